@@ -1,0 +1,1 @@
+//! The Gaussian likelihood of one block of spatial data, with bias corrections

@@ -1,0 +1,1 @@
+//! Spatial covariance kernels, their derivatives, and simulation of Gaussian fields

@@ -1,0 +1,1 @@
+//! Dense and sparse Cholesky factorisations on ndarray views, over faer or OpenBLAS

@@ -1,0 +1,1 @@
+//! Multivariate meta-analysis of spatially arranged estimates, with robust variances

@@ -1,0 +1,1 @@
+//! Sites, neighbour search, orderings, partitions and block adjacency

@@ -1,0 +1,1 @@
+//! Files to typed columns, and R-style formulas to design matrices
