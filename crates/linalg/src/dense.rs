@@ -1,0 +1,50 @@
+//! Products and eigendecompositions.
+
+use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2};
+
+use crate::backend::{self, Destination};
+use crate::{Error, square_order};
+
+/// The product a·b.
+///
+/// # Panics
+/// If the shapes do not match.
+pub fn multiply(a: ArrayView2<f64>, b: ArrayView2<f64>) -> Array2<f64> {
+    let mut out = Array2::zeros((a.nrows(), b.ncols()));
+    multiply_into(a, b, out.view_mut());
+    out
+}
+
+/// Writes a·b to `out`.
+///
+/// # Panics
+/// If the shapes do not match.
+pub fn multiply_into(a: ArrayView2<f64>, b: ArrayView2<f64>, out: ArrayViewMut2<f64>) {
+    backend::product(out, Destination::Replace, 1.0, a, b);
+}
+
+/// The eigenvalues of a symmetric matrix in ascending order, and its eigenvectors as columns.
+pub fn symmetric_eigen(matrix: ArrayView2<f64>) -> Result<(Array1<f64>, Array2<f64>), Error> {
+    if square_order(&matrix)? == 0 {
+        return Ok((Array1::zeros(0), Array2::zeros((0, 0))));
+    }
+    if matrix.iter().any(|value| !value.is_finite()) {
+        return Err(Error::NoEigenvalues);
+    }
+    backend::eigen(matrix)
+}
+
+/// A generalised inverse of a positive semi-definite matrix: the inverse, if there is one.
+///
+/// The matrix is scaled to a unit diagonal, so units do not matter, and eigenvalues below
+/// `tolerance` then count as zero.
+pub fn pseudo_inverse(matrix: ArrayView2<f64>, tolerance: f64) -> Result<Array2<f64>, Error> {
+    square_order(&matrix)?;
+    let scale = matrix.diag().mapv(|d| if d > 0.0 { d.sqrt().recip() } else { 0.0 });
+    let scaled = Array2::from_shape_fn(matrix.dim(), |(i, j)| matrix[[i, j]] * scale[i] * scale[j]);
+    let (values, mut root) = symmetric_eigen(scaled.view())?;
+    for ((i, j), entry) in root.indexed_iter_mut() {
+        *entry *= if values[j] > tolerance { scale[i] / values[j].sqrt() } else { 0.0 };
+    }
+    Ok(multiply(root.view(), root.t()))
+}
