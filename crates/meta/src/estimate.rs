@@ -117,7 +117,8 @@ impl Estimate {
 
 /// The rows of a symmetric matrix, with `None` in the rows and columns that are not `present`.
 pub(crate) fn rows(matrix: ArrayView2<f64>, present: &[bool]) -> Vec<Vec<Option<f64>>> {
-    let entry = |a: usize, b: usize| finite(matrix[[a.max(b), a.min(b)]]).filter(|_| present[a] && present[b]);
+    let entry =
+        |a: usize, b: usize| finite(matrix[[a.max(b), a.min(b)]]).filter(|_| present[a] && present[b]);
     (0..present.len()).map(|a| (0..present.len()).map(|b| entry(a, b)).collect()).collect()
 }
 

@@ -1,14 +1,23 @@
-//! Multivariate meta-analysis of spatially arranged estimates, with robust variances
+#![doc = include_str!("../README.md")]
 
 mod error;
 mod estimate;
+mod estimators;
+mod frame;
+mod heterogeneity;
 mod options;
+mod pool;
+mod rem;
+mod shac;
 mod spectrum;
 mod studies;
 mod summary;
 
 pub use error::{Error, Result};
 pub use estimate::{Estimate, Parameter};
+pub use heterogeneity::Heterogeneity;
 pub use options::{Lambda, PoolOptions, ShacKernel, ShacOptions};
+pub use pool::{Pooled, Shac, bar, fem, pool, rem};
+pub use shac::default_bandwidth;
 pub use studies::Studies;
 pub use summary::Summary;

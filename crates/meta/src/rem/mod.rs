@@ -1,0 +1,121 @@
+//! The random-effects estimator: the forms of Λ, and the fit at the maximum.
+
+mod dependence;
+mod free;
+mod likelihood;
+
+use ndarray::{Array2, Axis, s};
+
+use crate::estimate::rows;
+use crate::estimators::{Reported, fem, least_squares};
+use crate::frame::{Frame, block_products};
+use crate::shac::Sandwich;
+use crate::spectrum::Spectrum;
+use crate::{Estimate, Lambda, PoolOptions, Result, Studies, Summary};
+use free::Family;
+use likelihood::Likelihood;
+
+/// Where a search ended.
+struct Search {
+    nu: f64,
+    converged: bool,
+    iterations: usize,
+}
+
+pub(crate) fn estimate(
+    studies: &Studies,
+    frame: &Frame,
+    options: &PoolOptions,
+    sandwich: &Sandwich,
+) -> Result<Reported> {
+    let (p, mut warnings) = (studies.names().len(), Vec::new());
+    let analyse = |shape: &Array2<f64>| {
+        Likelihood::new(frame, studies.neighbours(), options.standardised, shape.view())
+    };
+    let likelihood;
+    // `root` is a square root of Λ in the frame's coordinates, and `natural` one in the parameters'.
+    let (search, root, natural) = match options.lambda {
+        Lambda::Mean | Lambda::Empirical => {
+            let lambda = given_lambda(studies, frame, options.lambda, &mut warnings);
+            let root = Spectrum::new(lambda.view())?.root.reversed_axes();
+            if root.is_empty() {
+                let (mut estimate, more) = fem(studies, frame, sandwich)?;
+                estimate.lambda = Some(rows(Array2::zeros((p, p)).view(), &frame.axes.identified));
+                (estimate.converged, estimate.iterations) = (Some(true), Some(0));
+                return Ok((estimate, [warnings, more].concat()));
+            }
+            likelihood = analyse(&root)?;
+            let natural = frame.axes.basis.dot(&root);
+            (dependence::search(&likelihood, root.view())?, root, natural)
+        }
+        Lambda::BlockDiagonal | Lambda::Free => {
+            let leading = if options.lambda == Lambda::Free { p } else { options.leading.min(p) };
+            let (units, mask) = free_units(frame, leading)?;
+            let loading = frame.axes.root.dot(&units);
+            likelihood = analyse(&loading.abs().dot(&mask))?;
+            let residuals = frame.system.slice(s![.., -1]).to_owned();
+            let scores = block_products(frame.roots(), &residuals, frame.blocks).dot(&loading);
+            let spread = scores.t().dot(&scores) / frame.blocks as f64;
+            let family = Family { likelihood: &likelihood, loading: &loading, mask: &mask };
+            let (search, root) = family.search(spread.view())?;
+            if root.iter().all(|entry| entry.abs() < 1e-4) {
+                warnings.push("lambda is estimated at zero, so rem equals fem and nu means nothing".into());
+            }
+            (search, loading.dot(&root), units.dot(&root))
+        }
+    };
+    if !search.converged {
+        warnings.push("the search for the random effects' covariance did not converge".into());
+    }
+    let fit = likelihood.evaluate(search.nu, root.view())?;
+    let (estimate, more) = least_squares(studies, frame, fit.instruments(), &fit.solution, sandwich)?;
+    let estimate = Estimate {
+        nu: likelihood.has_neighbours().then_some(search.nu),
+        lambda: Some(rows(natural.dot(&natural.t()).view(), &frame.axes.identified)),
+        converged: Some(search.converged),
+        iterations: Some(search.iterations),
+        ..estimate
+    };
+    Ok((estimate, [warnings, more].concat()))
+}
+
+/// The mean or the empirical Λ, in the frame's coordinates.
+fn given_lambda(studies: &Studies, frame: &Frame, form: Lambda, warnings: &mut Vec<String>) -> Array2<f64> {
+    let regular: Vec<&Summary> = studies.summaries().iter().filter(|summary| summary.is_regular()).collect();
+    let (n, q, to_frame) = (regular.len(), frame.axes.rank(), &frame.axes.root);
+    if form == Lambda::Empirical {
+        if n >= 2 {
+            // About the first estimate, so that equal estimates give exactly zero.
+            let origin = regular[0].estimate();
+            let mut gaps =
+                Array2::from_shape_fn((n, origin.len()), |(i, j)| regular[i].estimate()[j] - origin[j]);
+            gaps -= &(gaps.sum_axis(Axis(0)) / n as f64);
+            let gaps = gaps.dot(&to_frame.t());
+            return gaps.t().dot(&gaps) / (n - 1) as f64;
+        }
+        warnings.push("the empirical lambda needs two blocks with a regular fit, so the mean is used".into());
+    }
+    if n == 0 {
+        // K(ΣIᵢ)⁻¹.
+        return Array2::eye(q);
+    }
+    let mut sum = Array2::zeros((q, q));
+    for summary in regular {
+        let root = to_frame.dot(&summary.spectrum.basis);
+        sum += &root.dot(&root.t());
+    }
+    sum / n as f64
+}
+
+/// For a Λ with two diagonal blocks: a block-diagonal p × m matrix whose columns have unit mean
+/// information, and the m × m mask of the blocks.
+fn free_units(frame: &Frame, leading: usize) -> Result<(Array2<f64>, Array2<f64>)> {
+    let information = &frame.mean_information;
+    let first = Spectrum::new(information.slice(s![..leading, ..leading]))?;
+    let second = Spectrum::new(information.slice(s![leading.., leading..]))?;
+    let (split, m) = (first.rank(), first.rank() + second.rank());
+    let mut units = Array2::zeros((information.nrows(), m));
+    units.slice_mut(s![..leading, ..split]).assign(&first.basis);
+    units.slice_mut(s![leading.., split..]).assign(&second.basis);
+    Ok((units, Array2::from_shape_fn((m, m), |(a, b)| f64::from((a < split) == (b < split)))))
+}
