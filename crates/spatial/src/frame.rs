@@ -1,0 +1,142 @@
+//! The map from a user's coordinates to Euclidean points.
+
+use ndarray::{Array2, ArrayView2};
+use serde::{Deserialize, Serialize};
+
+use crate::sites::check_coordinate;
+use crate::{Error, Result, Sites};
+
+/// The radius of the sphere on which longitude and latitude are placed, in kilometres.
+pub const EARTH_RADIUS_KM: f64 = 6371.0;
+
+/// Angles are snapped to whole steps of 1e-9 degrees, about a tenth of a millimetre.
+const STEPS_PER_DEGREE: i64 = 1_000_000_000;
+
+/// Maps a user's coordinates to Euclidean points, and back.
+///
+/// Keep the frame with a fitted model, so that new sites land in the same space as the old ones.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Frame(Geometry);
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Geometry {
+    Euclidean { dimension: usize },
+    Sphere { longitude: i16, latitude: i16 },
+}
+
+impl Frame {
+    /// Takes 1 to 3 coordinates as they are.
+    pub fn euclidean(dimension: usize) -> Result<Self> {
+        if !(1..=3).contains(&dimension) {
+            return Err(Error::Dimension { found: dimension, most: 3 });
+        }
+        Ok(Self(Geometry::Euclidean { dimension }))
+    }
+
+    /// Places longitude and latitude, in degrees, on a sphere of radius [`EARTH_RADIUS_KM`] about the origin,
+    /// so that distances are chords in kilometres.
+    ///
+    /// The axes point east, north and up at the mean direction of `lonlat`, rounded to whole degrees.
+    /// Longitudes may run from 0 to 360 or from −180 to 180, and a pole is one point whatever its longitude.
+    pub fn sphere(lonlat: ArrayView2<f64>) -> Result<Self> {
+        check_columns(lonlat, 2)?;
+        // Integers add up to the same sum in any order.
+        let mut sum = [0_i64; 3];
+        for (row, angles) in lonlat.outer_iter().enumerate() {
+            for (total, part) in sum.iter_mut().zip(direction(row, angles[0], angles[1])?) {
+                *total += (part * 1e9) as i64;
+            }
+        }
+        let [longitude, latitude] = degrees(sum.map(|total| total as f64)).map(|angle| angle.round() as i16);
+        Ok(Self(Geometry::Sphere { longitude, latitude }))
+    }
+
+    /// Whether the user's coordinates are longitude and latitude.
+    pub fn is_lonlat(&self) -> bool {
+        matches!(self.0, Geometry::Sphere { .. })
+    }
+
+    /// Checks `coordinates`, one site a row, and maps them to points.
+    pub fn sites(&self, coordinates: ArrayView2<f64>) -> Result<Sites> {
+        match self.0 {
+            Geometry::Euclidean { dimension } => {
+                check_columns(coordinates, dimension)?;
+                Sites::new(coordinates.to_owned())
+            }
+            Geometry::Sphere { longitude, latitude } => {
+                check_columns(coordinates, 2)?;
+                let axes = local_axes(longitude, latitude);
+                let mut points = Array2::zeros((coordinates.nrows(), 3));
+                for (row, angles) in coordinates.outer_iter().enumerate() {
+                    let [x, y, z] = direction(row, angles[0], angles[1])?;
+                    for (column, axis) in axes.iter().enumerate() {
+                        points[[row, column]] = EARTH_RADIUS_KM * (axis[0] * x + axis[1] * y + axis[2] * z);
+                    }
+                }
+                Sites::new(points)
+            }
+        }
+    }
+
+    /// The user's coordinates of a point, ignoring any axes beyond the frame's own.
+    ///
+    /// A point inside the sphere, such as a centroid, gets the longitude (−180 to 180) and latitude above it.
+    pub fn coordinates(&self, point: &[f64]) -> Vec<f64> {
+        match self.0 {
+            Geometry::Euclidean { dimension } => point.iter().take(dimension).copied().collect(),
+            Geometry::Sphere { longitude, latitude } => {
+                let axes = local_axes(longitude, latitude);
+                let unrotated = [0, 1, 2].map(|k| axes.iter().zip(point).map(|(axis, x)| axis[k] * x).sum());
+                degrees(unrotated).to_vec()
+            }
+        }
+    }
+}
+
+fn check_columns(coordinates: ArrayView2<f64>, expected: usize) -> Result<()> {
+    match coordinates.ncols() {
+        found if found == expected => Ok(()),
+        found => Err(Error::Columns { expected, found }),
+    }
+}
+
+/// The unit vector of a place, with z through the north pole.
+fn direction(row: usize, longitude: f64, latitude: f64) -> Result<[f64; 3]> {
+    check_coordinate(row, 0, longitude)?;
+    check_coordinate(row, 1, latitude)?;
+    if longitude.abs() > 720.0 {
+        return Err(Error::Longitude { row, value: longitude });
+    }
+    // Rounding up from one half would put every ten-decimal angle that ends in 5 on the edge of two steps.
+    let snap = |angle: f64| (angle * STEPS_PER_DEGREE as f64 + 0.487_654_321).floor() as i64;
+    let half_turn = 180 * STEPS_PER_DEGREE;
+    let east = (snap(longitude) + half_turn).rem_euclid(2 * half_turn) - half_turn;
+    let north = snap(latitude);
+    if north.unsigned_abs() > half_turn.unsigned_abs() / 2 {
+        return Err(Error::Latitude { row, value: latitude });
+    }
+    if north.abs() == half_turn / 2 {
+        return Ok([0.0, 0.0, north.signum() as f64]);
+    }
+    let sin_cos = |steps: i64| (steps as f64 / STEPS_PER_DEGREE as f64).to_radians().sin_cos();
+    let ((sin_lon, cos_lon), (sin_lat, cos_lat)) = (sin_cos(east), sin_cos(north));
+    Ok([cos_lat * cos_lon, cos_lat * sin_lon, sin_lat])
+}
+
+/// The longitude and latitude of a vector of any length.
+fn degrees([x, y, z]: [f64; 3]) -> [f64; 2] {
+    [y.atan2(x).to_degrees(), z.atan2(x.hypot(y)).to_degrees()]
+}
+
+/// The unit vectors that point east, north and up at a place.
+fn local_axes(longitude: i16, latitude: i16) -> [[f64; 3]; 3] {
+    let (sin_lon, cos_lon) = f64::from(longitude).to_radians().sin_cos();
+    let (sin_lat, cos_lat) = f64::from(latitude).to_radians().sin_cos();
+    [
+        [-sin_lon, cos_lon, 0.0],
+        [-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat],
+        [cos_lat * cos_lon, cos_lat * sin_lon, sin_lat],
+    ]
+}

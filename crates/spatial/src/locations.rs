@@ -1,0 +1,61 @@
+//! The distinct locations among sites.
+
+use rayon::prelude::*;
+
+use crate::Sites;
+use crate::lattice::{Lattice, break_tie};
+use crate::sites::MAX_DIMENSION;
+
+/// The distinct locations of some [`Sites`], and the rows at each.
+///
+/// Two rows share a location when their coordinates are exactly equal. Locations are sorted by their first
+/// coordinate, then their second, and so on, whatever the order of the rows, the units and the origin.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Locations {
+    sites: Sites,
+    rows: Vec<usize>,
+    starts: Vec<usize>,
+}
+
+impl Locations {
+    pub(crate) fn new(sites: &Sites) -> Self {
+        let lattice = Lattice::new(sites);
+        let key = |row| {
+            let [x, y, z, t] = lattice.snap::<MAX_DIMENSION>(sites.point(row)).map(|value| value as u64);
+            (x << 32 | y, z << 32 | t, row as u32)
+        };
+        let mut keys: Vec<_> = (0..sites.len()).map(key).collect();
+        keys.par_sort_unstable_by(|a, b| {
+            (a.0, a.1).cmp(&(b.0, b.1)).then_with(|| break_tie(sites, a.2, b.2))
+        });
+
+        let rows: Vec<usize> = keys.iter().map(|key| key.2 as usize).collect();
+        let repeats =
+            |i: usize| keys[i].0 == keys[i - 1].0 && sites.point(rows[i]) == sites.point(rows[i - 1]);
+        let mut starts: Vec<usize> = (0..rows.len()).filter(|&i| i == 0 || !repeats(i)).collect();
+        let first_rows: Vec<usize> = starts.iter().map(|&start| rows[start]).collect();
+        starts.push(rows.len());
+        Self { sites: sites.select(&first_rows), rows, starts }
+    }
+
+    /// The number of distinct locations.
+    pub fn len(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    /// Whether there are no locations.
+    pub fn is_empty(&self) -> bool {
+        self.rows.is_empty()
+    }
+
+    /// The rows at `location`, in increasing order.
+    #[inline]
+    pub fn rows(&self, location: usize) -> &[usize] {
+        &self.rows[self.starts[location]..self.starts[location + 1]]
+    }
+
+    /// One site for each location.
+    pub fn sites(&self) -> &Sites {
+        &self.sites
+    }
+}

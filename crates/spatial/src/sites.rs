@@ -1,0 +1,144 @@
+//! Checked points in Euclidean space.
+
+use ndarray::{Array2, ArrayView2};
+
+use crate::{Error, Locations, Result};
+
+/// Three coordinates of space and one of time.
+pub(crate) const MAX_DIMENSION: usize = 4;
+
+/// Beyond any real coordinate, and below the fill values of raster formats (1e20, 3.4e38).
+const MAX_MAGNITUDE: f64 = 1e19;
+
+/// Points with 1 to 4 finite coordinates, one a row. A location may occur more than once.
+///
+/// Like a slice, its methods panic on an index that is out of range.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Sites {
+    values: Vec<f64>,
+    dimension: usize,
+}
+
+impl Sites {
+    /// Checks `points`, one site a row, in any memory layout.
+    pub fn new(points: Array2<f64>) -> Result<Self> {
+        let dimension = points.ncols();
+        if !(1..=MAX_DIMENSION).contains(&dimension) {
+            return Err(Error::Dimension { found: dimension, most: MAX_DIMENSION });
+        }
+        check_count(points.nrows())?;
+        // Adding zero turns −0 into +0, so that equal coordinates have equal bits.
+        let values: Vec<f64> = points.iter().map(|value| value + 0.0).collect();
+        for (row, point) in values.chunks_exact(dimension).enumerate() {
+            for (column, &value) in point.iter().enumerate() {
+                check_coordinate(row, column, value)?;
+            }
+        }
+        Ok(Self { values, dimension })
+    }
+
+    /// The number of sites.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.values.len() / self.dimension
+    }
+
+    /// Whether there are no sites.
+    pub fn is_empty(&self) -> bool {
+        self.values.is_empty()
+    }
+
+    /// The number of coordinates of a site.
+    #[inline]
+    pub fn dimension(&self) -> usize {
+        self.dimension
+    }
+
+    /// The coordinates of site `i`.
+    #[inline]
+    pub fn point(&self, i: usize) -> &[f64] {
+        &self.values[i * self.dimension..][..self.dimension]
+    }
+
+    /// All the points, in row-major layout.
+    pub fn points(&self) -> ArrayView2<'_, f64> {
+        ArrayView2::from_shape((self.len(), self.dimension), &self.values).expect("the values are whole rows")
+    }
+
+    /// The sites at `rows`, in that order.
+    pub fn select(&self, rows: &[usize]) -> Self {
+        let mut values = Vec::with_capacity(rows.len() * self.dimension);
+        for &row in rows {
+            values.extend_from_slice(self.point(row));
+        }
+        Self { values, dimension: self.dimension }
+    }
+
+    /// These sites followed by `other`, which must have the same dimension.
+    pub fn concat(&self, other: &Self) -> Result<Self> {
+        if other.dimension != self.dimension {
+            return Err(Error::Columns { expected: self.dimension, found: other.dimension });
+        }
+        check_count(self.len() + other.len())?;
+        Ok(Self { values: [&self.values[..], &other.values[..]].concat(), dimension: self.dimension })
+    }
+
+    /// The Euclidean distance between sites `i` and `j`.
+    #[inline]
+    pub fn distance(&self, i: usize, j: usize) -> f64 {
+        self.point(i).iter().zip(self.point(j)).map(|(a, b)| (a - b) * (a - b)).sum::<f64>().sqrt()
+    }
+
+    /// The diagonal of the bounding box, which no distance exceeds. It is zero without sites.
+    pub fn diameter(&self) -> f64 {
+        let (low, high) = self.bounds();
+        low.iter().zip(high).map(|(low, high)| (high - low) * (high - low)).sum::<f64>().sqrt()
+    }
+
+    /// The mean of the sites at `rows`, or the origin if `rows` is empty.
+    pub fn centroid(&self, rows: &[usize]) -> Vec<f64> {
+        let Some(&first) = rows.first() else { return vec![0.0; self.dimension] };
+        // Offsets from one of the sites keep their digits when the origin is far away.
+        let origin = self.point(first);
+        let mut sum = [0.0; MAX_DIMENSION];
+        for &row in rows {
+            for (axis, value) in self.point(row).iter().enumerate() {
+                sum[axis] += value - origin[axis];
+            }
+        }
+        origin.iter().zip(sum).map(|(origin, sum)| origin + sum / rows.len() as f64).collect()
+    }
+
+    /// The distinct locations, in an order that does not depend on the order of the rows.
+    pub fn locations(&self) -> Locations {
+        Locations::new(self)
+    }
+
+    /// The lowest and highest corners of the bounding box, padded with zeros.
+    pub(crate) fn bounds(&self) -> ([f64; MAX_DIMENSION], [f64; MAX_DIMENSION]) {
+        let mut points = self.values.chunks_exact(self.dimension);
+        let mut low = points.next().map(padded).unwrap_or_default();
+        let mut high = low;
+        for point in points {
+            for (axis, &value) in point.iter().enumerate() {
+                low[axis] = low[axis].min(value);
+                high[axis] = high[axis].max(value);
+            }
+        }
+        (low, high)
+    }
+}
+
+/// The first `D` coordinates of `point`, with zeros for those it lacks.
+#[inline]
+pub(crate) fn padded<const D: usize>(point: &[f64]) -> [f64; D] {
+    std::array::from_fn(|axis| point.get(axis).copied().unwrap_or(0.0))
+}
+
+pub(crate) fn check_coordinate(row: usize, column: usize, value: f64) -> Result<()> {
+    if value.abs() <= MAX_MAGNITUDE { Ok(()) } else { Err(Error::Coordinate { row, column, value }) }
+}
+
+fn check_count(count: usize) -> Result<()> {
+    if count < u32::MAX as usize { Ok(()) } else { Err(Error::TooManySites(count)) }
+}
