@@ -11,6 +11,7 @@
 //! ```
 
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
+use faer::perm::PermRef;
 use faer::sparse::linalg::cholesky::supernodal::SupernodalLltRef;
 use faer::sparse::linalg::cholesky::{
     LltRef, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky,
@@ -38,6 +39,35 @@ impl SparsePattern {
     /// # Errors
     /// [`Error::Shape`] if an entry lies outside the matrix, or [`Error::OutOfMemory`].
     pub fn new(order: usize, entries: &[(usize, usize)]) -> Result<Self, Error> {
+        Self::analyse(order, entries, SymmetricOrdering::Amd)
+    }
+
+    /// As [`new`](Self::new), but eliminates the rows in the order listed. For a matrix of blocks, the
+    /// [`ordering`](Self::ordering) of the blocks' graph fills in less than one found row by row.
+    ///
+    /// # Errors
+    /// As for `new`, and [`Error::Shape`] unless `ordering` is a permutation.
+    pub fn with_ordering(ordering: &[usize], entries: &[(usize, usize)]) -> Result<Self, Error> {
+        let order = ordering.len();
+        let mut places = vec![order; order];
+        for (place, &row) in ordering.iter().enumerate() {
+            if places.get(row) != Some(&order) {
+                return Err(Error::Shape(format!("the ordering is not a permutation: see row {row}")));
+            }
+            places[row] = place;
+        }
+        Self::analyse(
+            order,
+            entries,
+            SymmetricOrdering::Custom(PermRef::new_checked(ordering, &places, order)),
+        )
+    }
+
+    fn analyse(
+        order: usize,
+        entries: &[(usize, usize)],
+        ordering: SymmetricOrdering<usize>,
+    ) -> Result<Self, Error> {
         if let Some((i, j)) = entries.iter().find(|&&(i, j)| i.max(j) >= order) {
             return Err(Error::Shape(format!("entry ({i}, {j}) is outside a matrix of order {order}")));
         }
@@ -54,19 +84,19 @@ impl SparsePattern {
             starts[column + 1] += starts[column];
         }
         let upper = SymbolicSparseColMat::new_checked(order, order, starts, None, rows);
-        let symbolic = factorize_symbolic_cholesky(
-            upper.as_ref(),
-            Side::Upper,
-            SymmetricOrdering::Amd,
-            Default::default(),
-        )
-        .map_err(|_| Error::OutOfMemory)?;
+        let symbolic = factorize_symbolic_cholesky(upper.as_ref(), Side::Upper, ordering, Default::default())
+            .map_err(|_| Error::OutOfMemory)?;
         Ok(Self { entries: entries.to_vec(), slots, upper, symbolic })
     }
 
     /// The number of rows.
     pub fn order(&self) -> usize {
         self.symbolic.nrows()
+    }
+
+    /// The rows in the order of their elimination.
+    pub fn ordering(&self) -> Vec<usize> {
+        self.symbolic.perm().map_or_else(|| (0..self.order()).collect(), |order| order.arrays().0.to_vec())
     }
 
     /// Factors the matrix that has these values at the pattern's entries, in their order.
@@ -280,6 +310,20 @@ mod tests {
         let pattern = SparsePattern::new(2, &[(0, 0), (1, 1), (0, 1), (1, 0), (0, 0)]).unwrap();
         for (values, det) in [([1.0, 3.0, 0.5, 0.5, 1.0], 5.0_f64), ([2.0, 1.0, 0.0, 0.0, 2.0], 4.0)] {
             assert!((pattern.factor(&values).unwrap().log_det() - det.ln()).abs() < 1e-14);
+        }
+    }
+
+    #[test]
+    fn the_ordering_does_not_change_the_result() {
+        let (entries, values) = grid(4, 2);
+        let ordering: Vec<usize> = (0..32).map(|i| (5 * i + 3) % 32).collect();
+        let given = SparsePattern::with_ordering(&ordering, &entries).unwrap();
+        assert_eq!(given.ordering(), ordering);
+        let found = SparsePattern::new(32, &entries).unwrap();
+        let [given, found] = [given, found].map(|pattern| pattern.factor(&values).unwrap().inverse_entries());
+        assert!(given.iter().zip(found).all(|(a, b)| (a - b).abs() < 1e-14));
+        for ordering in [[0, 0], [0, 2]] {
+            assert!(matches!(SparsePattern::with_ordering(&ordering, &[]), Err(Error::Shape(_))));
         }
     }
 
