@@ -1,6 +1,7 @@
 //! The search for ν at a given Λ.
 //!
-//! It runs on t = −log(1 − ν), since with many blocks the maximum can lie within 1/K of 1.
+//! It runs on t = −log(1 − ν), since with many blocks the maximum can lie within 1/K of 1. When the
+//! blocks differ by much more than Λ allows, there can be a second maximum at ν = 0.
 
 use argmin::core::{CostFunction, Executor, State, TerminationReason};
 use argmin::solver::brent::BrentOpt;
@@ -15,10 +16,8 @@ pub(super) const LOWEST: f64 = 1e-6;
 /// The greatest t, at which ν = 1 − 1.5e-8.
 pub(super) const HIGHEST: f64 = 18.0;
 
-/// The values of t that are tried in turn to bracket the maximum.
-const LADDER: [f64; 9] = [LOWEST, 0.4, 1.2, 2.5, 4.5, 7.0, 10.0, 14.0, HIGHEST];
-/// The climb stops once the log-likelihood is this far below its best.
-const HOPELESS: f64 = 5.0;
+/// The values of t among which the maximum is bracketed.
+const LADDER: [f64; 14] = [LOWEST, 0.2, 0.5, 1.0, 1.7, 2.5, 3.5, 4.5, 6.0, 7.5, 9.0, 11.0, 14.0, HIGHEST];
 /// The accuracy in t.
 const TOLERANCE: f64 = 1e-5;
 
@@ -35,6 +34,51 @@ struct Profile<'a> {
 impl Profile<'_> {
     fn at(&self, t: f64) -> Result<f64> {
         Ok(self.likelihood.evaluate(nu_at(t), self.root)?.cost)
+    }
+
+    /// The cost on each rung of the ladder, or a lower bound where that rules the rung out; and the rungs
+    /// that were evaluated.
+    ///
+    /// The cost is −½m log det Q, which is cheap, plus ½ log det M and a minimum of functions linear in ν.
+    /// Those two are concave in ν, so between evaluated rungs their sum lies above its chord.
+    fn ladder(&self) -> Result<(Vec<f64>, Vec<usize>)> {
+        let (nu, m, last) = (LADDER.map(nu_at), self.root.ncols() as f64, LADDER.len() - 1);
+        let cheap = nu.iter().map(|&nu| Ok(-0.5 * m * self.likelihood.prior_log_det(nu)?));
+        let cheap = cheap.collect::<Result<Vec<f64>>>()?;
+        let (mut costs, mut known) = (vec![0.0; LADDER.len()], vec![0, last]);
+        (costs[0], costs[last]) = (self.at(LOWEST)?, self.at(HIGHEST)?);
+        loop {
+            for pair in known.windows(2) {
+                let (a, b) = (pair[0], pair[1]);
+                let slope = (costs[b] - cheap[b] - costs[a] + cheap[a]) / (nu[b] - nu[a]);
+                for rung in a + 1..b {
+                    costs[rung] = cheap[rung] + costs[a] - cheap[a] + slope * (nu[rung] - nu[a]);
+                }
+            }
+            let least = (0..=last).min_by(|&a, &b| costs[a].total_cmp(&costs[b])).unwrap_or(0);
+            let Err(place) = known.binary_search(&least) else { return Ok((costs, known)) };
+            costs[least] = self.at(LADDER[least])?;
+            known.insert(place, least);
+        }
+    }
+
+    /// The least cost between the rungs on either side of one whose cost is given.
+    fn refine(self, rung: usize, cost: f64) -> Result<(f64, Search)> {
+        // Brent's method would creep up on a maximum at ν = 0, which one step inwards can confirm.
+        if rung == 0 && self.at(LOWEST + 2.0 * TOLERANCE)? >= cost {
+            return Ok((cost, Search { nu: nu_at(LOWEST), converged: true, iterations: 1 }));
+        }
+        let (low, high) = (LADDER[rung.saturating_sub(1)], LADDER[(rung + 1).min(LADDER.len() - 1)]);
+        let solver = BrentOpt::new(low, high).set_tolerance(TOLERANCE, TOLERANCE);
+        let run = Executor::new(self, solver).configure(|state| state.max_iters(100)).run();
+        let state = run.map_err(Error::numerical)?.state;
+        let t = state.get_best_param().copied().filter(|_| state.get_best_cost() <= cost);
+        let search = Search {
+            nu: nu_at(t.unwrap_or(LADDER[rung])),
+            converged: state.get_termination_reason() == Some(&TerminationReason::SolverConverged),
+            iterations: state.get_iter() as usize,
+        };
+        Ok((cost.min(state.get_best_cost()), search))
     }
 }
 
@@ -53,32 +97,18 @@ pub(super) fn search(likelihood: &Likelihood, root: ArrayView2<f64>) -> Result<S
         return Ok(Search { nu: 0.0, converged: true, iterations: 0 });
     }
     let profile = Profile { likelihood, root: root.view() };
-    let (mut best, mut least, mut iterations) = (0, profile.at(LOWEST)?, 1);
-    for (rung, &t) in LADDER.iter().enumerate().skip(1) {
-        // A ν so near 1 that the factorisation fails is not the maximum.
-        let cost = profile.at(t).unwrap_or(f64::INFINITY);
-        iterations += 1;
-        if cost < least {
-            (best, least) = (rung, cost);
-        } else if cost > least + HOPELESS {
-            break;
+    let (costs, known) = profile.ladder()?;
+    let (mut least, mut best) =
+        (f64::INFINITY, Search { nu: nu_at(LOWEST), converged: false, iterations: 0 });
+    let mut iterations = known.len();
+    for rung in known {
+        if costs.iter().take(rung + 2).skip(rung.saturating_sub(1)).all(|&other| other >= costs[rung]) {
+            let (cost, search) = profile.refine(rung, costs[rung])?;
+            iterations += search.iterations;
+            if cost < least {
+                (least, best) = (cost, search);
+            }
         }
     }
-    // Brent's method would creep up on a maximum at ν = 0, which one step inwards can confirm.
-    if best == 0 {
-        iterations += 1;
-        if profile.at(LOWEST + 2.0 * TOLERANCE)? >= least {
-            return Ok(Search { nu: nu_at(LOWEST), converged: true, iterations });
-        }
-    }
-    let (low, high) = (LADDER[best.saturating_sub(1)], LADDER[(best + 1).min(LADDER.len() - 1)]);
-    let solver = BrentOpt::new(low, high).set_tolerance(TOLERANCE, TOLERANCE);
-    let run = Executor::new(profile, solver).configure(|state| state.max_iters(100)).run();
-    let state = run.map_err(Error::numerical)?.state;
-    let t = state.get_best_param().copied().filter(|_| state.get_best_cost() <= least);
-    Ok(Search {
-        nu: nu_at(t.unwrap_or(LADDER[best])),
-        converged: state.get_termination_reason() == Some(&TerminationReason::SolverConverged),
-        iterations: iterations + state.get_iter() as usize,
-    })
+    Ok(Search { iterations, ..best })
 }

@@ -70,7 +70,8 @@ impl<'a> Likelihood<'a> {
         let support = |matrix: ArrayView2<f64>| matrix.mapv(|entry| f64::from(entry != 0.0));
         let reached = support(frame.roots()).dot(&support(shape));
         let mut coupled = Vec::new();
-        for group in linked_groups(reached.t().dot(&reached).view()) {
+        let groups = linked_groups(reached.t().dot(&reached).view());
+        for group in &groups {
             for (n, &a) in group.iter().enumerate() {
                 coupled.extend(group[..=n].iter().map(|&b| (a, b)));
             }
@@ -82,7 +83,11 @@ impl<'a> Likelihood<'a> {
         let within = (0..k).flat_map(|i| coupled.iter().map(move |&(a, b)| (i * m + a, i * m + b)));
         let entries: Vec<_> = between.chain(within).collect();
         let prior = SparsePattern::new(k, &graph).map_err(Error::numerical)?;
-        let posterior = SparsePattern::new(k * m, &entries).map_err(Error::numerical)?;
+        let (blocks, mut ordering) = (prior.ordering(), Vec::with_capacity(k * m));
+        for group in &groups {
+            ordering.extend(blocks.iter().flat_map(|i| group.iter().map(move |a| i * m + a)));
+        }
+        let posterior = SparsePattern::with_ordering(&ordering, &entries).map_err(Error::numerical)?;
         Ok(Self { frame, links, coupled, prior, posterior })
     }
 
@@ -96,12 +101,21 @@ impl<'a> Likelihood<'a> {
         self.frame.blocks
     }
 
+    fn precision(&self, nu: f64) -> Vec<f64> {
+        self.links.iter().map(|link| link.degree - nu * link.adjacency).collect()
+    }
+
+    /// log det Q, which costs a small part of an evaluation.
+    pub fn prior_log_det(&self, nu: f64) -> Result<f64> {
+        Ok(self.prior.factor(&self.precision(nu)).map_err(Error::numerical)?.log_det())
+    }
+
     pub fn evaluate(&self, nu: f64, root: ArrayView2<f64>) -> Result<Evaluation<'_>> {
         let (k, system) = (self.frame.blocks, &self.frame.system);
         let (p, m, width) = (system.nrows() / k, root.ncols(), system.ncols());
         let loaded = self.frame.roots().dot(&root);
 
-        let precision: Vec<f64> = self.links.iter().map(|link| link.degree - nu * link.adjacency).collect();
+        let precision = self.precision(nu);
         let mut values: Vec<f64> = precision.iter().flat_map(|&q| std::iter::repeat_n(q, m)).collect();
         let mut right = Array2::zeros((k * m, width));
         for i in 0..k {

@@ -107,7 +107,8 @@ impl Sandwich {
             };
             for (&(j, modelled), correction) in batch.iter().zip(corrections) {
                 let squares = influence.column(j).dot(&influence.column(j));
-                let corrected = |sum: f64, by: Correction| (sum * by.factor, (!raw).then_some(by.df));
+                let corrected =
+                    |sum: f64, by: Correction| if raw { (sum, None) } else { (sum * by.factor, Some(by.df)) };
                 // Anything smaller is what rounding leaves of zero.
                 let positive = sum[[j, j]] > 1e-10 * squares + 1e-16 * modelled && sum[[j, j]].is_finite();
                 let ((value, df), source) = match correction {

@@ -1,0 +1,9 @@
+//! Tests of the public interface, in one binary.
+
+mod coverage;
+mod dense;
+mod edges;
+mod formulas;
+mod invariance;
+mod maps;
+mod robust;
