@@ -7,6 +7,7 @@ use std::cmp::Ordering;
 
 use crate::Sites;
 use crate::sites::{MAX_DIMENSION, padded};
+use crate::tree::Item;
 
 /// Lattice steps along the longest side of the bounding box. It is far from any simple fraction, so that grid
 /// lines do not fall on the edge between two steps, and small enough for a squared distance in four dimensions
@@ -26,6 +27,16 @@ impl Lattice {
         let side = origin.iter().zip(high).map(|(low, high)| high - low).fold(0.0, f64::max);
         let step = side / STEPS;
         Self { origin, step: if step.is_normal() { step } else { 1.0 } }
+    }
+
+    /// The length of a step in the units of the sites.
+    pub fn step(&self) -> f64 {
+        self.step
+    }
+
+    /// The lattice points of `sites`, each with its row as its id.
+    pub fn items<const D: usize>(&self, sites: &Sites) -> Vec<Item<D>> {
+        (0..sites.len()).map(|row| Item { point: self.snap(sites.point(row)), id: row as u32 }).collect()
     }
 
     /// The lattice point nearest to `point`, as whole numbers.

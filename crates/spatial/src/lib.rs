@@ -1,12 +1,23 @@
-//! Sites, neighbour search, orderings, partitions and block adjacency
+#![doc = include_str!("../README.md")]
 
 mod error;
 mod frame;
+mod index;
 mod lattice;
 mod locations;
+mod neighbours;
+mod order;
+mod partition;
+mod search;
+mod sector;
 mod sites;
+mod tree;
 
 pub use error::{Error, Result};
 pub use frame::{EARTH_RADIUS_KM, Frame};
+pub use index::SiteIndex;
 pub use locations::Locations;
+pub use neighbours::Neighbours;
+pub use order::max_min_order;
+pub use partition::Partition;
 pub use sites::Sites;

@@ -2,7 +2,7 @@
 
 use ndarray::{Array2, ArrayView2};
 
-use crate::{Error, Locations, Result};
+use crate::{EARTH_RADIUS_KM, Error, Locations, Result};
 
 /// Three coordinates of space and one of time.
 pub(crate) const MAX_DIMENSION: usize = 4;
@@ -112,6 +112,20 @@ impl Sites {
     /// The distinct locations, in an order that does not depend on the order of the rows.
     pub fn locations(&self) -> Locations {
         Locations::new(self)
+    }
+
+    /// Wraps row-major values that are derived from checked ones.
+    pub(crate) fn from_checked(values: Vec<f64>, dimension: usize) -> Self {
+        Self { values, dimension }
+    }
+
+    /// Whether the first three coordinates of every site lie on the sphere of [`Frame::sphere`](crate::Frame::sphere).
+    pub(crate) fn on_sphere(&self) -> bool {
+        let on_sphere = |point: &[f64]| {
+            let radius2: f64 = point[..3].iter().map(|value| value * value).sum();
+            (radius2 / (EARTH_RADIUS_KM * EARTH_RADIUS_KM) - 1.0).abs() < 1e-9
+        };
+        self.dimension >= 3 && self.values.chunks_exact(self.dimension).all(on_sphere)
     }
 
     /// The lowest and highest corners of the bounding box, padded with zeros.

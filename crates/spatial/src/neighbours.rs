@@ -1,0 +1,103 @@
+//! The nearest earlier sites in an ordering: the conditioning sets of a Vecchia likelihood.
+
+use rayon::prelude::*;
+
+use crate::Sites;
+use crate::lattice::Lattice;
+use crate::search::{Before, Query, Search};
+use crate::tree::{Item, Tree, with_dimension};
+
+/// The number of sites in one parallel task.
+const CHUNK: usize = 256;
+
+/// How far to look at first, as a multiple of the squared distance that the site before needed.
+const FIRST_REACH: f64 = 1.4;
+
+/// For each site, the nearest sites that come earlier in an ordering.
+#[derive(Debug, Clone)]
+pub struct Neighbours {
+    /// Lists of `width` entries each, in the order in which they were searched for.
+    lists: Vec<u32>,
+    /// For each site, the number of its list and how much of it is filled.
+    slots: Vec<(u32, u32)>,
+    width: usize,
+}
+
+impl Neighbours {
+    /// Finds, for the site of rank `r` in `order`, the `min(m, r)` nearest of the sites before it.
+    ///
+    /// Of two sites at the same distance the earlier is the nearer. `order` is any list of distinct rows, usually
+    /// [`max_min_order`](crate::max_min_order); a site that it leaves out has no neighbours and is nobody's.
+    ///
+    /// # Panics
+    /// If `order` holds a row that `sites` does not have.
+    pub fn earlier(sites: &Sites, order: &[usize], m: usize) -> Self {
+        let width = m.min(order.len().saturating_sub(1));
+        let mut neighbours =
+            Self { lists: vec![0; order.len() * width], slots: vec![(0, 0); sites.len()], width };
+        if width > 0 {
+            with_dimension!(sites.dimension(), D => neighbours.fill::<D>(sites, order));
+        }
+        neighbours
+    }
+
+    /// The neighbours of `site` as rows of the sites, nearest first.
+    #[inline]
+    pub fn of(&self, site: usize) -> &[u32] {
+        let (list, len) = self.slots[site];
+        &self.lists[list as usize * self.width..][..len as usize]
+    }
+
+    /// The length of the longest list: `m`, or one less than the number of sites if that is smaller.
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    /// Searches a tree of all the sites for the later half of them, a tree of the earlier half for the later half
+    /// of those, and so on. At least half of each tree is then eligible.
+    fn fill<const D: usize>(&mut self, sites: &Sites, order: &[usize]) {
+        let lattice = Lattice::new(sites);
+        let rows: Vec<u32> = order.iter().map(|&row| row as u32).collect();
+        let item =
+            |(rank, &row): (usize, &usize)| Item { point: lattice.snap(sites.point(row)), id: rank as u32 };
+        let mut items: Vec<Item<D>> = order.iter().enumerate().map(item).collect();
+        while items.len() > 1 {
+            let (start, end) = (items.len() / 2, items.len());
+            let tree = Tree::new(items);
+            // In the order of the tree, one search reads much the same memory as the last.
+            let later: Vec<usize> = (0..end).filter(|&at| tree.items[at].id as usize >= start).collect();
+            self.lists[start * self.width..end * self.width]
+                .par_chunks_mut(CHUNK * self.width)
+                .zip(later.par_chunks(CHUNK))
+                .for_each(|(lists, positions)| search_chunk(&tree, positions, &rows, lists));
+            for (list, &position) in (start..).zip(&later) {
+                let rank = tree.items[position].id;
+                self.slots[rows[rank as usize] as usize] = (list as u32, rank.min(self.width as u32));
+            }
+            items = tree.items;
+            items.retain(|item| (item.id as usize) < start);
+        }
+    }
+}
+
+/// Fills one of `lists` for each of the `positions` in `tree`.
+fn search_chunk<const D: usize>(tree: &Tree<D>, positions: &[usize], rows: &[u32], lists: &mut [u32]) {
+    let width = lists.len() / positions.len();
+    let mut search = Search::default();
+    let mut last_reach2 = f64::INFINITY;
+    for (&position, list) in positions.iter().zip(lists.chunks_exact_mut(width)) {
+        let Item { point, id: rank } = tree.items[position];
+        let (count, filter, start) = (width.min(rank as usize), &Before(rank), tree.leaf_of(position));
+        // A good guess at the reach spares most of the work, and a bad one only costs another try.
+        for reach2 in [FIRST_REACH * last_reach2, 2.0 * FIRST_REACH * last_reach2, f64::INFINITY] {
+            let hits = search.run(tree, &Query { point, count, filter, reach2, start });
+            if hits.len() == count {
+                for (entry, hit) in list.iter_mut().zip(hits) {
+                    *entry = rows[hit.id() as usize];
+                }
+                last_reach2 = hits[count - 1].distance2();
+                break;
+            }
+        }
+    }
+}
