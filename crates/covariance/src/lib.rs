@@ -1,1 +1,48 @@
-//! Spatial covariance kernels, their derivatives, and simulation of Gaussian fields
+#![doc = include_str!("../README.md")]
+
+mod batch;
+mod correlation;
+mod elementary;
+mod evaluator;
+mod kernel;
+mod lags;
+mod matern;
+mod model;
+mod simulate;
+
+pub use batch::Batch;
+pub use evaluator::{Evaluator, JITTER};
+pub use kernel::Kernel;
+pub use lags::Lags;
+pub use model::{Covariance, Parameter, Structure};
+pub use simulate::Simulator;
+
+/// Why a covariance model cannot be made or used.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// No kernel has this name.
+    #[error("there is no kernel `{0}`; choose from {list}", list = Kernel::ALL.map(Kernel::name).join(", "))]
+    UnknownKernel(String),
+    /// A parameter lies outside its domain.
+    #[error("{name} is {value}, but must be {domain}")]
+    OutOfDomain {
+        /// The parameter's name on its natural scale.
+        name: String,
+        /// Its value.
+        value: f64,
+        /// What is allowed.
+        domain: String,
+    },
+    /// The model has no spatial structure.
+    #[error("a covariance model needs at least one kernel")]
+    Empty,
+    /// A covariance matrix is singular to working precision.
+    #[error(
+        "the covariance matrix is singular to working precision; use a shorter range or a rougher kernel"
+    )]
+    Singular,
+    /// A dense matrix does not fit in memory.
+    #[error("the dense covariance matrix of {0} sites does not fit in memory")]
+    TooLarge(usize),
+}

@@ -80,11 +80,12 @@ impl Cholesky {
     /// L·noise, which has covariance A when the noise is white.
     pub fn colour(&self, noise: ArrayView1<f64>) -> Array1<f64> {
         assert_eq!(noise.len(), self.order, "the noise has the wrong length");
-        let mut out = Array1::zeros(self.order);
+        let mut out = vec![0.0; self.order];
         for (j, &weight) in noise.iter().enumerate() {
-            out.slice_mut(s![j..]).scaled_add(weight, &self.lower().slice(s![j.., j]));
+            let column = &self.values[j * self.order + j..];
+            out[j..].iter_mut().zip(column).for_each(|(sum, entry)| *sum += weight * entry);
         }
-        out
+        out.into()
     }
 
     /// A⁻¹·right.

@@ -48,3 +48,40 @@ pub fn pseudo_inverse(matrix: ArrayView2<f64>, tolerance: f64) -> Result<Array2<
     }
     Ok(multiply(root.view(), root.t()))
 }
+
+/// Σ aᵢbᵢ over the shorter slice, with SIMD chosen at run time.
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let length = a.len().min(b.len());
+    let ((a, a_rest), (b, b_rest)) = (a[..length].as_chunks::<16>(), b[..length].as_chunks::<16>());
+    pulp::Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            let mut sums = [0.0; 16];
+            for (a, b) in a.iter().zip(b) {
+                (0..16).for_each(
+                    #[inline(always)]
+                    |k| sums[k] += a[k] * b[k],
+                );
+            }
+            sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+        },
+    )
+}
+
+/// tr(ab) for square matrices stored alike, without forming the product.
+///
+/// # Panics
+/// If either has fewer than `order`² entries.
+pub fn trace_of_product(a: &[f64], b: &[f64], order: usize) -> f64 {
+    let (mut sums, whole) = ([0.0; 8], order / 8 * 8);
+    // Eight rows of a against eight columns of b use each cache line of b once.
+    for strip in (0..whole).step_by(8) {
+        let rows: [&[f64]; 8] = std::array::from_fn(|k| &a[(strip + k) * order..][..order]);
+        for j in 0..order {
+            let columns = &b[j * order + strip..][..8];
+            (0..8).for_each(|k| sums[k] += rows[k][j] * columns[k]);
+        }
+    }
+    let rest = (whole..order).flat_map(|i| (0..order).map(move |j| a[i * order + j] * b[j * order + i]));
+    sums.iter().sum::<f64>() + rest.sum::<f64>()
+}

@@ -7,7 +7,7 @@ pub mod lanes;
 pub mod sparse;
 
 pub use cholesky::Cholesky;
-pub use dense::{multiply, multiply_into, pseudo_inverse, symmetric_eigen};
+pub use dense::{dot, multiply, multiply_into, pseudo_inverse, symmetric_eigen, trace_of_product};
 
 /// The dense back end of this build: `"faer"` or `"openblas"`.
 pub const BACKEND: &str = backend::NAME;

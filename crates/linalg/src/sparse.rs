@@ -12,9 +12,11 @@
 
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
 use faer::perm::PermRef;
+use faer::sparse::linalg::SupernodalThreshold;
 use faer::sparse::linalg::cholesky::supernodal::SupernodalLltRef;
 use faer::sparse::linalg::cholesky::{
-    LltRef, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky,
+    CholeskySymbolicParams, LltRef, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering,
+    factorize_symbolic_cholesky,
 };
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMat};
 use faer::{Conj, Mat, MatRef, Par, Side};
@@ -84,7 +86,10 @@ impl SparsePattern {
             starts[column + 1] += starts[column];
         }
         let upper = SymbolicSparseColMat::new_checked(order, order, starts, None, rows);
-        let symbolic = factorize_symbolic_cholesky(upper.as_ref(), Side::Upper, ordering, Default::default())
+        // On planar graphs the supernodal factorisation wins well before faer's default switches to it.
+        let supernodal_flop_ratio_threshold = SupernodalThreshold(0.4);
+        let params = CholeskySymbolicParams { supernodal_flop_ratio_threshold, ..Default::default() };
+        let symbolic = factorize_symbolic_cholesky(upper.as_ref(), Side::Upper, ordering, params)
             .map_err(|_| Error::OutOfMemory)?;
         Ok(Self { entries: entries.to_vec(), slots, upper, symbolic })
     }

@@ -1,0 +1,122 @@
+//! The distribution of a site given its neighbours, for eight sites at a time.
+
+use farmer_linalg::lanes::{self, Lanes, WIDTH, triangle};
+use farmer_spatial::Sites;
+
+use crate::{Error, Evaluator, Lags};
+
+/// A short conditioning set is padded with observations this much noisier than the field, which
+/// therefore carry no weight.
+const PADDING_NOISE: f64 = 1e60;
+
+/// A reusable workspace for up to [`WIDTH`] problems, each a target site and its neighbours.
+///
+/// Each problem's sites are in the order neighbours, padding, target. Unused lanes repeat the last problem.
+#[derive(Debug, Clone, Default)]
+pub struct Batch {
+    /// The neighbours in each slot, or `None` for padding.
+    members: Vec<[Option<u32>; WIDTH]>,
+    points: Vec<Lanes>,
+    lags: Lags,
+    factor: Vec<Lanes>,
+    derivatives: Vec<Vec<Lanes>>,
+    contrast: Vec<Lanes>,
+}
+
+impl Batch {
+    /// Sets up `count` problems, from 1 to [`WIDTH`]. `problem(lane)` gives a target's
+    /// coordinates and its neighbours among `sites`.
+    pub fn load<'a>(
+        &mut self,
+        sites: &Sites,
+        count: usize,
+        problem: impl Fn(usize) -> (&'a [f64], &'a [u32]),
+    ) {
+        let problems: [_; WIDTH] = std::array::from_fn(|lane| problem(lane.min(count - 1)));
+        let slots = problems.iter().map(|(_, neighbours)| neighbours.len()).max().unwrap_or(0);
+        self.members.resize(slots, [None; WIDTH]);
+        self.points.resize(sites.dimension() * (slots + 1), Lanes::default());
+        for (lane, (target, neighbours)) in problems.into_iter().enumerate() {
+            for slot in 0..=slots {
+                let member = neighbours.get(slot).copied();
+                if slot < slots {
+                    self.members[slot][lane] = member;
+                }
+                let point = member.map_or(target, |site| sites.point(site as usize));
+                for (axis, &value) in point.iter().enumerate() {
+                    self.points[axis * (slots + 1) + slot].0[lane] = value;
+                }
+            }
+        }
+    }
+
+    /// The order of each problem: its slots and the target.
+    pub fn order(&self) -> usize {
+        self.members.len() + 1
+    }
+
+    /// Writes `value(site)` for each neighbour, and zero for padding, to the start of `out`.
+    pub fn gather(&self, value: impl Fn(usize) -> f64, out: &mut [Lanes]) {
+        for (out, members) in out.iter_mut().zip(&self.members) {
+            out.0 = members.map(|member| member.map_or(0.0, |site| value(site as usize)));
+        }
+    }
+
+    /// Factors each problem's covariance matrix, with `noise(site)` added for a neighbour and
+    /// `target_noise(lane)` for the target.
+    pub fn factor(
+        &mut self,
+        evaluator: &Evaluator,
+        noise: impl Fn(usize) -> f64,
+        target_noise: impl Fn(usize) -> f64,
+    ) -> Result<(), Error> {
+        let order = self.order();
+        self.lags.interleaved(&self.points, order, evaluator.is_directional());
+        evaluator.fill(&self.lags, &mut self.factor, &mut self.derivatives);
+        let last = triangle(order) - 1;
+        for lane in 0..WIDTH {
+            self.factor[last].0[lane] += target_noise(lane);
+        }
+        let padding = PADDING_NOISE * self.factor[last].0[0];
+        for (slot, members) in self.members.iter().enumerate() {
+            for (entry, member) in self.factor[triangle(slot + 1) - 1].0.iter_mut().zip(members) {
+                *entry += member.map_or(padding, |site| noise(site as usize));
+            }
+        }
+        if !lanes::factor(&mut self.factor, order) {
+            return Err(Error::Singular);
+        }
+        self.contrast.clear();
+        self.contrast.resize(order, Lanes::default());
+        self.contrast[order - 1] = Lanes([1.0; WIDTH]);
+        lanes::back_substitute(&self.factor, &mut self.contrast);
+        Ok(())
+    }
+
+    /// The packed Cholesky factors L, in the form of [`lanes::factor`].
+    pub fn cholesky(&self) -> &[Lanes] {
+        &self.factor
+    }
+
+    /// The packed derivative matrices, one for each parameter that the evaluator wanted.
+    pub fn derivatives(&self) -> &[Vec<Lanes>] {
+        &self.derivatives
+    }
+
+    /// The last row of L⁻¹. Applied to the values at a problem's sites, it gives the target's
+    /// kriging error over its standard deviation.
+    pub fn contrast(&self) -> &[Lanes] {
+        &self.contrast
+    }
+
+    /// The standard deviation of a target given its neighbours.
+    pub fn deviation(&self, lane: usize) -> f64 {
+        self.contrast[self.order() - 1].0[lane].recip()
+    }
+
+    /// The simple kriging weights of a target's neighbours, followed by zeros for any padding.
+    pub fn weights(&self, lane: usize) -> impl Iterator<Item = f64> {
+        let deviation = self.deviation(lane);
+        self.contrast[..self.order() - 1].iter().map(move |entry| -entry.0[lane] * deviation)
+    }
+}

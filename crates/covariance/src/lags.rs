@@ -1,0 +1,152 @@
+//! The separations between pairs of sites, computed once and reused for every parameter value.
+
+use farmer_linalg::lanes::{Lanes, WIDTH, flat, flat_mut, triangle};
+use farmer_spatial::Sites;
+use pulp::Arch;
+
+use crate::correlation::CHUNK;
+
+/// A list of separations, padded with zeros to whole SIMD chunks.
+#[derive(Debug, Clone, Default)]
+pub struct Lags {
+    pub(crate) distance: Vec<Lanes>,
+    /// For anisotropy, the differences along the first two axes. Otherwise empty.
+    pub(crate) along: [Vec<Lanes>; 2],
+    count: usize,
+}
+
+impl Lags {
+    fn resize(&mut self, count: usize, directional: bool) {
+        self.count = count;
+        let padded = count.next_multiple_of(CHUNK) / WIDTH;
+        let [first, second] = &mut self.along;
+        for (values, used) in [(&mut self.distance, true), (first, directional), (second, directional)] {
+            values.resize(if used { padded } else { 0 }, Lanes::default());
+            flat_mut(values).iter_mut().skip(count).for_each(|value| *value = 0.0);
+        }
+    }
+
+    /// The distances, without the padding.
+    pub fn distances(&self) -> &[f64] {
+        &flat(&self.distance)[..self.count]
+    }
+
+    /// Sets the lags to these distances along the first axis.
+    pub fn along_first_axis(&mut self, distances: &[f64]) {
+        self.resize(distances.len(), true);
+        flat_mut(&mut self.distance)[..distances.len()].copy_from_slice(distances);
+        self.along[0].copy_from_slice(&self.distance);
+        self.along[1].fill(Lanes::default());
+    }
+
+    /// Sets the lags to the lower triangle of all pairs of sites, column by column from the
+    /// diagonal down. `directional` keeps what an anisotropic model needs.
+    pub fn among(&mut self, sites: &Sites, directional: bool) {
+        let n = sites.len();
+        self.resize(triangle(n), directional);
+        let axes: Vec<Vec<f64>> = sites.points().columns().into_iter().map(|axis| axis.to_vec()).collect();
+        self.separate(
+            axes.len(),
+            n,
+            |j| n - j,
+            #[inline(always)]
+            |axis, j, out| {
+                out.iter_mut().zip(&axes[axis][j..]).for_each(|(out, other)| *out = other - axes[axis][j]);
+            },
+        );
+    }
+
+    /// Sets the lags to column `j` alone of what [`among`](Self::among) gives.
+    pub(crate) fn one_column(&mut self, sites: &Sites, j: usize, directional: bool) {
+        self.resize(sites.len() - j, directional);
+        self.separate(
+            sites.dimension(),
+            1,
+            |_| sites.len() - j,
+            |axis, _, out| {
+                out.iter_mut()
+                    .zip(j..)
+                    .for_each(|(out, i)| *out = sites.point(i)[axis] - sites.point(j)[axis]);
+            },
+        );
+    }
+
+    /// Sets the lags to eight packed triangles. `points` holds `order` entries for each axis.
+    pub(crate) fn interleaved(&mut self, points: &[Lanes], order: usize, directional: bool) {
+        self.resize(triangle(order) * WIDTH, directional);
+        self.separate(
+            points.len() / order,
+            order,
+            |i| (i + 1) * WIDTH,
+            #[inline(always)]
+            |axis, i, out| {
+                let points = &points[axis * order..];
+                let own = points[i].0;
+                for (out, other) in out.as_chunks_mut::<WIDTH>().0.iter_mut().zip(points) {
+                    *out = std::array::from_fn(
+                        #[inline(always)]
+                        |lane| other.0[lane] - own[lane],
+                    );
+                }
+            },
+        );
+    }
+
+    /// Fills the lags run by run, from `differences(axis, run, out)`.
+    #[inline(always)]
+    fn separate(
+        &mut self,
+        axes: usize,
+        runs: usize,
+        length: impl Fn(usize) -> usize,
+        differences: impl Fn(usize, usize, &mut [f64]),
+    ) {
+        let longest = (0..runs).map(&length).max().unwrap_or(0);
+        let mut buffer = vec![Lanes::default(); longest.div_ceil(WIDTH)];
+        if axes < 2 {
+            self.along[1].fill(Lanes::default());
+        }
+        Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                let mut start = 0;
+                for run in 0..runs {
+                    let span = start..start + length(run);
+                    let squares = &mut flat_mut(&mut self.distance)[span.clone()];
+                    for axis in 0..axes {
+                        let step = match self.along.get_mut(axis) {
+                            Some(kept) if !kept.is_empty() => &mut flat_mut(kept)[span.clone()],
+                            _ => &mut flat_mut(&mut buffer)[..span.len()],
+                        };
+                        differences(axis, run, step);
+                        for (square, step) in squares.iter_mut().zip(step) {
+                            *square = *step * *step + if axis == 0 { 0.0 } else { *square };
+                        }
+                    }
+                    start = span.end;
+                }
+                flat_mut(&mut self.distance).iter_mut().for_each(|square| *square = square.sqrt());
+            },
+        );
+    }
+
+    /// Column `j`, from the diagonal down, of values in the layout of [`among`](Self::among).
+    pub fn column(values: &[Lanes], order: usize, j: usize) -> &[f64] {
+        &flat(values)[triangle(order) - triangle(order - j)..][..order - j]
+    }
+
+    /// Expands values in the layout of [`among`](Self::among) to the whole symmetric matrix.
+    pub fn unpack(values: &[Lanes], order: usize, matrix: &mut Vec<f64>) {
+        matrix.resize(order * order, 0.0);
+        for j in 0..order {
+            matrix[j * order + j..(j + 1) * order].copy_from_slice(Self::column(values, order, j));
+        }
+        for strip in (0..order).step_by(64) {
+            for j in strip..order {
+                for i in strip..j.min(strip + 64) {
+                    matrix[j * order + i] = matrix[i * order + j];
+                }
+            }
+        }
+    }
+}

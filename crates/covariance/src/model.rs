@@ -1,0 +1,262 @@
+//! A covariance model and the names of its parameters.
+
+use ndarray::Array2;
+use serde::{Deserialize, Serialize};
+
+use farmer_spatial::Sites;
+
+use crate::correlation::Correlation;
+use crate::{Error, Evaluator, Kernel, Lags};
+
+/// The correlation at the practical range.
+const NEGLIGIBLE: f64 = 0.05;
+
+/// One spatial term σ²ρ(h/φ).
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Structure {
+    /// ρ.
+    pub kernel: Kernel,
+    /// σ², the partial sill.
+    pub variance: f64,
+    /// φ. Under anisotropy, the geometric mean of the longest and the shortest range.
+    pub range: f64,
+    /// κ. Kernels without a smoothness ignore it.
+    pub smoothness: f64,
+    /// log(ratio)·(cos 2α, sin 2α), where α turns from the first axis towards the second and points
+    /// along the longest range. A third axis keeps the range φ.
+    pub anisotropy: [f64; 2],
+}
+
+impl Structure {
+    /// An isotropic term, with a smoothness of 3/2 if the kernel has one.
+    pub fn new(kernel: Kernel, variance: f64, range: f64) -> Self {
+        Self { kernel, variance, range, smoothness: 1.5, anisotropy: [0.0; 2] }
+    }
+
+    /// Sets κ.
+    pub fn with_smoothness(self, smoothness: f64) -> Self {
+        Self { smoothness, ..self }
+    }
+
+    /// Makes the range `ratio` times as long in the direction `degrees` as across it.
+    pub fn with_anisotropy(self, degrees: f64, ratio: f64) -> Self {
+        let (sin, cos) = (2.0 * degrees.to_radians()).sin_cos();
+        Self { anisotropy: [ratio.ln() * cos, ratio.ln() * sin], ..self }
+    }
+
+    /// The direction of the longest range in degrees from 0 to 180, and its ratio to the shortest.
+    pub fn angle_and_ratio(&self) -> (f64, f64) {
+        let [cos, sin] = self.anisotropy;
+        ((sin.atan2(cos).to_degrees() / 2.0).rem_euclid(180.0), cos.hypot(sin).exp())
+    }
+
+    /// The power a in 1 − ρ(u) ∝ uᵃ near zero. Data from a window much smaller than the range
+    /// identify only σ²/φᵃ.
+    pub fn power_at_origin(&self) -> f64 {
+        match self.kernel {
+            Kernel::Exponential | Kernel::Spherical => 1.0,
+            Kernel::Matern => (2.0 * self.smoothness).min(2.0),
+            Kernel::PoweredExponential => self.smoothness,
+            Kernel::Gaussian => 2.0,
+        }
+    }
+
+    /// The distance at which the correlation falls to 0.05; for the spherical kernel, to zero.
+    pub fn practical_range(&self) -> f64 {
+        if self.kernel == Kernel::Spherical {
+            return self.range;
+        }
+        let correlation = Correlation::new(self.kernel, self.smoothness, false);
+        let (mut low, mut high) = (-300.0, 300.0);
+        for _ in 0..60 {
+            let middle: f64 = (low + high) / 2.0;
+            *(if correlation.at(middle.exp()) > NEGLIGIBLE { &mut low } else { &mut high }) = middle;
+        }
+        self.range * low.exp()
+    }
+}
+
+/// The covariance Σ = Σₖ σₖ²R(φₖ) + τ²I.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Covariance {
+    /// The spatial terms. More than one makes a nested model.
+    pub structures: Vec<Structure>,
+    /// τ², the variance of each observation's own error.
+    pub nugget: f64,
+}
+
+/// A parameter of a [`Covariance`]. The number says of which structure, from 0.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Parameter {
+    /// σ².
+    Variance(usize),
+    /// φ.
+    Range(usize),
+    /// τ².
+    Nugget,
+    /// κ.
+    Smoothness(usize),
+    /// log(ratio)·cos 2α.
+    AnisoCos(usize),
+    /// log(ratio)·sin 2α.
+    AnisoSin(usize),
+}
+
+impl Parameter {
+    /// The structure that it belongs to; `None` for the nugget.
+    pub fn structure(self) -> Option<usize> {
+        match self {
+            Self::Variance(k)
+            | Self::Range(k)
+            | Self::Smoothness(k)
+            | Self::AnisoCos(k)
+            | Self::AnisoSin(k) => Some(k),
+            Self::Nugget => None,
+        }
+    }
+
+    /// Whether its working scale is the logarithm of its natural one.
+    pub fn is_logged(self) -> bool {
+        !matches!(self, Self::AnisoCos(_) | Self::AnisoSin(_))
+    }
+
+    /// Its name on the natural scale: `sigma2`, `phi`, `tau2`, and `phi_2` in a second structure.
+    pub fn name(self) -> String {
+        let stem = match self {
+            Self::Variance(_) => "sigma2",
+            Self::Range(_) => "phi",
+            Self::Nugget => "tau2",
+            Self::Smoothness(_) => "kappa",
+            Self::AnisoCos(_) => "aniso_cos",
+            Self::AnisoSin(_) => "aniso_sin",
+        };
+        match self.structure() {
+            Some(k @ 1..) => format!("{stem}_{}", k + 1),
+            _ => stem.into(),
+        }
+    }
+
+    /// Its name on the working scale, such as `log_phi`.
+    pub fn working_name(self) -> String {
+        if self.is_logged() { format!("log_{}", self.name()) } else { self.name() }
+    }
+}
+
+impl Covariance {
+    /// One spatial term and a nugget.
+    pub fn new(structure: Structure, nugget: f64) -> Self {
+        Self::nested(vec![structure], nugget)
+    }
+
+    /// The sum of several spatial terms and a nugget.
+    pub fn nested(structures: Vec<Structure>, nugget: f64) -> Self {
+        Self { structures, nugget }
+    }
+
+    /// All its parameters in reporting order: σ², φ, τ², κ and the anisotropy, then later structures.
+    pub fn parameters(&self) -> Vec<Parameter> {
+        let mut all = vec![];
+        for (k, structure) in self.structures.iter().enumerate() {
+            all.extend([Parameter::Variance(k), Parameter::Range(k)]);
+            all.extend((k == 0).then_some(Parameter::Nugget));
+            all.extend(structure.kernel.max_smoothness().map(|_| Parameter::Smoothness(k)));
+            all.extend([Parameter::AnisoCos(k), Parameter::AnisoSin(k)]);
+        }
+        all
+    }
+
+    /// A parameter on its natural scale.
+    ///
+    /// # Panics
+    /// If the model lacks the parameter's structure.
+    pub fn get(&self, parameter: Parameter) -> f64 {
+        match parameter {
+            Parameter::Variance(k) => self.structures[k].variance,
+            Parameter::Range(k) => self.structures[k].range,
+            Parameter::Nugget => self.nugget,
+            Parameter::Smoothness(k) => self.structures[k].smoothness,
+            Parameter::AnisoCos(k) => self.structures[k].anisotropy[0],
+            Parameter::AnisoSin(k) => self.structures[k].anisotropy[1],
+        }
+    }
+
+    /// Sets a parameter on its natural scale.
+    ///
+    /// # Panics
+    /// If the model lacks the parameter's structure.
+    pub fn set(&mut self, parameter: Parameter, value: f64) {
+        *match parameter {
+            Parameter::Variance(k) => &mut self.structures[k].variance,
+            Parameter::Range(k) => &mut self.structures[k].range,
+            Parameter::Nugget => &mut self.nugget,
+            Parameter::Smoothness(k) => &mut self.structures[k].smoothness,
+            Parameter::AnisoCos(k) => &mut self.structures[k].anisotropy[0],
+            Parameter::AnisoSin(k) => &mut self.structures[k].anisotropy[1],
+        } = value;
+    }
+
+    /// A parameter on its working scale.
+    pub fn working(&self, parameter: Parameter) -> f64 {
+        if parameter.is_logged() { self.get(parameter).ln() } else { self.get(parameter) }
+    }
+
+    /// Sets a parameter on its working scale.
+    pub fn set_working(&mut self, parameter: Parameter, value: f64) {
+        self.set(parameter, if parameter.is_logged() { value.exp() } else { value });
+    }
+
+    /// The variance of the spatial signal, Σₖ σₖ².
+    pub fn sill(&self) -> f64 {
+        self.structures.iter().map(|structure| structure.variance).sum()
+    }
+
+    /// Whether any structure has a direction.
+    pub fn is_anisotropic(&self) -> bool {
+        self.structures.iter().any(|structure| structure.anisotropy != [0.0; 2])
+    }
+
+    /// Checks that every parameter lies in its domain.
+    pub fn validate(&self) -> Result<(), Error> {
+        if self.structures.is_empty() {
+            return Err(Error::Empty);
+        }
+        for parameter in self.parameters() {
+            let value = self.get(parameter);
+            let (valid, domain) = match parameter {
+                Parameter::Variance(_) | Parameter::Nugget => {
+                    ((0.0..1e150).contains(&value), "zero or positive, and finite".into())
+                }
+                Parameter::Range(_) => ((1e-150..1e150).contains(&value), "positive and finite".into()),
+                Parameter::Smoothness(k) => {
+                    let most = self.structures[k].kernel.max_smoothness().unwrap_or(f64::MAX);
+                    ((0.01..=most).contains(&value), format!("from 0.01 to {most}"))
+                }
+                Parameter::AnisoCos(_) | Parameter::AnisoSin(_) => {
+                    (value.abs() <= 10.0, "from -10 to 10".into())
+                }
+            };
+            if !valid {
+                return Err(Error::OutOfDomain { name: parameter.name(), value, domain });
+            }
+        }
+        Ok(())
+    }
+
+    /// The dense covariance matrix of one observation at each site.
+    pub fn matrix(&self, sites: &Sites) -> Result<Array2<f64>, Error> {
+        let evaluator = Evaluator::new(self, &[])?;
+        let mut lags = Lags::default();
+        lags.among(sites, evaluator.is_directional());
+        let mut values = vec![];
+        evaluator.fill(&lags, &mut values, &mut vec![]);
+        let (n, mut full) = (sites.len(), vec![]);
+        Lags::unpack(&values, n, &mut full);
+        let mut matrix = Array2::from_shape_vec((n, n), full).expect("unpacked to a square");
+        matrix.diag_mut().mapv_inplace(|variance| variance + self.nugget);
+        Ok(matrix)
+    }
+}
