@@ -1,1 +1,60 @@
-//! The Gaussian likelihood of one block of spatial data, with bias corrections
+#![doc = include_str!("../README.md")]
+
+mod correction;
+mod data;
+mod dense;
+mod diagnosis;
+mod fitter;
+mod gaussian;
+mod likelihood;
+pub mod scoring;
+mod specification;
+mod start;
+mod step;
+mod sums;
+
+pub use correction::Correction;
+pub use data::GaussianData;
+pub use dense::{Dense, DenseWorkspace};
+pub use fitter::{BlockFit, BlockFitter, Status};
+pub use gaussian::{GaussianFit, GaussianFitter};
+pub use likelihood::{Engine, Likelihood};
+pub use specification::{Directions, Specification};
+pub use start::StartingVariogram;
+pub use sums::{Profile, Sums};
+
+/// Why data cannot be fitted.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The sites, the design matrix and the response do not go together.
+    #[error("{0}")]
+    Data(String),
+    /// There are fewer rows or locations than the parameters need.
+    #[error("too few rows: {rows} at {locations} locations cannot identify {parameters} parameters")]
+    TooFew {
+        /// The rows given.
+        rows: usize,
+        /// Their distinct locations.
+        locations: usize,
+        /// The coefficients and free covariance parameters.
+        parameters: usize,
+    },
+    /// Nothing is left for a covariance to explain.
+    #[error("the response is constant, or an exact function of the covariates")]
+    ConstantResponse,
+    /// No correction has this name.
+    #[error("there is no correction `{0}`; choose from mean, none, firth, jeffreys, median")]
+    UnknownCorrection(String),
+    /// The likelihood cannot be evaluated at the starting values.
+    #[error(
+        "the covariance matrix is singular at the starting values; start from a shorter range or a larger nugget"
+    )]
+    Singular,
+    /// The covariance model is invalid.
+    #[error(transparent)]
+    Covariance(#[from] farmer_covariance::Error),
+    /// The estimate or its information is not finite.
+    #[error(transparent)]
+    Summary(#[from] farmer_meta::Error),
+}

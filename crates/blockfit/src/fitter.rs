@@ -1,0 +1,81 @@
+//! What the rest of farmer needs from a way to fit one block.
+
+use std::fmt;
+
+use farmer_meta::Summary;
+use serde::{Deserialize, Serialize};
+
+/// Fits a model to any subset of the rows of the data that it holds.
+///
+/// Implementing this is all it takes to get partitioning, threads and pooling from `farmer::fit_blocks`.
+pub trait BlockFitter: Sync {
+    /// Scratch memory that one thread reuses from block to block. It must not affect the results.
+    type Workspace: Default;
+    /// Why a block gave nothing. The other blocks are pooled without it.
+    type Error: fmt::Display;
+
+    /// The names of the parameters, on the scale on which they are pooled.
+    fn names(&self) -> Vec<String>;
+
+    /// Fits the block made of these rows.
+    fn fit(&self, rows: &[usize], workspace: &mut Self::Workspace) -> Result<BlockFit, Self::Error>;
+}
+
+/// How a fit ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Status {
+    /// At a solution inside the parameter space.
+    Converged,
+    /// At a solution on the edge, most often with the nugget at zero.
+    Boundary,
+    /// The likelihood rises without end in the range, and only σ²/φ is identified.
+    UnboundedRange,
+    /// Independent errors fit as well as any spatial model, so the range means nothing.
+    NoSpatialSignal,
+    /// The search ended before it found a solution.
+    NotConverged,
+    /// There is no estimate.
+    Failed,
+    /// A status that other software wrote. The information matrix alone says what the fit identifies.
+    #[serde(other)]
+    Unknown,
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Converged => "converged",
+            Self::Boundary => "at a boundary",
+            Self::UnboundedRange => "with an unbounded range",
+            Self::NoSpatialSignal => "with no spatial signal",
+            Self::NotConverged => "not converged",
+            Self::Failed => "failed",
+            Self::Unknown => "of unknown status",
+        })
+    }
+}
+
+/// What one block, or one fit of all the data, has to say.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct BlockFit {
+    /// The estimate and its information, which is singular where the block identifies nothing.
+    pub summary: Summary,
+    /// How the fit ended.
+    pub status: Status,
+    /// The parameters, by position, that are estimated on the edge of their domain.
+    pub at_boundary: Vec<usize>,
+    /// The number of steps taken.
+    pub iterations: usize,
+    /// The log-likelihood at the estimate, if the method has one.
+    pub log_likelihood: Option<f64>,
+}
+
+impl BlockFit {
+    /// A fit with nothing more to report than this.
+    pub fn new(summary: Summary, status: Status) -> Self {
+        Self { summary, status, at_boundary: vec![], iterations: 0, log_likelihood: None }
+    }
+}

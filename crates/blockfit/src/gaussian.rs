@@ -1,0 +1,218 @@
+//! Fitting the Gaussian model.
+
+use std::f64::consts::TAU;
+
+use farmer_covariance::{Covariance, Kernel, Parameter};
+use farmer_linalg::lanes::triangle;
+use farmer_spatial::Sites;
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
+
+use crate::scoring::{Outcome, Stop, maximise};
+use crate::{
+    BlockFit, BlockFitter, Correction, Dense, DenseWorkspace, Engine, Error, GaussianData, Likelihood,
+    Specification, StartingVariogram,
+};
+
+/// A block stops within a thousandth of its standard errors, and a whole fit a hundred times closer.
+const BLOCK_TOLERANCE: f64 = 1e-6;
+const WHOLE_TOLERANCE: f64 = 1e-10;
+/// A whole fit of up to this many locations also tries other ranges, in case of a second maximum.
+const RESTART_UP_TO: usize = 1000;
+/// A spatial model that gains less log-likelihood than this over independent errors has found nothing.
+const NO_GAIN: f64 = 1e-3;
+
+/// A fitted Gaussian model.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct GaussianFit {
+    /// β. Redundant columns have zero.
+    pub coefficients: Array1<f64>,
+    /// The covariance model, with its fixed parameters.
+    pub covariance: Covariance,
+    /// The estimate on the working scale, its information, and how the search ended.
+    pub block: BlockFit,
+}
+
+impl GaussianData {
+    /// Checks that there is enough here to estimate the free parameters.
+    pub fn check(&self, specification: &Specification) -> Result<(), Error> {
+        let (rows, locations, free) = (self.rows, self.sites().len(), specification.free().len());
+        if rows <= self.rank() + free || (free > 0 && locations < 3) {
+            return Err(Error::TooFew { rows, locations, parameters: self.triangle().ncols() + free });
+        }
+        if self.residual_squares == 0.0 {
+            return Err(Error::ConstantResponse);
+        }
+        if self.repeats() > 0
+            && specification.position(Parameter::Nugget).is_none()
+            && specification.template().nugget == 0.0
+        {
+            return Err(Error::Data(
+                "rows that share a location need a nugget; estimate tau2, or average those rows".into(),
+            ));
+        }
+        Ok(specification.template().validate()?)
+    }
+}
+
+impl<E: Engine> Likelihood<'_, E> {
+    /// Searches from `start` until the next step's squared length in standard errors is below `tolerance`.
+    pub fn fit(&mut self, start: &Covariance, tolerance: f64) -> Result<GaussianFit, Error> {
+        let specification = self.specification;
+        let mut start = specification.coordinates(start);
+        start.iter_mut().zip(&self.limits).for_each(|(x, limits)| *x = x.max(limits.lower).min(limits.upper));
+        let outcome = maximise(self, start, tolerance).ok_or(Error::Singular)?;
+        let covariance = specification.covariance(&outcome.point.at);
+        match self.independent_errors(&outcome, &covariance) {
+            Some(independent) => {
+                self.correction =
+                    if self.correction == Correction::None { Correction::None } else { Correction::Mean };
+                let point = self.at(&independent, false).ok_or(Error::Singular)?;
+                self.conclude(independent, &Outcome { point, stop: Stop::Converged, ..outcome })
+            }
+            None => self.conclude(covariance, &outcome),
+        }
+    }
+
+    /// The model with no spatial term, if the specification allows it and the search found nothing better.
+    fn independent_errors(&self, outcome: &Outcome, found: &Covariance) -> Option<Covariance> {
+        let mut independent = found.clone();
+        self.specification.position(Parameter::Nugget)?;
+        for (k, structure) in independent.structures.iter_mut().enumerate() {
+            self.specification.position(Parameter::Variance(k))?;
+            structure.variance = 0.0;
+        }
+        let restricted = self.correction == Correction::Mean;
+        let count = (self.data.rows - if restricted { self.data.rank() } else { 0 }) as f64;
+        let mut value = -0.5 * count * ((TAU * self.data.residual_squares / count).ln() + 1.0);
+        if restricted {
+            value -= 0.5 * self.data.log_det_triangle();
+        }
+        independent.nugget = match self.correction {
+            Correction::None => self.data.residual_squares / count,
+            _ => self.data.residual_variance(),
+        };
+        // The root of an adjusted score stands even where its plain likelihood is the lower.
+        let is_root = self.correction.needs_cumulants() && outcome.stop == Stop::Converged;
+        (outcome.point.value < value + NO_GAIN && !is_root).then_some(independent)
+    }
+
+    fn conclude(&mut self, mut covariance: Covariance, outcome: &Outcome) -> Result<GaussianFit, Error> {
+        let own = self.information();
+        let last = self.last.as_ref().ok_or(Error::Singular)?;
+        let (coefficients, triangle) = (self.data.coefficients(&last.shift), self.data.triangle());
+        let q = coefficients.len();
+        let mut information = Array2::zeros((q + own.nrows(), q + own.nrows()));
+        information
+            .slice_mut(s![..q, ..q])
+            .assign(&triangle.t().dot(&last.coefficient_information).dot(&triangle));
+        information.slice_mut(s![q.., q..]).assign(&own);
+        let mut block = self.specification.summarise(
+            coefficients.view(),
+            &mut covariance,
+            information,
+            &self.limits,
+            outcome,
+        )?;
+        block.log_likelihood = Some(last.log_likelihood);
+        Ok(GaussianFit { coefficients, covariance, block })
+    }
+}
+
+/// Fits y = Xβ + S + e by its exact likelihood, in blocks or whole.
+#[derive(Debug, Clone)]
+pub struct GaussianFitter<'a> {
+    sites: &'a Sites,
+    design: ArrayView2<'a, f64>,
+    response: ArrayView1<'a, f64>,
+    specification: &'a Specification,
+    correction: Correction,
+    names: Vec<String>,
+}
+
+impl<'a> GaussianFitter<'a> {
+    /// One site, row of `design` and response for each observation, and a name for each column of `design`.
+    pub fn new(
+        sites: &'a Sites,
+        design: ArrayView2<'a, f64>,
+        response: ArrayView1<'a, f64>,
+        names: &[impl AsRef<str>],
+        specification: &'a Specification,
+        correction: Correction,
+    ) -> Result<Self, Error> {
+        if design.dim() != (sites.len(), names.len()) || response.len() != sites.len() {
+            let ((rows, columns), sites, names, responses) =
+                (design.dim(), sites.len(), names.len(), response.len());
+            return Err(Error::Data(format!(
+                "a {rows} × {columns} design does not go with {sites} sites, {responses} responses and {names} names"
+            )));
+        }
+        let names = names.iter().map(|name| name.as_ref().into()).chain(specification.names()).collect();
+        Ok(Self { sites, design, response, specification, correction, names })
+    }
+
+    /// Fits all the rows at once, in O(n³) time and O(n²) memory.
+    pub fn fit_whole(&self) -> Result<GaussianFit, Error> {
+        let data = GaussianData::new(self.sites, self.design, self.response)?;
+        let free_range = self.specification.needs_start(Parameter::Range(0));
+        let rugged = self.specification.template().structures.iter().any(|s| s.kernel == Kernel::Spherical);
+        let stretches: &[f64] = match data.sites().len() {
+            1..=RESTART_UP_TO if free_range && !self.correction.needs_cumulants() => {
+                if rugged {
+                    &[0.25, 0.4, 0.55, 0.75, 1.3, 1.8, 2.5, 4.0]
+                } else {
+                    &[0.2, 5.0]
+                }
+            }
+            _ => &[],
+        };
+        self.fit_data(&data, &mut DenseWorkspace::default(), WHOLE_TOLERANCE, stretches)
+    }
+
+    /// The best of the fits from the variogram's guess, and from that with its range stretched.
+    fn fit_data(
+        &self,
+        data: &GaussianData,
+        work: &mut DenseWorkspace,
+        tolerance: f64,
+        stretches: &[f64],
+    ) -> Result<GaussianFit, Error> {
+        data.check(self.specification)?;
+        let engine = Dense::new(data, self.specification, work);
+        let (mut variogram, n) = (StartingVariogram::new(data), data.sites().len());
+        for j in 0..n {
+            let column = &engine.distances()[triangle(n) - triangle(n - j)..][..n - j];
+            (j..).zip(column).skip(1).for_each(|(i, &distance)| variogram.add(i, j, distance));
+        }
+        let guess = variogram.guess(self.specification)?;
+        let mut likelihood = Likelihood::new(engine, data, self.specification, self.correction);
+        let mut best = likelihood.fit(&guess, tolerance);
+        let height = |fit: &Result<GaussianFit, Error>| {
+            fit.as_ref().ok().and_then(|fit| fit.block.log_likelihood).unwrap_or(f64::MIN)
+        };
+        for stretch in stretches {
+            let mut start = guess.clone();
+            start.structures[0].range *= stretch;
+            let other = likelihood.fit(&start, tolerance);
+            if height(&other) > height(&best) + 1e-5 {
+                best = other;
+            }
+        }
+        best
+    }
+}
+
+impl BlockFitter for GaussianFitter<'_> {
+    type Workspace = DenseWorkspace;
+    type Error = Error;
+
+    fn names(&self) -> Vec<String> {
+        self.names.clone()
+    }
+
+    fn fit(&self, rows: &[usize], workspace: &mut DenseWorkspace) -> Result<BlockFit, Error> {
+        let (design, response) = (self.design.select(Axis(0), rows), self.response.select(Axis(0), rows));
+        let data = GaussianData::new(&self.sites.select(rows), design.view(), response.view())?;
+        Ok(self.fit_data(&data, workspace, BLOCK_TOLERANCE, &[])?.block)
+    }
+}

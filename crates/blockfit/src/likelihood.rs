@@ -1,0 +1,236 @@
+//! The Gaussian log-likelihood and its adjusted score, from any engine's sums.
+
+use std::f64::consts::TAU;
+
+use farmer_covariance::{Covariance, Parameter};
+use ndarray::{Array1, Array2, Axis, s};
+
+use crate::correction::Cumulants;
+use crate::scoring::{Limits, Objective, Point};
+use crate::specification::is_variance;
+use crate::{Correction, Directions, GaussianData, Specification, Sums};
+
+/// A way to work with Σ at the distinct locations of some [`GaussianData`]: dense, or approximate.
+///
+/// Results are in the basis of [`Directions`]. Σ is that of the location means, each multiplied by
+/// the square root of its count, so that ∂Σ/∂τ² is the identity.
+pub trait Engine {
+    /// The sums at `covariance`, or `None` if Σ is singular there.
+    fn sums(&mut self, covariance: &Covariance, directions: &Directions) -> Option<Sums>;
+
+    /// ½ tr(Σ⁻¹ΣⱼΣ⁻¹Σₖ) at the covariance of the last sums.
+    fn information(&mut self) -> Array2<f64>;
+
+    /// What Firth's, Jeffreys's and the median correction need, if the engine can give it.
+    #[doc(hidden)]
+    fn cumulants(&mut self, _: &Covariance, _: &Directions) -> Option<Cumulants> {
+        None
+    }
+}
+
+/// The likelihood of some data under a specification, as a function of its search coordinates.
+#[derive(Debug)]
+pub struct Likelihood<'a, E> {
+    pub(crate) engine: E,
+    pub(crate) data: &'a GaussianData,
+    pub(crate) specification: &'a Specification,
+    pub(crate) correction: Correction,
+    pub(crate) limits: Vec<Limits>,
+    directions: Directions,
+    pub(crate) last: Option<Evaluated>,
+}
+
+/// What the last evaluation leaves behind.
+#[derive(Debug)]
+pub(crate) struct Evaluated {
+    /// The nugget that the engine saw, and the factor by which Σ was then rescaled.
+    nugget: f64,
+    scale: f64,
+    leverages: Vec<Array2<f64>>,
+    pub(crate) shift: Array1<f64>,
+    /// Q′Σ⁻¹Q.
+    pub(crate) coefficient_information: Array2<f64>,
+    pub(crate) log_likelihood: f64,
+}
+
+impl<'a, E: Engine> Likelihood<'a, E> {
+    /// The likelihood that `engine` computes for `data`.
+    pub fn new(
+        engine: E,
+        data: &'a GaussianData,
+        specification: &'a Specification,
+        correction: Correction,
+    ) -> Self {
+        let variance = data.residual_variance();
+        let mut limits = specification.limits(variance, data.sites().diameter());
+        if let Some(j) = specification
+            .position(Parameter::Nugget)
+            .filter(|_| data.repeats() > 0 || correction.repels_zero())
+        {
+            limits[j].lower = 1e-10 * variance;
+        }
+        Self {
+            engine,
+            data,
+            specification,
+            correction,
+            limits,
+            directions: specification.directions(),
+            last: None,
+        }
+    }
+
+    /// The log-likelihood at `covariance`, with β profiled out and all constants: REML under the
+    /// mean correction, and the plain likelihood under the others.
+    pub fn value(&mut self, covariance: &Covariance) -> Option<f64> {
+        Some(self.at(covariance, false)?.value)
+    }
+
+    /// Its gradient by the search coordinates, plus the correction's adjustment.
+    pub fn score(&mut self, covariance: &Covariance) -> Option<Array1<f64>> {
+        Some(self.at(covariance, false)?.score)
+    }
+
+    /// The expected information of the search coordinates, at the point last evaluated.
+    ///
+    /// # Panics
+    /// If there has been no successful evaluation.
+    pub fn information(&mut self) -> Array2<f64> {
+        let &Evaluated { nugget, scale, .. } = self.last.as_ref().expect("the likelihood has been evaluated");
+        let weights = self.directions.weights(nugget);
+        let mut information = weights.dot(&self.engine.information()).dot(&weights.t());
+        if let Some(j) = self.specification.position(Parameter::Nugget) {
+            if self.data.repeats() > 0 {
+                information[[j, j]] += 0.5 * self.data.repeats() as f64 / (nugget * nugget);
+            }
+            information.row_mut(j).mapv_inplace(|value| value / scale);
+            information.column_mut(j).mapv_inplace(|value| value / scale);
+        }
+        information
+    }
+
+    /// The engine's sums by free parameter, with the contrasts within locations added.
+    fn sums(&mut self, covariance: &Covariance) -> Option<Sums> {
+        let nugget = covariance.nugget;
+        let mut sums =
+            self.engine.sums(covariance, &self.directions)?.combined(&self.directions.weights(nugget));
+        let repeats = self.data.repeats() as f64;
+        if repeats > 0.0 {
+            sums.log_det += repeats * nugget.ln();
+            sums.cross.scaled_add(nugget.recip(), &self.data.within);
+            if let Some(j) = self.specification.position(Parameter::Nugget) {
+                sums.traces[j] += repeats / nugget;
+                sums.sandwiches.index_axis_mut(Axis(0), j).scaled_add(nugget.powi(-2), &self.data.within);
+            }
+        }
+        Some(sums)
+    }
+
+    /// Evaluates at `covariance`, or with `rescale` at its best multiple.
+    pub(crate) fn at(&mut self, covariance: &Covariance, rescale: bool) -> Option<Point> {
+        let sums = self.sums(covariance)?;
+        let profile = sums.profile()?;
+        let (q, restricted) = (self.data.rank(), self.correction == Correction::Mean);
+        let count = (self.data.rows - if restricted { q } else { 0 }) as f64;
+        let scale = if rescale { profile.quadratic / count } else { 1.0 };
+        let mut value = -0.5 * (count * (TAU * scale).ln() + sums.log_det + profile.quadratic / scale);
+        if restricted {
+            value -= 0.5 * (profile.log_det_information + self.data.log_det_triangle());
+        }
+        let leverage: Array1<f64> = profile
+            .leverages
+            .iter()
+            .map(|m| 0.5 * self.correction.leverage_sign() * m.diag().sum())
+            .collect();
+        let mut score = (profile.quadratic_slopes / scale - &sums.traces) * 0.5 + &leverage;
+        let mut at = self.specification.coordinates(covariance);
+        for (j, &parameter) in self.specification.free().iter().enumerate() {
+            if parameter == Parameter::Nugget {
+                (at[j], score[j]) = (at[j] * scale, score[j] / scale);
+            } else if is_variance(parameter) {
+                at[j] += scale.ln();
+            }
+        }
+        self.last = Some(Evaluated {
+            nugget: covariance.nugget,
+            scale,
+            leverages: profile.leverages,
+            shift: profile.shift,
+            coefficient_information: &sums.cross.slice(s![..q, ..q]) / scale,
+            log_likelihood: value,
+        });
+        let mut point = Point::new(at, value, score);
+        if self.correction.needs_cumulants() {
+            let rest = self.adjustment(covariance)?;
+            point.score += &rest;
+            point.adjustment = rest + leverage;
+        }
+        (value.is_finite() && point.score.iter().all(|u| u.is_finite())).then_some(point)
+    }
+
+    fn adjustment(&mut self, covariance: &Covariance) -> Option<Array1<f64>> {
+        let information = self.information();
+        let mut cumulants = self.engine.cumulants(covariance, &self.directions)?;
+        let free = self.specification.free();
+        let mut second_is = |a: usize, b: usize, first: usize, factor: f64| {
+            for (a, b) in [(a, b), (b, a)] {
+                cumulants.second.slice_mut(s![a, b, ..]).assign(&(&information.row(first) * (2.0 * factor)));
+            }
+        };
+        for (a, &parameter) in free.iter().enumerate() {
+            match parameter {
+                // Σ is linear in σ², so differentiating by log σ² leaves a structure's derivatives as they are.
+                Parameter::Variance(k) => {
+                    (0..free.len())
+                        .filter(|&b| free[b].structure() == Some(k))
+                        .for_each(|b| second_is(a, b, b, 1.0));
+                }
+                // These corrections are defined for log τ². The median one is the same on any scale.
+                Parameter::Nugget if self.correction.repels_zero() => {
+                    second_is(a, a, a, covariance.nugget.recip())
+                }
+                _ => {}
+            }
+        }
+        if let Some(j) = self.specification.position(Parameter::Nugget).filter(|_| self.data.repeats() > 0) {
+            cumulants.triple[[j, j, j]] += self.data.repeats() as f64 / covariance.nugget.powi(3);
+        }
+        self.correction.adjustment(&information, &cumulants)
+    }
+}
+
+impl<E: Engine> Objective for Likelihood<'_, E> {
+    fn evaluate(&mut self, at: Array1<f64>) -> Option<Point> {
+        let rescale = self.specification.has_free_scale() && !self.correction.needs_cumulants();
+        self.at(&self.specification.covariance(&at), rescale)
+    }
+
+    fn curvature(&mut self) -> Array2<f64> {
+        let mut curvature = self.information();
+        let last = self.last.as_ref().expect("the likelihood has been evaluated");
+        let nugget = self.specification.position(Parameter::Nugget);
+        if self.correction.leverage_sign() > 0.0 {
+            // Most of what REML's information lacks of ML's. It matters at a long range, where the
+            // intercept takes nearly all that there is to know of σ² given σ²/φ.
+            let unit = |j: usize| if Some(j) == nugget { last.scale } else { 1.0 };
+            for ((j, k), entry) in curvature.indexed_iter_mut() {
+                *entry -= 0.5 * (&last.leverages[j] * &last.leverages[k].t()).sum() / (unit(j) * unit(k));
+            }
+        }
+        if let Some(j) = nugget.filter(|_| self.correction.repels_zero()) {
+            curvature[[j, j]] += last.nugget.powi(-2);
+        }
+        curvature
+    }
+
+    fn limits(&self, at: &Array1<f64>, curvature: &Array2<f64>) -> Vec<Limits> {
+        let mut limits = self.limits.clone();
+        if let Some(j) = self.specification.position(Parameter::Nugget) {
+            // A nugget steps straight to zero only from within a few standard errors of it.
+            let near_zero = at[j] * curvature[[j, j]].sqrt() < 4.0 && limits[j].lower == 0.0;
+            limits[j].fall = if near_zero { at[j] } else { 0.9 * at[j] };
+            limits[j].rise += at[j];
+        }
+        limits
+    }
+}

@@ -1,0 +1,175 @@
+//! Fisher scoring within bounds: the search behind every likelihood in farmer.
+//!
+//! Expected information converges slowly where it is far from the observed curvature, as it is for
+//! a weakly identified parameter or a model that is wrong. So each step corrects it along the last
+//! few steps with the change of score seen there, and it is computed again only after a long move.
+
+use ndarray::{Array1, Array2};
+
+use crate::step::{boxed_step, match_secant};
+
+const MAX_STEPS: usize = 100;
+const MAX_HALVINGS: usize = 12;
+/// A search that rounding stops within about 0.03 standard errors of the solution has converged.
+const NEAR_ENOUGH: f64 = 1e-3;
+
+/// Where one coordinate may go.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Limits {
+    /// Its smallest value.
+    pub lower: f64,
+    /// Its largest value.
+    pub upper: f64,
+    /// Its longest step down.
+    pub fall: f64,
+    /// Its longest step up.
+    pub rise: f64,
+}
+
+impl Limits {
+    /// Bounds, and the longest step in either direction.
+    pub fn new(lower: f64, upper: f64, reach: f64) -> Self {
+        Self { lower, upper, fall: reach, rise: reach }
+    }
+}
+
+/// An objective at one point.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Point {
+    /// Where it was evaluated.
+    pub at: Array1<f64>,
+    /// The value to maximise.
+    pub value: f64,
+    /// The function to set to zero: the gradient of the value, plus the adjustment.
+    pub score: Array1<f64>,
+    /// The part of the score that is not in the value.
+    pub adjustment: Array1<f64>,
+}
+
+impl Point {
+    /// A value and its gradient.
+    pub fn new(at: Array1<f64>, value: f64, score: Array1<f64>) -> Self {
+        Self { adjustment: Array1::zeros(at.len()), at, value, score }
+    }
+}
+
+/// What the search needs to know of a likelihood.
+pub trait Objective {
+    /// Evaluates at `at`, or at a better point that costs no more, such as its profile over a
+    /// scale. `None` where the objective is not defined.
+    fn evaluate(&mut self, at: Array1<f64>) -> Option<Point>;
+
+    /// The information at the point last evaluated.
+    fn curvature(&mut self) -> Array2<f64>;
+
+    /// The bounds of each coordinate, and how far it may step from `at`.
+    fn limits(&self, at: &Array1<f64>, curvature: &Array2<f64>) -> Vec<Limits>;
+}
+
+/// Why the search ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stop {
+    /// The next step is below the tolerance.
+    Converged,
+    /// No point along the next step is better.
+    Stalled,
+    /// It ran out of steps.
+    StepLimit,
+}
+
+/// The end of a search. The objective was last evaluated at this point.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The last point accepted.
+    pub point: Point,
+    /// Why it is the last.
+    pub stop: Stop,
+    /// The number of steps accepted.
+    pub steps: usize,
+}
+
+/// Climbs from `start` until the squared length of the next step, in standard errors, is below
+/// `tolerance`. `None` if the objective is not defined at the start.
+pub fn maximise(objective: &mut impl Objective, start: Array1<f64>, tolerance: f64) -> Option<Outcome> {
+    let mut point = objective.evaluate(start)?;
+    let mut information = objective.curvature();
+    let mut secants: Vec<(Array1<f64>, Array1<f64>)> = vec![];
+    for steps in 0..MAX_STEPS {
+        let limits = objective.limits(&point.at, &information);
+        let lower: Vec<f64> =
+            limits.iter().zip(&point.at).map(|(l, x)| (l.lower - x).clamp(-l.fall, 0.0)).collect();
+        let upper: Vec<f64> =
+            limits.iter().zip(&point.at).map(|(l, x)| (l.upper - x).clamp(0.0, l.rise)).collect();
+        let mut curvature = information.clone();
+        secants.iter().for_each(|(step, fall)| match_secant(&mut curvature, step, fall));
+        let step = boxed_step(&point.score, &curvature, &lower, &upper);
+        let promise = step.dot(&point.score);
+        // A secant from far away can overstate the curvature, so the plain step must be short too.
+        if promise < tolerance
+            && boxed_step(&point.score, &information, &lower, &upper).dot(&point.score) < 100.0 * tolerance
+        {
+            return Some(Outcome { point, stop: Stop::Converged, steps });
+        }
+        let Some(next) = search_line(objective, &point, &step, promise) else {
+            point = objective.evaluate(point.at)?;
+            if secants.is_empty() || promise < NEAR_ENOUGH {
+                let stop = if promise < NEAR_ENOUGH { Stop::Converged } else { Stop::Stalled };
+                return Some(Outcome { point, stop, steps });
+            }
+            secants.clear();
+            information = objective.curvature();
+            continue;
+        };
+        let moved = &next.at - &point.at;
+        let length = moved.dot(&information.dot(&moved));
+        let far = moved.iter().zip(&limits).any(|(moved, limits)| moved.abs() > 0.2 * limits.rise);
+        if far || length > 1.0 {
+            information = objective.curvature();
+            secants.clear();
+        }
+        // Over a step that is long in both senses, the mean curvature says little about its end.
+        if !(far && length > 4.0) {
+            secants.push((moved, &point.score - &next.score));
+        }
+        if secants.len() > 2 * point.at.len() {
+            secants.remove(0);
+        }
+        point = next;
+    }
+    Some(Outcome { point, stop: Stop::StepLimit, steps: MAX_STEPS })
+}
+
+/// Shortens a step until it climbs.
+fn search_line(
+    objective: &mut impl Objective,
+    from: &Point,
+    step: &Array1<f64>,
+    promise: f64,
+) -> Option<Point> {
+    let mut share = 1.0;
+    for _ in 0..MAX_HALVINGS {
+        let mut shrink = 0.25;
+        if let Some(trial) = objective.evaluate(&from.at + &(step * share)) {
+            let moved = &trial.at - &from.at;
+            let mut gain =
+                trial.value - from.value + 0.5 * (&from.adjustment + &trial.adjustment).dot(&moved);
+            if gain.abs() < 1e-11 * from.value.abs().max(1e3) {
+                // The values differ by rounding alone, but the scores still know the way.
+                gain = 0.5 * (&from.score + &trial.score).dot(&moved);
+            }
+            if gain > 0.0 {
+                return Some(trial);
+            }
+            shrink = (0.5 * share * promise / (share * promise - gain)).clamp(0.2, 0.5);
+        }
+        share *= shrink;
+        if share.is_nan() || share * promise < 1e-14 {
+            break;
+        }
+    }
+    None
+}

@@ -1,0 +1,166 @@
+//! Which covariance parameters are estimated, and the coordinates in which the search moves.
+
+use farmer_covariance::{Covariance, Parameter};
+use ndarray::{Array1, Array2};
+
+use crate::scoring::Limits;
+
+/// A covariance model with some parameters fixed, and starting values for any of the others.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Specification {
+    template: Covariance,
+    free: Vec<Parameter>,
+    started: Vec<Parameter>,
+}
+
+impl Specification {
+    /// Estimates every variance and range and the nugget, from starting values found in the data.
+    /// Smoothness and anisotropy stay as `template` has them.
+    pub fn new(template: Covariance) -> Self {
+        let mut free = template.parameters();
+        free.retain(|p| matches!(p, Parameter::Variance(_) | Parameter::Range(_) | Parameter::Nugget));
+        Self { template, free, started: vec![] }
+    }
+
+    /// Estimates this parameter too, if the model has it.
+    pub fn estimate(mut self, parameter: Parameter) -> Self {
+        let mut free = self.template.parameters();
+        free.retain(|p| *p == parameter || self.free.contains(p));
+        self.free = free;
+        self
+    }
+
+    /// Holds a parameter at a value on its natural scale.
+    pub fn fix(mut self, parameter: Parameter, value: f64) -> Self {
+        self.template.set(parameter, value);
+        self.free.retain(|p| *p != parameter);
+        self
+    }
+
+    /// Starts the search for a free parameter from a value on its natural scale.
+    pub fn start(mut self, parameter: Parameter, value: f64) -> Self {
+        self.template.set(parameter, value);
+        self.started.push(parameter);
+        self
+    }
+
+    /// The kernels and the fixed values.
+    pub fn template(&self) -> &Covariance {
+        &self.template
+    }
+
+    /// The estimated parameters, in reporting order.
+    pub fn free(&self) -> &[Parameter] {
+        &self.free
+    }
+
+    /// Their names on the working scale.
+    pub fn names(&self) -> Vec<String> {
+        self.free.iter().map(|parameter| parameter.working_name()).collect()
+    }
+
+    /// Whether a parameter is free and has no starting value.
+    pub fn needs_start(&self, parameter: Parameter) -> bool {
+        self.free.contains(&parameter) && !self.started.contains(&parameter)
+    }
+
+    /// The position of a parameter among the free ones.
+    pub fn position(&self, parameter: Parameter) -> Option<usize> {
+        self.free.iter().position(|p| *p == parameter)
+    }
+
+    /// Whether multiplying Σ by a constant keeps it within the model, so that its scale can be profiled out.
+    pub(crate) fn has_free_scale(&self) -> bool {
+        let variances = self.template.parameters().into_iter().filter(|p| is_variance(*p));
+        variances.clone().all(|p| self.free.contains(&p) || self.template.get(p) == 0.0)
+            && variances.into_iter().any(|p| self.free.contains(&p))
+    }
+
+    /// The free parameters in search coordinates. These are the working ones, but for the nugget,
+    /// which keeps its natural scale so that it can reach zero.
+    pub fn coordinates(&self, covariance: &Covariance) -> Array1<f64> {
+        self.free
+            .iter()
+            .map(|&p| if p == Parameter::Nugget { covariance.nugget } else { covariance.working(p) })
+            .collect()
+    }
+
+    /// The model at these search coordinates.
+    pub fn covariance(&self, coordinates: &Array1<f64>) -> Covariance {
+        let mut covariance = self.template.clone();
+        for (&parameter, &value) in self.free.iter().zip(coordinates) {
+            match parameter {
+                Parameter::Nugget => covariance.nugget = value,
+                _ => covariance.set_working(parameter, value),
+            }
+        }
+        covariance
+    }
+
+    /// Bounds on the search, for data of this residual variance and extent. They lie where the
+    /// likelihood has stopped changing, so a fit that reaches one has found the edge of the model.
+    pub fn limits(&self, variance: f64, diameter: f64) -> Vec<Limits> {
+        let limits = |&parameter: &Parameter| {
+            let structure = &self.template.structures[parameter.structure().unwrap_or(0)];
+            match parameter {
+                Parameter::Variance(_) => Limits::new((1e-6 * variance).ln(), (1e12 * variance).ln(), 2.0),
+                Parameter::Range(_) => {
+                    let longest = 100f64.powf(structure.power_at_origin().max(1.0).recip());
+                    Limits::new((1e-9 * diameter).ln(), (longest * diameter).ln(), 1.5)
+                }
+                Parameter::Nugget => Limits::new(0.0, f64::INFINITY, variance),
+                Parameter::Smoothness(_) => Limits::new(
+                    0.05f64.ln(),
+                    structure.kernel.max_smoothness().unwrap_or(1.0).min(20.0).ln(),
+                    0.7,
+                ),
+                _ => Limits::new(-4.0, 4.0, 1.0),
+            }
+        };
+        self.free.iter().map(limits).collect()
+    }
+
+    /// The derivative matrices that must be filled, and how the others follow from them.
+    pub fn directions(&self) -> Directions {
+        let implied =
+            |p: Parameter| p == Parameter::Nugget || (is_variance(p) && self.template.structures.len() == 1);
+        Directions {
+            filled: self.free.iter().copied().filter(|&p| !implied(p)).collect(),
+            free: self.free.clone(),
+        }
+    }
+}
+
+pub(crate) fn is_variance(parameter: Parameter) -> bool {
+    matches!(parameter, Parameter::Variance(_) | Parameter::Nugget)
+}
+
+/// A basis for the derivatives of Σ: those that are filled, then ∂Σ/∂τ², then Σ itself.
+///
+/// The last two cost no matrix product, and with one structure ∂Σ/∂log σ² = Σ − τ²·∂Σ/∂τ².
+#[derive(Debug, Clone)]
+pub struct Directions {
+    filled: Vec<Parameter>,
+    free: Vec<Parameter>,
+}
+
+impl Directions {
+    /// The parameters whose derivative matrices come from the kernel.
+    pub fn filled(&self) -> &[Parameter] {
+        &self.filled
+    }
+
+    /// Row j writes the derivative by free parameter j, in search coordinates, in the basis.
+    pub fn weights(&self, nugget: f64) -> Array2<f64> {
+        let count = self.filled.len();
+        let mut weights = Array2::zeros((self.free.len(), count + 2));
+        for (j, parameter) in self.free.iter().enumerate() {
+            match self.filled.iter().position(|p| p == parameter) {
+                Some(k) => weights[[j, k]] = 1.0,
+                None if *parameter == Parameter::Nugget => weights[[j, count]] = 1.0,
+                None => (weights[[j, count]], weights[[j, count + 1]]) = (-nugget, 1.0),
+            }
+        }
+        weights
+    }
+}
