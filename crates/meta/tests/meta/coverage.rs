@@ -53,7 +53,7 @@ fn corrected_intervals_cover_when_blocks_understate_their_errors() {
 
 #[test]
 fn intervals_mostly_allow_for_dependent_neighbours() {
-    // Neighbours correlate at 0.19. Intervals for independent blocks would cover 0.85.
+    // Neighbours correlate at 0.19. Intervals for independent blocks would cover about 0.86.
     let [bar, fem, rem, ..] = simulate(80, 1.0, 0.1);
     assert!(bar.min(fem).min(rem) > 0.90);
 }
