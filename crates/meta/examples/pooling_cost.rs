@@ -1,6 +1,6 @@
 //! Prints what each estimator costs on simulated maps, with five parameters and six neighbours a block.
 //!
-//! `cargo run --release -p farmer-meta --example timing -- 80 800 8000`
+//! `cargo run --release -p farmer-meta --example pooling_cost -- 80 800 8000`
 
 use std::time::Instant;
 
