@@ -1,4 +1,11 @@
 //! The max-min ordering.
+//!
+//! A site's gap is its squared distance to the nearest site taken so far, and the ordering always takes the widest.
+//! Done literally, that jumps all over the map and misses the cache at every step. But a site may be taken early
+//! if that narrows no gap wider than its own, for then it changes nothing that should have come first. So the
+//! sites are taken patch by patch, and sorted at the end by the gap that each had: the result is the same.
+
+use std::cmp::Reverse;
 
 use rayon::prelude::*;
 
@@ -31,36 +38,103 @@ fn canonical_tree<const D: usize>(sites: &Sites) -> Tree<D> {
 /// The gap of a site that is already in the ordering.
 const TAKEN: f64 = -1.0;
 
-/// The site with the widest gap under a node, and the first of them if several tie.
-#[derive(Clone, Copy)]
-struct Winner {
-    /// The bits of the gap, which sort as it does and compare without a branch.
+/// A patch is a node this many levels above the leaves. Its sites fit in the cache.
+const PATCH_HEIGHT: u32 = 10;
+
+/// A sweep over the patches ends when the widest gap has shrunk by this factor.
+const SWEEP_FACTOR: i64 = 4;
+
+/// A site's claim to come next. The widest gap sorts last, and of equal gaps the first position.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Claim {
     gap: i64,
-    position: usize,
+    position: Reverse<usize>,
 }
 
-/// Keeps each site's gap, its squared distance to the nearest site taken so far, and the winner of each node.
+/// Keeps each site's gap and the best claim under each node.
 struct Tournament<'a, const D: usize> {
     tree: &'a Tree<D>,
     gaps: Vec<f64>,
-    winners: Vec<Winner>,
+    winners: Vec<Claim>,
+    /// The claim that each site had when it was taken.
+    taken: Vec<Claim>,
 }
 
 impl<'a, const D: usize> Tournament<'a, D> {
     fn new(tree: &'a Tree<D>) -> Self {
-        let winner = Winner { gap: i64::MAX, position: 0 };
-        Self { tree, gaps: vec![f64::INFINITY; tree.items.len()], winners: vec![winner; tree.nodes.len()] }
+        let count = tree.items.len();
+        Self {
+            tree,
+            gaps: vec![f64::INFINITY; count],
+            winners: vec![Claim { gap: i64::MAX, position: Reverse(0) }; tree.nodes.len()],
+            taken: Vec::with_capacity(count),
+        }
     }
 
     fn play(mut self) -> Vec<usize> {
-        let items = &self.tree.items;
-        let mut order = Vec::with_capacity(items.len());
-        let mut next = self.central();
-        for _ in items {
-            order.push(items[next].id as usize);
-            next = self.take(next);
+        let first_patch = (self.tree.leaves().start >> PATCH_HEIGHT).max(ROOT);
+        let mut waiting = Vec::new();
+        self.take(self.claim(self.central()));
+        while self.winners[ROOT].gap >= 0 {
+            let floor = self.winners[ROOT].gap / SWEEP_FACTOR;
+            for patch in first_patch..2 * first_patch {
+                while self.winners[patch].gap >= floor {
+                    waiting.push(self.winners[patch]);
+                    self.settle(&mut waiting);
+                }
+            }
         }
-        order
+        self.taken.par_sort_unstable();
+        self.taken.iter().rev().map(|claim| self.tree.items[claim.position.0].id as usize).collect()
+    }
+
+    /// Gaps are whole numbers, and as integers they compare without a branch.
+    #[inline]
+    fn claim(&self, position: usize) -> Claim {
+        Claim { gap: self.gaps[position] as i64, position: Reverse(position) }
+    }
+
+    /// Takes the `waiting` sites, each after those that it must wait for, unless its gap narrows meanwhile.
+    fn settle(&mut self, waiting: &mut Vec<Claim>) {
+        while let Some(claim) = waiting.pop() {
+            if claim == self.claim(claim.position.0) {
+                match self.rival(claim) {
+                    Some(rival) => waiting.extend([claim, rival]),
+                    None => self.take(claim),
+                }
+            }
+        }
+    }
+
+    /// A better claim whose gap would narrow if `claim` were taken.
+    fn rival(&self, claim: Claim) -> Option<Claim> {
+        let (point, leaf) = (&self.tree.items[claim.position.0].point, self.tree.leaf_of(claim.position.0));
+        // The winner of a patch has no rival within it.
+        let patch = (leaf >> PATCH_HEIGHT).max(ROOT);
+        let start = if self.winners[patch] == claim { patch } else { leaf };
+        let siblings = (0..start.ilog2()).map(|height| (start >> height) ^ 1);
+        let mut nodes =
+            std::iter::once(start).chain(siblings).filter(|&node| self.may_rival(node, claim, point));
+        nodes.find_map(|node| self.rival_under(node, claim, point))
+    }
+
+    #[inline]
+    fn may_rival(&self, node: usize, claim: Claim, point: &[f64; D]) -> bool {
+        self.winners[node] > claim && self.reaches(node, point)
+    }
+
+    fn rival_under(&self, node: usize, claim: Claim, point: &[f64; D]) -> Option<Claim> {
+        if self.tree.is_leaf(node) {
+            let narrows = |&at: &usize| distance2(point, &self.tree.items[at].point) < self.gaps[at];
+            return self
+                .tree
+                .span(node)
+                .filter(narrows)
+                .map(|at| self.claim(at))
+                .find(|&other| other > claim);
+        }
+        let mut children = (2 * node..2 * node + 2).filter(|&child| self.may_rival(child, claim, point));
+        children.find_map(|child| self.rival_under(child, claim, point))
     }
 
     /// The position of the site nearest the mean.
@@ -74,8 +148,9 @@ impl<'a, const D: usize> Tournament<'a, D> {
             .unwrap_or(0)
     }
 
-    /// Takes the site at `position`, and returns the position of the next.
-    fn take(&mut self, position: usize) -> usize {
+    fn take(&mut self, claim: Claim) {
+        self.taken.push(claim);
+        let position = claim.position.0;
         let point = self.tree.items[position].point;
         self.gaps[position] = TAKEN;
         let mut node = self.tree.leaf_of(position);
@@ -87,13 +162,12 @@ impl<'a, const D: usize> Tournament<'a, D> {
             node /= 2;
             self.replay(node);
         }
-        self.winners[ROOT].position
     }
 
     /// Whether taking `point` may narrow a gap under `node`.
     #[inline]
     fn reaches(&self, node: usize, point: &[f64; D]) -> bool {
-        (self.tree.nodes[node].distance2(point).to_bits() as i64) < self.winners[node].gap
+        self.tree.nodes[node].distance2(point) < self.winners[node].gap as f64
     }
 
     /// Narrows the gaps under `node` now that `point` is taken.
@@ -111,11 +185,12 @@ impl<'a, const D: usize> Tournament<'a, D> {
         let gaps = self.gaps[span.clone()].iter_mut();
         for (offset, (gap, item)) in gaps.zip(&self.tree.items[span.clone()]).enumerate() {
             *gap = min(*gap, distance2(point, &item.point));
+            // The bits of gaps sort as the gaps do.
             let bits = gap.to_bits() as i64;
             at = std::hint::select_unpredictable(bits > widest, offset, at);
             widest = widest.max(bits);
         }
-        self.winners[node] = Winner { gap: widest, position: span.start + at };
+        self.winners[node] = self.claim(span.start + at);
     }
 
     #[inline]

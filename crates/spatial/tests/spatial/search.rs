@@ -36,6 +36,19 @@ fn each_site_in_the_ordering_is_the_farthest_from_those_before() {
 }
 
 #[test]
+fn gaps_never_widen_along_a_long_ordering() {
+    for (name, sites) in layouts::all(30_000, 1) {
+        let (order, tolerance) = (max_min_order(&sites), tolerance(&sites));
+        let mut rows = order.clone();
+        rows.sort_unstable();
+        assert!(rows.into_iter().eq(0..sites.len()), "{name}");
+        let nearest = Neighbours::earlier(&sites, &order, 1);
+        let gaps = order[1..].iter().map(|&row| sites.distance(row, nearest.of(row)[0] as usize));
+        assert!(gaps.is_sorted_by(|before, after| *after <= before + tolerance), "{name}");
+    }
+}
+
+#[test]
 fn earlier_neighbours_match_brute_force() {
     for (n, m) in [(1, 30), (2, 30), (40, 0), (150, usize::MAX), (300, 1), (600, 30)] {
         for (name, sites) in layouts::all(n, 2) {
