@@ -1,1 +1,20 @@
-//! Files to typed columns, and R-style formulas to design matrices
+#![doc = include_str!("../README.md")]
+
+mod column;
+mod design;
+mod error;
+mod formula;
+mod labels;
+pub mod limits;
+mod names;
+mod number;
+mod read;
+mod table;
+
+pub use column::Column;
+pub use design::{Design, Frame};
+pub use error::{Error, Place, Result};
+pub use formula::Formula;
+pub use labels::Labels;
+pub use read::{Chunk, Chunks, Decimal, Delimiter, ReadOptions};
+pub use table::Table;

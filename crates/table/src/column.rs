@@ -1,0 +1,130 @@
+//! One column's cells. Each is kept both as a value and as it was spelt, so that its use decides its type.
+
+use std::borrow::Cow;
+use std::collections::HashSet;
+
+use crate::number::{Kind, Marks, format_level};
+
+/// A column of data in memory, for [`Table::from_columns`](crate::Table::from_columns).
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Column {
+    /// Numbers, with NaN for a missing value.
+    Numbers(Vec<f64>),
+    /// Text, with `None` or an empty string for a missing value. A formula takes it as a factor.
+    Text(Vec<Option<String>>),
+}
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Cells {
+    pub kinds: Vec<Kind>,
+    /// NaN wherever the kind is not `Number`.
+    pub values: Vec<f64>,
+    /// Each cell's text followed by a NUL. Empty for numbers that never were text.
+    text: String,
+    /// The caller said that this is text, whatever it looks like.
+    pub declared_text: bool,
+}
+
+impl From<Column> for Cells {
+    fn from(column: Column) -> Self {
+        match column {
+            Column::Numbers(values) => {
+                let kind = |value: &f64| if value.is_nan() { Kind::Missing } else { Kind::Number };
+                Self { kinds: values.iter().map(kind).collect(), values, ..Self::default() }
+            }
+            Column::Text(texts) => {
+                let mut cells = Self { declared_text: true, ..Self::default() };
+                for text in texts {
+                    let text = text.unwrap_or_default().replace('\0', "");
+                    let text = text.trim();
+                    match Marks::POINT.read(text) {
+                        (Kind::Missing, nan) if !text.is_empty() => cells.push(Kind::Word, nan, text),
+                        (kind, value) => cells.push(kind, value, text),
+                    }
+                }
+                cells
+            }
+        }
+    }
+}
+
+impl Cells {
+    /// Adds a cell, whose text holds no NUL.
+    pub(crate) fn push(&mut self, kind: Kind, value: f64, text: &str) {
+        self.kinds.push(kind);
+        self.values.push(value);
+        self.text.push_str(text);
+        self.text.push('\0');
+    }
+
+    pub(crate) fn texts(&self) -> Box<dyn Iterator<Item = Cow<'_, str>> + '_> {
+        if self.text.is_empty() {
+            Box::new(self.values.iter().map(|&value| format_level(value).into()))
+        } else {
+            Box::new(self.text.split_terminator('\0').map(Cow::from))
+        }
+    }
+
+    pub(crate) fn select(&self, rows: &[usize]) -> Self {
+        let texts: Vec<&str> = self.text.split_inclusive('\0').collect();
+        Self {
+            kinds: rows.iter().map(|&i| self.kinds[i]).collect(),
+            values: rows.iter().map(|&i| self.values[i]).collect(),
+            text: rows.iter().filter_map(|&i| texts.get(i).copied()).collect(),
+            declared_text: self.declared_text,
+        }
+    }
+
+    /// The first cell that is neither a number nor missing.
+    pub(crate) fn first_text(&self) -> Option<usize> {
+        self.kinds.iter().position(|kind| !matches!(kind, Kind::Number | Kind::Missing))
+    }
+
+    /// Whether a formula that names this column bare means categories. If not, any text in it is a fault.
+    pub(crate) fn is_categorical(&self) -> bool {
+        if self.first_text().is_none() {
+            return self.declared_text;
+        }
+        let (mut numbers, mut words) = (HashSet::new(), HashSet::new());
+        let (mut number_rows, mut word_rows) = (0, 0);
+        for (kind, text) in self.kinds.iter().zip(self.texts()) {
+            match kind {
+                Kind::Missing => {}
+                Kind::Word => {
+                    word_rows += 1;
+                    words.insert(text);
+                }
+                _ => {
+                    number_rows += 1;
+                    numbers.insert(text);
+                }
+            }
+        }
+        // Such as 12%, $3.50, (1.2) or a date. A few that recur, like 0-4 and 5-9, are classes.
+        let quantity =
+            |w: &str| !w.starts_with(char::is_alphabetic) && w.contains(|c: char| c.is_ascii_digit());
+        let quantities = words.iter().filter(|word| quantity(word)).count();
+        let varied = quantities > 25 || (quantities > 5 && 2 * quantities > word_rows);
+        let measured = varied && 2 * quantities > words.len() && !self.declared_text;
+        number_rows <= word_rows && numbers.len() <= words.len() && !measured
+    }
+
+    /// A customary code for "missing" that lies far from all other values: its first row and its count.
+    pub(crate) fn sentinel(&self) -> Option<(usize, usize)> {
+        const CODES: [f64; 10] = [99.0, 99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 9999.9, 99999.0, 999999.0];
+        let is_code = |v: f64| v == -32768.0 || (v.is_finite() && v.abs() > 1e30) || CODES.contains(&v.abs());
+        if !self.values.iter().any(|&v| is_code(v)) {
+            return None;
+        }
+        let others = self.values.iter().filter(|&&v| v.is_finite() && !is_code(v));
+        let (low, high) = others.fold((f64::INFINITY, f64::NEG_INFINITY), |(l, h), &v| (l.min(v), h.max(v)));
+        let apart = |v: f64| {
+            // -999 and its like are seldom data, so a small gap is enough; 99 or 999 often are.
+            let gap = (high - low) * if v <= -999.0 { 0.05 } else { 1.0 };
+            v < low - gap || v > high + gap
+        };
+        let row = self.values.iter().position(|&v| low <= high && is_code(v) && apart(v))?;
+        Some((row, self.values.iter().filter(|&&v| v == self.values[row]).count()))
+    }
+}

@@ -1,0 +1,102 @@
+//! The variables of a formula that are categories: learning their levels, and coding rows by them.
+
+use std::collections::HashMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::rows::Rows;
+use crate::error::{Error, Result, list, shorten};
+use crate::formula::Expr;
+use crate::labels::Labels;
+use crate::limits;
+
+/// The levels of one variable. This is part of the stored form of a design.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct Factor {
+    /// The variable, as the formula prints it.
+    pub variable: String,
+    /// The first is the reference.
+    pub levels: Vec<String>,
+    /// Whether cells match by value, so that 1.0 is the level 1.
+    pub numeric: bool,
+}
+
+pub(super) const LOGICAL_LEVELS: [&str; 2] = ["FALSE", "TRUE"];
+
+/// What is categorised: `g` in `factor(g)` or `I(g)`.
+pub(super) fn subject(variable: &Expr) -> &Expr {
+    variable.factor_argument().unwrap_or(variable).bare()
+}
+
+/// Whether the formula alone makes `variable` a factor.
+pub(super) fn is_always_factor(variable: &Expr) -> bool {
+    variable.factor_argument().is_some() || variable.is_logical()
+}
+
+impl Factor {
+    /// The levels that `variable` takes in `rows`, or `None` if it is a number.
+    pub(super) fn learn(variable: &Expr, rows: &Rows) -> Result<Option<Self>> {
+        let name = variable.to_string();
+        let numeric = match subject(variable) {
+            Expr::Column(column) => {
+                let (_, cells) = rows.table.column(column)?;
+                if !is_always_factor(variable) && !cells.is_categorical() {
+                    let advice = format!(". If the column holds categories, write factor({name})");
+                    return cells
+                        .first_text()
+                        .map_or(Ok(None), |row| Err(rows.table.not_a_number(column, row, &advice)));
+                }
+                cells.has_numeric_levels()
+            }
+            _ if !is_always_factor(variable) => return Ok(None),
+            other => !other.is_logical(),
+        };
+        let levels = labels(variable, numeric, rows)?.levels_in(&rows.kept);
+        if levels.len() > limits::LEVELS {
+            let what =
+                format!("`{name}`, a factor of {} levels ({:?}, …),", levels.len(), shorten(&levels[0]));
+            return Err(Error::Limit { what, limit: limits::LEVELS, unit: "levels" });
+        }
+        Ok(Some(Self { variable: name, levels, numeric }))
+    }
+
+    /// The position in `levels` of each kept row.
+    pub(super) fn codes(&self, variable: &Expr, rows: &Rows) -> Result<Vec<usize>> {
+        let found = labels(variable, self.numeric, rows)?;
+        let known: HashMap<&String, usize> = self.levels.iter().zip(0..).collect();
+        let recode: Vec<Option<usize>> = found.levels.iter().map(|level| known.get(level).copied()).collect();
+        let code = |&row: &usize| {
+            found.codes[row].and_then(|k| recode[k]).ok_or_else(|| Error::UnseenLevel {
+                at: rows.table.place(row),
+                factor: self.variable.clone(),
+                level: found.codes[row].map(|k| shorten(&found.levels[k])).unwrap_or_default(),
+                known: list(&self.levels, '"'),
+            })
+        };
+        rows.kept.iter().map(code).collect()
+    }
+}
+
+/// The labels of `variable`, with a code for every row of the table that is kept.
+fn labels(variable: &Expr, numeric: bool, rows: &Rows) -> Result<Labels> {
+    let subject = subject(variable);
+    if let Expr::Column(name) = subject {
+        let (_, cells) = rows.table.column(name)?;
+        let by_value = numeric && cells.first_text().is_none();
+        return Ok(if by_value {
+            Labels::of_numbers(&cells.values)
+        } else {
+            Labels::of_text(cells, numeric)
+        });
+    }
+    let mut values = vec![f64::NAN; rows.table.rows()];
+    rows.kept.iter().zip(rows.evaluate(subject)?).for_each(|(&row, value)| values[row] = value);
+    let mut labels = Labels::of_numbers(&values);
+    if subject.is_logical() {
+        labels
+            .levels
+            .iter_mut()
+            .for_each(|level| *level = LOGICAL_LEVELS[usize::from(level != "0")].to_owned());
+    }
+    Ok(labels)
+}

@@ -1,0 +1,83 @@
+//! Finding constant and collinear columns, whatever their units and origin.
+//!
+//! A QR factorisation gives what is left of each column after regression on those before it. That is compared
+//! with the column's spread about its mean, not its size, so that a coordinate in the millions is no special case.
+
+use ndarray::{Array1, Array2, ArrayView2, Axis, s};
+
+use crate::error::{Error, Result};
+
+/// A column is dependent if the others explain all but this share of its spread.
+const UNEXPLAINED: f64 = 1e-9;
+/// The relative error of a number that has been through a file with 15 digits.
+const ROUNDING: f64 = 4e-15;
+/// The relative error of the factorisation itself.
+const ARITHMETIC: f64 = 1e-12;
+/// A column is named as involved if it gives this share of the dependent one.
+const INVOLVED: f64 = 1e-6;
+
+/// Checks a matrix with at least as many rows as columns. With `intercept`, its first column is all ones.
+pub(super) fn check(matrix: ArrayView2<f64>, names: &[String], intercept: bool) -> Result<()> {
+    let (n, p) = matrix.dim();
+    let scale = matrix.fold_axis(Axis(0), f64::MIN_POSITIVE, |&largest, x| x.abs().max(largest));
+    let (mut mean, mut spread) = (Array1::zeros(p), Array1::zeros(p));
+    for j in 0..p {
+        // About the first value, which is exact for a constant column.
+        let first = matrix[[0, j]] / scale[j];
+        let shifted = || matrix.column(j).into_iter().map(|x| x / scale[j] - first);
+        let centre = shifted().sum::<f64>() / n as f64;
+        mean[j] = first + centre;
+        spread[j] = (shifted().map(|x| (x - centre).powi(2)).sum::<f64>() / n as f64).sqrt();
+    }
+    let size = Array1::from_shape_fn(p, |j| f64::hypot(mean[j], spread[j]));
+    let origin = if intercept { mean.clone() } else { Array1::zeros(p) };
+    let norm = if intercept { &spread } else { &size };
+    let r = triangle(matrix, &scale, &origin) / (n as f64).sqrt();
+
+    // Centring has taken the intercept out of the other columns.
+    let first = usize::from(intercept);
+    for j in first..p {
+        if norm[j] <= ROUNDING * size[j] {
+            return Err(Error::Constant { name: names[j].clone() });
+        }
+        let mut weights = Array1::<f64>::zeros(j);
+        for k in (first..j).rev() {
+            weights[k] = (r[[k, j]] - r.slice(s![k, k + 1..j]).dot(&weights.slice(s![k + 1..]))) / r[[k, k]];
+        }
+        let noise = ROUNDING * (size[j] + (0..j).map(|k| weights[k].abs() * size[k]).sum::<f64>());
+        if r[[j, j]].abs() <= UNEXPLAINED * spread[j] + ARITHMETIC * norm[j] + noise {
+            let constant = origin[j] - weights.dot(&origin.slice(s![..j]));
+            let share = |k: usize| if k < first { constant } else { weights[k] * norm[k] };
+            let others = (0..j).filter(|&k| share(k).abs() > INVOLVED * norm[j]).map(|k| names[k].clone());
+            return Err(Error::Collinear { name: names[j].clone(), others: others.collect() });
+        }
+    }
+    Ok(())
+}
+
+/// R of the QR factorisation of `matrix / scale - origin`, by Householder reflections over blocks of rows.
+fn triangle(matrix: ArrayView2<f64>, scale: &Array1<f64>, origin: &Array1<f64>) -> Array2<f64> {
+    let p = matrix.ncols();
+    let mut r = Array2::<f64>::zeros((p, p));
+    for rows in matrix.axis_chunks_iter(Axis(0), 256) {
+        let mut block =
+            Array2::from_shape_fn((p, rows.nrows()), |(j, i)| rows[[i, j]] / scale[j] - origin[j]);
+        for j in 0..p {
+            let (done, mut rest) = block.view_mut().split_at(Axis(0), j + 1);
+            let below = done.row(j);
+            let squares = below.dot(&below);
+            if squares < f64::MIN_POSITIVE {
+                continue;
+            }
+            let diagonal = -(r[[j, j]].powi(2) + squares).sqrt().copysign(r[[j, j]]);
+            let top = r[[j, j]] - diagonal;
+            r[[j, j]] = diagonal;
+            for (mut column, k) in rest.rows_mut().into_iter().zip(j + 1..) {
+                let step = (top * r[[j, k]] + below.dot(&column)) / (diagonal * top);
+                r[[j, k]] += step * top;
+                column.scaled_add(step, &below);
+            }
+        }
+    }
+    r
+}

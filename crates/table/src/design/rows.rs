@@ -1,0 +1,124 @@
+//! The complete rows of a table, and the values of expressions in them.
+
+use crate::error::{Error, Result};
+use crate::formula::Expr;
+use crate::labels::{Labels, canonical};
+use crate::number::Kind;
+use crate::table::Table;
+
+pub(super) struct Rows<'a> {
+    pub table: &'a Table,
+    pub kept: Vec<usize>,
+    pub dropped_by_column: Vec<(String, usize)>,
+}
+
+impl<'a> Rows<'a> {
+    /// The rows that have a value in each of `columns`.
+    pub(super) fn complete(table: &'a Table, columns: &[String]) -> Result<Self> {
+        let mut complete = vec![true; table.rows()];
+        let mut dropped_by_column: Vec<(String, usize)> = Vec::new();
+        for name in columns {
+            let (name, cells) = table.column(name)?;
+            let mut missing = 0;
+            for (keep, _) in complete.iter_mut().zip(&cells.kinds).filter(|(_, kind)| **kind == Kind::Missing)
+            {
+                *keep = false;
+                missing += 1;
+            }
+            if missing > 0 && dropped_by_column.iter().all(|(counted, _)| counted != name) {
+                dropped_by_column.push((name.to_owned(), missing));
+            }
+        }
+        Ok(Self { table, kept: (0..table.rows()).filter(|&i| complete[i]).collect(), dropped_by_column })
+    }
+
+    /// The value of `expr` in each kept row, with TRUE as 1. Every step must be finite.
+    pub(super) fn evaluate(&self, expr: &Expr) -> Result<Vec<f64>> {
+        if let Some((name, text, equal)) = expr.text_comparison() {
+            return self.compare_text(name, text, equal);
+        }
+        let values = match expr {
+            Expr::Number(value) => vec![*value; self.kept.len()],
+            Expr::Column(name) => {
+                let column = self.table.numbers(name)?;
+                self.kept.iter().map(|&i| column[i]).collect()
+            }
+            Expr::Group(inner) => self.evaluate(inner)?,
+            Expr::Unary(operator, inner) => self.unary(operator, inner)?,
+            Expr::Binary(operator, left, right) => self.binary(operator, left, right)?,
+            Expr::Call(name, arguments) if arguments.len() == 2 => {
+                self.binary(name, &arguments[0], &arguments[1])?
+            }
+            Expr::Call(name, arguments) => self.unary(name, &arguments[0])?,
+            Expr::Text(_) => vec![f64::NAN; self.kept.len()],
+        };
+        match values.iter().position(|value| !value.is_finite()) {
+            Some(k) => Err(self.undefined(expr, k)),
+            None => Ok(values),
+        }
+    }
+
+    fn unary(&self, name: &str, argument: &Expr) -> Result<Vec<f64>> {
+        let function: fn(f64) -> f64 = match name {
+            "I" | "+" => |x| x,
+            "-" => |x| -x,
+            "!" => |x| f64::from(x == 0.0),
+            "abs" => f64::abs,
+            "cos" => f64::cos,
+            "exp" => f64::exp,
+            "log" => f64::ln,
+            "log10" => f64::log10,
+            "log1p" => f64::ln_1p,
+            "log2" => f64::log2,
+            "sin" => f64::sin,
+            "sqrt" => f64::sqrt,
+            _ => |_| f64::NAN,
+        };
+        Ok(self.evaluate(argument)?.into_iter().map(function).collect())
+    }
+
+    fn binary(&self, name: &str, left: &Expr, right: &Expr) -> Result<Vec<f64>> {
+        let function: fn(f64, f64) -> f64 = match name {
+            "+" => |a, b| a + b,
+            "-" => |a, b| a - b,
+            "*" => |a, b| a * b,
+            "/" => |a, b| a / b,
+            "^" => |a, b| if b == 2.0 { a * a } else { a.powf(b) },
+            "<" => |a, b| f64::from(a < b),
+            "<=" => |a, b| f64::from(a <= b),
+            ">" => |a, b| f64::from(a > b),
+            ">=" => |a, b| f64::from(a >= b),
+            "==" => |a, b| f64::from(a == b),
+            "!=" => |a, b| f64::from(a != b),
+            "&" => |a, b| f64::from(a != 0.0 && b != 0.0),
+            "|" => |a, b| f64::from(a != 0.0 || b != 0.0),
+            "log" => f64::log,
+            "elogit" => {
+                |y, n| if (0.0..=n).contains(&y) { ((y + 0.5) / (n - y + 0.5)).ln() } else { f64::NAN }
+            }
+            _ => |_, _| f64::NAN,
+        };
+        let (left, right) = (self.evaluate(left)?, self.evaluate(right)?);
+        Ok(left.into_iter().zip(right).map(|(a, b)| function(a, b)).collect())
+    }
+
+    fn compare_text(&self, name: &str, text: &str, equal: bool) -> Result<Vec<f64>> {
+        let labels = Labels::of_text(self.table.column(name)?.1, false);
+        let text = canonical(text.trim());
+        let level = labels.levels.iter().position(|level| *level == text);
+        Ok(self.kept.iter().map(|&i| f64::from((labels.codes[i] == level) == equal)).collect())
+    }
+
+    /// The error for `expr` in the `k`th kept row.
+    fn undefined(&self, expr: &Expr, k: usize) -> Error {
+        let row = self.kept[k];
+        let mut names = Vec::new();
+        expr.add_columns(&mut names);
+        let input =
+            |name: &String| Some(format!("{name} = {}", self.table.column(name).ok()?.1.texts().nth(row)?));
+        let inputs: Vec<String> = names.iter().take(5).filter_map(input).collect();
+        let inputs =
+            if inputs.is_empty() { String::new() } else { format!(" where {}", inputs.join(" and ")) };
+        Error::Undefined { at: self.table.place(row), expression: expr.to_string(), inputs }
+    }
+}

@@ -1,0 +1,85 @@
+//! Reading a file of any length in bounded memory.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use super::records::Record;
+use super::{ReadOptions, Reader, open};
+use crate::error::Result;
+use crate::table::Table;
+
+/// An iterator over successive pieces of a file. It ends after the first error.
+///
+/// The file's layout is settled when it is opened, so a cell reads the same whatever the size of the pieces.
+pub struct Chunks<R = File> {
+    reader: Reader<R>,
+    rows: usize,
+    finished: bool,
+}
+
+/// Some consecutive rows of a file.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Chunk {
+    /// The wanted columns. Notes about the whole file come with the first chunk only.
+    pub table: Table,
+    originals: Record,
+    width: usize,
+}
+
+impl Chunks {
+    /// Opens a file to read at most `rows` rows (and at least one) at a time, parsing the `wanted` columns or all.
+    pub fn open(
+        path: impl AsRef<Path>,
+        options: &ReadOptions,
+        wanted: Option<&[String]>,
+        rows: usize,
+    ) -> Result<Self> {
+        let (file, source) = open(path.as_ref())?;
+        Self::from_reader(file, &source, options, wanted, rows)
+    }
+}
+
+impl<R: Read> Chunks<R> {
+    /// As [`open`](Chunks::open), from any stream. Messages call it `source`.
+    pub fn from_reader(
+        reader: R,
+        source: &str,
+        options: &ReadOptions,
+        wanted: Option<&[String]>,
+        rows: usize,
+    ) -> Result<Self> {
+        Ok(Self { reader: Reader::new(reader, source, options, wanted)?, rows: rows.max(1), finished: false })
+    }
+
+    /// The names of all the file's columns, wanted or not. R's row names have an empty one.
+    pub fn header(&self) -> &[String] {
+        &self.reader.header
+    }
+}
+
+impl<R: Read> Iterator for Chunks<R> {
+    type Item = Result<Chunk>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        if self.finished {
+            return None;
+        }
+        let mut originals = Record::default();
+        let table = self.reader.read_into(self.rows, Some(&mut originals));
+        self.finished = !table.as_ref().is_ok_and(|table| table.rows() == self.rows);
+        match table {
+            Ok(table) if table.rows() == 0 => None,
+            other => Some(other.map(|table| Chunk { table, originals, width: self.header().len() })),
+        }
+    }
+}
+
+impl Chunk {
+    /// The text of a row's cells, unquoted and trimmed: one for each name in [`Chunks::header`].
+    pub fn cells(&self, row: usize) -> impl ExactSizeIterator<Item = &str> {
+        let start = row.saturating_mul(self.width);
+        (0..self.width).map(move |j| self.originals.get(start.saturating_add(j)))
+    }
+}

@@ -1,0 +1,120 @@
+//! The column names and number formats of a file, from a sample whose header is known.
+
+use std::collections::HashSet;
+
+use super::records::Record;
+use super::sniff::{Sample, has_comment_cell, is_number};
+use super::{Decimal, Delimiter};
+use crate::error::{Error, Place, Result};
+use crate::labels::canonical;
+use crate::limits;
+use crate::number::{Marks, Spelling};
+
+pub(super) struct Layout {
+    pub delimiter: Delimiter,
+    pub names: Vec<String>,
+    pub marks: Vec<Marks>,
+    /// The rows that start on or before this line are not data.
+    pub last_heading_line: usize,
+    pub notes: Vec<String>,
+}
+
+impl Layout {
+    pub(super) fn new(sample: &Sample, header: usize, file: &str, decimal: Option<Decimal>) -> Result<Self> {
+        let (row, delimiter) = (&sample.rows[header], sample.delimiter);
+        let at = |i: usize| Place::in_file(file, sample.lines[i]);
+        if row.filled_len() > limits::COLUMNS {
+            let what = format!("{}: the header", at(header));
+            return Err(Error::Limit { what, limit: limits::COLUMNS, unit: "columns" });
+        }
+        let mut notes = Vec::new();
+        if header > 0 {
+            notes.push(format!(
+                "{}: taken as the header, skipping the lines above; --skip chooses another",
+                at(header)
+            ));
+        }
+        let mut last_heading = header;
+        if let [next, _, ..] = &sample.rows[header + 1..]
+            && let (0, 2..) = sample.tally(next)
+        {
+            last_heading += 1;
+            notes.push(format!("{}: skipped as a row of units, since it holds no numbers", at(last_heading)));
+        }
+        let body = &sample.rows[last_heading + 1..];
+
+        let comment = usize::from(has_comment_cell(row, delimiter, sample.width));
+        let mut names: Vec<String> = row.iter().skip(comment).map(canonical).collect();
+        if let Some(first) = names.first_mut()
+            && let Some(name) = first.strip_prefix("# ")
+        {
+            *first = name.trim().to_owned();
+        }
+        let filled = body.iter().map(Record::filled_len).max().unwrap_or(0);
+        if filled == names.len() + 1 && has_row_names(body, filled, delimiter) {
+            names.insert(0, String::new());
+            notes.push(format!(
+                "{}: the header is one name short, so the first column is taken as R's row names",
+                at(header)
+            ));
+        }
+        while names.len() > filled && names.last().is_some_and(String::is_empty) {
+            names.pop();
+        }
+        let marks = match decimal {
+            Some(Decimal::Point) => vec![Marks { decimal: Some('.'), grouped: true }; names.len()],
+            Some(Decimal::Comma) => vec![Marks { decimal: Some(','), grouped: true }; names.len()],
+            None => detect_marks(body, names.len(), delimiter),
+        };
+        Ok(Self { delimiter, names, marks, last_heading_line: sample.lines[last_heading], notes })
+    }
+}
+
+/// Whether the first column could be what R's `write.table` puts there: distinct words or row numbers.
+fn has_row_names(body: &[Record], width: usize, delimiter: Delimiter) -> bool {
+    let firsts: Vec<&str> = body.iter().map(|row| row.get(0)).collect();
+    let distinct = firsts.iter().collect::<HashSet<_>>().len() == firsts.len();
+    let plausible = match firsts.iter().map(|cell| cell.parse().ok()).collect::<Option<Vec<u64>>>() {
+        // Between commas, the extra cell may be half of a number with a decimal comma.
+        Some(numbers) if delimiter == Delimiter::Character(',') => numbers.is_sorted(),
+        Some(_) => true,
+        None => !firsts.iter().any(|cell| is_number(cell)),
+    };
+    distinct && plausible && 2 * body.iter().filter(|row| row.len() == width).count() > body.len()
+}
+
+/// Counts of the cells that can only have one decimal mark.
+#[derive(Default, Clone, Copy)]
+struct Evidence {
+    points: usize,
+    commas: usize,
+    grouped: bool,
+}
+
+/// Each column's marks: from its own cells where they tell, else from the rest of the file.
+fn detect_marks(body: &[Record], width: usize, delimiter: Delimiter) -> Vec<Marks> {
+    let mut columns = vec![Evidence::default(); width];
+    for row in body {
+        for (evidence, cell) in columns.iter_mut().zip(row.iter()) {
+            if let Some(Spelling::Clear { mark, grouped, .. }) = Spelling::of(cell) {
+                *(if mark == '.' { &mut evidence.points } else { &mut evidence.commas }) += 1;
+                evidence.grouped |= grouped;
+            }
+        }
+    }
+    let points = columns.iter().any(|column| column.points > column.commas);
+    let commas = columns.iter().any(|column| column.commas > column.points);
+    let grouped = points != commas && columns.iter().any(|column| column.grouped);
+    let of_file = match (points, commas, delimiter) {
+        (true, _, Delimiter::Character(',')) => return vec![Marks { decimal: Some('.'), grouped }; width],
+        (true, true, _) | (false, false, Delimiter::Character(';')) => None,
+        (false, true, _) => Some(','),
+        (_, false, _) => Some('.'),
+    };
+    let decimal = |column: &Evidence| match column.points.cmp(&column.commas) {
+        std::cmp::Ordering::Greater => Some('.'),
+        std::cmp::Ordering::Less => Some(','),
+        std::cmp::Ordering::Equal => of_file,
+    };
+    columns.iter().map(|column| Marks { decimal: decimal(column), grouped }).collect()
+}

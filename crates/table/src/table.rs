@@ -1,0 +1,203 @@
+//! Named columns that remember where their rows came from.
+
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+
+use ndarray::ArrayView1;
+
+use crate::column::{Cells, Column};
+use crate::error::{Error, Place, Result, shorten};
+use crate::labels::Labels;
+use crate::names::resolve;
+use crate::number::Kind;
+use crate::read::{ReadOptions, Reader, open};
+
+/// Named columns of equal length.
+///
+/// A column has no fixed type: [`numbers`](Self::numbers) and [`labels`](Self::labels) each read it their own way.
+/// A name is matched exactly or else, if only one column fits, whatever its case, accents, spaces, `_`, `.` and `-`.
+#[derive(Debug, Clone)]
+pub struct Table {
+    source: String,
+    /// Every name in the source, so that matching does not depend on which columns were kept.
+    header: Arc<[String]>,
+    /// The position in `header` of each kept column.
+    kept: Vec<usize>,
+    names: Vec<String>,
+    columns: Vec<Cells>,
+    lines: Vec<usize>,
+    in_file: bool,
+    notes: Vec<String>,
+}
+
+impl Table {
+    /// Reads a file of delimited text, keeping the `wanted` columns, or all of them.
+    pub fn read(path: impl AsRef<Path>, options: &ReadOptions, wanted: Option<&[String]>) -> Result<Self> {
+        let (file, source) = open(path.as_ref())?;
+        Self::from_reader(file, &source, options, wanted)
+    }
+
+    /// As [`read`](Self::read), from any stream. Messages call it `source`.
+    pub fn from_reader(
+        reader: impl Read,
+        source: &str,
+        options: &ReadOptions,
+        wanted: Option<&[String]>,
+    ) -> Result<Self> {
+        let table = Reader::new(reader, source, options, wanted)?.read_all()?;
+        if table.rows() == 0 {
+            return Err(Error::Layout {
+                file: source.into(),
+                problem: "has a header but no rows of data".into(),
+            });
+        }
+        Ok(table)
+    }
+
+    /// A table of data in memory, which messages call `source`. The columns must be of one length.
+    pub fn from_columns(source: &str, columns: Vec<(String, Column)>) -> Result<Self> {
+        let (names, columns): (Vec<String>, Vec<Cells>) =
+            columns.into_iter().map(|(name, column)| (name, Cells::from(column))).unzip();
+        let rows = columns.first().map_or(0, |cells| cells.kinds.len());
+        if let Some(j) = columns.iter().position(|cells| cells.kinds.len() != rows) {
+            return Err(Error::Invalid(format!(
+                "in {source}, column `{}` has {} rows but `{}` has {rows}",
+                names[j],
+                columns[j].kinds.len(),
+                names[0]
+            )));
+        }
+        let kept = (0..names.len()).collect();
+        let table = Self::new(source, names.into(), kept, columns, (1..=rows).collect(), Vec::new());
+        Ok(Self { in_file: false, ..table }.with_sentinel_notes())
+    }
+
+    pub(crate) fn new(
+        source: &str,
+        header: Arc<[String]>,
+        kept: Vec<usize>,
+        columns: Vec<Cells>,
+        lines: Vec<usize>,
+        notes: Vec<String>,
+    ) -> Self {
+        let names = kept.iter().map(|&j| header[j].clone()).collect();
+        Self { source: source.to_owned(), header, kept, names, columns, lines, in_file: true, notes }
+    }
+
+    pub(crate) fn with_sentinel_notes(mut self) -> Self {
+        for (name, cells) in self.names.iter().zip(&self.columns) {
+            let Some((row, count)) = cells.sentinel() else { continue };
+            let code = cells.texts().nth(row).unwrap_or_default();
+            let remedy =
+                if self.in_file { format!("pass --na={code}") } else { "replace it with NaN".into() };
+            let rows = if count == 1 { "1 row".into() } else { format!("{count} rows") };
+            self.notes.push(format!(
+                "{}: column `{name}` holds {code} ({rows} in all), far from its other values; \
+                 if that means a missing value, {remedy}",
+                self.place(row)
+            ));
+        }
+        self
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.lines.len()
+    }
+
+    /// The names of the kept columns, as the source spells and orders them.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// What messages call this table: its file's path, usually.
+    pub fn source(&self) -> &str {
+        &self.source
+    }
+
+    /// Warnings for the user: lines that were skipped, a guessed encoding, a likely code for a missing value.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// The line of the file on which `row` starts, or for data in memory its row number, counted from 1.
+    /// It is 0 for a row past the end.
+    pub fn line(&self, row: usize) -> usize {
+        self.lines.get(row).copied().unwrap_or(0)
+    }
+
+    /// Where `row` is, for the start of a message: `rain.csv, line 12`.
+    pub fn place(&self, row: usize) -> Place {
+        Place { source: self.source.clone(), line: self.line(row), in_file: self.in_file }
+    }
+
+    /// A column as numbers, with NaN for a missing value. Text or an infinity in it is an error.
+    pub fn numbers(&self, name: &str) -> Result<ArrayView1<'_, f64>> {
+        let (_, cells) = self.column(name)?;
+        match cells.first_text().or_else(|| cells.values.iter().position(|v| v.is_infinite())) {
+            Some(row) => Err(self.not_a_number(name, row, "")),
+            None => Ok(ArrayView1::from(&cells.values[..])),
+        }
+    }
+
+    /// Any column as categories. In a column of numbers, 1 and 1.0 are one level.
+    pub fn labels(&self, name: &str) -> Result<Labels> {
+        let (_, cells) = self.column(name)?;
+        Ok(if cells.has_numeric_levels() {
+            Labels::of_numbers(&cells.values)
+        } else {
+            Labels::of_text(cells, false)
+        })
+    }
+
+    /// The given rows, in the given order, with their line numbers. Rows past the end are left out.
+    pub fn select(&self, rows: &[usize]) -> Self {
+        let rows: Vec<usize> = rows.iter().copied().filter(|&i| i < self.rows()).collect();
+        let columns = self.columns.iter().map(|cells| cells.select(&rows)).collect();
+        let lines = rows.iter().map(|&i| self.lines[i]).collect();
+        let table = Self::new(
+            &self.source,
+            self.header.clone(),
+            self.kept.clone(),
+            columns,
+            lines,
+            self.notes.clone(),
+        );
+        Self { in_file: self.in_file, ..table }
+    }
+
+    /// A column's own name and its cells.
+    pub(crate) fn column(&self, name: &str) -> Result<(&str, &Cells)> {
+        let position = resolve(&self.header, name, &self.source)?;
+        match self.kept.binary_search(&position) {
+            Ok(j) => Ok((&self.names[j], &self.columns[j])),
+            Err(_) => Err(Error::Invalid(format!("column `{name}` of {} was not read", self.source))),
+        }
+    }
+
+    /// The error for a cell that is not a finite number, ending with the caller's `advice`.
+    pub(crate) fn not_a_number(&self, name: &str, row: usize, advice: &str) -> Error {
+        let (column, cells) = match self.column(name) {
+            Ok(found) => found,
+            Err(error) => return error,
+        };
+        let value = shorten(&cells.texts().nth(row).unwrap_or_default());
+        let remedy = match self.in_file {
+            true => format!("correct it or, if it means a missing value, pass --na={value:?}"),
+            false => "correct it or mark it as missing".to_owned(),
+        };
+        let problem = match cells.kinds[row] {
+            Kind::Number => format!("is not finite; {remedy}"),
+            Kind::Ambiguous if self.in_file => {
+                "could have decimals or thousands; pass --decimal point or --decimal comma".to_owned()
+            }
+            Kind::OtherMark if self.in_file => {
+                "has another decimal mark than expected; correct it, or set the mark with --decimal"
+                    .to_owned()
+            }
+            _ => format!("is not a number; {remedy}"),
+        };
+        Error::NotANumber { at: self.place(row), column: column.to_owned(), value, problem: problem + advice }
+    }
+}
