@@ -51,6 +51,7 @@ impl From<Column> for Cells {
 
 impl Cells {
     /// Adds a cell, whose text holds no NUL.
+    #[inline]
     pub(crate) fn push(&mut self, kind: Kind, value: f64, text: &str) {
         self.kinds.push(kind);
         self.values.push(value);
@@ -114,11 +115,12 @@ impl Cells {
     pub(crate) fn sentinel(&self) -> Option<(usize, usize)> {
         const CODES: [f64; 10] = [99.0, 99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 9999.9, 99999.0, 999999.0];
         let is_code = |v: f64| v == -32768.0 || (v.is_finite() && v.abs() > 1e30) || CODES.contains(&v.abs());
-        if !self.values.iter().any(|&v| is_code(v)) {
+        // Only a column whose least or greatest value is a code needs a closer look.
+        let (least, greatest) = extremes(self.values.iter().copied());
+        if !is_code(least) && !is_code(greatest) {
             return None;
         }
-        let others = self.values.iter().filter(|&&v| v.is_finite() && !is_code(v));
-        let (low, high) = others.fold((f64::INFINITY, f64::NEG_INFINITY), |(l, h), &v| (l.min(v), h.max(v)));
+        let (low, high) = extremes(self.values.iter().copied().filter(|&v| v.is_finite() && !is_code(v)));
         let apart = |v: f64| {
             // -999 and its like are seldom data, so a small gap is enough; 99 or 999 often are.
             let gap = (high - low) * if v <= -999.0 { 0.05 } else { 1.0 };
@@ -127,4 +129,11 @@ impl Cells {
         let row = self.values.iter().position(|&v| low <= high && is_code(v) && apart(v))?;
         Some((row, self.values.iter().filter(|&&v| v == self.values[row]).count()))
     }
+}
+
+/// The least and the greatest value that is not NaN.
+fn extremes(values: impl Iterator<Item = f64>) -> (f64, f64) {
+    values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), v| {
+        (if v < low { v } else { low }, if v > high { v } else { high })
+    })
 }

@@ -59,9 +59,10 @@ impl Spelling {
     }
 }
 
-/// Rust's own grammar, but for NaN in any case: Nan is a province.
+/// The usual grammar of a double, but for NaN: Nan is also a province.
+#[inline]
 fn parse(text: &str) -> Option<f64> {
-    text.parse().ok().filter(|value: &f64| !value.is_nan())
+    fast_float2::parse(text).ok().filter(|value: &f64| !value.is_nan())
 }
 
 /// `-1,234,567` without its separators, if the groups are well formed.
@@ -98,12 +99,17 @@ impl Marks {
     pub(crate) const POINT: Self = Self { decimal: Some('.'), grouped: false };
 
     /// The cell's kind, and its value or NaN.
+    #[inline]
     pub(crate) fn read(self, cell: &str) -> (Kind, f64) {
         if self.decimal == Some('.')
             && let Some(value) = parse(cell)
         {
             return (Kind::Number, value);
         }
+        self.read_unusual(cell)
+    }
+
+    fn read_unusual(self, cell: &str) -> (Kind, f64) {
         if self.decimal == Some(',')
             && let Some(value) = parse_with_comma(cell)
         {

@@ -46,7 +46,10 @@ pub(super) fn check(matrix: ArrayView2<f64>, names: &[String], intercept: bool) 
         }
         let noise = ROUNDING * (size[j] + (0..j).map(|k| weights[k].abs() * size[k]).sum::<f64>());
         if r[[j, j]].abs() <= UNEXPLAINED * spread[j] + ARITHMETIC * norm[j] + noise {
-            let constant = origin[j] - weights.dot(&origin.slice(s![..j]));
+            // Far from the origin, a small error in the weights looks like a constant.
+            let doubt =
+                (0..j).map(|k| (origin[k] / norm[k]).abs()).skip(first).sum::<f64>() * r[[j, j]].abs();
+            let constant = ((origin[j] - weights.dot(&origin.slice(s![..j]))).abs() - doubt).max(0.0);
             let share = |k: usize| if k < first { constant } else { weights[k] * norm[k] };
             let others = (0..j).filter(|&k| share(k).abs() > INVOLVED * norm[j]).map(|k| names[k].clone());
             return Err(Error::Collinear { name: names[j].clone(), others: others.collect() });

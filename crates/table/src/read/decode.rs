@@ -81,7 +81,9 @@ impl<R: Read> Read for Decoded<R> {
                 )));
             }
             // NULs pad fixed-width exports, and Ctrl-Z ends old DOS files.
-            if self.previous != b'\r' && !b"\r\0\x1a".iter().any(|b| buffer[..count].contains(b)) {
+            let odd =
+                buffer[..count].iter().fold(false, |odd, &b| odd | (b == b'\r') | (b == 0) | (b == 0x1a));
+            if self.previous != b'\r' && !odd {
                 self.previous = buffer[count - 1];
                 return Ok(count);
             }

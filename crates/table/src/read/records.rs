@@ -15,11 +15,13 @@ pub(super) struct Record {
 }
 
 impl Record {
+    #[inline]
     pub(super) fn len(&self) -> usize {
         self.spans.len()
     }
 
     /// The cell at `index`, which is empty past the end.
+    #[inline]
     pub(super) fn get(&self, index: usize) -> &str {
         self.spans.get(index).map_or("", |&(start, end)| &self.text[start..end])
     }
@@ -29,6 +31,7 @@ impl Record {
     }
 
     /// The number of cells up to the last that is not empty.
+    #[inline]
     pub(super) fn filled_len(&self) -> usize {
         self.spans.iter().rposition(|(start, end)| start < end).map_or(0, |last| last + 1)
     }
@@ -129,14 +132,31 @@ impl<R: Read> Records<R> {
         self.lines_before.saturating_add(self.csv.position().line() as usize)
     }
 
+    /// Takes over the row in one copy if, as is usual, no cell needs decoding or cleaning.
+    fn split_plain(&mut self) -> bool {
+        let bytes = self.raw.as_slice();
+        let plain = bytes.iter().fold(true, |plain, b| plain & (b'#'..=b'~').contains(b));
+        let (true, Ok(text)) = (plain, std::str::from_utf8(bytes)) else { return false };
+        self.record.text.clear();
+        self.record.text.push_str(text);
+        self.record.spans.clear();
+        for index in 0..self.raw.len() {
+            let cell = self.raw.range(index).unwrap_or_default();
+            if !cell.is_empty() || self.delimiter != Delimiter::Whitespace {
+                self.record.spans.push((cell.start, cell.end));
+            }
+        }
+        true
+    }
+
     fn split(&mut self) {
+        if self.split_plain() {
+            return;
+        }
         self.record.text.clear();
         self.record.spans.clear();
-        let whole = std::str::from_utf8(self.raw.as_slice()).unwrap_or_default();
-        let mut start = 0;
         for bytes in &self.raw {
-            let cell = whole.get(start..start + bytes.len()).map_or_else(|| decode::text(bytes), Cow::from);
-            start += bytes.len();
+            let cell = decode::text(bytes);
             if matches!(cell, Cow::Owned(_)) {
                 self.legacy_line.get_or_insert(self.line);
             }
