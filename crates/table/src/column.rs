@@ -59,6 +59,18 @@ impl Cells {
         self.text.push('\0');
     }
 
+    pub(crate) fn append(&mut self, other: &Self) {
+        self.kinds.extend(&other.kinds);
+        self.values.extend(&other.values);
+        self.text.push_str(&other.text);
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.kinds.clear();
+        self.values.clear();
+        self.text.clear();
+    }
+
     pub(crate) fn texts(&self) -> Box<dyn Iterator<Item = Cow<'_, str>> + '_> {
         if self.text.is_empty() {
             Box::new(self.values.iter().map(|&value| format_level(value).into()))

@@ -1,10 +1,12 @@
 //! Reading a file of any length in bounded memory.
 
 use std::fs::File;
-use std::io::Read;
+use std::io::{BufReader, Read};
 use std::path::Path;
 
-use super::records::Record;
+use super::decode::{Decoded, Rewound};
+use super::records::{Record, Records};
+use super::rules::Rules;
 use super::{ReadOptions, Reader, open};
 use crate::error::Result;
 use crate::table::Table;
@@ -13,7 +15,8 @@ use crate::table::Table;
 ///
 /// The file's layout is settled when it is opened, so a cell reads the same whatever the size of the pieces.
 pub struct Chunks<R = File> {
-    reader: Reader<R>,
+    records: Records<Rewound<BufReader<Decoded<R>>>>,
+    rules: Rules,
     rows: usize,
     finished: bool,
 }
@@ -50,12 +53,14 @@ impl<R: Read> Chunks<R> {
         wanted: Option<&[String]>,
         rows: usize,
     ) -> Result<Self> {
-        Ok(Self { reader: Reader::new(reader, source, options, wanted)?, rows: rows.max(1), finished: false })
+        let Reader { text, lines_before, rules } = Reader::new(reader, source, options, wanted)?;
+        let records = Records::new(text, rules.layout.delimiter, lines_before);
+        Ok(Self { records, rules, rows: rows.max(1), finished: false })
     }
 
     /// The names of all the file's columns, wanted or not. R's row names have an empty one.
     pub fn header(&self) -> &[String] {
-        &self.reader.header
+        &self.rules.header
     }
 }
 
@@ -67,7 +72,9 @@ impl<R: Read> Iterator for Chunks<R> {
             return None;
         }
         let mut originals = Record::default();
-        let table = self.reader.read_into(self.rows, Some(&mut originals));
+        let mut piece = self.rules.empty_piece();
+        let filled = self.rules.fill(&mut piece, &mut self.records, self.rows, Some(&mut originals));
+        let table = filled.map(|()| self.rules.table(piece));
         self.finished = !table.as_ref().is_ok_and(|table| table.rows() == self.rows);
         match table {
             Ok(table) if table.rows() == 0 => None,

@@ -5,25 +5,23 @@ mod decode;
 mod layout;
 mod options;
 mod records;
+mod rules;
 mod sniff;
+mod whole;
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::Path;
-use std::sync::Arc;
 
 pub use chunks::{Chunk, Chunks};
 pub use options::{Decimal, Delimiter, ReadOptions};
 
-use crate::column::Cells;
-use crate::error::{Error, Place, Result};
+use crate::error::{Error, Result};
 use crate::limits;
 use crate::names::resolve;
-use crate::number::{Kind, Marks};
-use crate::table::Table;
 use decode::{Decoded, Rewound};
 use layout::Layout;
-use records::{Record, Records};
+use rules::Rules;
 
 fn io_error(file: &str, cause: io::Error) -> Error {
     Error::Io { file: file.to_owned(), cause }
@@ -62,16 +60,12 @@ fn declared_delimiter(head: &[u8]) -> Option<(&[u8], Delimiter)> {
     }
 }
 
-/// The rows of one file, read in as many pieces as the caller likes.
+/// A file whose layout is known and whose rows are yet to be read.
 pub(crate) struct Reader<R> {
-    records: Records<Rewound<BufReader<Decoded<R>>>>,
-    source: String,
-    header: Arc<[String]>,
-    layout: Layout,
-    kept: Vec<usize>,
-    na_texts: Vec<String>,
-    na_values: Vec<f64>,
-    noted_encoding: bool,
+    text: Rewound<BufReader<Decoded<R>>>,
+    /// The lines of the file that come before `text`.
+    lines_before: usize,
+    rules: Rules,
 }
 
 impl<R: Read> Reader<R> {
@@ -101,106 +95,9 @@ impl<R: Read> Reader<R> {
         kept.sort_unstable();
         kept.dedup();
 
-        let na_texts: Vec<String> = options.na.iter().map(|text| text.trim().to_owned()).collect();
-        let value = |text: &String| {
-            text.parse().unwrap_or_else(|_| Marks { decimal: None, grouped: false }.read(text).1)
-        };
-        Ok(Self {
-            records: Records::new(Cursor::new(head).chain(text), layout.delimiter, skip),
-            source: source.to_owned(),
-            header: layout.names.clone().into(),
-            layout,
-            kept,
-            na_values: na_texts.iter().map(value).collect(),
-            na_texts,
-            noted_encoding: false,
-        })
+        let rules = Rules::new(source, layout, kept, &options.na);
+        Ok(Self { text: Cursor::new(head).chain(text), lines_before: skip, rules })
     }
-
-    /// The next `most` rows or fewer. Every cell of theirs is added to `originals`, if given.
-    fn read_into(&mut self, most: usize, mut originals: Option<&mut Record>) -> Result<Table> {
-        let mut columns = vec![Cells::default(); self.kept.len()];
-        let mut lines = Vec::new();
-        while lines.len() < most && self.records.advance(&self.source)? {
-            if !self.is_data()? {
-                continue;
-            }
-            let record = &self.records.record;
-            for (cells, &j) in columns.iter_mut().zip(&self.kept) {
-                let cell = record.get(j);
-                if cell.len() > limits::CELL_BYTES {
-                    let what = format!("{}: the cell in column `{}`", self.place(), self.header[j]);
-                    return Err(Error::Limit { what, limit: limits::CELL_BYTES, unit: "bytes" });
-                }
-                let (kind, value) = self.layout.marks[j].read(cell);
-                if self.na_values.contains(&value) || self.na_texts.iter().any(|text| text == cell) {
-                    cells.push(Kind::Missing, f64::NAN, "");
-                } else {
-                    cells.push(kind, value, cell);
-                }
-            }
-            if let Some(originals) = &mut originals {
-                (0..self.header.len()).for_each(|j| originals.push(record.get(j)));
-            }
-            lines.push(self.records.line);
-        }
-        let mut notes = std::mem::take(&mut self.layout.notes);
-        if let Some(line) = self.records.legacy_line.filter(|_| !self.noted_encoding) {
-            self.noted_encoding = true;
-            let at = Place::in_file(&self.source, line);
-            notes.push(format!(
-                "{at}: not UTF-8, so read as Windows-1252; if names look wrong, pass --encoding"
-            ));
-        }
-        Ok(Table::new(&self.source, self.header.clone(), self.kept.clone(), columns, lines, notes)
-            .with_sentinel_notes())
-    }
-
-    /// All the remaining rows.
-    pub(crate) fn read_all(mut self) -> Result<Table> {
-        self.read_into(usize::MAX, None)
-    }
-
-    fn place(&self) -> Place {
-        Place::in_file(&self.source, self.records.line)
-    }
-
-    /// Whether the current row is data rather than a heading or a comment. One that fits neither is an error.
-    fn is_data(&self) -> Result<bool> {
-        let (record, width, delimiter) = (&self.records.record, self.header.len(), self.layout.delimiter);
-        if self.records.line <= self.layout.last_heading_line {
-            return Ok(false);
-        }
-        if self.records.multiline && record.iter().any(|cell| holds_rows(cell, delimiter, width)) {
-            let problem = "a quote opens here and swallows the rows below; close or remove it".into();
-            return Err(Error::Row { at: self.place(), problem });
-        }
-        let found = if record.len() < width { record.len() } else { record.filled_len().max(width) };
-        if found == width {
-            return Ok(true);
-        }
-        if record.get(0).starts_with("```") || record.get(0) == "#" || record.get(0).starts_with("# ") {
-            return Ok(false);
-        }
-        let problem = format!(
-            "the row has {found} {} but the header has {width} (delimiter: {delimiter}); correct the row, \
-             or pass --delimiter or --skip if the file was misunderstood",
-            if found == 1 { "cell" } else { "cells" }
-        );
-        Err(Error::Row { at: self.place(), problem })
-    }
-}
-
-/// Whether a quoted cell's later lines look like rows of the table, numbers and all.
-fn holds_rows(cell: &str, delimiter: Delimiter, width: usize) -> bool {
-    let separator = match delimiter {
-        Delimiter::Character(c) => c,
-        Delimiter::Whitespace => ' ',
-    };
-    cell.lines().skip(1).any(|line| {
-        let numbers = line.split(separator).filter(|part| sniff::is_number(part.trim())).count();
-        numbers >= 2 || (numbers == 1 && line.split(separator).count() == width && width > 1)
-    })
 }
 
 /// Adds the options to try when a column may be missing only because the header was misread.

@@ -161,3 +161,24 @@ fn chunks_cover_the_file_and_keep_its_cells() {
     assert_eq!(last.cells(5999).collect::<Vec<_>>(), ["019999", "19999,5", "a;b"]);
     assert_eq!((last.table.numbers("x").unwrap()[5999], last.table.line(5999)), (19999.5, 20_001));
 }
+
+#[test]
+fn a_long_file_reads_the_same_wherever_it_is_cut() {
+    const ROWS: usize = 120_000;
+    // From this row on, most line ends are inside a quoted cell.
+    for first_tall in [ROWS, 100_000] {
+        let note = |i| {
+            if i < first_tall {
+                "a plain cell of some length"
+            } else {
+                "\"a\nb\nc\nd\ne\nf\ng\nh\ni\nj\nk\nl\nm\""
+            }
+        };
+        let text = csv("x,note", ROWS, |i| format!("{i},{}", note(i)));
+        let line = |i: usize| i + 2 + 12 * i.saturating_sub(first_tall);
+        let table = read(&text).unwrap();
+        assert!(table.numbers("x").unwrap().iter().copied().eq((0..ROWS).map(|i| i as f64)));
+        assert!((0..ROWS).all(|i| table.line(i) == line(i)));
+        fails(read(text.replace("\n110000,", "\n110000,0,")), &[&format!("line {}:", line(110_000))]);
+    }
+}

@@ -1,0 +1,142 @@
+//! Rows to columns, once a file's layout is settled.
+
+use std::io::Read;
+use std::sync::Arc;
+
+use super::layout::Layout;
+use super::records::{Record, Records};
+use super::{Delimiter, sniff};
+use crate::column::Cells;
+use crate::error::{Error, Place, Result};
+use crate::limits;
+use crate::number::{Kind, Marks};
+use crate::table::Table;
+
+/// How to read any row of one file. Nothing here depends on the rows read before.
+pub(super) struct Rules {
+    pub source: String,
+    pub header: Arc<[String]>,
+    pub layout: Layout,
+    kept: Vec<usize>,
+    na_texts: Vec<String>,
+    na_values: Vec<f64>,
+    noted_encoding: bool,
+}
+
+/// The kept columns of some consecutive rows.
+pub(super) struct Piece {
+    pub columns: Vec<Cells>,
+    pub lines: Vec<usize>,
+    /// The first line that was not UTF-8.
+    pub legacy_line: Option<usize>,
+}
+
+impl Rules {
+    pub(super) fn new(source: &str, layout: Layout, kept: Vec<usize>, na: &[String]) -> Self {
+        let na_texts: Vec<String> = na.iter().map(|text| text.trim().to_owned()).collect();
+        let either_mark = Marks { decimal: None, grouped: false };
+        let value = |text: &String| text.parse().unwrap_or_else(|_| either_mark.read(text).1);
+        let na_values = na_texts.iter().map(value).collect();
+        let (source, header) = (source.to_owned(), layout.names.clone().into());
+        Self { source, header, layout, kept, na_texts, na_values, noted_encoding: false }
+    }
+
+    pub(super) fn empty_piece(&self) -> Piece {
+        Piece { columns: vec![Cells::default(); self.kept.len()], lines: Vec::new(), legacy_line: None }
+    }
+
+    /// Adds rows to `piece` until it has `most`. Every cell of theirs is added to `originals`, if given.
+    pub(super) fn fill<R: Read>(
+        &self,
+        piece: &mut Piece,
+        records: &mut Records<R>,
+        most: usize,
+        mut originals: Option<&mut Record>,
+    ) -> Result<()> {
+        while piece.lines.len() < most && records.advance(&self.source)? {
+            if !self.is_data(records)? {
+                continue;
+            }
+            let record = &records.record;
+            for (cells, &j) in piece.columns.iter_mut().zip(&self.kept) {
+                let cell = record.get(j);
+                if cell.len() > limits::CELL_BYTES {
+                    let what =
+                        format!("{}: the cell in column `{}`", self.place(records.line), self.header[j]);
+                    return Err(Error::Limit { what, limit: limits::CELL_BYTES, unit: "bytes" });
+                }
+                let (kind, value) = self.layout.marks[j].read(cell);
+                if !self.na_texts.is_empty() && self.is_declared_missing(cell, value) {
+                    cells.push(Kind::Missing, f64::NAN, "");
+                } else {
+                    cells.push(kind, value, cell);
+                }
+            }
+            if let Some(originals) = &mut originals {
+                (0..self.header.len()).for_each(|j| originals.push(record.get(j)));
+            }
+            piece.lines.push(records.line);
+        }
+        piece.legacy_line = piece.legacy_line.or(records.legacy_line);
+        Ok(())
+    }
+
+    /// `piece` as a table, with the notes that no earlier table has carried.
+    pub(super) fn table(&mut self, piece: Piece) -> Table {
+        let mut notes = std::mem::take(&mut self.layout.notes);
+        if let Some(line) = piece.legacy_line.filter(|_| !self.noted_encoding) {
+            self.noted_encoding = true;
+            let at = self.place(line);
+            notes.push(format!(
+                "{at}: not UTF-8, so read as Windows-1252; if names look wrong, pass --encoding"
+            ));
+        }
+        Table::new(&self.source, self.header.clone(), self.kept.clone(), piece.columns, piece.lines, notes)
+            .with_sentinel_notes()
+    }
+
+    fn is_declared_missing(&self, cell: &str, value: f64) -> bool {
+        self.na_values.contains(&value) || self.na_texts.iter().any(|text| text == cell)
+    }
+
+    fn place(&self, line: usize) -> Place {
+        Place::in_file(&self.source, line)
+    }
+
+    /// Whether the current row is data rather than a heading or a comment. One that fits neither is an error.
+    fn is_data<R>(&self, records: &Records<R>) -> Result<bool> {
+        let (record, width, delimiter) = (&records.record, self.header.len(), self.layout.delimiter);
+        if records.line <= self.layout.last_heading_line {
+            return Ok(false);
+        }
+        if records.multiline && record.iter().any(|cell| holds_rows(cell, delimiter, width)) {
+            let problem = "a quote opens here and swallows the rows below; close or remove it".into();
+            return Err(Error::Row { at: self.place(records.line), problem });
+        }
+        let found = if record.len() < width { record.len() } else { record.filled_len().max(width) };
+        if found == width {
+            return Ok(true);
+        }
+        if record.get(0).starts_with("```") || record.get(0) == "#" || record.get(0).starts_with("# ") {
+            return Ok(false);
+        }
+        let problem = format!(
+            "the row has {found} {} but the header has {width} (delimiter: {delimiter}); correct the row, \
+             or pass --delimiter or --skip if the file was misunderstood",
+            if found == 1 { "cell" } else { "cells" }
+        );
+        Err(Error::Row { at: self.place(records.line), problem })
+    }
+}
+
+/// Whether a quoted cell's later lines look like rows of the table, numbers and all.
+fn holds_rows(cell: &str, delimiter: Delimiter, width: usize) -> bool {
+    let separator = match delimiter {
+        Delimiter::Character(c) => c,
+        Delimiter::Whitespace => ' ',
+    };
+    cell.lines().skip(1).any(|line| {
+        let numbers = line.split(separator).filter(|part| sniff::is_number(part.trim())).count();
+        numbers >= 2 || (numbers == 1 && line.split(separator).count() == width && width > 1)
+    })
+}
