@@ -10,7 +10,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 use crate::scoring::{Outcome, Stop, maximise};
 use crate::{
     BlockFit, BlockFitter, Correction, Dense, DenseWorkspace, Engine, Error, GaussianData, Likelihood,
-    Specification, StartingVariogram,
+    Specification, StartingVariogram, Sums,
 };
 
 /// A block stops within a thousandth of its standard errors, and a whole fit a hundred times closer.
@@ -31,6 +31,23 @@ pub struct GaussianFit {
     pub covariance: Covariance,
     /// The estimate on the working scale, its information, and how the search ended.
     pub block: BlockFit,
+    shift: Array1<f64>,
+}
+
+impl GaussianFit {
+    /// The score of the plain likelihood by the working parameters, from an [`Engine`]'s sums over
+    /// a part of `data` at this fit's covariance.
+    pub fn score_of(&self, part: Sums, data: &GaussianData, specification: &Specification) -> Array1<f64> {
+        let part = part.combined(&specification.directions().weights(self.covariance.nugget));
+        let residual: Array1<f64> = self.shift.iter().map(|value| -value).chain([1.0]).collect();
+        let coefficients = data.triangle().t().dot(&part.cross.slice(s![..data.rank(), ..]).dot(&residual));
+        let others = specification.free().iter().zip(part.sandwiches.outer_iter()).zip(&part.traces);
+        let others = others.map(|((&parameter, sandwich), trace)| {
+            let unit = if parameter == Parameter::Nugget { self.covariance.nugget } else { 1.0 };
+            0.5 * unit * (residual.dot(&sandwich.dot(&residual)) - trace)
+        });
+        coefficients.into_iter().chain(others).collect()
+    }
 }
 
 impl GaussianData {
@@ -115,7 +132,7 @@ impl<E: Engine> Likelihood<'_, E> {
             outcome,
         )?;
         block.log_likelihood = Some(last.log_likelihood);
-        Ok(GaussianFit { coefficients, covariance, block })
+        Ok(GaussianFit { coefficients, covariance, block, shift: last.shift.clone() })
     }
 }
 

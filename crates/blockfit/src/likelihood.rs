@@ -86,6 +86,11 @@ impl<'a, E: Engine> Likelihood<'a, E> {
         Some(self.at(covariance, false)?.value)
     }
 
+    /// The same at the best multiple of `covariance`, if the specification leaves its scale free.
+    pub fn profiled_value(&mut self, covariance: &Covariance) -> Option<f64> {
+        Some(self.evaluate(self.specification.coordinates(covariance))?.value)
+    }
+
     /// Its gradient by the search coordinates, plus the correction's adjustment.
     pub fn score(&mut self, covariance: &Covariance) -> Option<Array1<f64>> {
         Some(self.at(covariance, false)?.score)

@@ -1,6 +1,8 @@
 //! Covariances and their derivatives at a list of lags.
 
+use farmer_linalg::Cholesky;
 use farmer_linalg::lanes::{Lanes, flat, flat_mut};
+use farmer_spatial::Sites;
 use pulp::{Arch, Simd, WithSimd};
 
 use crate::correlation::{CHUNK, Correlation, Terms};
@@ -82,6 +84,23 @@ impl Evaluator {
             out.resize(lags.distance.len(), Lanes::default());
         }
         Arch::new().dispatch(Fill { evaluator: self, lags, values, derivatives });
+    }
+
+    /// The dense Cholesky factor of the covariance among `sites`, with `noise(site)` on the diagonal.
+    pub fn cholesky(&self, sites: &Sites, noise: impl Fn(usize) -> f64) -> Result<Cholesky, Error> {
+        let (mut factor, mut lags, mut values) = (Cholesky::default(), Lags::default(), vec![]);
+        // A column at a time, so that the factor is the only large allocation.
+        let outcome = factor.refactor(sites.len(), |j, column| {
+            lags.around(sites.point(j), sites, j, self.is_directional());
+            self.fill(&lags, &mut values, &mut vec![]);
+            column.copy_from_slice(&flat(&values)[..column.len()]);
+            column[0] += noise(j);
+        });
+        match outcome {
+            Ok(()) => Ok(factor),
+            Err(farmer_linalg::Error::OutOfMemory) => Err(Error::TooLarge(sites.len())),
+            Err(_) => Err(Error::Singular),
+        }
     }
 
     /// The covariance at these distances along the first axis.

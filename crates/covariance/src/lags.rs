@@ -56,17 +56,16 @@ impl Lags {
         );
     }
 
-    /// Sets the lags to column `j` alone of what [`among`](Self::among) gives.
-    pub(crate) fn one_column(&mut self, sites: &Sites, j: usize, directional: bool) {
-        self.resize(sites.len() - j, directional);
+    /// Sets the lags to those between `point` and each of the sites from `first` on.
+    pub fn around(&mut self, point: &[f64], sites: &Sites, first: usize, directional: bool) {
+        let count = sites.len() - first;
+        self.resize(count, directional);
         self.separate(
             sites.dimension(),
             1,
-            |_| sites.len() - j,
+            |_| count,
             |axis, _, out| {
-                out.iter_mut()
-                    .zip(j..)
-                    .for_each(|(out, i)| *out = sites.point(i)[axis] - sites.point(j)[axis]);
+                out.iter_mut().zip(first..).for_each(|(out, i)| *out = sites.point(i)[axis] - point[axis]);
             },
         );
     }

@@ -1,14 +1,14 @@
 //! Draws of a Gaussian field.
 
+use farmer_linalg::Cholesky;
 use farmer_linalg::lanes::WIDTH;
-use farmer_linalg::{Cholesky, Error as LinalgError};
 use farmer_spatial::{Locations, Neighbours, Sites, max_min_order};
 use ndarray::{Array1, ArrayView1};
 use rand::Rng;
 use rand_distr::{Distribution, StandardNormal};
 use rayon::prelude::*;
 
-use crate::{Batch, Covariance, Error, Evaluator, Lags};
+use crate::{Batch, Covariance, Error, Evaluator};
 
 /// [`Simulator::new`] is exact up to this many locations.
 const EXACT_UP_TO: usize = 4000;
@@ -64,7 +64,7 @@ impl Simulator {
         let factor = match neighbours(locations.len()) {
             _ if covariance.sill() == 0.0 => Factor::Zero,
             Some(count) => sequential_factor(&evaluator, locations.sites(), count)?,
-            None => dense_factor(&evaluator, locations.sites())?,
+            None => Factor::Dense(evaluator.cholesky(locations.sites(), |_| 0.0)?),
         };
         Ok(Self { locations, rows: sites.len(), nugget: covariance.nugget, factor })
     }
@@ -119,21 +119,6 @@ impl Simulator {
             *value += self.nugget.sqrt() * error;
         }
         values
-    }
-}
-
-fn dense_factor(evaluator: &Evaluator, sites: &Sites) -> Result<Factor, Error> {
-    let (n, mut factor, mut lags, mut values) = (sites.len(), Cholesky::default(), Lags::default(), vec![]);
-    // A column at a time, so that the factor is the only large allocation.
-    let outcome = factor.refactor(n, |j, column| {
-        lags.one_column(sites, j, evaluator.is_directional());
-        evaluator.fill(&lags, &mut values, &mut vec![]);
-        column.copy_from_slice(&farmer_linalg::lanes::flat(&values)[..n - j]);
-    });
-    match outcome {
-        Ok(()) => Ok(Factor::Dense(factor)),
-        Err(LinalgError::OutOfMemory) => Err(Error::TooLarge(n)),
-        Err(_) => Err(Error::Singular),
     }
 }
 

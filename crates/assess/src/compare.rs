@@ -1,0 +1,203 @@
+//! Choosing a covariance model.
+
+use std::fmt;
+
+use farmer::Kernel::{Exponential, Gaussian, Matern, PoweredExponential, Spherical};
+use farmer::{Error, Kernel, Method, Options, Problem, Progress, Result, Smoothness, aligned, significant};
+use serde::Serialize;
+
+use crate::validate::predict;
+use crate::{Folds, Scores};
+
+/// A model predicts worse than the best when its CRPS is higher by more than this many standard errors.
+const CLEARLY: f64 = 2.0;
+
+const ISOTROPIC: [(&[Kernel], Option<Smoothness>); 8] = [
+    (&[Exponential], None),
+    (&[Matern], Some(Smoothness::Fixed(1.5))),
+    (&[Matern], Some(Smoothness::Estimate)),
+    (&[PoweredExponential], Some(Smoothness::Estimate)),
+    (&[Gaussian], None),
+    (&[Spherical], None),
+    (&[Exponential, Exponential], None),
+    (&[Matern, Exponential], Some(Smoothness::Fixed(1.5))),
+];
+
+/// One covariance model and how it did.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Candidate {
+    /// The model in words.
+    pub name: String,
+    /// The options that fit it.
+    pub options: Options,
+    /// Its number of estimated covariance parameters.
+    pub parameters: usize,
+    /// Its log-likelihood on all the data.
+    pub loglik: f64,
+    /// −2·loglik + 2·parameters.
+    pub aic: f64,
+    /// −2·loglik + parameters·log(locations).
+    pub bic: f64,
+    /// Whether its fit ended at a solution.
+    pub converged: bool,
+    /// Its cross-validation scores.
+    #[serde(flatten)]
+    pub scores: Scores,
+    /// Whether its CRPS is within two standard errors of the lowest.
+    pub predicts_well: bool,
+    /// What was said of its fit.
+    pub warnings: Vec<String>,
+    /// The summed CRPS of each unit of the folds.
+    #[serde(skip)]
+    by_unit: Vec<f64>,
+}
+
+/// Covariance models from best to worst.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Comparison {
+    /// Those that predict well, by BIC; then the others, by CRPS. There is at least one.
+    pub candidates: Vec<Candidate>,
+    /// What was said of the data and of the winner, and which models could not be fitted.
+    pub warnings: Vec<String>,
+}
+
+/// Ranks the problem's own covariance model, six single kernels and two nested ones; and, with
+/// anisotropy, the single and the nested model of lowest BIC.
+///
+/// Each is fitted once to all the data, whole or by the nearest-neighbour likelihood, and each fold is
+/// then kriged from the others. Cross-validation is robust to a wrong model but noisy, so it only
+/// rules out the models that predict clearly worse than the best, and BIC chooses among the rest.
+pub fn compare(problem: &Problem, folds: &Folds, progress: &dyn Progress) -> Result<Comparison> {
+    let base = problem.options();
+    let mut queue = vec![base.clone()];
+    for (kernel, smoothness) in ISOTROPIC {
+        let mut options = base.clone();
+        (options.kernel, options.smoothness, options.anisotropic) = (kernel.to_vec(), smoothness, false);
+        if !queue.contains(&options) && options.validate().is_ok() {
+            queue.push(options);
+        }
+    }
+    progress.begin("comparing models", Some(queue.len() + 2));
+    let (mut candidates, mut warnings, mut first_error) = (vec![], problem.notes().to_vec(), None);
+    let mut attempt = |options: &Options, candidates: &mut Vec<Candidate>| {
+        match assess(problem, options, folds) {
+            Ok(candidate) => candidates.push(candidate),
+            Err(error) => {
+                warnings.push(format!("{} is left out: {error}", describe(options)));
+                first_error.get_or_insert(error);
+            }
+        }
+        progress.advance(1);
+    };
+    queue.iter().for_each(|options| attempt(options, &mut candidates));
+    for nested in [false, true] {
+        let alike = candidates.iter().filter(|found| (found.options.kernel.len() > 1) == nested);
+        if let Some(mut options) =
+            alike.min_by(|a, b| a.bic.total_cmp(&b.bic)).map(|best| best.options.clone())
+        {
+            options.anisotropic = true;
+            if !queue.contains(&options) && options.validate().is_ok() {
+                attempt(&options, &mut candidates);
+            }
+        }
+    }
+
+    let Some(best) = candidates.iter().min_by(|a, b| a.scores.crps.total_cmp(&b.scores.crps)).cloned() else {
+        return Err(first_error.unwrap_or(Error::NoFit("no model could be fitted".into())));
+    };
+    for candidate in &mut candidates {
+        let excess: ndarray::Array1<f64> =
+            candidate.by_unit.iter().zip(&best.by_unit).map(|(own, best)| own - best).collect();
+        candidate.predicts_well = excess.sum() <= CLEARLY * excess.std(1.0) * (excess.len() as f64).sqrt();
+    }
+    let key = |c: &Candidate| if c.predicts_well { (0, c.bic) } else { (1, c.scores.crps) };
+    candidates.sort_by(|a, b| key(a).0.cmp(&key(b).0).then(key(a).1.total_cmp(&key(b).1)));
+    warnings.extend(candidates[0].warnings.iter().map(|warning| format!("the winner, {warning}")));
+    Ok(Comparison { candidates, warnings })
+}
+
+fn assess(problem: &Problem, options: &Options, folds: &Folds) -> Result<Candidate> {
+    let locations = problem.sites().locations().len();
+    let mut direct = options.without_blocks();
+    direct.method =
+        Some(if options.method_for(locations) == Method::Exact { Method::Exact } else { Method::Vecchia });
+    let problem = problem.clone().with_options(&direct)?;
+    let fit = farmer::fit(&problem, &())?;
+    let (Some(best), Some(model)) = (fit.best(), &fit.model) else {
+        return Err(Error::NoFit("there is no estimate".into()));
+    };
+    let loglik = best
+        .loglik
+        .ok_or(Error::Input("models can be compared only by a fitter that has a likelihood".into()))?;
+
+    let mut by_row = vec![Scores::default(); problem.len()];
+    for fold in 0..folds.count() {
+        let (train, held) = folds.split(fold);
+        let test = problem.select(&held);
+        let predictions = predict(&problem.select(&train), fit.clone(), &test)?;
+        held.iter()
+            .zip(Scores::each(&predictions, test.response()))
+            .for_each(|(&row, scores)| by_row[row] = scores);
+    }
+    let parameters = fit.names.len() - model.coefficients.len();
+    Ok(Candidate {
+        name: describe(options),
+        options: options.clone(),
+        parameters,
+        loglik,
+        aic: 2.0 * (parameters as f64 - loglik),
+        bic: parameters as f64 * (locations as f64).ln() - 2.0 * loglik,
+        converged: best.converged != Some(false),
+        by_unit: folds.units.iter().map(|rows| rows.iter().map(|&row| by_row[row].crps).sum()).collect(),
+        scores: Scores::pooled(by_row),
+        predicts_well: true,
+        warnings: fit.warnings_on_best(),
+    })
+}
+
+fn describe(options: &Options) -> String {
+    let kernels = options.kernel.iter().map(|kernel| kernel.name()).collect::<Vec<_>>().join("+");
+    let smoothness = options.smoothness.map(|smoothness| match smoothness {
+        Smoothness::Fixed(value) => format!(", smoothness {value}"),
+        _ => ", smoothness estimated".into(),
+    });
+    format!(
+        "{kernels}{}{}",
+        smoothness.unwrap_or_default(),
+        if options.anisotropic { ", anisotropic" } else { "" }
+    )
+}
+
+impl fmt::Display for Comparison {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let lowest = self.candidates.iter().map(|candidate| candidate.bic).fold(f64::INFINITY, f64::min);
+        let mut rows = vec![
+            ["", "parameters", "log-likelihood", "ΔBIC", "RMSE", "CRPS", "coverage", ""]
+                .map(String::from)
+                .to_vec(),
+        ];
+        rows.extend(self.candidates.iter().map(|candidate| {
+            let notes = [
+                (!candidate.predicts_well).then_some("predicts worse"),
+                (!candidate.converged).then_some("not converged"),
+            ];
+            vec![
+                candidate.name.clone(),
+                candidate.parameters.to_string(),
+                format!("{:.2}", candidate.loglik),
+                format!("{:.1}", candidate.bic - lowest),
+                significant(candidate.scores.rmse, 4),
+                significant(candidate.scores.crps, 4),
+                format!("{:.3}", candidate.scores.coverage),
+                notes.into_iter().flatten().collect::<Vec<_>>().join(", "),
+            ]
+        }));
+        writeln!(
+            f,
+            "Covariance models, best first: by BIC among those that predict held-out data as well as any"
+        )?;
+        f.write_str(&aligned(&rows, |j| j == 7))
+    }
+}

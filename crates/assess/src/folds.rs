@@ -1,0 +1,63 @@
+//! Which rows are held out together.
+
+use farmer::spatial::{Partition, Sites};
+use farmer::{Error, Result};
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_chacha::ChaCha8Rng;
+
+/// Unless told otherwise, a spatial fold is made of this many patches of the map.
+const PATCHES_IN_A_FOLD: usize = 20;
+
+/// A split of the rows into folds. Rows at one location always share a fold, and the order of the
+/// rows makes no difference.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Folds {
+    /// The rows of each unit that is held out whole, in a random order. Unit u is in fold u mod `count`.
+    pub(crate) units: Vec<Vec<usize>>,
+    pub(crate) count: usize,
+}
+
+impl Folds {
+    /// Deals the locations out at random. This measures interpolation among close neighbours.
+    pub fn random(sites: &Sites, count: usize, seed: u64) -> Result<Self> {
+        let locations = sites.locations();
+        Self::deal(
+            (0..locations.len()).map(|location| locations.rows(location).to_vec()).collect(),
+            count,
+            seed,
+        )
+    }
+
+    /// Deals out compact `patches` of the map, by default 20 for each fold. This measures prediction across gaps.
+    pub fn spatial(sites: &Sites, count: usize, patches: Option<usize>, seed: u64) -> Result<Self> {
+        let default = || count.saturating_mul(PATCHES_IN_A_FOLD).min(sites.locations().len()).max(1);
+        let partition = Partition::kd(sites, patches.unwrap_or_else(default))?;
+        Self::deal((0..partition.len()).map(|patch| partition.rows(patch).to_vec()).collect(), count, seed)
+    }
+
+    fn deal(mut units: Vec<Vec<usize>>, count: usize, seed: u64) -> Result<Self> {
+        if !(2..=units.len()).contains(&count) {
+            return Err(Error::Input(format!(
+                "--folds must be from 2 to {}, the number of locations or patches",
+                units.len()
+            )));
+        }
+        units.shuffle(&mut ChaCha8Rng::seed_from_u64(seed));
+        Ok(Self { units, count })
+    }
+
+    /// The number of folds.
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// The rows outside a fold, and those in it.
+    pub fn split(&self, fold: usize) -> (Vec<usize>, Vec<usize>) {
+        let rows = |held: bool| {
+            let units = self.units.iter().enumerate().filter(|(unit, _)| (unit % self.count == fold) == held);
+            units.flat_map(|(_, rows)| rows).copied().collect()
+        };
+        (rows(false), rows(true))
+    }
+}

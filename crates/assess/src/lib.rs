@@ -1,0 +1,12 @@
+#![doc = include_str!("../README.md")]
+
+mod compare;
+mod folds;
+mod scores;
+mod validate;
+
+pub use compare::{Candidate, Comparison, compare};
+pub use farmer::{Error, Result};
+pub use folds::Folds;
+pub use scores::Scores;
+pub use validate::{Validation, cross_validate, validate};

@@ -1,0 +1,79 @@
+//! Fitting some rows and scoring the others.
+
+use std::fmt;
+
+use farmer::{
+    Error, Fit, Model, PredictOptions, Predictions, Problem, Progress, Result, aligned, significant,
+};
+use serde::Serialize;
+
+use crate::{Folds, Scores};
+
+/// How well held-out observations were predicted.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Validation {
+    /// Over all of them.
+    #[serde(flatten)]
+    pub scores: Scores,
+    /// In each fold.
+    pub folds: Vec<Scores>,
+    /// What was said of the data and of the fits that made the predictions.
+    pub warnings: Vec<String>,
+}
+
+/// Predicts `test` from `fit`, drawing on the rows of `train` alone.
+pub(crate) fn predict(train: &Problem, fit: Fit, test: &Problem) -> Result<Predictions> {
+    Model::new(train, fit)?.predictor(&PredictOptions::default())?.predict_problem(test)
+}
+
+/// Fits `train`, and scores its predictions of `test`, which is a [recoding](Problem::recode) or a selection of it.
+pub fn validate(train: &Problem, test: &Problem, progress: &dyn Progress) -> Result<Validation> {
+    if test.is_empty() {
+        return Err(Error::Input("the test data have no complete row".into()));
+    }
+    let fit = farmer::fit(train, progress)?;
+    let mut warnings = [train.notes(), test.notes(), &fit.warnings_on_best()].concat();
+    if test.dropped() > 0 {
+        warnings.push(format!("{} test rows have a missing value, and are not scored", test.dropped()));
+    }
+    progress.begin("predicting", None);
+    let scores = Scores::new(&predict(train, fit, test)?, test.response());
+    Ok(Validation { scores, folds: vec![scores], warnings })
+}
+
+/// Refits without each fold in turn, and scores the predictions of that fold.
+pub fn cross_validate(problem: &Problem, folds: &Folds, progress: &dyn Progress) -> Result<Validation> {
+    let (mut scores, mut warnings) = (vec![], problem.notes().to_vec());
+    progress.begin("cross-validating", Some(folds.count()));
+    for fold in 0..folds.count() {
+        let (train, test) = folds.split(fold);
+        let found =
+            validate(&problem.select(&train), &problem.select(&test), &()).map_err(|error| match error {
+                Error::Input(cause) => Error::Input(format!("without fold {}: {cause}", fold + 1)),
+                other => other,
+            })?;
+        scores.push(found.scores);
+        warnings.extend(found.warnings.iter().map(|warning| format!("without fold {}, {warning}", fold + 1)));
+        progress.advance(1);
+    }
+    Ok(Validation { scores: Scores::pooled(scores.iter().copied()), folds: scores, warnings })
+}
+
+impl fmt::Display for Validation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let row = |name: String, scores: &Scores| {
+            let means = [scores.mae, scores.rmse, scores.crps, scores.interval_score]
+                .map(|mean| significant(mean, 4));
+            [&[name, scores.n.to_string()][..], &means, &[format!("{:.3}", scores.coverage)]].concat()
+        };
+        let mut rows = vec![
+            ["", "rows", "MAE", "RMSE", "CRPS", "interval score", "95% coverage"].map(String::from).to_vec(),
+        ];
+        if self.folds.len() > 1 {
+            rows.extend(self.folds.iter().zip(1..).map(|(scores, fold)| row(format!("fold {fold}"), scores)));
+        }
+        rows.push(row("all".into(), &self.scores));
+        write!(f, "Scores of held-out observations\n{}", aligned(&rows, |_| false))
+    }
+}

@@ -1,0 +1,176 @@
+//! The options that several commands share.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use clap::Args;
+use farmer::meta::{Lambda, ShacKernel};
+use farmer::table::{Decimal, Delimiter, ReadOptions};
+use farmer::{Correction, Method, Options, Problem, Smoothness, Table};
+
+use crate::values::{Kernels, assignment, one_of, shape};
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Reading files")]
+pub struct Reading {
+    /// Values that mean missing, besides NA, NaN, N/A, "." and an empty cell
+    #[arg(long, value_name = "VALUES", value_delimiter = ',', allow_hyphen_values = true)]
+    na: Vec<String>,
+    /// What separates cells: comma, semicolon, tab, space or one character [default: detected]
+    #[arg(long)]
+    delimiter: Option<Delimiter>,
+    /// The decimal mark: point or comma [default: detected]
+    #[arg(long, value_name = "MARK")]
+    decimal: Option<Decimal>,
+    /// The text encoding, such as windows-1250 [default: detected]
+    #[arg(long)]
+    encoding: Option<String>,
+    /// The number of lines above the header [default: detected]
+    #[arg(long, value_name = "LINES")]
+    skip: Option<usize>,
+}
+
+impl Reading {
+    pub fn options(&self) -> ReadOptions {
+        let mut options = ReadOptions::default();
+        (options.na, options.encoding) = (self.na.clone(), self.encoding.clone());
+        (options.delimiter, options.decimal, options.skip) = (self.delimiter, self.decimal, self.skip);
+        options
+    }
+
+    pub fn table(&self, path: &Path, columns: &[String]) -> Result<Table> {
+        Ok(Table::read(path, &self.options(), Some(columns))?)
+    }
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Pooling")]
+pub struct Pooling {
+    /// The covariance of rem's block effects [default: mean]
+    #[arg(long, value_name = "FORM", value_parser = one_of::<Lambda>(Lambda::ALL.map(Lambda::name)))]
+    lambda: Option<Lambda>,
+    /// Standardise rem's adjacency, for maps on which blocks have very unequal numbers of neighbours
+    #[arg(long)]
+    adjacency_standardised: bool,
+    /// The kernel of the robust standard errors [default: parzen]
+    #[arg(long, value_name = "KERNEL", value_parser = one_of::<ShacKernel>(ShacKernel::ALL.map(ShacKernel::name)))]
+    shac_kernel: Option<ShacKernel>,
+    /// Their bandwidth, a distance [default: from the block spacing and the fitted range]
+    #[arg(long, value_name = "D", allow_negative_numbers = true)]
+    shac_bandwidth: Option<f64>,
+    /// Leave out their small-sample correction and t quantiles
+    #[arg(long)]
+    shac_raw: bool,
+}
+
+impl Pooling {
+    pub fn options(&self) -> Options {
+        let mut options = Options::default();
+        (options.lambda, options.adjacency_standardised) = (self.lambda, self.adjacency_standardised);
+        (options.shac_kernel, options.shac_bandwidth, options.shac_raw) =
+            (self.shac_kernel, self.shac_bandwidth, self.shac_raw);
+        options
+    }
+}
+
+/// A data file and the model to fit to it.
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Model")]
+pub struct Modelling {
+    /// The data, with a row for each observation
+    #[arg(help_heading = "Arguments")]
+    pub data: PathBuf,
+    /// The response and covariates in R's notation, such as 'y ~ x1 + log(x2)'
+    #[arg(long)]
+    formula: String,
+    /// The columns of one to three coordinates
+    #[arg(long, value_name = "A,B", value_delimiter = ',', required = true)]
+    coords: Vec<String>,
+    /// The coordinates are longitude and latitude in degrees; distances are then in km
+    #[arg(long)]
+    lonlat: bool,
+    /// exponential, matern, powered-exponential, gaussian or spherical; join with + to nest, short scale first
+    #[arg(long, default_value = "exponential")]
+    kernel: Kernels,
+    /// The smoothness of matern or powered-exponential: a number, or `estimate` [default: 1.5]
+    #[arg(long, value_name = "KAPPA", allow_negative_numbers = true)]
+    smoothness: Option<Smoothness>,
+    /// Estimate a range that depends on direction
+    #[arg(long)]
+    anisotropic: bool,
+    /// Hold covariance parameters at values on their natural scale, such as tau2=0,phi=2
+    #[arg(long, value_name = "NAME=VALUE", value_delimiter = ',', value_parser = assignment)]
+    fix: Vec<(String, f64)>,
+    /// Starting values, written likewise [default: from a variogram]
+    #[arg(long, value_name = "NAME=VALUE", value_delimiter = ',', value_parser = assignment)]
+    start: Vec<(String, f64)>,
+
+    /// The estimator [default: exact up to 500 locations, farmer beyond]
+    #[arg(long, help_heading = "Estimation", value_parser = one_of::<Method>(Method::NAMES.iter().copied()))]
+    method: Option<Method>,
+    /// The bias correction; mean is REML, and none is maximum likelihood
+    #[arg(long, help_heading = "Estimation", default_value = "mean")]
+    #[arg(value_parser = one_of::<Correction>(Correction::all().iter().map(|correction| correction.name())))]
+    correction: Correction,
+    /// The neighbours of each site in the joint likelihood
+    #[arg(long, help_heading = "Estimation", value_name = "M", default_value_t = Options::default().neighbours)]
+    neighbours: usize,
+    /// Stop after pooling the blocks
+    #[arg(long, help_heading = "Estimation")]
+    no_joint: bool,
+    /// The seed of anything random
+    #[arg(long, help_heading = "Estimation", default_value_t = Options::default().seed)]
+    seed: u64,
+
+    /// The number of blocks, made by balanced k-d splits
+    #[arg(long, help_heading = "Blocks", value_name = "K")]
+    blocks: Option<usize>,
+    /// The locations in a block [default: 250]
+    #[arg(long, help_heading = "Blocks", value_name = "M")]
+    block_size: Option<usize>,
+    /// Make blocks from a rectangular grid
+    #[arg(long, help_heading = "Blocks", value_name = "NXxNY", value_parser = shape)]
+    block_grid: Option<[usize; 2]>,
+    /// Make blocks from a column of regions, splitting large ones and merging small ones
+    #[arg(long, help_heading = "Blocks", value_name = "COL")]
+    block_column: Option<String>,
+    /// Blocks are adjacent when their centroids are this close [default: when they share a border]
+    #[arg(long, help_heading = "Blocks", value_name = "D", allow_negative_numbers = true)]
+    adjacency_distance: Option<f64>,
+
+    #[command(flatten)]
+    pooling: Pooling,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+impl Modelling {
+    fn options(&self) -> Options {
+        let mut options = self.pooling.options();
+        options.formula = self.formula.clone();
+        options.coords = self.coords.iter().map(|name| name.trim().into()).collect();
+        options.lonlat = self.lonlat;
+        options.kernel = self.kernel.0.clone();
+        options.smoothness = self.smoothness;
+        options.anisotropic = self.anisotropic;
+        options.fix = self.fix.iter().cloned().collect();
+        options.start = self.start.iter().cloned().collect();
+        options.method = self.method;
+        options.correction = self.correction;
+        options.neighbours = self.neighbours;
+        options.no_joint = self.no_joint;
+        options.seed = self.seed;
+        options.blocks = self.blocks;
+        options.block_size = self.block_size;
+        options.block_grid = self.block_grid;
+        options.block_column = self.block_column.clone();
+        options.adjacency_distance = self.adjacency_distance;
+        options
+    }
+
+    pub fn problem(&self) -> Result<Problem> {
+        let options = self.options();
+        options.validate()?;
+        Ok(Problem::new(&self.reading.table(&self.data, &options.columns()?)?, &options)?)
+    }
+}

@@ -1,0 +1,94 @@
+//! `farmer cv` and `farmer compare`.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+use farmer_assess::{Comparison, Folds};
+use serde::Serialize;
+
+use crate::arguments::Modelling;
+use crate::output::report;
+use crate::progress::Bar;
+
+#[derive(Debug, Args)]
+pub struct Cv {
+    /// The number of folds
+    #[arg(long, value_name = "K", default_value_t = 5, conflicts_with = "test")]
+    folds: usize,
+    /// Hold out patches of the map, not scattered locations
+    #[arg(long, conflicts_with = "test")]
+    spatial: bool,
+    /// The number of those patches [default: 20 a fold]
+    #[arg(long, value_name = "N", requires = "spatial")]
+    patches: Option<usize>,
+    /// Fit all of DATA, and score the rows of this file
+    #[arg(long, value_name = "FILE")]
+    test: Option<PathBuf>,
+    /// Print JSON in place of the table
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    modelling: Modelling,
+}
+
+impl Cv {
+    pub fn run(self) -> Result<()> {
+        let problem = self.modelling.problem()?;
+        let (sites, options) = (problem.sites(), problem.options());
+        let found = if let Some(test) = &self.test {
+            let test = self.modelling.reading.table(test, &options.without_blocks().columns()?)?;
+            farmer_assess::validate(&problem, &problem.recode(&test)?, &Bar::new())?
+        } else {
+            let folds = match self.spatial {
+                true => Folds::spatial(sites, self.folds, self.patches, options.seed)?,
+                false => Folds::random(sites, self.folds, options.seed)?,
+            };
+            farmer_assess::cross_validate(&problem, &folds, &Bar::new())?
+        };
+        report(&found, self.json, &found.warnings)
+    }
+}
+
+#[derive(Debug, Args)]
+pub struct Compare {
+    /// The number of spatial folds
+    #[arg(long, value_name = "K", default_value_t = 5)]
+    folds: usize,
+    /// The number of patches of the map that they are made of [default: 20 a fold]
+    #[arg(long, value_name = "N")]
+    patches: Option<usize>,
+    /// Print JSON in place of the table
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    modelling: Modelling,
+}
+
+#[derive(Serialize)]
+struct Ranking {
+    /// The command that fits the winner.
+    command: String,
+    #[serde(flatten)]
+    comparison: Comparison,
+}
+
+impl fmt::Display for Ranking {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "{}\nTo fit the winner:\n{}", self.comparison, self.command)
+    }
+}
+
+impl Compare {
+    pub fn run(self) -> Result<()> {
+        let problem = self.modelling.problem()?;
+        let folds = Folds::spatial(problem.sites(), self.folds, self.patches, problem.options().seed)?;
+        let comparison = farmer_assess::compare(&problem, &folds, &Bar::new())?;
+        let command = comparison.candidates[0]
+            .options
+            .command(&self.modelling.data.to_string_lossy(), &self.modelling.reading.options());
+        let ranking = Ranking { command, comparison };
+        report(&ranking, self.json, &ranking.comparison.warnings)
+    }
+}

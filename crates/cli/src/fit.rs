@@ -1,0 +1,69 @@
+//! `farmer fit` and `farmer combine`.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use clap::Args;
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use farmer::{BlockSet, Model};
+
+use crate::arguments::{Modelling, Pooling};
+use crate::output::{check_destination, report};
+use crate::progress::Bar;
+
+#[derive(Debug, Args)]
+pub struct Fit {
+    /// Print JSON in place of the summary
+    #[arg(long)]
+    json: bool,
+    /// Save the model, for `farmer predict`
+    #[arg(long, value_name = "MODEL")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    modelling: Modelling,
+}
+
+impl Fit {
+    pub fn run(self) -> Result<()> {
+        check_destination(self.out.as_deref(), &[&self.modelling.data])?;
+        let problem = self.modelling.problem()?;
+        let fit = farmer::fit(&problem, &Bar::new())?;
+        // Neither a closed pipe nor a full disk should cost the user the other result.
+        let printed = report(&fit, self.json, &fit.warnings);
+        if let Some(out) = &self.out {
+            Model::new(&problem, fit)?.save(out)?;
+        }
+        printed
+    }
+}
+
+#[derive(Debug, Args)]
+pub struct Combine {
+    /// JSON with "blocks", and optionally "names" and "lonlat", as `fit --json` writes them
+    #[arg(value_name = "BLOCKS.json")]
+    file: PathBuf,
+    /// Print JSON in place of the summary
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    pooling: Pooling,
+}
+
+impl Combine {
+    pub fn run(self) -> Result<()> {
+        let name = self.file.display();
+        let mut text = String::new();
+        // A shell on Windows redirects to UTF-16 with a byte-order mark.
+        let decoded =
+            |file| DecodeReaderBytesBuilder::new().strip_bom(true).build(file).read_to_string(&mut text);
+        File::open(&self.file).and_then(decoded).with_context(|| format!("cannot read {name}"))?;
+        let set: BlockSet = serde_json::from_str(&text).with_context(|| {
+            format!("{name} does not hold block summaries in the form that `farmer fit --json` writes")
+        })?;
+        let fit =
+            farmer::combine(set, &self.pooling.options().pooling()).with_context(|| name.to_string())?;
+        report(&fit, self.json, &fit.warnings)
+    }
+}

@@ -1,0 +1,81 @@
+//! The `farmer` command: arguments in, text and files out.
+
+mod arguments;
+mod assess;
+mod fit;
+mod geotiff;
+mod output;
+mod predict;
+mod progress;
+mod simulate;
+mod values;
+
+use std::io;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+/// Geostatistics for data too large for the textbook likelihood.
+#[derive(Debug, Parser)]
+#[command(name = "farmer", version, max_term_width = 110)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// The number of threads [default: all cores]. It does not change any result
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    /// Fit a spatial model, and print its estimates
+    #[command(after_help = "Examples:
+  farmer fit stations.csv --formula 'rain ~ altitude' --coords lon,lat --lonlat --out rain.farmer
+  farmer fit soil.csv --formula 'log(zinc) ~ 1' --coords x,y --kernel matern --smoothness estimate --json")]
+    Fit(fit::Fit),
+    /// Predict from a saved model, at the sites of a file or on a grid
+    #[command(after_help = "Examples:
+  farmer predict rain.farmer --at towns.csv --exceeds 300
+  farmer predict zinc.farmer --grid 400x300 --target signal --out zinc.tif")]
+    Predict(predict::Predict),
+    /// Score a model's predictions of held-out data
+    #[command(after_help = "Examples:
+  farmer cv soil.csv --formula 'zinc ~ 1' --coords x,y --folds 10 --spatial
+  farmer cv train.csv --formula 'zinc ~ 1' --coords x,y --test test.csv --json")]
+    Cv(assess::Cv),
+    /// Rank covariance models by likelihood and by spatial cross-validation
+    #[command(after_help = "Example:\n  farmer compare soil.csv --formula 'zinc ~ 1' --coords x,y")]
+    Compare(assess::Compare),
+    /// Pool block summaries made anywhere
+    #[command(after_help = "Example:
+  farmer fit soil.csv --formula 'zinc ~ 1' --coords x,y --json > blocks.json
+  farmer combine blocks.json --lambda free")]
+    Combine(fit::Combine),
+    /// Simulate a data set with a known truth
+    #[command(
+        after_help = "Example:\n  farmer simulate --n 100000 --kernel matern --smoothness 1 --phi 0.3 --out data.csv"
+    )]
+    Simulate(simulate::Simulate),
+}
+
+fn run(cli: Cli) -> anyhow::Result<()> {
+    let threads = cli.threads.map_or(0, usize::from);
+    rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global()?;
+    match cli.command {
+        Command::Fit(command) => command.run(),
+        Command::Predict(command) => command.run(),
+        Command::Cv(command) => command.run(),
+        Command::Compare(command) => command.run(),
+        Command::Combine(command) => command.run(),
+        Command::Simulate(command) => command.run(),
+    }
+}
+
+fn main() -> ExitCode {
+    let Err(error) = run(Cli::parse()) else { return ExitCode::SUCCESS };
+    if error.downcast_ref::<io::Error>().is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe) {
+        return ExitCode::SUCCESS;
+    }
+    output::complain("error", &format!("{error:#}"));
+    ExitCode::from(if matches!(error.downcast_ref(), Some(farmer::Error::NoFit(_))) { 1 } else { 2 })
+}

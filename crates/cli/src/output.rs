@@ -1,0 +1,97 @@
+//! Results to standard output or a file, and complaints to standard error.
+
+use std::fmt::Display;
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+use anyhow::{Context, Result, bail};
+use serde::Serialize;
+
+/// Writes one line to standard error, which may be closed.
+pub fn complain(kind: &str, message: &str) {
+    let _ = writeln!(io::stderr(), "{kind}: {message}");
+}
+
+pub fn warn(warnings: &[String]) {
+    warnings.iter().for_each(|warning| complain("warning", warning));
+}
+
+/// Prints a result as text or as JSON, and then its warnings.
+pub fn report(result: &(impl Display + Serialize), json: bool, warnings: &[String]) -> Result<()> {
+    let text = if json { serde_json::to_string_pretty(result)? + "\n" } else { result.to_string() };
+    let written = io::stdout().write_all(text.as_bytes());
+    warn(warnings);
+    Ok(written?)
+}
+
+/// Refuses, before any long work, an output that cannot be written or that would replace an input.
+pub fn check_destination(out: Option<&Path>, inputs: &[&Path]) -> Result<()> {
+    let Some(out) = out else { return Ok(()) };
+    if out.is_dir() || out.parent().is_some_and(|folder| !folder.as_os_str().is_empty() && !folder.is_dir()) {
+        bail!("cannot write {}: give the name of a file in a folder that exists", out.display());
+    }
+    if out.canonicalize().is_ok_and(|out| {
+        out.is_file() && inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == out))
+    }) {
+        bail!("{} is also an input, and would be overwritten; choose another name for it", out.display());
+    }
+    Ok(())
+}
+
+/// Streams to a file, atomically, or else to standard output.
+pub fn stream(out: Option<&Path>, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+    let Some(path) = out else {
+        let mut writer = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+        write(&mut writer)?;
+        return Ok(writer.flush()?);
+    };
+    farmer::write_atomically(path, |file| write(file))
+        .with_context(|| format!("{} was not written", path.display()))
+}
+
+/// Writes CSV: cells of text, then cells of numbers.
+pub struct Rows<'a> {
+    out: &'a mut dyn Write,
+    line: Vec<u8>,
+    quoting: csv_core::Writer,
+}
+
+impl<'a> Rows<'a> {
+    pub fn new(out: &'a mut dyn Write) -> Self {
+        Self { out, line: vec![], quoting: csv_core::Writer::new() }
+    }
+
+    /// Numbers have the fewest digits that read back exactly, and a missing one is an empty cell.
+    pub fn write<'t>(
+        &mut self,
+        texts: impl Iterator<Item = &'t str>,
+        numbers: impl Iterator<Item = Option<f64>>,
+    ) -> io::Result<()> {
+        self.line.clear();
+        for text in texts.map(defused) {
+            if self.quoting.should_quote(text.as_bytes()) {
+                write!(self.line, "\"{}\",", text.replace('"', "\"\""))?;
+            } else {
+                write!(self.line, "{text},")?;
+            }
+        }
+        let mut buffer = zmij::Buffer::new();
+        for number in numbers {
+            let text = number.map_or("", |number| buffer.format(number));
+            self.line.extend(text.strip_suffix(".0").unwrap_or(text).as_bytes());
+            self.line.push(b',');
+        }
+        self.line.pop();
+        self.line.push(b'\n');
+        self.out.write_all(&self.line)
+    }
+}
+
+/// Text that a spreadsheet would run as a formula gets a leading apostrophe. Signed numbers do not.
+fn defused(text: &str) -> std::borrow::Cow<'_, str> {
+    let signed =
+        text.starts_with(['+', '-']) && !text[1..].chars().all(|c| c.is_ascii_digit() || ".,eE".contains(c));
+    let formula = text.starts_with(['=', '@', '\t', '\r'])
+        || (signed && text.replace(',', ".").parse::<f64>().is_err());
+    if formula { format!("'{text}").into() } else { text.into() }
+}

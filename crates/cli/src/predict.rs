@@ -1,0 +1,232 @@
+//! `farmer predict`.
+
+use std::io::{IsTerminal, Write, stdout};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, ensure};
+use clap::{ArgGroup, Args};
+use farmer::table::Chunks;
+use farmer::{Grid, Model, PredictOptions, Predictions, Predictor, Progress, Table, Target};
+use ndarray::Array1;
+
+use crate::arguments::Reading;
+use crate::geotiff;
+use crate::output::{Rows, check_destination, complain, stream, warn};
+use crate::progress::Bar;
+use crate::values::{numbers, one_of, shape};
+
+/// Targets are read, predicted and written this many at a time.
+pub const CHUNK: usize = 16_384;
+
+#[derive(Debug, Args)]
+#[command(group = ArgGroup::new("where").required(true).args(["at", "grid"]))]
+pub struct Predict {
+    /// A model saved by `farmer fit --out`
+    model: PathBuf,
+    /// A file of sites, with the covariates of the formula
+    #[arg(long, value_name = "FILE")]
+    at: Option<PathBuf>,
+    /// The centres of this many columns and rows of cells
+    #[arg(long, value_name = "NXxNY", value_parser = shape)]
+    grid: Option<[usize; 2]>,
+    /// The outer edges of the grid [default: those of the data]
+    #[arg(long, value_name = "XMIN,XMAX,YMIN,YMAX", value_parser = numbers::<4>, allow_hyphen_values = true, conflicts_with = "at")]
+    bounds: Option<[f64; 4]>,
+    /// A new measurement with its own error, or the surface itself
+    #[arg(long, default_value = "observation", value_parser = one_of::<Target>(Target::NAMES.iter().copied()))]
+    target: Target,
+    /// Add the probability of exceeding this threshold
+    #[arg(long, value_name = "T", allow_negative_numbers = true)]
+    exceeds: Option<f64>,
+    /// Add this many joint draws of all the targets, for the uncertainty of a regional mean or total
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100_000))]
+    draws: Option<u32>,
+    /// The seed of the draws
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+    /// The observations that each target draws on [default: all for small data, else 63]
+    #[arg(long, value_name = "M")]
+    neighbours: Option<usize>,
+    /// The file to write: GeoTIFF if it ends in .tif or .tiff, else CSV [default: CSV to standard output]
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// The EPSG code of projected coordinates, to record in a GeoTIFF
+    #[arg(long, value_name = "CODE")]
+    epsg: Option<u16>,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+/// The columns of the output, in order.
+pub fn columns(predictions: &Predictions) -> impl Iterator<Item = &Array1<f64>> {
+    [&predictions.mean, &predictions.sd, &predictions.lower, &predictions.upper]
+        .into_iter()
+        .chain(&predictions.p_exceeds)
+}
+
+impl Predict {
+    pub fn run(self) -> Result<()> {
+        check_destination(self.out.as_deref(), &[&self.model, self.at.as_deref().unwrap_or(&self.model)])?;
+        let is_tiff = |path: &&Path| {
+            path.extension()
+                .is_some_and(|end| end.eq_ignore_ascii_case("tif") || end.eq_ignore_ascii_case("tiff"))
+        };
+        let tiff = self.out.as_deref().filter(is_tiff);
+        ensure!(
+            tiff.is_none() || (self.grid.is_some() && self.draws.is_none()),
+            "a GeoTIFF needs --grid and cannot hold --draws; write CSV"
+        );
+        ensure!(
+            tiff.is_some() || self.epsg.is_none(),
+            "--epsg applies only to a GeoTIFF; name the output .tif"
+        );
+
+        let model = Model::load(&self.model)?;
+        let mut options = PredictOptions::default();
+        (options.target, options.exceeds, options.neighbours) = (self.target, self.exceeds, self.neighbours);
+        let predictor = model.predictor(&options)?;
+        let grid = self
+            .grid
+            .map(|shape| model.grid(shape, self.bounds.map(|[a, b, c, d]| [[a, b], [c, d]])))
+            .transpose()?;
+        // A bar would garble rows that go to the same terminal.
+        let progress: &dyn Progress =
+            if self.out.is_none() && stdout().is_terminal() { &() } else { &Bar::new() };
+        progress.begin("predicting", grid.as_ref().map(Grid::cells));
+        let job = Job { command: &self, predictor: &predictor, progress };
+        match (&grid, tiff, &self.at) {
+            (Some(grid), Some(path), _) => geotiff::write(
+                path,
+                grid,
+                &self.names(),
+                geotiff::System::new(model.fit().lonlat, self.epsg)?,
+                |cells| {
+                    progress.advance(cells.len());
+                    Ok(predictor.predict(&grid.table(cells)?)?)
+                },
+            ),
+            (Some(grid), None, _) => {
+                stream(self.out.as_deref(), |out| job.on_grid(out, grid, &model.options().coords))
+            }
+            (None, _, at) => stream(self.out.as_deref(), |out| {
+                job.at_sites(out, at.as_deref().expect("clap requires it"), &model.columns())
+            }),
+        }
+    }
+
+    /// The names of the columns that are added.
+    fn names(&self) -> Vec<String> {
+        let fixed = ["mean", "sd", "lower", "upper"]
+            .into_iter()
+            .chain(self.exceeds.map(|_| "p_exceeds"))
+            .map(String::from);
+        fixed.chain((1..=self.draws.unwrap_or(0)).map(|k| format!("draw_{k}"))).collect()
+    }
+
+    /// Joint draws need all the targets at once.
+    fn chunk(&self) -> usize {
+        if self.draws.is_some() { usize::MAX } else { CHUNK }
+    }
+}
+
+/// Successive runs of at most `length` cells.
+pub fn runs(cells: usize, length: usize) -> impl Iterator<Item = Range<usize>> {
+    (0..cells).step_by(length).map(move |start| start..cells.min(start.saturating_add(length)))
+}
+
+struct Job<'a> {
+    command: &'a Predict,
+    predictor: &'a Predictor<'a>,
+    progress: &'a dyn Progress,
+}
+
+impl Job<'_> {
+    fn on_grid(&self, out: &mut dyn Write, grid: &Grid, coords: &[String]) -> Result<()> {
+        ensure!(
+            self.command.draws.is_none() || grid.cells() <= 100_000_000,
+            "--draws keeps the whole grid in memory; use a coarser one"
+        );
+        let mut rows = Rows::new(out);
+        rows.write(coords.iter().chain(&self.command.names()).map(String::as_str), std::iter::empty())?;
+        for cells in runs(grid.cells(), self.command.chunk()) {
+            self.each_row(&grid.table(cells.clone())?, |row, values| {
+                rows.write(
+                    std::iter::empty(),
+                    grid.centre(cells.start + row).map(Some).into_iter().chain(values),
+                )
+            })?;
+        }
+        Ok(())
+    }
+
+    fn at_sites(&self, out: &mut dyn Write, path: &Path, wanted: &[String]) -> Result<()> {
+        let mut chunks =
+            Chunks::open(path, &self.command.reading.options(), Some(wanted), self.command.chunk())?;
+        let (added, mut rows) = (self.command.names(), Rows::new(out));
+        let mut notes: Vec<String> = vec![];
+        let mut header = chunks.header().to_vec();
+        for name in header.iter_mut().filter(|name| added.contains(name)) {
+            notes.push(format!(
+                "the input's column `{name}` is written as `{name}_input`, since a prediction has that name"
+            ));
+            name.push_str("_input");
+        }
+        let mut header = Some([header, added].concat());
+        let (mut total, mut empty) = (0, 0);
+        for chunk in &mut chunks {
+            let chunk = chunk?;
+            total += chunk.table.rows();
+            // The header waits for the first predictions, so that a refusal of them prints nothing.
+            empty += self.each_row(&chunk.table, |row, values| {
+                header
+                    .take()
+                    .iter()
+                    .try_for_each(|names| rows.write(names.iter().map(String::as_str), std::iter::empty()))?;
+                rows.write(chunk.cells(row), values)
+            })?;
+            let fresh: Vec<String> = chunk
+                .table
+                .notes()
+                .iter()
+                .filter(|note| notes.len() < 10 && !notes.contains(note))
+                .cloned()
+                .collect();
+            notes.extend(fresh);
+        }
+        header
+            .iter()
+            .try_for_each(|names| rows.write(names.iter().map(String::as_str), std::iter::empty()))?;
+        warn(&notes);
+        if empty > 0 {
+            complain(
+                "warning",
+                &format!("{empty} of {total} rows have a missing value, and an empty prediction"),
+            );
+        }
+        Ok(())
+    }
+
+    /// Hands each row's predictions to `write`, and counts the rows that have none.
+    fn each_row(
+        &self,
+        table: &Table,
+        mut write: impl FnMut(usize, &mut dyn Iterator<Item = Option<f64>>) -> std::io::Result<()>,
+    ) -> Result<usize> {
+        let predictions = self.predictor.predict(table)?;
+        let draws = self
+            .command
+            .draws
+            .map(|count| self.predictor.draws(table, count as usize, self.command.seed))
+            .transpose()?;
+        let mut columns: Vec<_> = columns(&predictions).map(|column| column.view()).collect();
+        columns.extend(draws.iter().flat_map(|draws| draws.outer_iter()));
+        let mut predicted = predictions.rows.iter().enumerate().peekable();
+        for row in 0..table.rows() {
+            let place = predicted.next_if(|(_, next)| **next == row).map(|(place, _)| place);
+            write(row, &mut columns.iter().map(|column| place.map(|place| column[place])))?;
+        }
+        self.progress.advance(table.rows());
+        Ok(table.rows() - predictions.rows.len())
+    }
+}

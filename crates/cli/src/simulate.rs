@@ -1,0 +1,95 @@
+//! `farmer simulate`.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use clap::Args;
+use farmer::covariance::{Covariance, Structure};
+use farmer::{Progress, Simulation};
+
+use crate::output::{Rows, check_destination, stream};
+use crate::progress::Bar;
+use crate::values::{Kernels, numbers};
+
+#[derive(Debug, Args)]
+#[command(allow_negative_numbers = true)]
+pub struct Simulate {
+    /// The number of sites, uniform on a square
+    #[arg(long, short, default_value_t = 20_000)]
+    n: usize,
+    /// The side of the square [default: 30 for 20,000 sites, and the same density for any other number]
+    #[arg(long)]
+    side: Option<f64>,
+    /// The intercept, then a coefficient for each covariate; covariates are N(0, 0.5²)
+    #[arg(long, value_delimiter = ',', default_value = "1,1", allow_hyphen_values = true)]
+    beta: Vec<f64>,
+    /// The kernel; join with + to nest
+    #[arg(long, default_value = "exponential")]
+    kernel: Kernels,
+    /// The partial sill of each kernel
+    #[arg(long, value_delimiter = ',', default_value = "1")]
+    sigma2: Vec<f64>,
+    /// The range of each kernel
+    #[arg(long, value_delimiter = ',', default_value = "0.15")]
+    phi: Vec<f64>,
+    /// The nugget
+    #[arg(long, default_value_t = 0.1)]
+    tau2: f64,
+    /// The smoothness of matern or powered-exponential [default: 1.5]
+    #[arg(long, value_name = "KAPPA")]
+    smoothness: Option<f64>,
+    /// The direction of the longest range in degrees from the first axis, and its ratio to the shortest
+    #[arg(long, value_name = "ANGLE,RATIO", value_parser = numbers::<2>, allow_hyphen_values = true)]
+    anisotropy: Option<[f64; 2]>,
+    /// Use the dense factor beyond 4,000 sites too
+    #[arg(long)]
+    exact: bool,
+    /// The seed
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+    /// The CSV file to write [default: standard output]
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+}
+
+impl Simulate {
+    fn simulation(&self) -> Result<Simulation> {
+        let kernels = &self.kernel.0;
+        ensure!(
+            [self.sigma2.len(), self.phi.len()] == [kernels.len(); 2],
+            "--sigma2 and --phi need one value for each kernel"
+        );
+        let smooth = kernels.iter().any(|kernel| kernel.max_smoothness().is_some());
+        ensure!(
+            smooth || self.smoothness.is_none(),
+            "--smoothness needs --kernel matern or --kernel powered-exponential"
+        );
+        let [angle, ratio] = self.anisotropy.unwrap_or([0.0, 1.0]);
+        ensure!(ratio >= 1.0, "the ratio in --anisotropy must be at least 1");
+        let structures = (0..kernels.len()).map(|k| {
+            let structure =
+                Structure::new(kernels[k], self.sigma2[k], self.phi[k]).with_anisotropy(angle, ratio);
+            self.smoothness.into_iter().fold(structure, Structure::with_smoothness)
+        });
+        let mut simulation = Simulation::standard(self.n);
+        simulation.side = self.side.unwrap_or(simulation.side);
+        simulation.covariance = Covariance::nested(structures.collect(), self.tau2);
+        (simulation.beta, simulation.exact) = (self.beta.clone(), self.exact);
+        Ok(simulation)
+    }
+
+    pub fn run(self) -> Result<()> {
+        check_destination(self.out.as_deref(), &[])?;
+        let bar = Bar::new();
+        bar.begin("simulating", None);
+        let columns = self.simulation()?.draw(self.seed)?.columns;
+        drop(bar);
+        stream(self.out.as_deref(), |out| {
+            let mut rows = Rows::new(out);
+            rows.write(columns.iter().map(|(name, _)| name.as_str()), std::iter::empty())?;
+            Ok((0..columns[0].1.len()).try_for_each(|i| {
+                rows.write(std::iter::empty(), columns.iter().map(|(_, values)| Some(values[i])))
+            })?)
+        })
+    }
+}

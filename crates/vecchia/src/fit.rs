@@ -1,0 +1,99 @@
+//! Maximising the nearest-neighbour likelihood.
+
+use farmer_blockfit::{
+    Correction, GaussianData, GaussianFit, Likelihood, Specification, StartingVariogram, Status,
+};
+use farmer_covariance::Covariance;
+use ndarray::Array2;
+
+use crate::{Conditioning, Error, Vecchia};
+
+/// The search stops within a three-hundredth of a standard error.
+const TOLERANCE: f64 = 1e-5;
+
+/// The joint fit of a Gaussian model.
+#[derive(Clone, Copy)]
+pub struct Joint<'a> {
+    data: &'a GaussianData,
+    conditioning: &'a Conditioning,
+    specification: &'a Specification,
+    correction: Correction,
+    on_pass: &'a (dyn Fn() + Sync),
+}
+
+/// A joint estimate, with what is needed to check its standard errors against the data.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct JointFit {
+    /// The estimate and its information.
+    pub fit: GaussianFit,
+    /// The score of each of the conditioning's [groups](Conditioning::groups) at the estimate, one
+    /// row each. Contrasts between rows at one location are not in them.
+    pub scores: Array2<f64>,
+}
+
+impl<'a> Joint<'a> {
+    /// By maximum likelihood under [`Correction::None`], and by REML under any other.
+    pub fn new(
+        data: &'a GaussianData,
+        conditioning: &'a Conditioning,
+        specification: &'a Specification,
+        correction: Correction,
+    ) -> Self {
+        let correction = if correction == Correction::None { correction } else { Correction::Mean };
+        Self { data, conditioning, specification, correction, on_pass: &|| {} }
+    }
+
+    /// Calls `on_pass` after each pass over the data.
+    pub fn watched(self, on_pass: &'a (dyn Fn() + Sync)) -> Self {
+        Self { on_pass, ..self }
+    }
+
+    /// The likelihood itself.
+    pub fn likelihood(&self) -> Likelihood<'a, Vecchia<'a>> {
+        let mut engine = Vecchia::new(self.data, self.conditioning);
+        engine.on_pass = self.on_pass;
+        Likelihood::new(engine, self.data, self.specification, self.correction)
+    }
+
+    /// Starting values from the variogram of conditioning pairs. Early sites in the ordering bring
+    /// the long lags and late ones the short, so sites are sampled ever more thinly along it.
+    fn guess(&self) -> Result<Covariance, Error> {
+        let (mut variogram, order) = (StartingVariogram::new(self.data), self.conditioning.order());
+        let ranks = std::iter::successors(Some(0), |rank| Some(rank + 1 + rank / 1000));
+        for site in ranks.map_while(|rank| order.get(rank).copied()) {
+            for other in self.conditioning.neighbours().of(site).iter().map(|&other| other as usize) {
+                variogram.add(site, other, self.data.sites().distance(site, other));
+            }
+        }
+        Ok(variogram.guess(self.specification)?)
+    }
+
+    /// Fits by Fisher scoring from `start`, or from a variogram's guess.
+    ///
+    /// Blocks cannot see a structure longer than themselves. So the guess is tried as well when the
+    /// model is nested, and when the search from `start` does not end at a solution.
+    pub fn fit(&self, start: Option<&Covariance>) -> Result<JointFit, Error> {
+        self.data.check(self.specification)?;
+        let search = |start: &Covariance| self.likelihood().fit(start, TOLERANCE);
+        let height = |fit: &GaussianFit| fit.block.log_likelihood.unwrap_or(f64::MIN);
+        let nested = self.specification.template().structures.len() > 1;
+        let fit = match start.and_then(|start| search(start).ok()) {
+            Some(first) if !nested && first.block.status <= Status::Boundary => first,
+            Some(first) => search(&self.guess()?)
+                .ok()
+                .filter(|second| height(second) > height(&first) + 1e-3)
+                .unwrap_or(first),
+            None => search(&self.guess()?)?,
+        };
+        let score = |sums| fit.score_of(sums, self.data, self.specification);
+        let scores = Vecchia::new(self.data, self.conditioning).by_group(
+            &fit.covariance,
+            &self.specification.directions(),
+            score,
+        );
+        let scores = scores.ok_or(farmer_covariance::Error::Singular)?;
+        let scores = Array2::from_shape_fn((scores.len(), scores[0].len()), |(group, j)| scores[group][j]);
+        Ok(JointFit { fit, scores })
+    }
+}

@@ -1,0 +1,256 @@
+//! Universal kriging of the signal x′β + S, with the covariance parameters plugged in.
+
+use farmer_covariance::{Batch, Covariance, Evaluator, Lags};
+use farmer_linalg::lanes::{WIDTH, flat};
+use farmer_linalg::{Cholesky, multiply};
+use farmer_spatial::{SiteIndex, Sites};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, ShapeBuilder, s};
+use rayon::prelude::*;
+
+use crate::Error;
+
+/// Targets are shared among threads in runs of this many.
+const RUN: usize = 8 * WIDTH;
+
+/// Data at distinct locations: values = design·β + S + independent noise.
+#[derive(Debug, Clone)]
+pub struct Observations {
+    sites: Sites,
+    design: Array2<f64>,
+    values: Array1<f64>,
+    noise: Array1<f64>,
+}
+
+impl Observations {
+    /// One row of `design`, one value and one noise variance for each site.
+    pub fn new(
+        sites: Sites,
+        design: Array2<f64>,
+        values: Array1<f64>,
+        noise: Array1<f64>,
+    ) -> Result<Self, Error> {
+        if sites.is_empty() || [design.nrows(), values.len(), noise.len()] != [sites.len(); 3] {
+            return Err(Error::Data(
+                "kriging needs a row of covariates, a value and a noise variance for each site".into(),
+            ));
+        }
+        if !design.iter().chain(&values).chain(&noise).all(|value| value.is_finite())
+            || noise.iter().any(|&v| v < 0.0)
+        {
+            return Err(Error::Data(
+                "kriging needs finite data, and noise variances that are not negative".into(),
+            ));
+        }
+        Ok(Self { sites, design, values, noise })
+    }
+
+    /// The locations.
+    pub fn sites(&self) -> &Sites {
+        &self.sites
+    }
+
+    /// The covariates, a row for each location.
+    pub fn design(&self) -> ArrayView2<'_, f64> {
+        self.design.view()
+    }
+
+    /// The observed values.
+    pub fn values(&self) -> ArrayView1<'_, f64> {
+        self.values.view()
+    }
+
+    /// The variance of each value's own error.
+    pub fn noise(&self) -> ArrayView1<'_, f64> {
+        self.noise.view()
+    }
+}
+
+/// An estimate of β and its covariance.
+#[derive(Debug, Clone, Copy)]
+pub struct Trend<'a> {
+    pub(crate) coefficients: ArrayView1<'a, f64>,
+    pub(crate) covariance: ArrayView2<'a, f64>,
+}
+
+impl<'a> Trend<'a> {
+    /// A covariance of zero gives simple kriging.
+    pub fn new(coefficients: ArrayView1<'a, f64>, covariance: ArrayView2<'a, f64>) -> Self {
+        Self { coefficients, covariance }
+    }
+}
+
+/// Predictions of the signal.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Kriged {
+    /// The best linear unbiased predictor at each target.
+    pub mean: Array1<f64>,
+    /// Its mean squared error, with the uncertainty of β.
+    pub variance: Array1<f64>,
+    /// The derivative of each mean by β.
+    pub(crate) leverage: Array2<f64>,
+}
+
+/// A predictor, ready for any number of targets.
+pub struct Kriging<'a> {
+    pub(crate) observations: &'a Observations,
+    pub(crate) trend: Trend<'a>,
+    pub(crate) evaluator: Evaluator,
+    pub(crate) sill: f64,
+    pub(crate) index: SiteIndex,
+    solver: Solver,
+}
+
+enum Solver {
+    /// L, and L⁻¹[design, values].
+    Exact(Cholesky, Array2<f64>),
+    Local(usize),
+}
+
+impl<'a> Kriging<'a> {
+    /// Predicts each target from that many `neighbours`, or with `None` exactly, from all the data.
+    ///
+    /// The neighbours are the nearest sites and the nearest in each direction, so that a target in a
+    /// wide gap hears from every side of it. The nugget of `covariance` plays no part: the
+    /// observations carry their own noise.
+    pub fn new(
+        observations: &'a Observations,
+        covariance: &Covariance,
+        trend: Trend<'a>,
+        neighbours: Option<usize>,
+    ) -> Result<Self, Error> {
+        let Observations { sites, design, values, noise } = observations;
+        let q = design.ncols();
+        if trend.coefficients.len() != q || trend.covariance.dim() != (q, q) {
+            return Err(Error::Data(format!(
+                "the trend does not have one coefficient for each of the {q} covariates"
+            )));
+        }
+        let evaluator = Evaluator::new(covariance, &[])?;
+        let solver = match neighbours {
+            Some(count) => Solver::Local(count.min(sites.len())),
+            None => {
+                let factor = evaluator.cholesky(sites, |site| noise[site])?;
+                let mut columns = Array2::zeros((sites.len(), q + 1).f());
+                columns.slice_mut(s![.., ..q]).assign(design);
+                columns.column_mut(q).assign(values);
+                factor.whiten(columns.view_mut());
+                Solver::Exact(factor, columns)
+            }
+        };
+        let sill = evaluator.at(&[0.0])[0];
+        Ok(Self { observations, trend, evaluator, sill, index: SiteIndex::new(sites), solver })
+    }
+
+    /// Predicts the signal at `targets`, whose covariates are the rows of `design`.
+    pub fn predict(&self, targets: &Sites, design: ArrayView2<f64>) -> Result<Kriged, Error> {
+        if design.dim() != (targets.len(), self.trend.coefficients.len())
+            || targets.dimension() != self.observations.sites.dimension()
+        {
+            return Err(Error::Data(
+                "the targets must have the coordinates and covariates of the observations".into(),
+            ));
+        }
+        self.combine(design, |batch, first, out| match &self.solver {
+            Solver::Exact(factor, whitened) => {
+                self.exactly(factor, whitened, targets, first, out);
+                Ok(())
+            }
+            &Solver::Local(count) => self.locally(batch, targets, first, out, |i, set| {
+                self.index.surrounding(targets.point(i), count, set)
+            }),
+        })
+    }
+
+    /// Predicts the signal at some of the observed locations, each from its nearest `neighbours` but itself.
+    pub fn leave_one_out(&self, locations: &[usize], neighbours: usize) -> Result<Kriged, Error> {
+        let (targets, design) =
+            (self.observations.sites.select(locations), self.observations.design.select(Axis(0), locations));
+        self.combine(design.view(), |batch, first, out| {
+            self.locally(batch, &targets, first, out, |i, set| {
+                self.index.nearest(targets.point(i), neighbours + 1, set);
+                set.retain(|&site| site as usize != locations[i]);
+            })
+        })
+    }
+
+    /// Adds the trend to simple kriging. For the targets from a first one on, `simple` writes rows of
+    /// the weighted covariates, the weighted value and the variance.
+    fn combine(
+        &self,
+        design: ArrayView2<f64>,
+        simple: impl Fn(&mut Batch, usize, ArrayViewMut2<f64>) -> Result<(), Error> + Sync,
+    ) -> Result<Kriged, Error> {
+        let (n, q) = design.dim();
+        let mut rows = vec![0.0; n * (q + 2)];
+        rows.par_chunks_mut(RUN * (q + 2)).enumerate().try_for_each_init(
+            Batch::default,
+            |batch, (run, rows)| {
+                simple(
+                    batch,
+                    run * RUN,
+                    ArrayViewMut2::from_shape((rows.len() / (q + 2), q + 2), rows).expect("whole rows"),
+                )
+            },
+        )?;
+        let rows = Array2::from_shape_vec((n, q + 2), rows).expect("whole rows");
+        let leverage = &design - &rows.slice(s![.., ..q]);
+        let of_trend = (multiply(leverage.view(), self.trend.covariance) * &leverage).sum_axis(Axis(1));
+        let variance = (of_trend + rows.column(q + 1)).mapv(|variance| variance.max(0.0));
+        Ok(Kriged { mean: leverage.dot(&self.trend.coefficients) + rows.column(q), variance, leverage })
+    }
+
+    fn exactly(
+        &self,
+        factor: &Cholesky,
+        whitened: &Array2<f64>,
+        targets: &Sites,
+        first: usize,
+        mut out: ArrayViewMut2<f64>,
+    ) {
+        let (sites, mut lags, mut values) = (&self.observations.sites, Lags::default(), vec![]);
+        let mut cross = Array2::zeros((sites.len(), out.nrows()).f());
+        for (i, mut column) in cross.columns_mut().into_iter().enumerate() {
+            lags.around(targets.point(first + i), sites, 0, self.evaluator.is_directional());
+            self.evaluator.fill(&lags, &mut values, &mut vec![]);
+            column.assign(&ArrayView1::from(&flat(&values)[..sites.len()]));
+        }
+        factor.whiten(cross.view_mut());
+        let last = out.ncols() - 1;
+        out.slice_mut(s![.., ..last]).assign(&multiply(cross.t(), whitened.view()));
+        out.column_mut(last)
+            .iter_mut()
+            .zip(cross.columns())
+            .for_each(|(out, cross)| *out = self.sill - cross.dot(&cross));
+    }
+
+    fn locally(
+        &self,
+        batch: &mut Batch,
+        targets: &Sites,
+        first: usize,
+        mut out: ArrayViewMut2<f64>,
+        choose: impl Fn(usize, &mut Vec<u32>),
+    ) -> Result<(), Error> {
+        let Observations { sites, design, values, noise } = self.observations;
+        let (mut sets, q): ([Vec<u32>; WIDTH], _) = (Default::default(), design.ncols());
+        for (first, mut out) in (first..).step_by(WIDTH).zip(out.axis_chunks_iter_mut(Axis(0), WIDTH)) {
+            sets[..out.nrows()].iter_mut().zip(first..).for_each(|(set, i)| choose(i, set));
+            batch.load(sites, out.nrows(), |lane| (targets.point(first + lane), &sets[lane]));
+            batch.factor(&self.evaluator, |site| noise[site], |_| self.cushion())?;
+            for (lane, mut row) in out.outer_iter_mut().enumerate() {
+                for (site, weight) in sets[lane].iter().map(|&site| site as usize).zip(batch.weights(lane)) {
+                    row.iter_mut().zip(design.row(site)).for_each(|(sum, x)| *sum += weight * x);
+                    row[q] += weight * values[site];
+                }
+                row[q + 1] = batch.deviation(lane).powi(2) - self.cushion();
+            }
+        }
+        Ok(())
+    }
+
+    /// Noise given to a target and taken off again, so that one on an exact observation is not singular.
+    pub(crate) fn cushion(&self) -> f64 {
+        if self.sill > 0.0 { self.sill } else { self.observations.noise[0] }
+    }
+}

@@ -1,0 +1,28 @@
+#![doc = include_str!("../README.md")]
+
+mod draws;
+mod fit;
+mod kriging;
+mod pass;
+
+pub use fit::{Joint, JointFit};
+pub use kriging::{Kriged, Kriging, Observations, Trend};
+pub use pass::{Conditioning, Vecchia};
+
+/// Why a fit or a prediction could not be made.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// Arrays that must go together do not, or hold values that are not finite.
+    #[error("{0}")]
+    Data(String),
+    /// The likelihood cannot be maximised.
+    #[error(transparent)]
+    Fit(#[from] farmer_blockfit::Error),
+    /// The covariance model is invalid or singular.
+    #[error(transparent)]
+    Covariance(#[from] farmer_covariance::Error),
+    /// The sites are unusable.
+    #[error(transparent)]
+    Sites(#[from] farmer_spatial::Error),
+}

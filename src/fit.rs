@@ -1,0 +1,248 @@
+//! The steps of a fit: partition, fit the blocks, pool, refine.
+
+use farmer_blockfit::{BlockFit, Specification, Status};
+use farmer_covariance::Covariance;
+use farmer_linalg::pseudo_inverse;
+use farmer_meta::{PoolOptions, Studies, default_bandwidth};
+use farmer_spatial::{Partition, Sites};
+use farmer_vecchia::Conditioning;
+use ndarray::{Array1, Array2, ArrayView2, s};
+
+use crate::gaussian::Gaussian;
+use crate::specification::pooled_covariance;
+use crate::{
+    BlockSet, Error, Estimate, Fit, Fitted, Method, Problem, Progress, Result, combine, memory, warnings,
+};
+
+/// A fit of all the data at once.
+pub(crate) struct Whole {
+    pub(crate) coefficients: Array1<f64>,
+    pub(crate) covariance: Covariance,
+    pub(crate) block: BlockFit,
+}
+
+/// What differs from one kind of response to another.
+pub(crate) trait Family: Sync {
+    /// The distinct locations.
+    fn locations(&self) -> &Sites;
+    fn names(&self) -> Result<Vec<String>>;
+    /// The memory that a dense fit of this many locations needs.
+    fn dense_bytes(&self, locations: usize) -> f64;
+    fn exact(&self) -> Result<Whole>;
+    fn blocks(&self, partition: &Partition, progress: &dyn Progress) -> Result<BlockSet>;
+    /// The nearest-neighbour fit, and the score of each group of the conditioning.
+    fn joint(
+        &self,
+        conditioning: &Conditioning,
+        start: Option<&Covariance>,
+        progress: &dyn Progress,
+    ) -> Result<(Whole, Array2<f64>)>;
+}
+
+/// Fits a problem by the method of its options, on rayon's threads. Their number does not change the result.
+pub fn fit(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
+    let specification = &problem.options.specification()?;
+    let family = &Gaussian::new(problem, specification)?;
+    let run = Run { problem, specification, family, progress };
+    let mut fit = match problem.options.method_for(family.locations().len()) {
+        Method::Exact => run.exact()?,
+        Method::Vecchia => run.refine(run.empty()?, "vecchia", &run.conditioning()?, None)?,
+        Method::Farmer => run.farmer()?,
+    };
+    fit.dropped_rows = problem.dropped;
+    fit.warnings.splice(..0, problem.notes.iter().cloned().chain(warnings::of_coordinates(problem)));
+    Ok(fit)
+}
+
+struct Run<'a> {
+    problem: &'a Problem,
+    specification: &'a Specification,
+    family: &'a dyn Family,
+    progress: &'a dyn Progress,
+}
+
+impl Run<'_> {
+    fn empty(&self) -> Result<Fit> {
+        Ok(Fit::new(self.family.names()?, self.problem.options.lonlat, self.problem.len()))
+    }
+
+    fn exact(&self) -> Result<Fit> {
+        let count = self.family.locations().len();
+        let remedy = "leave out --method exact, or use --method vecchia";
+        memory::require(
+            self.family.dense_bytes(count),
+            &format!("the exact likelihood of {count} locations"),
+            remedy,
+        )?;
+        self.progress.begin("fitting the exact likelihood", None);
+        let (whole, mut fit) = (self.family.exact()?, self.empty()?);
+        let estimate = estimate_of(&fit.names, &whole)?;
+        self.adopt(&mut fit, "exact", estimate, whole, None)?;
+        Ok(fit)
+    }
+
+    fn farmer(&self) -> Result<Fit> {
+        let wanted = !self.problem.options.no_joint;
+        // The ordering has a serial part, which the blocks hide.
+        let (pooled, conditioning) =
+            rayon::join(|| self.pool(), || wanted.then(|| self.conditioning()).transpose());
+        let (mut fit, start) = pooled?;
+        let Some(conditioning) = conditioning? else {
+            if fit.warnings.iter().any(|warning| warning.contains("bias")) {
+                fit.warnings
+                    .push("the joint estimate repairs the bias of pooling: leave out --no-joint".into());
+            }
+            return Ok(fit);
+        };
+        let usable = start.structures.iter().all(|structure| structure.variance > 0.0);
+        match self.refine(fit.clone(), "joint", &conditioning, usable.then_some(&start)) {
+            Err(Error::NoFit(cause)) => {
+                fit.warnings
+                    .push(format!("the joint fit failed, so the pooled estimates are all there is: {cause}"));
+                Ok(fit)
+            }
+            refined => refined,
+        }
+    }
+
+    /// The pooled fit, and the covariance model of fem.
+    fn pool(&self) -> Result<(Fit, Covariance)> {
+        let (options, locations) = (&self.problem.options, self.family.locations().len());
+        let partition = self.problem.partition(locations)?;
+        let size = |k: usize| match partition.rows(k) {
+            rows if rows.len() > 1000 => self.problem.sites().select(rows).locations().len(),
+            rows => rows.len(),
+        };
+        let largest = (0..partition.len()).map(size).max().unwrap_or(0);
+        let bytes =
+            self.family.dense_bytes(largest) * rayon::current_num_threads().min(partition.len()) as f64;
+        memory::require(bytes, &format!("fitting blocks of up to {largest} locations"), "use more blocks")?;
+        let set = self.family.blocks(&partition, self.progress)?;
+
+        self.progress.begin("pooling", None);
+        let start = pooled_covariance(self.specification, &provisional(&set)?, &set.blocks);
+        let reach = start
+            .structures
+            .iter()
+            .filter(|s| s.variance > 0.0)
+            .map(|s| s.practical_range())
+            .fold(0.0, f64::max);
+        let (mut pooling, q) = (options.pooling(), self.problem.design.names().len());
+        pooling.leading = q;
+        pooling.shac.bandwidth =
+            pooling.shac.bandwidth.or(Some(default_bandwidth(set.centroids()?.view(), reach)));
+        let mut fit = combine(set, &pooling)?;
+        fit.warnings.extend(warnings::of_reach(reach, partition.spacing()));
+
+        let rem = &fit.estimates["rem"];
+        let coefficients =
+            rem.parameters[..q].iter().map(|parameter| parameter.estimate.unwrap_or(0.0)).collect();
+        let information = Array2::from_shape_fn((q, q), |(j, k)| {
+            fit.blocks.iter().map(|block| block.information[j][k]).sum()
+        });
+        fit.model = Some(self.fitted(
+            coefficients,
+            information.view(),
+            pooled_covariance(self.specification, rem, &fit.blocks),
+            None,
+        )?);
+        Ok((fit, start))
+    }
+
+    fn conditioning(&self) -> Result<Conditioning> {
+        let (sites, neighbours) = (self.family.locations(), self.problem.options.neighbours);
+        let bytes = 4.0 * sites.len() as f64 * neighbours.min(sites.len()) as f64;
+        memory::require(
+            bytes,
+            &format!("keeping {neighbours} neighbours for each site"),
+            "use fewer --neighbours",
+        )?;
+        Ok(Conditioning::new(sites, neighbours)?)
+    }
+
+    /// Adds the nearest-neighbour estimate.
+    fn refine(
+        &self,
+        mut fit: Fit,
+        name: &str,
+        conditioning: &Conditioning,
+        start: Option<&Covariance>,
+    ) -> Result<Fit> {
+        self.progress.begin("refining jointly", None);
+        let (whole, scores) = self.family.joint(conditioning, start, self.progress)?;
+        let mut estimate = estimate_of(&fit.names, &whole)?;
+        let notes =
+            estimate.widen(scores.view(), conditioning.groups().centroids(), &self.problem.options.shac())?;
+        fit.warnings.extend(notes.iter().map(|note| format!("{name}: {note}")));
+        self.adopt(&mut fit, name, estimate, whole, Some(conditioning.neighbours().width()))?;
+        Ok(fit)
+    }
+
+    /// Makes a fit of all the data the recommended one.
+    fn adopt(
+        &self,
+        fit: &mut Fit,
+        name: &str,
+        estimate: Estimate,
+        whole: Whole,
+        neighbours: Option<usize>,
+    ) -> Result<()> {
+        let about =
+            warnings::of_whole(&estimate, &whole, self.specification, self.family.locations().diameter());
+        fit.warnings.splice(..0, about.iter().map(|warning| format!("{name}: {warning}")));
+        let (q, information) = (whole.coefficients.len(), whole.block.summary.information());
+        fit.model = Some(self.fitted(
+            whole.coefficients.to_vec(),
+            information.slice(s![..q, ..q]),
+            whole.covariance,
+            neighbours,
+        )?);
+        fit.recommend(name, estimate);
+        Ok(())
+    }
+
+    fn fitted(
+        &self,
+        coefficients: Vec<f64>,
+        information: ArrayView2<f64>,
+        covariance: Covariance,
+        neighbours: Option<usize>,
+    ) -> Result<Fitted> {
+        let inverse = pseudo_inverse(information, 1e-14).map_err(|error| Error::NoFit(error.to_string()))?;
+        Ok(Fitted {
+            formula: self.problem.design.formula().to_string(),
+            correction: self.problem.options.correction,
+            locations: self.family.locations().len(),
+            neighbours,
+            coefficients,
+            coefficient_covariance: inverse.outer_iter().map(|row| row.to_vec()).collect(),
+            covariance,
+        })
+    }
+}
+
+/// fem without its standard errors. They need a bandwidth, which needs a range.
+fn provisional(set: &BlockSet) -> Result<Estimate> {
+    set.check_any_fit()?;
+    let summaries = set.blocks.iter().map(|block| block.summary()).collect::<Result<_>>()?;
+    let studies =
+        Studies::new(set.names.clone(), summaries, set.centroids()?, vec![vec![]; set.blocks.len()])?;
+    let mut options = PoolOptions::default();
+    (options.shac.bandwidth, options.shac.raw) = (Some(0.0), true);
+    Ok(farmer_meta::fem(&studies, &options)?)
+}
+
+fn estimate_of(names: &[String], whole: &Whole) -> Result<Estimate> {
+    let BlockFit { summary, status, at_boundary, iterations, log_likelihood, .. } = &whole.block;
+    let mut estimate = Estimate::from_summary(names, summary)?;
+    for (j, parameter) in estimate.parameters.iter_mut().enumerate() {
+        parameter.at_boundary = at_boundary.contains(&j);
+        // On a ridge σ² and φ have no standard errors, but where the search stopped still gives their ratio.
+        if j >= whole.coefficients.len() {
+            parameter.estimate = Some(summary.estimate()[j]).filter(|value| value.is_finite());
+        }
+    }
+    estimate.converged = Some(!matches!(status, Status::NotConverged | Status::UnboundedRange));
+    (estimate.loglik, estimate.iterations) = (*log_likelihood, Some(*iterations));
+    Ok(estimate)
+}

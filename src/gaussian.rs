@@ -1,0 +1,108 @@
+//! The Gaussian family's part in a fit.
+
+use farmer_blockfit::{
+    BlockFitter, DenseWorkspace, GaussianData, GaussianFit, GaussianFitter, Specification,
+};
+use farmer_covariance::Covariance;
+use farmer_spatial::Partition;
+use farmer_vecchia::{Conditioning, Joint, Observations};
+use ndarray::{Array1, Array2};
+
+use crate::fit::{Family, Whole};
+use crate::{BlockSet, Error, Fitted, Problem, Progress, Result, fit_blocks};
+
+pub(crate) struct Gaussian<'a> {
+    problem: &'a Problem,
+    specification: &'a Specification,
+    /// The response less the offset.
+    response: Array1<f64>,
+    data: GaussianData,
+}
+
+impl<'a> Gaussian<'a> {
+    pub(crate) fn new(problem: &'a Problem, specification: &'a Specification) -> Result<Self> {
+        let response = &problem.rows.response - &problem.rows.offset;
+        let data = GaussianData::new(problem.sites(), problem.rows.matrix.view(), response.view());
+        let data = data.and_then(|data| data.check(specification).map(|()| data)).map_err(|error| {
+            let remedy = match error {
+                farmer_blockfit::Error::ConstantResponse => {
+                    format!("; check `{}`", problem.design.formula().response_name())
+                }
+                farmer_blockfit::Error::TooFew { .. } => "; use more data or a simpler model".into(),
+                _ => String::new(),
+            };
+            Error::Input(format!("{}: {error}{remedy}", problem.source))
+        })?;
+        Ok(Self { problem, specification, response, data })
+    }
+
+    fn fitter(&self) -> Result<GaussianFitter<'_>> {
+        let Problem { rows, design, options, .. } = self.problem;
+        Ok(GaussianFitter::new(
+            &rows.sites,
+            rows.matrix.view(),
+            self.response.view(),
+            design.names(),
+            self.specification,
+            options.correction,
+        )?)
+    }
+}
+
+impl From<GaussianFit> for Whole {
+    fn from(fit: GaussianFit) -> Self {
+        Self { coefficients: fit.coefficients, covariance: fit.covariance, block: fit.block }
+    }
+}
+
+impl Family for Gaussian<'_> {
+    fn locations(&self) -> &farmer_spatial::Sites {
+        self.data.sites()
+    }
+
+    fn names(&self) -> Result<Vec<String>> {
+        Ok(self.fitter()?.names())
+    }
+
+    fn dense_bytes(&self, locations: usize) -> f64 {
+        DenseWorkspace::bytes(locations, self.specification, self.problem.options.correction)
+    }
+
+    fn exact(&self) -> Result<Whole> {
+        Ok(self.fitter()?.fit_whole()?.into())
+    }
+
+    fn blocks(&self, partition: &Partition, progress: &dyn Progress) -> Result<BlockSet> {
+        Ok(fit_blocks(&self.fitter()?, partition, &self.problem.frame, progress))
+    }
+
+    fn joint(
+        &self,
+        conditioning: &Conditioning,
+        start: Option<&Covariance>,
+        progress: &dyn Progress,
+    ) -> Result<(Whole, Array2<f64>)> {
+        let on_pass = || progress.advance(1);
+        let joint = Joint::new(&self.data, conditioning, self.specification, self.problem.options.correction)
+            .watched(&on_pass)
+            .fit(start)?;
+        Ok((joint.fit.into(), joint.scores))
+    }
+}
+
+/// The data as kriging needs them. Rows at one location are averaged, which loses nothing.
+pub(crate) fn observations(problem: &Problem, fitted: &Fitted) -> Result<Observations> {
+    let (rows, locations) = (&problem.rows, problem.sites().locations());
+    let mean = |location: usize, value: &dyn Fn(usize) -> f64| {
+        let rows = locations.rows(location);
+        rows.iter().map(|&row| value(row)).sum::<f64>() / rows.len() as f64
+    };
+    let design = Array2::from_shape_fn((locations.len(), rows.matrix.ncols()), |(l, j)| {
+        mean(l, &|row| rows.matrix[[row, j]])
+    });
+    let values =
+        Array1::from_shape_fn(locations.len(), |l| mean(l, &|row| rows.response[row] - rows.offset[row]));
+    let noise =
+        Array1::from_shape_fn(locations.len(), |l| fitted.covariance.nugget / locations.rows(l).len() as f64);
+    Ok(Observations::new(locations.sites().clone(), design, values, noise)?)
+}

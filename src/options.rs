@@ -1,0 +1,313 @@
+//! Everything that a user can ask of a fit.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::str::FromStr;
+
+use farmer_meta::{Lambda, PoolOptions, ShacKernel, ShacOptions};
+use farmer_table::Formula;
+use serde::{Deserialize, Serialize};
+
+use crate::{Correction, Error, Kernel, Result};
+
+/// Data of up to this many locations are fitted whole, unless an option says otherwise.
+const WHOLE_UP_TO: usize = 500;
+
+/// The options of a fit. Each field is the option of `farmer fit` with the same name.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Options {
+    /// The response and covariates, in R's notation.
+    pub formula: String,
+    /// The one to three columns of coordinates.
+    pub coords: Vec<String>,
+    /// Whether those are longitude and latitude in degrees. Distances are then in km.
+    pub lonlat: bool,
+    /// The kernel, or up to three to nest, from the shortest scale to the longest.
+    pub kernel: Vec<Kernel>,
+    /// κ, for the kernels that have one; 3/2 if not given.
+    pub smoothness: Option<Smoothness>,
+    /// Whether to estimate geometric anisotropy.
+    pub anisotropic: bool,
+    /// Covariance parameters to hold, by their names on the natural scale.
+    pub fix: BTreeMap<String, f64>,
+    /// Starting values, likewise.
+    pub start: BTreeMap<String, f64>,
+    /// The estimator. By default it follows from the size of the data.
+    pub method: Option<Method>,
+    /// The bias correction.
+    pub correction: Correction,
+    /// The number of k-d blocks.
+    pub blocks: Option<usize>,
+    /// The locations in a block; 250 if not given.
+    pub block_size: Option<usize>,
+    /// The columns and rows of a grid of blocks.
+    pub block_grid: Option<[usize; 2]>,
+    /// A column of regions to make blocks from.
+    pub block_column: Option<String>,
+    /// Makes blocks adjacent when their centroids are this close, and not when they share a border.
+    pub adjacency_distance: Option<f64>,
+    /// Whether rem uses the symmetrically standardised adjacency.
+    pub adjacency_standardised: bool,
+    /// The form of rem's Λ.
+    pub lambda: Option<Lambda>,
+    /// The kernel of the SHAC variance.
+    pub shac_kernel: Option<ShacKernel>,
+    /// Its bandwidth, a distance between centroids.
+    pub shac_bandwidth: Option<f64>,
+    /// Whether to leave out its small-sample correction.
+    pub shac_raw: bool,
+    /// The neighbours of each site in the joint likelihood.
+    pub neighbours: usize,
+    /// Whether to stop after pooling.
+    pub no_joint: bool,
+    /// The seed of anything random.
+    pub seed: u64,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            formula: String::new(),
+            coords: vec![],
+            lonlat: false,
+            kernel: vec![Kernel::default()],
+            smoothness: None,
+            anisotropic: false,
+            fix: BTreeMap::new(),
+            start: BTreeMap::new(),
+            method: None,
+            correction: Correction::default(),
+            blocks: None,
+            block_size: None,
+            block_grid: None,
+            block_column: None,
+            adjacency_distance: None,
+            adjacency_standardised: false,
+            lambda: None,
+            shac_kernel: None,
+            shac_bandwidth: None,
+            shac_raw: false,
+            neighbours: 30,
+            no_joint: false,
+            seed: 1,
+        }
+    }
+}
+
+impl Options {
+    /// The defaults, with a formula and the columns of coordinates.
+    pub fn new(formula: &str, coords: &[impl AsRef<str>]) -> Self {
+        Self {
+            formula: formula.into(),
+            coords: coords.iter().map(|name| name.as_ref().into()).collect(),
+            ..Self::default()
+        }
+    }
+
+    /// The columns that a fit reads.
+    pub fn columns(&self) -> Result<Vec<String>> {
+        Ok([Formula::parse(&self.formula)?.columns(), self.other_columns()].concat())
+    }
+
+    /// The columns that a fit reads besides the formula's.
+    pub(crate) fn other_columns(&self) -> Vec<String> {
+        self.coords.iter().chain(&self.block_column).cloned().collect()
+    }
+
+    /// Checks all that can be checked without the data.
+    pub fn validate(&self) -> Result<()> {
+        let refuse = |message: &str| Err(Error::input(message));
+        let dimension = self.coords.len();
+        if !(1..=3).contains(&dimension) || (1..dimension).any(|j| self.coords[..j].contains(&self.coords[j]))
+        {
+            return refuse("--coords needs one to three different columns, such as --coords east,north");
+        }
+        if self.lonlat && dimension != 2 {
+            return refuse("--lonlat needs two columns in --coords: longitude, then latitude");
+        }
+        if self.anisotropic && dimension < 2 {
+            return refuse("--anisotropic needs at least two columns in --coords");
+        }
+        if !(1..=2000).contains(&self.neighbours) {
+            return refuse(
+                "--neighbours must be from 1 to 2000; for the exact likelihood use --method exact",
+            );
+        }
+        if self.blocks == Some(0) || self.block_size.is_some_and(|size| size < 10) {
+            return refuse("--blocks must be at least 1, and --block-size at least 10");
+        }
+        if self.shac_bandwidth.is_some_and(|width| !(width.is_finite() && width >= 0.0)) {
+            return refuse("--shac-bandwidth must be a distance, zero or positive");
+        }
+        let shapes = self.block_shapes();
+        if shapes.len() > 1 && shapes != ["--block-size", "--block-column"] {
+            return refuse(&format!(
+                "{} are different ways to make blocks; choose one",
+                shapes.join(" and ")
+            ));
+        }
+        let unused = match self.method {
+            Some(Method::Exact) => [self.block_options(), self.shac_options()].concat(),
+            Some(Method::Vecchia) => [self.block_options(), given([(self.no_joint, "--no-joint")])].concat(),
+            Some(Method::Farmer) | None => vec![],
+        };
+        if let (Some(option), Some(method)) = (unused.first(), self.method) {
+            return refuse(&format!(
+                "{option} does not apply to --method {method}; leave out one or the other"
+            ));
+        }
+        self.specification().map(drop)
+    }
+
+    /// The method for data at this many locations.
+    pub fn method_for(&self, locations: usize) -> Method {
+        let whole =
+            locations <= WHOLE_UP_TO && self.block_options().is_empty() && self.shac_options().is_empty();
+        self.method.unwrap_or(if whole { Method::Exact } else { Method::Farmer })
+    }
+
+    /// These options without any about blocks and pooling.
+    pub fn without_blocks(&self) -> Self {
+        Self {
+            blocks: None,
+            block_size: None,
+            block_grid: None,
+            block_column: None,
+            adjacency_distance: None,
+            adjacency_standardised: false,
+            lambda: None,
+            no_joint: false,
+            ..self.clone()
+        }
+    }
+
+    /// How blocks are to be pooled.
+    pub fn pooling(&self) -> PoolOptions {
+        let mut pooling = PoolOptions::default();
+        (pooling.lambda, pooling.standardised) =
+            (self.lambda.unwrap_or_default(), self.adjacency_standardised);
+        pooling.shac = self.shac();
+        pooling
+    }
+
+    pub(crate) fn shac(&self) -> ShacOptions {
+        let mut shac = ShacOptions::default();
+        (shac.kernel, shac.bandwidth, shac.raw) =
+            (self.shac_kernel.unwrap_or_default(), self.shac_bandwidth, self.shac_raw);
+        shac
+    }
+
+    fn block_shapes(&self) -> Vec<&'static str> {
+        given([
+            (self.blocks.is_some(), "--blocks"),
+            (self.block_size.is_some(), "--block-size"),
+            (self.block_grid.is_some(), "--block-grid"),
+            (self.block_column.is_some(), "--block-column"),
+        ])
+    }
+
+    fn block_options(&self) -> Vec<&'static str> {
+        let pooling = given([
+            (self.adjacency_distance.is_some(), "--adjacency-distance"),
+            (self.adjacency_standardised, "--adjacency-standardised"),
+            (self.lambda.is_some(), "--lambda"),
+        ]);
+        [self.block_shapes(), pooling].concat()
+    }
+
+    fn shac_options(&self) -> Vec<&'static str> {
+        given([
+            (self.shac_kernel.is_some(), "--shac-kernel"),
+            (self.shac_bandwidth.is_some(), "--shac-bandwidth"),
+            (self.shac_raw, "--shac-raw"),
+        ])
+    }
+}
+
+fn given<const N: usize>(options: [(bool, &'static str); N]) -> Vec<&'static str> {
+    options.into_iter().filter_map(|(given, name)| given.then_some(name)).collect()
+}
+
+/// Defines an option that is one of several words, with its spelling for text and for serde.
+macro_rules! choice {
+    ($(#[$attribute:meta])* $name:ident, $what:literal { $($(#[$doc:meta])* $variant:ident = $word:literal,)* }) => {
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+        $(#[$attribute])*
+        #[non_exhaustive]
+        pub enum $name {
+            $($(#[$doc])* #[serde(rename = $word)] $variant,)*
+        }
+
+        impl $name {
+            /// The words that [`FromStr`](std::str::FromStr) reads.
+            pub const NAMES: &[&str] = &[$($word),*];
+        }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad(match self { $(Self::$variant => $word,)* })
+            }
+        }
+
+        impl std::str::FromStr for $name {
+            type Err = crate::Error;
+
+            fn from_str(text: &str) -> crate::Result<Self> {
+                match text {
+                    $($word => Ok(Self::$variant),)*
+                    _ => Err(crate::Error::Input(format!("there is no {} `{text}`; choose from {}", $what, Self::NAMES.join(", ")))),
+                }
+            }
+        }
+    };
+}
+pub(crate) use choice;
+
+choice! {
+    /// An estimator.
+    Method, "method" {
+        /// Fits blocks, pools them, and refines the result by the nearest-neighbour likelihood.
+        Farmer = "farmer",
+        /// The dense likelihood of all the data.
+        Exact = "exact",
+        /// The nearest-neighbour likelihood alone.
+        Vecchia = "vecchia",
+    }
+}
+
+/// The smoothness κ of the Matérn and powered exponential kernels. In serde, a number or `"estimate"`.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Smoothness {
+    /// Estimated with the other parameters.
+    Estimate,
+    /// Held at a value.
+    #[serde(untagged)]
+    Fixed(f64),
+}
+
+impl FromStr for Smoothness {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match text.parse() {
+            Ok(value) => Ok(Self::Fixed(value)),
+            Err(_) if text == "estimate" => Ok(Self::Estimate),
+            Err(_) => {
+                Err(Error::Input(format!("the smoothness must be a number or `estimate`, not `{text}`")))
+            }
+        }
+    }
+}
+
+impl fmt::Display for Smoothness {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Estimate => f.pad("estimate"),
+            Self::Fixed(value) => value.fmt(f),
+        }
+    }
+}

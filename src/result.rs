@@ -1,0 +1,104 @@
+//! The result of a fit.
+
+use std::collections::BTreeMap;
+
+use farmer_covariance::Covariance;
+use farmer_meta::{Heterogeneity, Shac};
+use serde::{Deserialize, Serialize};
+
+use crate::{Block, Correction, Estimate};
+
+/// All that a fit found. It serialises to the JSON of `farmer fit --json`, and displays as the printed summary.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Fit {
+    /// The version of this layout.
+    pub format: u32,
+    /// The rows used.
+    pub n: usize,
+    /// The rows dropped for a missing value.
+    pub dropped_rows: usize,
+    /// The parameters on their working scale: coefficients, then those of the covariance.
+    pub names: Vec<String>,
+    /// Whether coordinates are longitude and latitude, and distances km.
+    pub lonlat: bool,
+    /// The key in `estimates` of the one to report.
+    pub recommended: String,
+    /// Each estimator's result.
+    pub estimates: BTreeMap<String, Estimate>,
+    /// The settings of the pooled estimates' standard errors.
+    pub shac: Option<Shac>,
+    /// The block summaries.
+    pub blocks: Vec<Block>,
+    /// For each parameter, whether the blocks agree.
+    pub heterogeneity: Vec<Heterogeneity>,
+    /// The recommended model on its natural scale. Pooling summaries alone gives none.
+    pub model: Option<Fitted>,
+    /// What the reader should know before trusting the estimates.
+    pub warnings: Vec<String>,
+}
+
+/// The recommended estimate as a complete model, with its fixed parameters.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Fitted {
+    /// The formula.
+    pub formula: String,
+    /// The bias correction that was asked for.
+    pub correction: Correction,
+    /// The number of distinct locations.
+    pub locations: usize,
+    /// The neighbours of each site, if the likelihood was the nearest-neighbour one.
+    pub neighbours: Option<usize>,
+    /// β, with zero for a coefficient that the data cannot identify.
+    pub coefficients: Vec<f64>,
+    /// The model-based covariance of β, by rows.
+    pub coefficient_covariance: Vec<Vec<f64>>,
+    /// The kernels and the nugget.
+    pub covariance: Covariance,
+}
+
+impl Fit {
+    pub(crate) fn new(names: Vec<String>, lonlat: bool, n: usize) -> Self {
+        Self {
+            format: 1,
+            n,
+            dropped_rows: 0,
+            names,
+            lonlat,
+            recommended: String::new(),
+            estimates: BTreeMap::new(),
+            shac: None,
+            blocks: vec![],
+            heterogeneity: vec![],
+            model: None,
+            warnings: vec![],
+        }
+    }
+
+    /// Adds an estimate that is better than those so far.
+    pub(crate) fn recommend(&mut self, name: &str, estimate: Estimate) {
+        self.recommended = name.into();
+        self.estimates.insert(name.into(), estimate);
+    }
+
+    /// The warnings that concern the recommended estimate in particular.
+    pub fn warnings_on_best(&self) -> Vec<String> {
+        let prefix = format!("{}: ", self.recommended);
+        self.warnings.iter().filter(|warning| warning.starts_with(&prefix)).cloned().collect()
+    }
+
+    /// The recommended estimate.
+    pub fn best(&self) -> Option<&Estimate> {
+        self.estimates.get(&self.recommended)
+    }
+}
+
+/// How many of these parameters come before the first of the covariance.
+pub(crate) fn coefficient_count(names: &[String]) -> usize {
+    let stems = ["log_sigma2", "log_phi", "log_tau2", "log_kappa", "aniso_cos"];
+    names
+        .iter()
+        .position(|name| stems.contains(&name.trim_end_matches("_2").trim_end_matches("_3")))
+        .unwrap_or(names.len())
+}

@@ -1,0 +1,100 @@
+//! From the options to a covariance model, and from pooled estimates back to one.
+
+use farmer_blockfit::Specification;
+use farmer_covariance::{Covariance, Parameter, Structure};
+
+use crate::{Block, Error, Estimate, Options, Result, Smoothness};
+
+const MAX_NESTED: usize = 3;
+
+impl Options {
+    /// The covariance model that these options describe.
+    pub(crate) fn specification(&self) -> Result<Specification> {
+        if !(1..=MAX_NESTED).contains(&self.kernel.len()) {
+            return Err(Error::Input(format!(
+                "--kernel takes one kernel, or up to {MAX_NESTED} joined by +"
+            )));
+        }
+        if self.smoothness.is_some() && self.kernel.iter().all(|kernel| kernel.max_smoothness().is_none()) {
+            return Err(Error::input("--smoothness needs --kernel matern or --kernel powered-exponential"));
+        }
+        let smoothness = match self.smoothness {
+            Some(Smoothness::Fixed(value)) => value,
+            Some(Smoothness::Estimate) => 1.0,
+            None => 1.5,
+        };
+        let structures =
+            self.kernel.iter().map(|&kernel| Structure::new(kernel, 1.0, 1.0).with_smoothness(smoothness));
+        let template = Covariance::nested(structures.collect(), 0.0);
+        let parameters = template.parameters();
+        let mut specification = Specification::new(template);
+        for &parameter in &parameters {
+            let by_smoothness = matches!(parameter, Parameter::Smoothness(_))
+                && self.smoothness == Some(Smoothness::Estimate);
+            if by_smoothness || (self.anisotropic && !parameter.is_logged()) {
+                specification = specification.estimate(parameter);
+            }
+        }
+
+        let find = |option: &str, name: &str| {
+            parameters.iter().copied().find(|parameter| parameter.name() == name).ok_or_else(|| {
+                let known: Vec<String> = parameters.iter().map(|parameter| parameter.name()).collect();
+                Error::Input(format!(
+                    "{option}: this model has no parameter `{name}`; it has {}",
+                    known.join(", ")
+                ))
+            })
+        };
+        for (name, &value) in &self.fix {
+            specification = specification.fix(find("--fix", name)?, value);
+        }
+        for (name, &value) in &self.start {
+            let parameter = find("--start", name)?;
+            if specification.position(parameter).is_none() {
+                return Err(Error::Input(format!(
+                    "--start: {name} is not estimated, so it cannot have a starting value"
+                )));
+            }
+            specification = specification.start(parameter, value);
+        }
+        let template = specification.template();
+        template.validate()?;
+        if let Some(k) = template.structures.iter().position(|structure| structure.variance == 0.0) {
+            let name = Parameter::Variance(k).name();
+            return Err(Error::Input(format!(
+                "{name} must be positive: a kernel without variance has no range to estimate"
+            )));
+        }
+        Ok(specification)
+    }
+}
+
+/// The covariance model at a pooled estimate. A parameter that it lacks comes from the median of the
+/// blocks, and a variance that no block has is zero.
+pub(crate) fn pooled_covariance(
+    specification: &Specification,
+    estimate: &Estimate,
+    blocks: &[Block],
+) -> Covariance {
+    let mut covariance = specification.template().clone();
+    let first = estimate.parameters.len() - specification.free().len();
+    for (j, &parameter) in (first..).zip(specification.free()) {
+        let median = || {
+            let mut values: Vec<f64> = blocks.iter().filter_map(|block| block.estimate[j]).collect();
+            values.sort_by(f64::total_cmp);
+            values.get(values.len() / 2).copied()
+        };
+        match estimate.parameters[j].estimate.or_else(median) {
+            Some(value) => covariance.set_working(parameter, value),
+            None if matches!(parameter, Parameter::Variance(_) | Parameter::Nugget) => {
+                covariance.set(parameter, 0.0)
+            }
+            None => {}
+        }
+    }
+    for structure in &mut covariance.structures {
+        structure.smoothness =
+            structure.smoothness.clamp(0.01, structure.kernel.max_smoothness().unwrap_or(f64::MAX));
+    }
+    covariance
+}

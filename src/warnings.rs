@@ -1,0 +1,152 @@
+//! Saying in plain words when an estimate cannot be trusted.
+
+use farmer_blockfit::{Specification, Status};
+use farmer_covariance::Parameter;
+
+use crate::fit::Whole;
+use crate::{Estimate, Fit, Problem, significant};
+
+/// Pooled estimates are suspect once this share of the blocks is in trouble.
+const MANY: f64 = 0.05;
+
+/// How the blocks fared, where that bears on bar, fem and rem.
+pub(crate) fn of_blocks(fit: &Fit) -> Vec<String> {
+    let (total, mut warnings) = (fit.blocks.len(), vec![]);
+    let with = |status: Status| fit.blocks.iter().filter(move |block| block.status == status);
+    let many = |count: usize| count as f64 > MANY * total as f64;
+    if let Some(first) = with(Status::Failed).next() {
+        let (count, reason) =
+            (with(Status::Failed).count(), first.message.as_deref().unwrap_or("no reason given"));
+        warnings.push(format!(
+            "{count} of {total} blocks could not be fitted, and bar, fem and rem leave them out ({reason})"
+        ));
+    }
+    if let count @ 1.. = with(Status::NotConverged).count() {
+        warnings.push(format!(
+            "{count} of {total} blocks did not converge; bar, fem and rem use their last values"
+        ));
+    }
+    for (status, trouble) in [
+        (Status::UnboundedRange, "cannot identify the range, only its ratio to the variance"),
+        (Status::NoSpatialSignal, "show no spatial correlation"),
+    ] {
+        let count = with(status).count();
+        if many(count) {
+            warnings.push(format!(
+                "{count} of {total} blocks {trouble}, so bar, fem and rem are biased for sigma2 and phi"
+            ));
+        }
+    }
+    if let Some(j) = fit.names.iter().position(|name| name == "log_tau2") {
+        let fitted = || fit.blocks.iter().filter(|block| block.status != Status::Failed);
+        let at_zero = fitted().filter(|block| block.information[j][j] == 0.0).count();
+        let vague = fitted().filter(|block| block.information[j][j] < 4.0).count();
+        if many(at_zero) {
+            warnings.push(format!(
+                "{at_zero} of {total} blocks put the nugget at zero and say nothing of its logarithm, so bar, fem and rem are biased upwards for tau2"
+            ));
+        } else if 2 * vague > total {
+            warnings.push(
+                "most blocks can barely tell the nugget from zero, so bar, fem and rem are biased for tau2"
+                    .into(),
+            );
+        }
+    }
+    warnings
+}
+
+/// Whether correlation reaches too far for blocks this far apart.
+pub(crate) fn of_reach(practical_range: f64, spacing: f64) -> Option<String> {
+    (spacing > 0.0 && practical_range > spacing / 3.0).then(|| {
+        format!(
+            "the practical range ({} or more) is not small beside a block (about {} across), so bar, fem and rem are biased \
+             for sigma2 and phi and their intervals cannot be trusted",
+            significant(practical_range, 3),
+            significant(spacing, 3)
+        )
+    })
+}
+
+/// What a fit of all the data did not find.
+pub(crate) fn of_whole(
+    estimate: &Estimate,
+    whole: &Whole,
+    specification: &Specification,
+    diameter: f64,
+) -> Vec<String> {
+    let (q, status, mut warnings) = (whole.coefficients.len(), whole.block.status, vec![]);
+    let lost: Vec<&str> =
+        estimate.parameters[..q].iter().filter(|p| p.estimate.is_none()).map(|p| p.name.as_str()).collect();
+    if !lost.is_empty() {
+        warnings.push(format!(
+            "the data cannot identify the coefficients of {}; centre or drop those covariates",
+            lost.join(", ")
+        ));
+    }
+    match status {
+        Status::NotConverged => warnings.push(format!(
+            "the fit did not converge in {} steps, so its estimates may be wrong; try --start, --fix or a simpler kernel",
+            whole.block.iterations
+        )),
+        Status::NoSpatialSignal => {
+            warnings.push("the data show no spatial correlation, so the range is not identified and this is ordinary regression".into());
+            return warnings;
+        }
+        _ => {}
+    }
+    for (&parameter, found) in specification.free().iter().zip(&estimate.parameters[q..]) {
+        let (name, value) = (parameter.name(), significant(whole.covariance.get(parameter), 3));
+        let structure = &whole.covariance.structures[parameter.structure().unwrap_or(0)];
+        let ratio = |k: usize| {
+            let (power, variance) = (structure.power_at_origin(), Parameter::Variance(k).name());
+            let exponent = if power == 1.0 { String::new() } else { format!("^{}", significant(power, 3)) };
+            format!(
+                "{variance}/{name}{exponent} = {}",
+                significant(structure.variance / structure.range.powf(power), 3)
+            )
+        };
+        warnings.push(match parameter {
+            Parameter::Nugget if found.at_boundary => "the nugget tau2 is estimated at zero, its boundary, and has no standard error".into(),
+            Parameter::Variance(_) if found.at_boundary => format!("{name} is estimated at zero: the data do not need that kernel"),
+            _ if structure.variance == 0.0 => continue,
+            _ if found.at_boundary => format!("{name} is at its boundary, {value}, and has no standard error"),
+            Parameter::Range(k) if status == Status::UnboundedRange && found.se.is_none() => format!(
+                "the range is not identified: the likelihood keeps rising as {name} grows, and only the ratio {} is identified. \
+                 Predictions hold, but the intercept's interval does not; add a trend, or --fix {name}",
+                ratio(k)
+            ),
+            Parameter::Variance(_) => continue,
+            Parameter::Range(k) if structure.practical_range() > diameter => {
+                format!("the practical range exceeds the extent of the data, so little but the ratio {} is identified", ratio(k))
+            }
+            _ if found.se.is_none_or(|se| se > 2.0) => format!("the data barely identify {name}"),
+            _ => continue,
+        });
+    }
+    warnings
+}
+
+/// Whether the coordinates are likely to mean something else than the options say.
+pub(crate) fn of_coordinates(problem: &Problem) -> Option<String> {
+    let ([first, second], [x, y]) = (&problem.options.coords[..], &problem.bounds[..]) else { return None };
+    let named = |name: &str, words: &[&str]| {
+        name.to_lowercase().split(|c: char| !c.is_alphabetic()).any(|part| words.contains(&part))
+    };
+    let is_longitude = |name| named(name, &["lon", "long", "lng", "longitude", "decimallongitude"]);
+    let is_latitude = |name| named(name, &["lat", "latitude", "decimallatitude"]);
+    let (in_order, swapped) =
+        (is_longitude(first) && is_latitude(second), is_latitude(first) && is_longitude(second));
+    if !problem.options.lonlat {
+        let order = if swapped { format!(" with --coords {second},{first}") } else { String::new() };
+        let degrees = x.iter().chain(y).all(|value| value.abs() <= 360.0);
+        return ((in_order || swapped) && degrees)
+            .then(|| format!("`{first}` and `{second}` look like degrees, but are taken as flat coordinates; for distances in km add --lonlat{order}"));
+    }
+    if swapped {
+        return Some(format!(
+            "`{first}` is read as the longitude and `{second}` as the latitude; if they are swapped, use --coords {second},{first}"
+        ));
+    }
+    (problem.options.anisotropic && problem.sites().diameter() > 8000.0)
+        .then(|| "the direction of anisotropy is that at the centre of the data, and means little over so much of the globe".into())
+}
