@@ -1,0 +1,375 @@
+#!/usr/bin/env python3
+"""Times the farmer command beside GPBoost, on the same file in the same run.
+
+    pip install -r benches/requirements.txt
+    python3 benches/peer.py standard scaling
+    FARMER_DATA=folder python3 benches/peer.py satellite
+
+farmer is timed as a whole process, from start-up and reading the file to its
+last line of output. GPBoost is timed once, from model set-up to the end of its
+fit. The report is Markdown on standard output. Needs Linux or macOS.
+"""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import importlib
+import importlib.metadata
+import json
+import math
+import multiprocessing
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+NEIGHBOURS = 30
+STANDARD_ROWS = 20_000
+SCALING_ROWS = 100_000
+# The defaults of `farmer simulate`.
+TRUTH = {"(Intercept)": 1.0, "x": 1.0, "sigma2": 1.0, "phi": 0.15, "tau2": 0.1}
+VARIANTS = {"`--no-joint`": ["--no-joint"], "default": []}
+
+Estimates = Mapping[str, float | None]
+
+
+class BenchmarkError(Exception):
+    """A cause that the user can put right."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A file and the model that both programs fit to it."""
+
+    path: Path
+    response: str = "y"
+    covariates: tuple[str, ...] = ("x",)
+    coords: tuple[str, ...] = ("east", "north")
+
+    def fit_arguments(self, *extra: str) -> list[str]:
+        """The arguments of `farmer fit`."""
+        formula = f"{self.response} ~ {' + '.join(self.covariates) or '1'}"
+        model = ["--formula", formula, "--coords", ",".join(self.coords)]
+        return ["fit", str(self.path), *model, "--json", *extra]
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Repeated runs of one farmer command."""
+
+    runs: Sequence[float]
+    megabytes: float
+    output: Path
+
+    @property
+    def seconds(self) -> float:
+        """The median."""
+        return statistics.median(self.runs)
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.3f} ({min(self.runs):.3f} to {max(self.runs):.3f})"
+
+    def estimates(self) -> dict[str, Estimates]:
+        """What each method of a `fit --json` found, on the natural scale."""
+        methods = json.loads(self.output.read_bytes())["estimates"]
+        return {
+            method: dict(natural(p["name"], p["estimate"]) for p in found["parameters"])
+            for method, found in methods.items()
+        }
+
+
+@dataclass(frozen=True)
+class PeerFit:
+    """One run of GPBoost."""
+
+    seconds: float
+    estimates: Estimates
+
+
+def natural(name: str, value: float | None) -> tuple[str, float | None]:
+    """Takes a parameter from the working scale to the natural one."""
+    if not name.startswith("log_"):
+        return name, value
+    return name.removeprefix("log_"), None if value is None else math.exp(value)
+
+
+def run_once(command: Sequence[str], output: Path) -> tuple[float, float]:
+    """The seconds and peak megabytes of one process."""
+    with output.open("wb") as out, tempfile.TemporaryFile() as errors:
+        start = time.perf_counter()
+        process = subprocess.Popen(command, stdout=out, stderr=errors)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode != 0:
+            errors.seek(0)
+            message = errors.read().decode(errors="replace")
+            raise BenchmarkError(f"{' '.join(command)} failed:\n{message}")
+    return seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def fit_gpboost(problem: Problem) -> PeerFit:
+    """Fits the nearest-neighbour likelihood in this process."""
+    # GPBoost's log would land in the report.
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    gpboost = importlib.import_module("gpboost")
+    frame = importlib.import_module("pandas").read_csv(problem.path)
+    names = ["(Intercept)", *problem.covariates]
+    frame[names[0]] = 1.0
+    coords, design = frame[list(problem.coords)].to_numpy(), frame[names].to_numpy()
+    response = frame[problem.response].to_numpy()
+
+    start = time.perf_counter()
+    model = gpboost.GPModel(
+        gp_coords=coords,
+        cov_function="exponential",
+        gp_approx="vecchia",
+        num_neighbors=NEIGHBOURS,
+    )
+    model.fit(y=response, X=design)
+    seconds = time.perf_counter() - start
+
+    coefficients = model.get_coef(format_pandas=False).ravel().tolist()
+    tau2, sigma2, phi = model.get_cov_pars(format_pandas=False).ravel().tolist()
+    estimates = dict(zip(names, coefficients, strict=True))
+    return PeerFit(seconds, estimates | {"sigma2": sigma2, "phi": phi, "tau2": tau2})
+
+
+@dataclass(frozen=True)
+class Bench:
+    """What every job is given."""
+
+    farmer: Path
+    folder: Path
+    runs: int
+    rows: int | None
+
+    def simulate(self, rows: int) -> Problem:
+        """The standard design, at its usual density."""
+        path = self.folder / f"simulated-{rows}.csv"
+        run_once([str(self.farmer), "simulate", "--n", str(rows)], path)
+        return Problem(path)
+
+    def time(self, commands: Sequence[Sequence[str]]) -> list[Timing]:
+        """Runs farmer commands in turn, so that a busy spell slows them alike."""
+        folder = Path(tempfile.mkdtemp(dir=self.folder))
+        outputs = [folder / str(k) for k in range(len(commands))]
+        rounds = [
+            [
+                run_once([str(self.farmer), *arguments], output)
+                for arguments, output in zip(commands, outputs, strict=True)
+            ]
+            for _ in range(self.runs)
+        ]
+        return [
+            Timing([r[k][0] for r in rounds], max(r[k][1] for r in rounds), output)
+            for k, output in enumerate(outputs)
+        ]
+
+    def gpboost(self, problem: Problem) -> PeerFit:
+        """Fits GPBoost in a process of its own.
+
+        A child's peak memory starts at its parent's, so this process stays small.
+        """
+        context = multiprocessing.get_context("spawn")
+        with ProcessPoolExecutor(1, mp_context=context) as pool:
+            return pool.submit(fit_gpboost, problem).result()
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Prints a Markdown table."""
+    for row in [header, ["---"] * len(header), *rows]:
+        print("| " + " | ".join(map(str, row)) + " |")
+    print(flush=True)
+
+
+def estimates_table(fits: Mapping[str, Estimates]) -> None:
+    """Prints a row for each fit, under the parameters of the first."""
+    names = list(next(iter(fits.values())))
+    rows = [
+        [label, *("" if (x := fit.get(name)) is None else f"{x:.4f}" for name in names)]
+        for label, fit in fits.items()
+    ]
+    table(["estimate", *names], rows)
+
+
+def standard(bench: Bench) -> None:
+    """Both programs on the standard design, and farmer on one and two threads."""
+    rows = bench.rows or STANDARD_ROWS
+    problem = bench.simulate(rows)
+    print(f"## Standard design, {rows:,} rows\n")
+    threads = [[], ["--threads", "1"], ["--threads", "2"]]
+    timings = {
+        label: bench.time([problem.fit_arguments(*extra, *t) for t in threads])
+        for label, extra in VARIANTS.items()
+    }
+    peer = bench.gpboost(problem)
+
+    against = [
+        [f"farmer, {label}", every, f"{peer.seconds / every.seconds:.1f}"]
+        for label, (every, _, _) in timings.items()
+    ]
+    table(
+        ["fit, all cores", "seconds", "times faster than GPBoost"],
+        [["GPBoost", f"{peer.seconds:.2f}", "1"], *against],
+    )
+    table(
+        ["farmer", "1 thread, seconds", "2 threads, seconds", "speed-up"],
+        [
+            [label, one, two, f"{one.seconds / two.seconds:.2f}"]
+            for label, (_, one, two) in timings.items()
+        ],
+    )
+    ours = timings["default"][0].estimates()
+    estimates_table(
+        {"truth": TRUTH, "GPBoost (ML)": peer.estimates}
+        | {f"farmer, {method} (REML)": found for method, found in ours.items()}
+    )
+
+
+def scaling(bench: Bench) -> None:
+    """farmer on ten times the rows, at the same density."""
+    rows = bench.rows or SCALING_ROWS
+    problems = [bench.simulate(rows), bench.simulate(10 * rows)]
+    print(f"## Scaling from {rows:,} to {10 * rows:,} rows\n")
+    lines = []
+    for label, extra in VARIANTS.items():
+        small, large = bench.time([p.fit_arguments(*extra) for p in problems])
+        memory = [f"{timing.megabytes:.0f}" for timing in (small, large)]
+        ratio = f"{large.seconds / small.seconds:.1f}"
+        lines.append([label, small, large, ratio, *memory])
+    seconds, peak = (
+        [f"{n:,} rows, {unit}" for n in (rows, 10 * rows)]
+        for unit in ("seconds", "peak MB")
+    )
+    table(["farmer", *seconds, "ratio", *peak], lines)
+
+
+def real_data(name: str) -> Path:
+    """A file in the folder that FARMER_DATA names."""
+    folder = os.environ.get("FARMER_DATA")
+    if not folder or not (Path(folder) / name).is_file():
+        raise BenchmarkError(f"set FARMER_DATA to a folder that holds {name}")
+    return Path(folder) / name
+
+
+def thinned(path: Path, bench: Bench) -> Path:
+    """The file itself, or about --rows of its rows at even steps."""
+    if bench.rows is None:
+        return path
+    header, *lines = path.read_text().splitlines(keepends=True)
+    copy = bench.folder / path.name
+    copy.write_text(header + "".join(lines[:: max(1, len(lines) // bench.rows)]))
+    return copy
+
+
+def scores(predictions: Path, response: str) -> list[str]:
+    """The RMSE, MAE and 95% coverage of the output of `farmer predict`."""
+    errors, covered = [], 0
+    with predictions.open(newline="") as file:
+        for row in csv.DictReader(file):
+            truth = float(row[response])
+            errors.append(abs(truth - float(row["mean"])))
+            covered += float(row["lower"]) <= truth <= float(row["upper"])
+    rmse = math.sqrt(statistics.fmean(error**2 for error in errors))
+    return [f"{x:.3f}" for x in (rmse, statistics.fmean(errors), covered / len(errors))]
+
+
+def satellite(bench: Bench) -> None:
+    """farmer's fit and predictions for the case study of Heaton et al. (2019)."""
+    train, test = (
+        thinned(real_data(f"satellite-{part}.csv"), bench) for part in ("train", "test")
+    )
+    problem = Problem(train, "temp", ("lon", "lat"), ("lon", "lat"))
+    model = str(bench.folder / "satellite.farmer")
+    print("## Satellite temperatures, `temp ~ lon + lat`\n")
+    fit, predict = bench.time(
+        [problem.fit_arguments("--out", model), ["predict", model, "--at", str(test)]]
+    )
+    total = f"{fit.seconds + predict.seconds:.3f}"
+    table(
+        ["fit, seconds", "predict, seconds", "both", "RMSE", "MAE", "95% coverage"],
+        [[fit, predict, total, *scores(predict.output, problem.response)]],
+    )
+
+
+# Run in this order: `scaling` reports memory, so it goes before jobs that read files.
+JOBS: dict[str, Callable[[Bench], None]] = {
+    job.__name__: job for job in (scaling, standard, satellite)
+}
+
+
+def build() -> Path:
+    """Builds the release binary, and returns where Cargo put it."""
+    command = ["cargo", "build", "--release", "--bin", "farmer"]
+    command.append("--message-format=json-render-diagnostics")
+    built = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, check=True)
+    paths = (json.loads(line).get("executable") for line in built.stdout.splitlines())
+    return Path(next(path for path in paths if path))
+
+
+def processor() -> str:
+    """The processor's name, as far as the system tells it."""
+    info = Path("/proc/cpuinfo")
+    for line in info.read_text().splitlines() if info.exists() else []:
+        if line.startswith("model name"):
+            return line.partition(":")[2].strip()
+    return platform.machine()
+
+
+def describe(bench: Bench, jobs: Sequence[str]) -> None:
+    """Prints the versions and the hardware."""
+    programs = subprocess.check_output([bench.farmer, "--version"], text=True).strip()
+    if "standard" in jobs:
+        programs += f" and GPBoost {importlib.metadata.version('gpboost')}"
+    print(f"{programs} on {os.cpu_count()} cores of {processor()}.")
+    print(f"farmer's seconds are the median (and range) of {bench.runs} runs.\n")
+
+
+def positive(text: str) -> int:
+    """A whole number above zero."""
+    if int(text) < 1:
+        raise argparse.ArgumentTypeError("must be at least 1")
+    return int(text)
+
+
+def main() -> None:
+    """Runs the jobs that the command line names."""
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    add = parser.add_argument
+    add("jobs", nargs="*", metavar="JOB", help=f"{', '.join(JOBS)} [default: standard]")
+    add("--farmer", type=Path, metavar="PATH", help="the binary [default: build it]")
+    add("--runs", type=positive, default=5, help="of each farmer command [default: 5]")
+    add("--rows", type=positive, help="another size; scaling also takes ten times it")
+    arguments = parser.parse_args()
+    jobs = arguments.jobs or ["standard"]
+    if unknown := [job for job in jobs if job not in JOBS]:
+        parser.error(f"there is no job {unknown[0]}; choose from {', '.join(JOBS)}")
+
+    try:
+        farmer = arguments.farmer.resolve() if arguments.farmer else build()
+        with tempfile.TemporaryDirectory() as folder:
+            bench = Bench(farmer, Path(folder), arguments.runs, arguments.rows)
+            describe(bench, jobs)
+            for name, job in JOBS.items():
+                if name in jobs:
+                    job(bench)
+    except ImportError as error:
+        sys.exit(f"error: {error}; run pip install -r benches/requirements.txt")
+    except (BenchmarkError, OSError, subprocess.CalledProcessError) as error:
+        sys.exit(f"error: {error}")
+
+
+if __name__ == "__main__":
+    main()
