@@ -1,16 +1,16 @@
-//! Prints what each estimator costs on simulated maps, with five parameters and six neighbours a block.
-//!
-//! `cargo run --release -p farmer-meta --example pooling_cost -- 80 800 8000`
+//! bar against fem against rem, each with its SHAC variance.
 
-use std::time::Instant;
-
-use farmer_meta::{Lambda, PoolOptions, Result, Studies, Summary, bar, fem, rem};
+use criterion::{BenchmarkId, Criterion, SamplingMode};
+use farmer::meta::{Estimate, Lambda, PoolOptions, Result, Studies, Summary, bar, fem, rem};
 use ndarray::{Array1, Array2};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
-/// Two coefficients and three covariance parameters, with no information between the two groups.
+type Estimator = fn(&Studies, &PoolOptions) -> Result<Estimate>;
+
+/// A map of `k` blocks with up to six neighbours each. There are two coefficients and three covariance
+/// parameters, with no information between the two groups.
 fn simulate(k: usize) -> Result<Studies> {
     let mut rng = ChaCha8Rng::seed_from_u64(1);
     let mut normal = || rng.sample::<f64, _>(StandardNormal);
@@ -33,26 +33,26 @@ fn simulate(k: usize) -> Result<Studies> {
     Studies::new((0..5).map(|j| format!("p{j}")).collect(), summaries, centroids, neighbours)
 }
 
-fn main() -> Result<(), Box<dyn std::error::Error>> {
-    for argument in std::env::args().skip(1) {
-        let studies = simulate(argument.parse()?)?;
-        let time = |name: &str, estimator: fn(&Studies, &PoolOptions) -> Result<_>, lambda: Lambda| {
+pub fn bench(criterion: &mut Criterion) {
+    let mut group = criterion.benchmark_group("pooling");
+    group.sampling_mode(SamplingMode::Flat);
+    for k in [80, 800, 8000] {
+        let studies = simulate(k).unwrap();
+        let mut run = |name: &str, estimator: Estimator, lambda: Lambda| {
             let mut options = PoolOptions::default();
             (options.lambda, options.leading) = (lambda, 2);
-            let start = Instant::now();
-            let estimate: farmer_meta::Estimate = estimator(&studies, &options)?;
-            let (ms, steps) = (1e3 * start.elapsed().as_secs_f64(), estimate.iterations.unwrap_or(0));
-            let note = if estimate.converged == Some(false) { ", not converged" } else { "" };
-            println!("K = {argument:>5}  {name:<20}{ms:>10.1} ms, {steps} steps{note}");
-            Result::<()>::Ok(())
+            group.bench_function(BenchmarkId::new(name, k), |bencher| {
+                bencher.iter(|| estimator(&studies, &options).unwrap());
+            });
         };
-        time("bar", bar, Lambda::Mean)?;
-        time("fem", fem, Lambda::Mean)?;
+        run("bar", bar, Lambda::Mean);
+        run("fem", fem, Lambda::Mean);
         for lambda in Lambda::ALL {
-            if matches!(lambda, Lambda::Mean | Lambda::Empirical) || studies.summaries().len() <= 1000 {
-                time(&format!("rem, {lambda}"), rem, lambda)?;
+            // An estimated Λ takes hundreds of factorisations, too many to repeat on the largest map.
+            if matches!(lambda, Lambda::Mean | Lambda::Empirical) || k <= 800 {
+                run(&format!("rem-{lambda}"), rem, lambda);
             }
         }
     }
-    Ok(())
+    group.finish();
 }
