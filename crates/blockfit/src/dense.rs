@@ -3,7 +3,7 @@
 use farmer_covariance::{Covariance, Evaluator, Lags, Parameter};
 use farmer_linalg::lanes::{Lanes, flat_mut};
 use farmer_linalg::{Cholesky, dot, multiply, multiply_into, trace_of_product};
-use ndarray::{Array2, Array3, ArrayView2, ArrayViewMut2, Axis, ShapeBuilder, s};
+use ndarray::{Array1, Array2, Array3, ArrayView2, ArrayViewMut2, Axis, ShapeBuilder, s};
 
 use crate::correction::Cumulants;
 use crate::{Directions, Engine, GaussianData, Specification, Sums};
@@ -142,6 +142,30 @@ impl Engine for Dense<'_> {
             traces / 2.0
         };
         self.information.get_or_insert_with(compute).clone()
+    }
+
+    fn average_information(&mut self, residual: &Array1<f64>) -> Option<Array2<f64>> {
+        let DenseWorkspace { factor, derivatives, .. } = &*self.work;
+        let ((n, width), filled) = (self.columns.dim(), derivatives.len());
+        // With few rows or none to spare, the data are too noisy a guide to the curvature.
+        if self.roots.is_some() || n < 100 + width {
+            return None;
+        }
+        let (q, residual) = (width - 1, self.columns.dot(residual));
+        let solved = factor.solve_vector(residual.view());
+        let mut vectors = Array2::zeros((n, q + filled + 2).f());
+        vectors.slice_mut(s![.., ..q]).assign(&self.columns.slice(s![.., ..q]));
+        for (j, derivative) in derivatives.iter().enumerate() {
+            let out = vectors.slice_mut(s![.., q + j..=q + j]);
+            multiply_into(square(derivative, n), solved.view().insert_axis(Axis(1)), out);
+        }
+        vectors.column_mut(q + filled).assign(&solved);
+        vectors.column_mut(q + filled + 1).assign(&residual);
+        factor.whiten(vectors.view_mut());
+        let gram = multiply(vectors.t(), vectors.view());
+        let across = gram.slice(s![..q, q..]);
+        let explained = across.t().dot(&Cholesky::new(gram.slice(s![..q, ..q])).ok()?.solve(across));
+        Some((&gram.slice(s![q.., q..]) - explained) / 2.0)
     }
 
     fn cumulants(&mut self, covariance: &Covariance, directions: &Directions) -> Option<Cumulants> {

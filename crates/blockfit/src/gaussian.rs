@@ -82,9 +82,11 @@ impl<E: Engine> Likelihood<'_, E> {
         let covariance = specification.covariance(&outcome.point.at);
         match self.independent_errors(&outcome, &covariance) {
             Some(independent) => {
-                self.correction =
-                    if self.correction == Correction::None { Correction::None } else { Correction::Mean };
-                let point = self.at(&independent, false).ok_or(Error::Singular)?;
+                let asked = self.correction;
+                self.correction = if asked == Correction::None { asked } else { Correction::Mean };
+                let point = self.at(&independent, false);
+                self.correction = asked;
+                let point = point.ok_or(Error::Singular)?;
                 self.conclude(independent, &Outcome { point, stop: Stop::Converged, ..outcome })
             }
             None => self.conclude(covariance, &outcome),

@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 
 use farmer_covariance::{Covariance, Parameter};
+use farmer_linalg::pseudo_inverse;
 use ndarray::{Array1, Array2, Axis, s};
 
 use crate::correction::Cumulants;
@@ -20,6 +21,12 @@ pub trait Engine {
 
     /// ½ tr(Σ⁻¹ΣⱼΣ⁻¹Σₖ) at the covariance of the last sums.
     fn information(&mut self) -> Array2<f64>;
+
+    /// ½ r′PΣⱼPΣₖPr for r = Z·`residual` and the REML projection P, if it is much cheaper than the
+    /// information. It is the mean of the observed and expected curvatures (Gilmour, Thompson and Cullis 1995).
+    fn average_information(&mut self, _residual: &Array1<f64>) -> Option<Array2<f64>> {
+        None
+    }
 
     /// What Firth's, Jeffreys's and the median correction need, if the engine can give it.
     #[doc(hidden)]
@@ -80,15 +87,15 @@ impl<'a, E: Engine> Likelihood<'a, E> {
         }
     }
 
+    /// The engine, as the last evaluation left it.
+    pub fn engine(&self) -> &E {
+        &self.engine
+    }
+
     /// The log-likelihood at `covariance`, with β profiled out and all constants: REML under the
     /// mean correction, and the plain likelihood under the others.
     pub fn value(&mut self, covariance: &Covariance) -> Option<f64> {
         Some(self.at(covariance, false)?.value)
-    }
-
-    /// The same at the best multiple of `covariance`, if the specification leaves its scale free.
-    pub fn profiled_value(&mut self, covariance: &Covariance) -> Option<f64> {
-        Some(self.evaluate(self.specification.coordinates(covariance))?.value)
     }
 
     /// Its gradient by the search coordinates, plus the correction's adjustment.
@@ -101,9 +108,15 @@ impl<'a, E: Engine> Likelihood<'a, E> {
     /// # Panics
     /// If there has been no successful evaluation.
     pub fn information(&mut self) -> Array2<f64> {
+        let information = self.engine.information();
+        self.by_coordinates(&information)
+    }
+
+    /// Carries an information matrix from the engine's directions to the search coordinates.
+    fn by_coordinates(&self, information: &Array2<f64>) -> Array2<f64> {
         let &Evaluated { nugget, scale, .. } = self.last.as_ref().expect("the likelihood has been evaluated");
         let weights = self.directions.weights(nugget);
-        let mut information = weights.dot(&self.engine.information()).dot(&weights.t());
+        let mut information = weights.dot(information).dot(&weights.t());
         if let Some(j) = self.specification.position(Parameter::Nugget) {
             if self.data.repeats() > 0 {
                 information[[j, j]] += 0.5 * self.data.repeats() as f64 / (nugget * nugget);
@@ -173,6 +186,20 @@ impl<'a, E: Engine> Likelihood<'a, E> {
         (value.is_finite() && point.score.iter().all(|u| u.is_finite())).then_some(point)
     }
 
+    /// Firth's adjustment raises τ² by var(τ²)/2τ² and leaves the other parameters alone, so it is
+    /// no gradient, and near zero it changes far faster than the information allows for. This
+    /// shortens the scoring step in τ² to Newton's, which keeps the roots where they are.
+    fn temper(&mut self, point: &mut Point) -> Option<()> {
+        let Some(j) = self.specification.position(Parameter::Nugget) else { return Some(()) };
+        let information = self.information();
+        let inverse = pseudo_inverse(information.view(), 1e-12).ok()?;
+        let stiffness = 0.5 * inverse[[j, j]] / point.at[j].powi(2);
+        let excess = inverse.row(j).dot(&point.score) * stiffness / (1.0 + stiffness);
+        point.score.scaled_add(-excess, &information.column(j));
+        point.adjustment.scaled_add(-excess, &information.column(j));
+        Some(())
+    }
+
     fn adjustment(&mut self, covariance: &Covariance) -> Option<Array1<f64>> {
         let information = self.information();
         let mut cumulants = self.engine.cumulants(covariance, &self.directions)?;
@@ -207,10 +234,20 @@ impl<'a, E: Engine> Likelihood<'a, E> {
 impl<E: Engine> Objective for Likelihood<'_, E> {
     fn evaluate(&mut self, at: Array1<f64>) -> Option<Point> {
         let rescale = self.specification.has_free_scale() && !self.correction.needs_cumulants();
-        self.at(&self.specification.covariance(&at), rescale)
+        let mut point = self.at(&self.specification.covariance(&at), rescale)?;
+        if self.correction == Correction::Firth {
+            self.temper(&mut point)?;
+        }
+        Some(point)
     }
 
     fn curvature(&mut self) -> Array2<f64> {
+        if let Some(last) = self.last.as_ref().filter(|_| !self.correction.needs_cumulants()) {
+            let residual: Array1<f64> = last.shift.iter().map(|value| -value).chain([1.0]).collect();
+            if let Some(average) = self.engine.average_information(&(residual / last.scale.sqrt())) {
+                return self.by_coordinates(&average);
+            }
+        }
         let mut curvature = self.information();
         let last = self.last.as_ref().expect("the likelihood has been evaluated");
         let nugget = self.specification.position(Parameter::Nugget);
@@ -222,7 +259,7 @@ impl<E: Engine> Objective for Likelihood<'_, E> {
                 *entry -= 0.5 * (&last.leverages[j] * &last.leverages[k].t()).sum() / (unit(j) * unit(k));
             }
         }
-        if let Some(j) = nugget.filter(|_| self.correction.repels_zero()) {
+        if let Some(j) = nugget.filter(|_| self.correction == Correction::Jeffreys) {
             curvature[[j, j]] += last.nugget.powi(-2);
         }
         curvature

@@ -52,6 +52,16 @@ impl Sums {
         self.sandwiches += &other.sandwiches;
     }
 
+    /// The same sums, but for the log determinant, with Σ multiplied by `scale`. The direction
+    /// `nugget` is the identity, which stays as it is.
+    pub fn rescaled(&self, scale: f64, nugget: usize) -> Self {
+        let mut sums =
+            Self { cross: &self.cross / scale, sandwiches: &self.sandwiches / scale, ..self.clone() };
+        sums.traces[nugget] /= scale;
+        sums.sandwiches.index_axis_mut(Axis(0), nugget).mapv_inplace(|value| value / scale);
+        sums
+    }
+
     /// Moves to new directions, each a row of `weights` on the old ones.
     pub(crate) fn combined(self, weights: &Array2<f64>) -> Self {
         let mut sandwiches = Array3::zeros((weights.nrows(), self.cross.nrows(), self.cross.ncols()));

@@ -8,14 +8,15 @@ use crate::{Error, Evaluator, Lags};
 /// A short conditioning set is padded with observations this much noisier than the field, which
 /// therefore carry no weight.
 const PADDING_NOISE: f64 = 1e60;
+const PADDING: u32 = u32::MAX;
 
 /// A reusable workspace for up to [`WIDTH`] problems, each a target site and its neighbours.
 ///
 /// Each problem's sites are in the order neighbours, padding, target. Unused lanes repeat the last problem.
 #[derive(Debug, Clone, Default)]
 pub struct Batch {
-    /// The neighbours in each slot, or `None` for padding.
-    members: Vec<[Option<u32>; WIDTH]>,
+    /// The neighbours in each slot, or [`PADDING`].
+    members: Vec<[u32; WIDTH]>,
     points: Vec<Lanes>,
     lags: Lags,
     factor: Vec<Lanes>,
@@ -34,18 +35,19 @@ impl Batch {
     ) {
         let problems: [_; WIDTH] = std::array::from_fn(|lane| problem(lane.min(count - 1)));
         let slots = problems.iter().map(|(_, neighbours)| neighbours.len()).max().unwrap_or(0);
-        self.members.resize(slots, [None; WIDTH]);
-        self.points.resize(sites.dimension() * (slots + 1), Lanes::default());
+        let (dimension, all) = (sites.dimension(), sites.points());
+        let all = all.to_slice().expect("sites are stored by row");
+        self.members.resize(slots, [PADDING; WIDTH]);
+        self.points.resize(dimension * (slots + 1), Lanes::default());
         for (lane, (target, neighbours)) in problems.into_iter().enumerate() {
-            for slot in 0..=slots {
-                let member = neighbours.get(slot).copied();
-                if slot < slots {
-                    self.members[slot][lane] = member;
+            let padded = neighbours.iter().copied().chain(std::iter::repeat(PADDING));
+            self.members.iter_mut().zip(padded).for_each(|(members, site)| members[lane] = site);
+            for (axis, points) in self.points.chunks_exact_mut(slots + 1).enumerate() {
+                let (real, rest) = points.split_at_mut(neighbours.len());
+                for (point, &site) in real.iter_mut().zip(neighbours) {
+                    point.0[lane] = all[site as usize * dimension + axis];
                 }
-                let point = member.map_or(target, |site| sites.point(site as usize));
-                for (axis, &value) in point.iter().enumerate() {
-                    self.points[axis * (slots + 1) + slot].0[lane] = value;
-                }
+                rest.iter_mut().for_each(|point| point.0[lane] = target[axis]);
             }
         }
     }
@@ -58,7 +60,9 @@ impl Batch {
     /// Writes `value(site)` for each neighbour, and zero for padding, to the start of `out`.
     pub fn gather(&self, value: impl Fn(usize) -> f64, out: &mut [Lanes]) {
         for (out, members) in out.iter_mut().zip(&self.members) {
-            out.0 = members.map(|member| member.map_or(0.0, |site| value(site as usize)));
+            for (out, &site) in out.0.iter_mut().zip(members) {
+                *out = if site == PADDING { 0.0 } else { value(site as usize) };
+            }
         }
     }
 
@@ -79,8 +83,8 @@ impl Batch {
         }
         let padding = PADDING_NOISE * self.factor[last].0[0];
         for (slot, members) in self.members.iter().enumerate() {
-            for (entry, member) in self.factor[triangle(slot + 1) - 1].0.iter_mut().zip(members) {
-                *entry += member.map_or(padding, |site| noise(site as usize));
+            for (entry, &site) in self.factor[triangle(slot + 1) - 1].0.iter_mut().zip(members) {
+                *entry += if site == PADDING { padding } else { noise(site as usize) };
             }
         }
         if !lanes::factor(&mut self.factor, order) {

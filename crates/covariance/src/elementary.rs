@@ -30,10 +30,16 @@ pub(crate) fn exp<S: Simd>(x: f64) -> f64 {
     let shifted = fma::<S>(x, LOG2_E, ROUNDER);
     let power = shifted - ROUNDER;
     let rest = fma::<S>(power, -LN_2_REST, fma::<S>(power, -LN_2, x));
-    let mut sum = TAYLOR[12];
-    for n in (0..12).rev() {
-        sum = fma::<S>(sum, rest, TAYLOR[n]);
+    // Three short chains of products overlap where one long chain would wait for itself.
+    let (square, mut sums) = (rest * rest, [TAYLOR[12], TAYLOR[10], TAYLOR[11]]);
+    let cube = square * rest;
+    sums[0] = fma::<S>(sums[0], cube, TAYLOR[9]);
+    for n in [6, 3, 0] {
+        for k in 0..3 {
+            sums[k] = fma::<S>(sums[k], cube, TAYLOR[n + k]);
+        }
     }
+    let sum = fma::<S>(sums[2], square, fma::<S>(sums[1], rest, sums[0]));
     let value = f64::from_bits(sum.to_bits().wrapping_add(shifted.to_bits() << 52));
     if x > -60.0 { value } else { 0.0 }
 }

@@ -1,8 +1,7 @@
 //! The separations between pairs of sites, computed once and reused for every parameter value.
 
-use farmer_linalg::lanes::{Lanes, WIDTH, flat, flat_mut, triangle};
+use farmer_linalg::lanes::{Lanes, WIDTH, flat, flat_mut, triangle, vectorised};
 use farmer_spatial::Sites;
-use pulp::Arch;
 
 use crate::correlation::CHUNK;
 
@@ -73,22 +72,24 @@ impl Lags {
     /// Sets the lags to eight packed triangles. `points` holds `order` entries for each axis.
     pub(crate) fn interleaved(&mut self, points: &[Lanes], order: usize, directional: bool) {
         self.resize(triangle(order) * WIDTH, directional);
-        self.separate(
-            points.len() / order,
-            order,
-            |i| (i + 1) * WIDTH,
-            #[inline(always)]
-            |axis, i, out| {
-                let points = &points[axis * order..];
-                let own = points[i].0;
-                for (out, other) in out.as_chunks_mut::<WIDTH>().0.iter_mut().zip(points) {
-                    *out = std::array::from_fn(
-                        #[inline(always)]
-                        |lane| other.0[lane] - own[lane],
-                    );
+        let (axes, Self { distance, along, .. }) = (points.len() / order, self);
+        // Each axis count gets a loop of its own, with the sum of squares in registers.
+        match axes {
+            1 => interleave::<1>(points, order, distance),
+            2 => interleave::<2>(points, order, distance),
+            _ => interleave::<3>(points, order, distance),
+        }
+        for (axis, along) in along.iter_mut().enumerate().filter(|_| directional) {
+            let Some(points) = points.get(axis * order..(axis + 1) * order) else {
+                along.fill(Lanes::default());
+                continue;
+            };
+            for (i, own) in points.iter().enumerate() {
+                for (out, other) in along[triangle(i)..][..=i].iter_mut().zip(points) {
+                    (0..WIDTH).for_each(|lane| out.0[lane] = other.0[lane] - own.0[lane]);
                 }
-            },
-        );
+            }
+        }
     }
 
     /// Fills the lags run by run, from `differences(axis, run, out)`.
@@ -105,7 +106,7 @@ impl Lags {
         if axes < 2 {
             self.along[1].fill(Lanes::default());
         }
-        Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || {
                 let mut start = 0;
@@ -124,7 +125,9 @@ impl Lags {
                     }
                     start = span.end;
                 }
-                flat_mut(&mut self.distance).iter_mut().for_each(|square| *square = square.sqrt());
+                for square in flat_mut(&mut self.distance) {
+                    *square = square.sqrt();
+                }
             },
         );
     }
@@ -148,4 +151,27 @@ impl Lags {
             }
         }
     }
+}
+
+fn interleave<const AXES: usize>(points: &[Lanes], order: usize, distance: &mut [Lanes]) {
+    let axes: [&[Lanes]; AXES] = std::array::from_fn(|axis| &points[axis * order..][..order]);
+    vectorised(
+        #[inline(always)]
+        || {
+            for i in 0..order {
+                for (j, out) in distance[triangle(i)..][..=i].iter_mut().enumerate() {
+                    let mut squares = [0.0; WIDTH];
+                    for axis in axes {
+                        let (own, other) = (axis[i].0, axis[j].0);
+                        for lane in 0..WIDTH {
+                            squares[lane] += (other[lane] - own[lane]) * (other[lane] - own[lane]);
+                        }
+                    }
+                    for lane in 0..WIDTH {
+                        out.0[lane] = squares[lane].sqrt();
+                    }
+                }
+            }
+        },
+    );
 }

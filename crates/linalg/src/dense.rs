@@ -53,7 +53,7 @@ pub fn pseudo_inverse(matrix: ArrayView2<f64>, tolerance: f64) -> Result<Array2<
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     let length = a.len().min(b.len());
     let ((a, a_rest), (b, b_rest)) = (a[..length].as_chunks::<16>(), b[..length].as_chunks::<16>());
-    pulp::Arch::new().dispatch(
+    crate::lanes::vectorised(
         #[inline(always)]
         || {
             let mut sums = [0.0; 16];

@@ -31,6 +31,14 @@ pub fn flat_mut(values: &mut [Lanes]) -> &mut [f64] {
     cast_slice_mut(values)
 }
 
+/// Runs `work`, which must be `#[inline(always)]`, compiled for the widest instructions at hand.
+// The bound makes the closure one that is called once. Any other kind reaches pulp through a shim
+// that is not inlined, and so keeps the baseline instructions.
+#[inline(always)]
+pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    Arch::new().dispatch(work)
+}
+
 /// Arithmetic on [`Lanes`] with the instructions of `S`.
 #[derive(Clone, Copy)]
 struct Ops<S>(S);
@@ -71,6 +79,17 @@ impl<S: Simd> Ops<S> {
             sums[1] = self.minus_product(*a, *b, sums[1]);
         }
         self.add(self.add(sums[0], sums[1]), self.add(sums[2], sums[3]))
+    }
+
+    /// [`forward`](Self::forward) for four rows, in pairs if their sums would not fit in registers.
+    #[inline(always)]
+    fn forward_four(self, factor: &[Lanes], count: usize, [a, b, c, d]: [&mut [Lanes]; 4]) {
+        if S::REGISTER_COUNT * S::F64_LANES >= 16 * WIDTH {
+            self.forward(factor, count, [a, b, c, d]);
+        } else {
+            self.forward(factor, count, [a, b]);
+            self.forward(factor, count, [c, d]);
+        }
     }
 
     /// Overwrites the first `count` entries of each of `R` rows with L⁻¹ times them. Each entry
@@ -141,7 +160,7 @@ dispatched! {
                 let (a, rest) = rest.split_at_mut(start + 1);
                 let (b, rest) = rest.split_at_mut(start + 2);
                 let (c, d) = rest.split_at_mut(start + 3);
-                ops.forward(done, start, [a, b, c, d]);
+                ops.forward_four(done, start, [a, b, c, d]);
             }
             for j in start..end {
                 let (done, rest) = matrix.split_at_mut(triangle(j + 1));
@@ -166,7 +185,7 @@ dispatched! {
         let mut runs = vectors.chunks_exact_mut(order.max(1));
         loop {
             match (runs.next(), runs.next(), runs.next(), runs.next()) {
-                (Some(a), Some(b), Some(c), Some(d)) => ops.forward(factor, order, [a, b, c, d]),
+                (Some(a), Some(b), Some(c), Some(d)) => ops.forward_four(factor, order, [a, b, c, d]),
                 (Some(a), Some(b), Some(c), None) => ops.forward(factor, order, [a, b, c]),
                 (Some(a), Some(b), None, _) => ops.forward(factor, order, [a, b]),
                 (Some(a), None, ..) => ops.forward(factor, order, [a]),

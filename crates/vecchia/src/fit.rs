@@ -75,7 +75,8 @@ impl<'a> Joint<'a> {
     /// model is nested, and when the search from `start` does not end at a solution.
     pub fn fit(&self, start: Option<&Covariance>) -> Result<JointFit, Error> {
         self.data.check(self.specification)?;
-        let search = |start: &Covariance| self.likelihood().fit(start, TOLERANCE);
+        let mut likelihood = self.likelihood();
+        let mut search = |start: &Covariance| likelihood.fit(start, TOLERANCE);
         let height = |fit: &GaussianFit| fit.block.log_likelihood.unwrap_or(f64::MIN);
         let nested = self.specification.template().structures.len() > 1;
         let fit = match start.and_then(|start| search(start).ok()) {
@@ -87,11 +88,7 @@ impl<'a> Joint<'a> {
             None => search(&self.guess()?)?,
         };
         let score = |sums| fit.score_of(sums, self.data, self.specification);
-        let scores = Vecchia::new(self.data, self.conditioning).by_group(
-            &fit.covariance,
-            &self.specification.directions(),
-            score,
-        );
+        let scores = likelihood.engine().by_group(&fit.covariance, &self.specification.directions(), score);
         let scores = scores.ok_or(farmer_covariance::Error::Singular)?;
         let scores = Array2::from_shape_fn((scores.len(), scores[0].len()), |(group, j)| scores[group][j]);
         Ok(JointFit { fit, scores })

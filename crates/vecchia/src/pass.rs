@@ -5,7 +5,7 @@
 //! uⱼz′ + zuⱼ′ to Z′Σ⁻¹ΣⱼΣ⁻¹Z, where uⱼ = Z′L⁻ᵀwⱼ − ½tⱼz.
 
 use farmer_blockfit::{Directions, Engine, GaussianData, Sums};
-use farmer_covariance::{Batch, Covariance, Evaluator};
+use farmer_covariance::{Batch, Covariance, Evaluator, Parameter};
 use farmer_linalg::lanes::{self, Lanes, WIDTH};
 use farmer_linalg::multiply;
 use farmer_spatial::{Neighbours, Partition, Sites, max_min_order};
@@ -20,6 +20,8 @@ const GROUP_SIZE: usize = 250;
 const FEW_GROUPS: usize = 40;
 /// Groups are summed in at most this many runs, whatever the number of threads.
 const RUNS: usize = 128;
+/// A pass keeps each group's sums, which saves a pass for the scores, if they have no more entries than this.
+const KEPT: usize = 1 << 22;
 
 /// Each site's nearest neighbours among those before it in a max-min ordering.
 #[derive(Debug)]
@@ -60,6 +62,8 @@ pub struct Vecchia<'a> {
     conditioning: &'a Conditioning,
     pub(crate) on_pass: &'a (dyn Fn() + Sync),
     information: Array2<f64>,
+    /// The covariance of the last pass, and the sums of its groups if they were kept.
+    last: Option<(Covariance, Vec<Sums>)>,
 }
 
 /// What one thread reuses from group to group.
@@ -78,7 +82,7 @@ struct Workspace {
 impl<'a> Vecchia<'a> {
     /// The engine for `data`, with the conditioning of its [sites](GaussianData::sites).
     pub fn new(data: &'a GaussianData, conditioning: &'a Conditioning) -> Self {
-        Self { data, conditioning, on_pass: &|| {}, information: Array2::zeros((0, 0)) }
+        Self { data, conditioning, on_pass: &|| {}, information: Array2::zeros((0, 0)), last: None }
     }
 
     /// Applies `reduce` to the sums of each group.
@@ -88,6 +92,12 @@ impl<'a> Vecchia<'a> {
         directions: &Directions,
         reduce: impl Fn(Sums) -> T + Sync,
     ) -> Option<Vec<T>> {
+        if let Some((last, kept)) = &self.last
+            && let Some(scale) = multiple(covariance, last)
+        {
+            let filled = directions.filled().len();
+            return Some(kept.iter().map(|sums| reduce(sums.rescaled(scale, filled))).collect());
+        }
         let evaluator = Evaluator::new(covariance, directions.filled()).ok()?;
         let one = |work: &mut Workspace, group| {
             Some(reduce(self.group(group, &evaluator, covariance.nugget, directions, work)?.0))
@@ -186,6 +196,17 @@ fn gather(batch: &Batch, target: impl Fn(usize) -> usize, value: impl Fn(usize) 
     out[batch.order() - 1].0 = std::array::from_fn(|lane| value(target(lane)));
 }
 
+/// The factor by which `covariance` exceeds `other`, if they differ in scale alone.
+fn multiple(covariance: &Covariance, other: &Covariance) -> Option<f64> {
+    let scale = covariance.structures[0].variance / other.structures[0].variance;
+    let alike = |parameter: Parameter| {
+        let unit = if matches!(parameter, Parameter::Variance(_) | Parameter::Nugget) { scale } else { 1.0 };
+        (covariance.get(parameter) - unit * other.get(parameter)).abs()
+            <= 1e-12 * covariance.get(parameter).abs()
+    };
+    (scale > 0.0 && covariance.parameters().into_iter().all(alike)).then_some(scale)
+}
+
 /// Adds up in the order given, so that the thread count cannot change the rounding.
 fn total(mut parts: impl Iterator<Item = Option<(Sums, Array2<f64>)>>) -> Option<(Sums, Array2<f64>)> {
     let first = parts.next()??;
@@ -200,16 +221,24 @@ impl Engine for Vecchia<'_> {
     fn sums(&mut self, covariance: &Covariance, directions: &Directions) -> Option<Sums> {
         let evaluator = Evaluator::new(covariance, directions.filled()).ok()?;
         let groups: Vec<usize> = (0..self.conditioning.groups.len()).collect();
+        let keep =
+            groups.len() * (directions.filled().len() + 3) * self.data.columns().ncols().pow(2) <= KEPT;
         let run = |work: &mut Workspace, run: &[usize]| {
-            total(run.iter().map(|&group| self.group(group, &evaluator, covariance.nugget, directions, work)))
+            let mut kept = vec![];
+            let parts =
+                run.iter().map(|&group| self.group(group, &evaluator, covariance.nugget, directions, work));
+            let sum =
+                total(parts.inspect(|part| kept.extend(part.iter().filter(|_| keep).map(|p| p.0.clone()))));
+            (sum, kept)
         };
-        let runs: Vec<_> = groups
+        let (runs, kept): (Vec<_>, Vec<_>) = groups
             .par_chunks(groups.len().div_ceil(RUNS))
             .with_max_len(4)
             .map_init(Workspace::default, run)
-            .collect();
+            .unzip();
         (self.on_pass)();
         let (sums, information) = total(runs.into_iter())?;
+        self.last = keep.then(|| (covariance.clone(), kept.into_iter().flatten().collect()));
         self.information = information;
         Some(sums)
     }
