@@ -1,0 +1,48 @@
+//! Reruns the simulation studies of `docs/validation.md`, and prints their tables as Markdown.
+//!
+//! ```text
+//! cargo run --release --example study                  # all of them
+//! cargo run --release --example study -- standard 20   # those whose names start so, with 20 replicates
+//! ```
+
+mod cases;
+mod tally;
+
+use std::error::Error;
+use std::time::Instant;
+
+use farmer::Problem;
+
+use crate::cases::Case;
+use crate::tally::Tally;
+
+const SEED: u64 = 1;
+
+fn run(case: &Case, replicates: usize) -> Result<(), Box<dyn Error>> {
+    let (mut tally, started) = (Tally::new(case.truth()), Instant::now());
+    for (done, data) in case.simulation.replicates(SEED)?.take(replicates).enumerate() {
+        eprint!("\r{}: {done} of {replicates} ", case.name);
+        tally.add(farmer::fit(&Problem::new(&data.table()?, &case.options)?, &()));
+    }
+    eprintln!("\r{}: {replicates} replicates in {:.0} s", case.name, started.elapsed().as_secs_f64());
+    println!("## {}\n\n{tally}", case.name);
+    Ok(())
+}
+
+fn main() -> Result<(), Box<dyn Error>> {
+    let (counts, prefixes): (Vec<_>, Vec<_>) =
+        std::env::args().skip(1).partition(|word| word.parse::<usize>().is_ok());
+    let all = cases::all();
+    if let Some(unknown) =
+        prefixes.iter().find(|prefix| !all.iter().any(|case| case.name.starts_with(*prefix)))
+    {
+        let names: Vec<&str> = all.iter().map(|case| case.name.as_str()).collect();
+        return Err(format!("no study starts with `{unknown}`; there are {}", names.join(", ")).into());
+    }
+    let wanted =
+        |case: &&Case| prefixes.is_empty() || prefixes.iter().any(|prefix| case.name.starts_with(prefix));
+    for case in all.iter().filter(wanted) {
+        run(case, counts.first().map_or(Ok(case.replicates), |count| count.parse())?)?;
+    }
+    Ok(())
+}

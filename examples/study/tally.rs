@@ -1,0 +1,83 @@
+//! Bias, error and coverage over replicates.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use farmer::Fit;
+
+#[derive(Default)]
+struct Cell {
+    estimates: Vec<f64>,
+    covered: usize,
+}
+
+pub struct Tally {
+    truth: Vec<(String, f64)>,
+    /// By estimator, and by position in `truth`.
+    cells: BTreeMap<(String, usize), Cell>,
+    replicates: usize,
+    /// How many fits, blocks or estimates ended in each way.
+    endings: BTreeMap<String, usize>,
+}
+
+impl Tally {
+    pub fn new(truth: Vec<(String, f64)>) -> Self {
+        Self { truth, cells: BTreeMap::new(), replicates: 0, endings: BTreeMap::new() }
+    }
+
+    pub fn add(&mut self, fit: farmer::Result<Fit>) {
+        self.replicates += 1;
+        let mut count = |ending: String| *self.endings.entry(ending).or_default() += 1;
+        let fit = match fit {
+            Ok(fit) => fit,
+            Err(error) => return count(format!("fits refused ({error})")),
+        };
+        fit.blocks.iter().for_each(|block| count(format!("blocks {}", block.status)));
+        for (estimator, estimate) in &fit.estimates {
+            if estimate.converged == Some(false) {
+                count(format!("{estimator} fits not converged"));
+            }
+            for (j, (name, truth)) in self.truth.iter().enumerate() {
+                let Some(found) = estimate.parameter(name) else { continue };
+                let cell = self.cells.entry((estimator.clone(), j)).or_default();
+                cell.estimates.extend(found.estimate);
+                let interval = found.lower.zip(found.upper);
+                cell.covered +=
+                    usize::from(interval.is_some_and(|(lower, upper)| (lower..=upper).contains(truth)));
+            }
+        }
+    }
+}
+
+fn mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
+    let count = values.len() as f64;
+    values.sum::<f64>() / count
+}
+
+/// A replicate with no interval counts as a miss.
+impl fmt::Display for Tally {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(
+            f,
+            "| estimator | parameter | estimates | 10% trimmed mean | bias | sd | RMSE | coverage |"
+        )?;
+        writeln!(f, "|---|---|--:|--:|--:|--:|--:|--:|")?;
+        for ((estimator, j), cell) in self.cells.iter().filter(|(_, cell)| cell.estimates.len() > 1) {
+            let ((name, truth), mut sorted) = (&self.truth[*j], cell.estimates.clone());
+            sorted.sort_by(f64::total_cmp);
+            let count = sorted.len();
+            let trimmed = mean(sorted[count / 10..count - count / 10].iter().copied());
+            let bias = mean(sorted.iter().map(|value| value - truth));
+            let square = mean(sorted.iter().map(|value| (value - truth).powi(2)));
+            let sd = ((square - bias * bias) * count as f64 / (count - 1) as f64).sqrt();
+            let (rmse, coverage) = (square.sqrt(), cell.covered as f64 / self.replicates as f64);
+            writeln!(
+                f,
+                "| {estimator} | {name} | {count} | {trimmed:.4} | {bias:.4} | {sd:.4} | {rmse:.4} | {coverage:.3} |"
+            )?;
+        }
+        let endings: Vec<String> =
+            self.endings.iter().map(|(ending, count)| format!("{count} {ending}")).collect();
+        writeln!(f, "\n{} replicates; {}.", self.replicates, endings.join(", "))
+    }
+}
