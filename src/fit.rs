@@ -43,6 +43,11 @@ pub(crate) trait Family: Sync {
 pub fn fit(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
     let specification = &problem.options.specification()?;
     let family = &Gaussian::new(problem, specification)?;
+    if problem.design.names().is_empty() && specification.free().is_empty() {
+        return Err(Error::input(
+            "there is nothing to estimate; add an intercept, or --fix fewer parameters",
+        ));
+    }
     let run = Run { problem, specification, family, progress };
     let mut fit = match problem.options.method_for(family.locations().len()) {
         Method::Exact => run.exact()?,
@@ -50,7 +55,9 @@ pub fn fit(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
         Method::Farmer => run.farmer()?,
     };
     fit.dropped_rows = problem.dropped;
-    fit.warnings.splice(..0, problem.notes.iter().cloned().chain(warnings::of_coordinates(problem)));
+    let about_data =
+        [warnings::of_coordinates(problem), warnings::of_copies(problem, family.locations().len())];
+    fit.warnings.splice(..0, problem.notes.iter().cloned().chain(about_data.into_iter().flatten()));
     Ok(fit)
 }
 
@@ -109,6 +116,12 @@ impl Run<'_> {
     fn pool(&self) -> Result<(Fit, Covariance)> {
         let (options, locations) = (&self.problem.options, self.family.locations().len());
         let partition = self.problem.partition(locations)?;
+        let most_rows = (0..partition.len()).map(|k| partition.rows(k).len()).max().unwrap_or(0);
+        if partition.len() > 1 && most_rows <= self.specification.free().len() + 1 {
+            return Err(Error::Input(format!(
+                "blocks of at most {most_rows} rows are too small to fit; use fewer blocks"
+            )));
+        }
         let size = |k: usize| match partition.rows(k) {
             rows if rows.len() > 1000 => self.problem.sites().select(rows).locations().len(),
             rows => rows.len(),
@@ -171,8 +184,8 @@ impl Run<'_> {
         self.progress.begin("refining jointly", None);
         let (whole, scores) = self.family.joint(conditioning, start, self.progress)?;
         let mut estimate = estimate_of(&fit.names, &whole)?;
-        let notes =
-            estimate.widen(scores.view(), conditioning.groups().centroids(), &self.problem.options.shac())?;
+        let (centroids, shac) = (conditioning.groups().centroids(), self.problem.options.shac());
+        let notes = estimate.widen(&whole.block.summary, scores.view(), centroids, &shac)?;
         fit.warnings.extend(notes.iter().map(|note| format!("{name}: {note}")));
         self.adopt(&mut fit, name, estimate, whole, Some(conditioning.neighbours().width()))?;
         Ok(fit)

@@ -105,8 +105,11 @@ impl Fit {
     }
 
     fn recommendation(&self, f: &mut Formatter<'_>, best: &Estimate) -> fmt::Result {
-        let neighbours =
-            self.model.as_ref().and_then(|model| model.neighbours).map(|count| format!("{count} neighbours"));
+        let neighbours = self
+            .model
+            .as_ref()
+            .and_then(|model| model.neighbours)
+            .map(|count| format!("{count} neighbour{}", if count == 1 { "" } else { "s" }));
         let loglik = best.loglik.map(|value| format!("log-likelihood {value:.3}"));
         let trouble = (best.converged == Some(false)).then(|| "NOT CONVERGED".into());
         let notes: Vec<String> =

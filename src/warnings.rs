@@ -126,6 +126,21 @@ pub(crate) fn of_whole(
     warnings
 }
 
+/// Whether rows that share a location always share a response too, as rows that were pasted twice do.
+/// They then seem to show that there is no measurement error.
+pub(crate) fn of_copies(problem: &Problem, locations: usize) -> Option<String> {
+    let (repeats, response) = (problem.len() - locations, problem.response());
+    let groups = (repeats > 0).then(|| problem.sites().locations())?;
+    let alike = |rows: &[usize]| rows.iter().all(|&row| response[row] == response[rows[0]]);
+    (0..groups.len()).all(|location| alike(groups.rows(location))).then(|| {
+        format!(
+            "{repeats} of {} rows repeat both the location and the response of another, which drives the nugget \
+             towards zero; if they are copies, remove them",
+            problem.len()
+        )
+    })
+}
+
 /// Whether the coordinates are likely to mean something else than the options say.
 pub(crate) fn of_coordinates(problem: &Problem) -> Option<String> {
     let ([first, second], [x, y]) = (&problem.options.coords[..], &problem.bounds[..]) else { return None };

@@ -98,7 +98,7 @@ fn widening_takes_the_larger_of_the_model_and_the_sandwich() {
 
     for (raw, factor) in [(true, 1.0), (false, 1.0 / (1.0 - weights.mean().unwrap()))] {
         let (mut widened, options) = (fit.clone(), with(ShacKernel::Parzen, 2.0, raw).shac);
-        assert!(widened.widen(scores.view(), centroids.view(), &options).unwrap().is_empty());
+        assert!(widened.widen(&summary, scores.view(), centroids.view(), &options).unwrap().is_empty());
         let (first, covariance) = (&widened.parameters[0], matrix(&widened.covariance));
         assert_close(first.se.unwrap().powi(2), sandwich * factor, 1e-10);
         assert_close(covariance[[0, 1]], -0.1 * first.se.unwrap() * fit.parameters[1].se.unwrap(), 1e-10);
@@ -107,9 +107,25 @@ fn widening_takes_the_larger_of_the_model_and_the_sandwich() {
         assert_eq!(widened.parameters[1], fit.parameters[1]);
 
         let mut twice = widened.clone();
-        twice.widen(scores.view(), centroids.view(), &options).unwrap();
+        twice.widen(&summary, scores.view(), centroids.view(), &options).unwrap();
         assert_same(&twice, &widened, &[1.0; 2], 1e-10);
     }
+}
+
+#[test]
+fn widening_is_the_same_when_another_parameter_is_split_in_two() {
+    let (information, scores) = (array![[30.0, 20.0], [20.0, 30.0]], normals(&mut rng(2), 30, 2) * 3.0);
+    let centroids = scalars((0..30).map(|_| 0.0)).centroids;
+    let [whole, split] = [&[0, 1][..], &[0, 1, 1]].map(|axes| {
+        let information = information.select(Axis(0), axes).select(Axis(1), axes);
+        let summary = Summary::new(vec![1.0; axes.len()].into(), information).unwrap();
+        let mut estimate = Estimate::from_summary(&names(axes.len()), &summary).unwrap();
+        let scores = scores.select(Axis(1), axes);
+        estimate.widen(&summary, scores.view(), centroids.view(), &ShacOptions::default()).unwrap();
+        estimate.parameters
+    });
+    assert!(whole[0].se > whole[0].se_model && split[1].se.is_none());
+    assert_close(split[0].se.unwrap(), whole[0].se.unwrap(), 1e-10);
 }
 
 #[test]
@@ -117,7 +133,7 @@ fn widening_skips_absent_parameters_and_refuses_bad_scores() {
     let summary = Summary::new(array![1.0, f64::NAN], array![[4.0, 0.0], [0.0, 0.0]]).unwrap();
     let fit = Estimate::from_summary(&names(2), &summary).unwrap();
     let (mut widened, centroids, options) = (fit.clone(), array![[0.0], [1.0]], ShacOptions::default());
-    let mut widen = |scores: Array2<f64>| widened.widen(scores.view(), centroids.view(), &options);
+    let mut widen = |scores: Array2<f64>| widened.widen(&summary, scores.view(), centroids.view(), &options);
     assert!(widen(array![[9.0, f64::NAN], [-9.0, 1.0]]).unwrap()[0].contains("too few blocks inform p0 for"));
     assert!(matches!(widen(array![[0.0, 0.0], [f64::NAN, 0.0]]), Err(Error::Block { block: 1, .. })));
     assert!(matches!(widen(Array2::zeros((2, 3))), Err(Error::Shape(_))));
