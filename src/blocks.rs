@@ -7,7 +7,8 @@ use farmer_meta::{PoolOptions, Studies, Summary};
 use farmer_spatial::{Frame, Partition};
 use ndarray::{Array1, Array2};
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
+use serde::de::Unexpected;
+use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::{Error, Fit, Progress, Result, warnings};
 
@@ -16,7 +17,7 @@ use crate::{Error, Fit, Progress, Result, warnings};
 #[non_exhaustive]
 pub struct Block {
     /// Its number of rows.
-    #[serde(default)]
+    #[serde(default, deserialize_with = "count")]
     pub n: usize,
     /// The regions that it was made from.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -24,7 +25,7 @@ pub struct Block {
     /// Its centre, in the user's coordinates.
     pub centroid: Vec<f64>,
     /// The adjacent blocks, counted from 0.
-    #[serde(default)]
+    #[serde(default, deserialize_with = "counts")]
     pub neighbours: Vec<usize>,
     /// How its fit ended.
     #[serde(default = "converged")]
@@ -33,10 +34,10 @@ pub struct Block {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub message: Option<String>,
     /// The steps that its fit took.
-    #[serde(default)]
+    #[serde(default, deserialize_with = "count")]
     pub iterations: usize,
     /// The parameters, counted from 0, that it estimates on the edge of their domain.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[serde(default, skip_serializing_if = "Vec::is_empty", deserialize_with = "counts")]
     pub at_boundary: Vec<usize>,
     /// A solution of its equations; `None` only where the row of `information` is zero.
     pub estimate: Vec<Option<f64>>,
@@ -46,6 +47,24 @@ pub struct Block {
 
 fn converged() -> Status {
     Status::Converged
+}
+
+/// A whole number, which software that keeps all numbers as floats writes as `250.0`.
+fn whole<E: serde::de::Error>(value: f64) -> Result<usize, E> {
+    let count = value as usize;
+    if count as f64 == value {
+        Ok(count)
+    } else {
+        Err(E::invalid_value(Unexpected::Float(value), &"a whole number from 0"))
+    }
+}
+
+fn count<'de, D: Deserializer<'de>>(from: D) -> Result<usize, D::Error> {
+    whole(f64::deserialize(from)?)
+}
+
+fn counts<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<usize>, D::Error> {
+    Vec::deserialize(from)?.into_iter().map(whole).collect()
 }
 
 impl Block {

@@ -37,9 +37,12 @@ impl Folds {
     }
 
     fn deal(mut units: Vec<Vec<usize>>, count: usize, seed: u64) -> Result<Self> {
-        if !(2..=units.len()).contains(&count) {
+        if count < 2 {
+            return Err(Error::Input("--folds must be at least 2".into()));
+        }
+        if count > units.len() {
             return Err(Error::Input(format!(
-                "--folds must be from 2 to {}, the number of locations or patches",
+                "too few rows for --folds {count}: each fold needs a location or a patch, and the data have {}",
                 units.len()
             )));
         }

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::Args;
 use farmer::meta::{Lambda, ShacKernel};
 use farmer::table::{Decimal, Delimiter, ReadOptions};
@@ -169,6 +169,11 @@ impl Modelling {
     }
 
     pub fn problem(&self) -> Result<Problem> {
+        for (option, values) in [("--fix", &self.fix), ("--start", &self.start)] {
+            for (k, (name, _)) in values.iter().enumerate() {
+                ensure!(values[..k].iter().all(|(other, _)| other != name), "{option} gives {name} twice");
+            }
+        }
         let options = self.options();
         options.validate()?;
         Ok(Problem::new(&self.reading.table(&self.data, &options.columns()?)?, &options)?)

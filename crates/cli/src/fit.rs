@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use clap::Args;
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use farmer::{BlockSet, Model};
@@ -59,11 +59,23 @@ impl Combine {
         let decoded =
             |file| DecodeReaderBytesBuilder::new().strip_bom(true).build(file).read_to_string(&mut text);
         File::open(&self.file).and_then(decoded).with_context(|| format!("cannot read {name}"))?;
-        let set: BlockSet = serde_json::from_str(&text).with_context(|| {
-            format!("{name} does not hold block summaries in the form that `farmer fit --json` writes")
+        let set: BlockSet = serde_json::from_str(&text).map_err(|error| {
+            let (form, hint) = ("the form that `farmer fit --json` writes", hint(&text, &error));
+            anyhow!("{name} does not hold block summaries in {form}: {error}{hint}")
         })?;
         let fit =
             farmer::combine(set, &self.pooling.options().pooling()).with_context(|| name.to_string())?;
         report(&fit, self.json, &fit.warnings)
+    }
+}
+
+/// Python writes `NaN` and `Infinity`, which are not JSON, and the parser's message does not say so.
+fn hint(text: &str, error: &serde_json::Error) -> &'static str {
+    let line = text.lines().nth(error.line().saturating_sub(1));
+    match line.and_then(|line| line.get(error.column().saturating_sub(1)..)) {
+        Some(rest) if ["NaN", "NA", "Inf"].iter().any(|word| rest.starts_with(word)) => {
+            "; JSON has no NaN or infinity, so write null for an estimate that does not exist"
+        }
+        _ => "",
     }
 }

@@ -38,13 +38,22 @@ pub fn check_destination(out: Option<&Path>, inputs: &[&Path]) -> Result<()> {
     Ok(())
 }
 
-/// Streams to a file, atomically, or else to standard output.
+/// Endings of file names that promise something other than CSV.
+const OTHER_FORMATS: [&str; 14] = [
+    "asc", "geojson", "gpkg", "gz", "json", "nc", "parquet", "png", "shp", "tif", "tiff", "tsv", "xls",
+    "xlsx",
+];
+
+/// Streams CSV to a file, atomically, or else to standard output.
 pub fn stream(out: Option<&Path>, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
     let Some(path) = out else {
         let mut writer = BufWriter::with_capacity(1 << 16, io::stdout().lock());
         write(&mut writer)?;
         return Ok(writer.flush()?);
     };
+    if path.extension().is_some_and(|end| OTHER_FORMATS.iter().any(|other| end.eq_ignore_ascii_case(other))) {
+        complain("warning", &format!("{} will hold CSV, in spite of its name", path.display()));
+    }
     farmer::write_atomically(path, |file| write(file))
         .with_context(|| format!("{} was not written", path.display()))
 }

@@ -213,12 +213,13 @@ impl Job<'_> {
         table: &Table,
         mut write: impl FnMut(usize, &mut dyn Iterator<Item = Option<f64>>) -> std::io::Result<()>,
     ) -> Result<usize> {
-        let predictions = self.predictor.predict(table)?;
+        // The draws come first, so that a lack of memory for them is found before any long work.
         let draws = self
             .command
             .draws
             .map(|count| self.predictor.draws(table, count as usize, self.command.seed))
             .transpose()?;
+        let predictions = self.predictor.predict(table)?;
         let mut columns: Vec<_> = columns(&predictions).map(|column| column.view()).collect();
         columns.extend(draws.iter().flat_map(|draws| draws.outer_iter()));
         let mut predicted = predictions.rows.iter().enumerate().peekable();
