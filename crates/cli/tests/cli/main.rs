@@ -1,0 +1,18 @@
+//! The `farmer` command, run as a user runs it.
+//!
+//! The tests of `reference` that are marked as ignored read public data sets from the folder that
+//! `FARMER_DATA` names: `FARMER_DATA=… cargo test --test cli -- --include-ignored`.
+
+mod assess;
+mod combine;
+mod determinism;
+mod files;
+mod grid;
+mod json;
+mod locations;
+mod models;
+mod predict;
+mod reference;
+mod refusals;
+mod sheet;
+mod support;

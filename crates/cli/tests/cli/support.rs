@@ -1,0 +1,189 @@
+//! Running the command in a folder of its own, and reading its JSON.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output, Stdio};
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+use crate::sheet::Sheet;
+
+/// The file and the true model of [`Folder::simulated`].
+pub const MODEL: &str = "data.csv --formula 'y ~ x' --coords east,north";
+
+/// The 97.5% point of the normal distribution.
+pub const Z: f64 = 1.959_963_984_540_054;
+
+/// A temporary working folder.
+pub struct Folder(TempDir);
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(TempDir::new().unwrap())
+    }
+
+    /// A folder in which `farmer simulate` has written `data.csv`.
+    pub fn simulated(options: &str) -> Self {
+        let folder = Self::new();
+        folder.ok(&format!("simulate {options} --out data.csv"));
+        folder
+    }
+
+    /// A folder with a copy of `file` as `data.csv`.
+    pub fn with_copy_of(file: &Path) -> Self {
+        let folder = Self::new();
+        let bytes = fs::read(file).unwrap_or_else(|cause| panic!("cannot read {}: {cause}", file.display()));
+        folder.write("data.csv", bytes);
+        folder
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        fs::write(self.path(name), contents).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap()
+    }
+
+    pub fn data(&self) -> Sheet {
+        Sheet::parse(&String::from_utf8(self.read("data.csv")).unwrap())
+    }
+
+    /// Rewrites `data.csv`.
+    pub fn edit(&self, change: impl FnOnce(&mut Sheet)) {
+        let mut sheet = self.data();
+        change(&mut sheet);
+        self.write("data.csv", sheet.to_string());
+    }
+
+    /// `farmer` with the words of `line`, in which single quotes keep words together.
+    pub fn command(&self, line: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_farmer"));
+        for (k, part) in line.split('\'').enumerate() {
+            if k % 2 == 1 {
+                command.arg(part)
+            } else {
+                command.args(part.split_whitespace())
+            };
+        }
+        command.current_dir(self.0.path()).stdin(Stdio::null());
+        command
+    }
+
+    /// The standard output and standard error of a run that must end with `status`.
+    #[track_caller]
+    pub fn exits(&self, line: &str, status: i32) -> (String, String) {
+        let Output { status: found, stdout, stderr } = self.command(line).output().unwrap();
+        let [stdout, stderr] = [stdout, stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        assert_eq!(found.code(), Some(status), "farmer {line}\n{stderr}");
+        (stdout, stderr)
+    }
+
+    #[track_caller]
+    pub fn ok(&self, line: &str) -> String {
+        self.exits(line, 0).0
+    }
+
+    #[track_caller]
+    pub fn json(&self, line: &str) -> Value {
+        serde_json::from_str(&self.ok(&format!("{line} --json"))).unwrap()
+    }
+
+    #[track_caller]
+    pub fn csv(&self, line: &str) -> Sheet {
+        Sheet::parse(&self.ok(line))
+    }
+
+    /// The JSON of a fit of [`MODEL`].
+    #[track_caller]
+    pub fn fit(&self, options: &str) -> Value {
+        self.json(&format!("fit {MODEL} {options}"))
+    }
+
+    /// Checks for exit status 2, no result, and a message that has each of `causes`.
+    #[track_caller]
+    pub fn refuses(&self, line: &str, causes: &[&str]) {
+        let (stdout, stderr) = self.exits(line, 2);
+        assert_eq!(stdout, "", "farmer {line}");
+        for cause in causes {
+            assert!(stderr.contains(cause), "farmer {line}\ndoes not mention {cause:?}:\n{stderr}");
+        }
+    }
+}
+
+#[track_caller]
+pub fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
+}
+
+#[track_caller]
+pub fn items(value: &Value) -> &[Value] {
+    value.as_array().unwrap_or_else(|| panic!("{value} is not an array"))
+}
+
+/// The recommended estimate of a fit.
+pub fn best(fit: &Value) -> &Value {
+    &fit["estimates"][fit["recommended"].as_str().unwrap()]
+}
+
+#[track_caller]
+pub fn parameter<'a>(estimate: &'a Value, name: &str) -> &'a Value {
+    let found = items(&estimate["parameters"]).iter().find(|parameter| parameter["name"] == name);
+    found.unwrap_or_else(|| panic!("there is no {name} in {estimate}"))
+}
+
+/// One field of every parameter.
+#[track_caller]
+pub fn each(estimate: &Value, field: &str) -> Vec<f64> {
+    items(&estimate["parameters"]).iter().map(|parameter| number(&parameter[field])).collect()
+}
+
+/// The first warning that has `words` in it.
+pub fn warning<'a>(result: &'a Value, words: &str) -> Option<&'a str> {
+    items(&result["warnings"]).iter().filter_map(Value::as_str).find(|warning| warning.contains(words))
+}
+
+#[track_caller]
+pub fn assert_near(found: f64, expected: f64, tolerance: f64, what: &str) {
+    assert!((found - expected).abs() <= tolerance, "{what}: {found} is not within {tolerance} of {expected}");
+}
+
+#[track_caller]
+pub fn assert_all_near(found: &[f64], expected: &[f64], tolerance: f64, what: &str) {
+    assert_eq!(found.len(), expected.len(), "{what}");
+    for (k, (&found, &expected)) in found.iter().zip(expected).enumerate() {
+        assert_near(found, expected, tolerance, &format!("{what}, entry {k}"));
+    }
+}
+
+/// Checks that each parameter is within four standard errors of its true value on the working scale,
+/// and that the standard error is small enough for that to mean something.
+#[track_caller]
+pub fn assert_finds(estimate: &Value, truth: &[(&str, f64)], what: &str) {
+    assert_ne!(estimate["converged"], false, "{what}");
+    for &(name, value) in truth {
+        let found = parameter(estimate, name);
+        let se = number(&found["se"]);
+        assert!(se > 0.0 && se < 0.75, "{what}: {found}");
+        assert_near(number(&found["estimate"]), value, 4.0 * se, &format!("{what}, {name}"));
+    }
+}
+
+/// The truth of `farmer simulate` with its default coefficients and partial sill.
+pub fn truth(phi: f64, tau2: f64) -> [(&'static str, f64); 5] {
+    [("(Intercept)", 1.0), ("x", 1.0), ("log_sigma2", 0.0), ("log_phi", phi.ln()), ("log_tau2", tau2.ln())]
+}
+
+pub fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
+pub fn deviation(values: &[f64]) -> f64 {
+    let centre = mean(values);
+    (values.iter().map(|value| (value - centre).powi(2)).sum::<f64>() / (values.len() - 1) as f64).sqrt()
+}

@@ -1,0 +1,5 @@
+//! The library, from a table to a fit, a saved model and its predictions.
+
+mod invariance;
+mod saving;
+mod support;

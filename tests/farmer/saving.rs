@@ -1,0 +1,53 @@
+//! Saving and loading a model.
+
+use farmer::{Kernel, Method, Model, Options, Smoothness};
+
+use crate::support::{model, options, predict, simulate};
+
+fn bytes(model: &Model) -> Vec<u8> {
+    let mut bytes = vec![];
+    model.write(&mut bytes).unwrap();
+    bytes
+}
+
+#[test]
+fn a_loaded_model_is_the_saved_one() {
+    let changes: [fn(&mut Options); 6] = [
+        |_| (),
+        |options| options.no_joint = true,
+        |options| (options.lonlat, options.anisotropic) = (true, true),
+        |options| (options.kernel, options.smoothness) = (vec![Kernel::Matern], Some(Smoothness::Estimate)),
+        |options| (options.kernel, options.method) = (vec![Kernel::Spherical; 2], Some(Method::Vecchia)),
+        |options| {
+            options.formula = "y ~ I(x > 0) * east + offset(exp(x))".into();
+            options.fix.insert("tau2".into(), 0.0);
+        },
+    ];
+    let (data, targets, folder) = (simulate(600, 1), simulate(50, 2), tempfile::tempdir().unwrap());
+    for change in changes {
+        let (mut options, path) = (options(), folder.path().join("model"));
+        change(&mut options);
+        let saved = model(&data, &options);
+        saved.save(&path).unwrap();
+        let loaded = Model::load(&path).unwrap();
+        assert_eq!((loaded.fit(), loaded.options()), (saved.fit(), &options));
+        assert_eq!(predict(&loaded, &targets), predict(&saved, &targets));
+        assert!(bytes(&loaded) == bytes(&saved), "{options:?}");
+    }
+}
+
+#[test]
+fn no_truncation_or_changed_bit_goes_unnoticed() {
+    let saved = model(&simulate(30, 1), &options());
+    let whole = bytes(&saved);
+    for place in 0..whole.len() {
+        let message = Model::read(&whole[..place], "the file").unwrap_err().to_string();
+        assert!(message.contains("truncated"), "at {place}: {message}");
+        let mut changed = whole.clone();
+        changed[place] ^= 1 << (place % 8);
+        // A few bits, such as those of gzip's time stamp, carry nothing.
+        if let Ok(loaded) = Model::read(&changed[..], "the file") {
+            assert!(bytes(&loaded) == whole, "at {place}");
+        }
+    }
+}
