@@ -203,7 +203,7 @@ pub fn combine(mut set: BlockSet, options: &PoolOptions) -> Result<Fit> {
     };
     let summaries = set.blocks.iter().enumerate().map(summary).collect::<Result<_>>()?;
     let neighbours = set.blocks.iter().map(|block| block.neighbours.clone()).collect();
-    let mut options = options.clone();
+    let mut options = *options;
     if options.leading == 0 {
         options.leading = crate::result::coefficient_count(&set.names);
     }
