@@ -1,17 +1,14 @@
 //! A Gaussian regression reduced to what its likelihood needs.
 
 use farmer_spatial::Sites;
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 
-use crate::Error;
-
-/// A column that keeps less than this share of its length, given the earlier ones, is redundant.
-const RANK_TOLERANCE: f64 = 1e-7;
+use crate::basis::orthogonalise;
+use crate::{Basis, Error};
 
 /// Data for y = Xβ + S + e, made numerically safe and free of repeated locations.
 ///
-/// X is replaced by an orthonormal basis Q of its columns, and y by its least-squares residual, so
-/// that absent factor levels, constant covariates and huge offsets all become harmless. Rows at one
+/// X is replaced by an orthonormal [`Basis`] Q, and y by its least-squares residual. Rows at one
 /// location split exactly into their mean, with error variance τ²/count, and contrasts that are
 /// independent with variance τ².
 #[derive(Debug, Clone)]
@@ -22,9 +19,7 @@ pub struct GaussianData {
     /// The cross-products of [Q, residual] about the means of their locations.
     pub(crate) within: Array2<f64>,
     pub(crate) rows: usize,
-    /// R in X = QR, and the column of X that brought in each column of Q.
-    triangle: Array2<f64>,
-    pivots: Vec<usize>,
+    basis: Basis,
     /// Q′y.
     projection: Array1<f64>,
     pub(crate) residual_squares: f64,
@@ -33,7 +28,7 @@ pub struct GaussianData {
 impl GaussianData {
     /// Prepares one response and one row of `design` for each site.
     pub fn new(sites: &Sites, design: ArrayView2<f64>, response: ArrayView1<f64>) -> Result<Self, Error> {
-        let (n, q) = design.dim();
+        let n = design.nrows();
         if sites.len() != n || response.len() != n {
             let counts =
                 format!("{} sites, {n} rows of covariates and {} responses", sites.len(), response.len());
@@ -44,47 +39,31 @@ impl GaussianData {
                 "the response and covariates must be finite, and below 1e100 in size".into(),
             ));
         }
-        let (mut basis, mut pivots) = (Vec::<Array1<f64>>::new(), vec![]);
-        let mut triangle = Array2::zeros((q.min(n), q));
-        for (j, column) in design.columns().into_iter().enumerate() {
-            let length = column.dot(&column).sqrt();
-            if length == 0.0 {
-                continue;
-            }
-            let (weights, rest) = orthogonalise(column, &basis);
-            triangle.slice_mut(s![..basis.len(), j]).assign(&weights);
-            let left = rest.dot(&rest).sqrt();
-            if left > RANK_TOLERANCE * length && basis.len() < n {
-                triangle[[basis.len(), j]] = left;
-                basis.push(rest / left);
-                pivots.push(j);
-            }
-        }
-        let triangle = triangle.slice_move(s![..basis.len(), ..]);
-        let (projection, residual) = orthogonalise(response, &basis);
+        let (basis, mut columns) = Basis::new(design);
+        let (projection, residual) = orthogonalise(response, &columns);
         let mut residual_squares = residual.dot(&residual);
         if residual_squares <= 1e-27 * response.dot(&response) {
             residual_squares = 0.0;
         }
-        basis.push(residual);
+        columns.push(residual);
 
-        let (locations, width) = (sites.locations(), basis.len());
+        let (locations, width) = (sites.locations(), columns.len());
         let (mut means, mut within) =
             (Array2::zeros((locations.len(), width)), Array2::zeros((width, width)));
         for (location, mut mean) in means.axis_iter_mut(Axis(0)).enumerate() {
             let rows = locations.rows(location);
-            for (mean, column) in mean.iter_mut().zip(&basis) {
+            for (mean, column) in mean.iter_mut().zip(&columns) {
                 *mean = rows.iter().map(|&row| column[row]).sum::<f64>() / rows.len() as f64;
             }
             for &row in rows.iter().filter(|_| rows.len() > 1) {
                 for ((a, b), sum) in within.indexed_iter_mut() {
-                    *sum += (basis[a][row] - mean[a]) * (basis[b][row] - mean[b]);
+                    *sum += (columns[a][row] - mean[a]) * (columns[b][row] - mean[b]);
                 }
             }
         }
         let counts = (0..locations.len()).map(|location| locations.rows(location).len() as f64).collect();
         let sites = locations.sites().clone();
-        Ok(Self { sites, counts, means, within, rows: n, triangle, pivots, projection, residual_squares })
+        Ok(Self { sites, counts, means, within, rows: n, basis, projection, residual_squares })
     }
 
     /// The distinct locations, in the order of [`Sites::locations`].
@@ -104,7 +83,7 @@ impl GaussianData {
 
     /// The rank of X.
     pub fn rank(&self) -> usize {
-        self.pivots.len()
+        self.projection.len()
     }
 
     /// The number of rows beyond the first at each location.
@@ -119,34 +98,16 @@ impl GaussianData {
 
     /// R in X = QR. It carries a score or an information matrix from the basis Q to the columns of X.
     pub fn triangle(&self) -> ArrayView2<'_, f64> {
-        self.triangle.view()
+        self.basis.triangle()
     }
 
     /// log det R′R, by which log det X′Σ⁻¹X exceeds log det Q′Σ⁻¹Q.
     pub(crate) fn log_det_triangle(&self) -> f64 {
-        self.pivots.iter().enumerate().map(|(i, &j)| 2.0 * self.triangle[[i, j]].ln()).sum()
+        self.basis.log_det()
     }
 
     /// A β for which Xβ is the least-squares fit plus Q·`shift`. Redundant columns get zero.
     pub(crate) fn coefficients(&self, shift: &Array1<f64>) -> Array1<f64> {
-        let mut beta = Array1::zeros(self.triangle.ncols());
-        for (i, &j) in self.pivots.iter().enumerate().rev() {
-            beta[j] =
-                (self.projection[i] + shift[i] - self.triangle.row(i).dot(&beta)) / self.triangle[[i, j]];
-        }
-        beta
+        self.basis.coefficients(&(shift + &self.projection))
     }
-}
-
-/// Gram–Schmidt, done twice to remove the rounding of the first pass: the weights, and what is left.
-fn orthogonalise(column: ArrayView1<f64>, basis: &[Array1<f64>]) -> (Array1<f64>, Array1<f64>) {
-    let (mut weights, mut rest) = (Array1::zeros(basis.len()), column.to_owned());
-    for _ in 0..2 {
-        for (weight, direction) in weights.iter_mut().zip(basis) {
-            let part = direction.dot(&rest);
-            rest.scaled_add(-part, direction);
-            *weight += part;
-        }
-    }
-    (weights, rest)
 }

@@ -58,12 +58,7 @@ fn multiply_squares(a: &[f64], b: &[f64], order: usize, out: &mut Vec<f64>) {
 impl<'a> Dense<'a> {
     /// Computes the distances, which every evaluation then shares.
     pub fn new(data: &GaussianData, specification: &Specification, work: &'a mut DenseWorkspace) -> Self {
-        let directional = specification.template().is_anisotropic()
-            || specification
-                .free()
-                .iter()
-                .any(|p| matches!(p, Parameter::AnisoCos(_) | Parameter::AnisoSin(_)));
-        work.lags.among(data.sites(), directional);
+        work.lags.among(data.sites(), specification.is_directional());
         let roots =
             (data.repeats() > 0).then(|| data.counts().iter().map(|count| count.sqrt()).collect::<Vec<_>>());
         let columns = Array2::from_shape_fn(data.columns().dim().f(), |(i, j)| {

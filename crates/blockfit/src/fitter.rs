@@ -30,6 +30,12 @@ pub enum Status {
     Converged,
     /// At a solution on the edge, most often with the nugget at zero.
     Boundary,
+    /// At a solution whose observed information is not positive semi-definite, so the expected one is given.
+    ExpectedInformation,
+    /// The covariates separate the counts, and Firth's penalty keeps the coefficients finite.
+    Separated,
+    /// There are too few events to estimate a covariance, so the coefficients were estimated under a given one.
+    FewEvents,
     /// The likelihood rises without end in the range, and only σ²/φ is identified.
     UnboundedRange,
     /// Independent errors fit as well as any spatial model, so the range means nothing.
@@ -48,6 +54,9 @@ impl fmt::Display for Status {
         f.pad(match self {
             Self::Converged => "converged",
             Self::Boundary => "at a boundary",
+            Self::ExpectedInformation => "with the expected information",
+            Self::Separated => "separated",
+            Self::FewEvents => "with too few events for a covariance",
             Self::UnboundedRange => "with an unbounded range",
             Self::NoSpatialSignal => "with no spatial signal",
             Self::NotConverged => "not converged",

@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod basis;
 mod correction;
 mod data;
 mod dense;
@@ -13,6 +14,7 @@ mod start;
 mod step;
 mod sums;
 
+pub use basis::Basis;
 pub use correction::Correction;
 pub use data::GaussianData;
 pub use dense::{Dense, DenseWorkspace};

@@ -268,10 +268,7 @@ impl<E: Engine> Objective for Likelihood<'_, E> {
     fn limits(&self, at: &Array1<f64>, curvature: &Array2<f64>) -> Vec<Limits> {
         let mut limits = self.limits.clone();
         if let Some(j) = self.specification.position(Parameter::Nugget) {
-            // A nugget steps straight to zero only from within a few standard errors of it.
-            let near_zero = at[j] * curvature[[j, j]].sqrt() < 4.0 && limits[j].lower == 0.0;
-            limits[j].fall = if near_zero { at[j] } else { 0.9 * at[j] };
-            limits[j].rise += at[j];
+            limits[j] = limits[j].for_nugget(at[j], curvature[[j, j]]);
         }
         limits
     }

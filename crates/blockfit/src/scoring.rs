@@ -32,6 +32,13 @@ impl Limits {
     pub fn new(lower: f64, upper: f64, reach: f64) -> Self {
         Self { lower, upper, fall: reach, rise: reach }
     }
+
+    /// These limits for a nugget of this value and information. It steps straight to zero only from
+    /// within a few standard errors of it.
+    pub fn for_nugget(self, value: f64, information: f64) -> Self {
+        let near_zero = value * information.sqrt() < 4.0 && self.lower == 0.0;
+        Self { fall: if near_zero { value } else { 0.9 * value }, rise: self.rise + value, ..self }
+    }
 }
 
 /// An objective at one point.

@@ -22,6 +22,11 @@ impl Specification {
         Self { template, free, started: vec![] }
     }
 
+    /// Estimates nothing.
+    pub fn fixed(template: Covariance) -> Self {
+        Self { template, free: vec![], started: vec![] }
+    }
+
     /// Estimates this parameter too, if the model has it.
     pub fn estimate(mut self, parameter: Parameter) -> Self {
         let mut free = self.template.parameters();
@@ -67,6 +72,12 @@ impl Specification {
     /// The position of a parameter among the free ones.
     pub fn position(&self, parameter: Parameter) -> Option<usize> {
         self.free.iter().position(|p| *p == parameter)
+    }
+
+    /// Whether the covariance can depend on the direction of a lag.
+    pub fn is_directional(&self) -> bool {
+        self.template.is_anisotropic()
+            || self.free.iter().any(|p| matches!(p, Parameter::AnisoCos(_) | Parameter::AnisoSin(_)))
     }
 
     /// Whether multiplying Σ by a constant keeps it within the model, so that its scale can be profiled out.

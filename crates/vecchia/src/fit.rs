@@ -1,8 +1,6 @@
 //! Maximising the nearest-neighbour likelihood.
 
-use farmer_blockfit::{
-    Correction, GaussianData, GaussianFit, Likelihood, Specification, StartingVariogram, Status,
-};
+use farmer_blockfit::{Correction, GaussianData, GaussianFit, Likelihood, Specification, Status};
 use farmer_covariance::Covariance;
 use ndarray::Array2;
 
@@ -56,17 +54,8 @@ impl<'a> Joint<'a> {
         Likelihood::new(engine, self.data, self.specification, self.correction)
     }
 
-    /// Starting values from the variogram of conditioning pairs. Early sites in the ordering bring
-    /// the long lags and late ones the short, so sites are sampled ever more thinly along it.
     fn guess(&self) -> Result<Covariance, Error> {
-        let (mut variogram, order) = (StartingVariogram::new(self.data), self.conditioning.order());
-        let ranks = std::iter::successors(Some(0), |rank| Some(rank + 1 + rank / 1000));
-        for site in ranks.map_while(|rank| order.get(rank).copied()) {
-            for other in self.conditioning.neighbours().of(site).iter().map(|&other| other as usize) {
-                variogram.add(site, other, self.data.sites().distance(site, other));
-            }
-        }
-        Ok(variogram.guess(self.specification)?)
+        Ok(self.conditioning.variogram(self.data).guess(self.specification)?)
     }
 
     /// Fits by Fisher scoring from `start`, or from a variogram's guess.

@@ -4,7 +4,7 @@
 //! entry is tⱼ. The site adds zz′ to Z′Σ⁻¹Z, tⱼ to tr(Σ⁻¹Σⱼ), wⱼ·wₖ − ½tⱼtₖ to the information, and
 //! uⱼz′ + zuⱼ′ to Z′Σ⁻¹ΣⱼΣ⁻¹Z, where uⱼ = Z′L⁻ᵀwⱼ − ½tⱼz.
 
-use farmer_blockfit::{Directions, Engine, GaussianData, Sums};
+use farmer_blockfit::{Directions, Engine, GaussianData, StartingVariogram, Sums};
 use farmer_covariance::{Batch, Covariance, Evaluator, Parameter};
 use farmer_linalg::lanes::{self, Lanes, WIDTH};
 use farmer_linalg::multiply;
@@ -53,6 +53,19 @@ impl Conditioning {
     /// Compact groups of sites, alike in size.
     pub fn groups(&self) -> &Partition {
         &self.groups
+    }
+
+    /// The variogram of conditioning pairs, for data at these sites. Early sites in the ordering bring
+    /// the long lags and late ones the short, so sites are sampled ever more thinly along it.
+    pub fn variogram<'a>(&self, data: &'a GaussianData) -> StartingVariogram<'a> {
+        let mut variogram = StartingVariogram::new(data);
+        let ranks = std::iter::successors(Some(0), |rank| Some(rank + 1 + rank / 1000));
+        for site in ranks.map_while(|rank| self.order.get(rank).copied()) {
+            for other in self.neighbours.of(site).iter().map(|&other| other as usize) {
+                variogram.add(site, other, data.sites().distance(site, other));
+            }
+        }
+        variogram
     }
 }
 

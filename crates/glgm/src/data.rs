@@ -1,0 +1,108 @@
+//! Counts arranged for a fit: by location, with orthogonal covariates.
+
+use std::ops::Range;
+
+use farmer_blockfit::Basis;
+use farmer_spatial::Sites;
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
+
+use crate::distribution::Terms;
+use crate::{Counts, Distribution};
+
+#[derive(Debug, Clone)]
+pub(crate) struct Data {
+    /// The rows, in the order of their locations.
+    pub(crate) counts: Counts,
+    /// The distinct locations, and the first row of each.
+    pub(crate) sites: Sites,
+    starts: Vec<usize>,
+    /// Orthogonal columns with a mean square of one that span the covariates. Their coefficients,
+    /// in which every search moves, are therefore on the scale of the linear predictor.
+    pub(crate) columns: Array2<f64>,
+    basis: Basis,
+    /// The part of the log-likelihood that no parameter changes.
+    pub(crate) constant: f64,
+}
+
+impl Data {
+    pub(crate) fn new(counts: &Counts) -> Self {
+        let locations = counts.sites.locations();
+        let (mut rows, mut starts) = (vec![], vec![0]);
+        for location in 0..locations.len() {
+            rows.extend(locations.rows(location));
+            starts.push(rows.len());
+        }
+        let counts = counts.select(&rows);
+        let ((basis, columns), root) = (Basis::new(counts.design.view()), (rows.len() as f64).sqrt());
+        let columns = Array2::from_shape_fn((rows.len(), columns.len()), |(i, j)| root * columns[j][i]);
+        let constant =
+            counts.events.iter().zip(&counts.trials).map(|(&y, &n)| counts.distribution.constant(y, n));
+        Self { constant: constant.sum(), counts, sites: locations.sites().clone(), starts, columns, basis }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.columns.nrows()
+    }
+
+    pub(crate) fn rank(&self) -> usize {
+        self.columns.ncols()
+    }
+
+    pub(crate) fn rows(&self, location: usize) -> Range<usize> {
+        self.starts[location]..self.starts[location + 1]
+    }
+
+    /// Sums a value of the rows within each location.
+    pub(crate) fn by_location(&self, value: impl Fn(usize) -> f64) -> Array1<f64> {
+        (0..self.sites.len()).map(|location| self.rows(location).map(&value).sum()).collect()
+    }
+
+    /// Gives each row the value of its location.
+    pub(crate) fn by_row(&self, values: &Array1<f64>) -> Array1<f64> {
+        values
+            .iter()
+            .enumerate()
+            .flat_map(|(location, &value)| self.rows(location).map(move |_| value))
+            .collect()
+    }
+
+    /// The offset plus the columns times their coefficients.
+    pub(crate) fn trend(&self, coefficients: ArrayView1<f64>) -> Array1<f64> {
+        self.columns.dot(&coefficients) + &self.counts.offset
+    }
+
+    pub(crate) fn terms(&self, eta: &Array1<f64>) -> Vec<Terms> {
+        let Counts { distribution, events, trials, .. } = &self.counts;
+        eta.iter().zip(events).zip(trials).map(|((&eta, &y), &n)| distribution.terms(eta, y, n)).collect()
+    }
+
+    /// The locations that have an event, or that have a failure if those are fewer.
+    pub(crate) fn informative_locations(&self) -> usize {
+        let Counts { distribution, events, trials, .. } = &self.counts;
+        let with =
+            |value: &dyn Fn(usize) -> f64| self.by_location(value).iter().filter(|&&sum| sum > 0.0).count();
+        match distribution {
+            Distribution::Binomial => with(&|i| events[i]).min(with(&|i| trials[i] - events[i])),
+            Distribution::Poisson => with(&|i| events[i]),
+        }
+    }
+
+    /// β, from the coefficients of the columns. Redundant covariates get zero.
+    pub(crate) fn coefficients(&self, own: ArrayView1<f64>) -> Array1<f64> {
+        self.basis.coefficients(&(&own * (self.len() as f64).sqrt()))
+    }
+
+    /// The derivative of the columns' coefficients by β.
+    pub(crate) fn jacobian(&self) -> Array2<f64> {
+        &self.basis.triangle() / (self.len() as f64).sqrt()
+    }
+
+    /// Carries an information matrix whose first rows are the columns' over to β.
+    pub(crate) fn information(&self, own: ArrayView2<f64>) -> Array2<f64> {
+        let ((rank, q), others) = (self.basis.triangle().dim(), own.nrows() - self.rank());
+        let mut jacobian = Array2::zeros((rank + others, q + others));
+        jacobian.slice_mut(s![..rank, ..q]).assign(&self.jacobian());
+        jacobian.slice_mut(s![rank.., q..]).diag_mut().fill(1.0);
+        jacobian.t().dot(&own).dot(&jacobian)
+    }
+}

@@ -1,0 +1,92 @@
+//! The most likely field, given the data and the parameters.
+
+use ndarray::Array1;
+
+use crate::data::Data;
+use crate::distribution::Terms;
+use crate::latent::{Field, Latent};
+
+const MAX_STEPS: usize = 200;
+/// The search ends when no location moves further than this.
+const TOLERANCE: f64 = 1e-8;
+/// A factorisation serves until the field has moved this far. Steps this short need no line search either.
+const DRIFT: f64 = 0.03;
+/// Each step need only be roughly right.
+const STEP_TOLERANCE: f64 = 1e-2;
+const LEAST_WEIGHT: f64 = 1e-12;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Mode {
+    pub(crate) field: Field,
+    /// Each row's linear predictor, and its likelihood there.
+    pub(crate) eta: Array1<f64>,
+    pub(crate) terms: Vec<Terms>,
+    /// log p(y | u) − ½u′Σ⁻¹u.
+    pub(crate) height: f64,
+}
+
+fn weights(data: &Data, terms: &[Terms]) -> Array1<f64> {
+    data.by_location(|i| terms[i].weight).mapv_into(|weight| weight.max(LEAST_WEIGHT))
+}
+
+impl Mode {
+    fn at(data: &Data, trend: &Array1<f64>, field: Field) -> Self {
+        let eta = data.by_row(&field.values) + trend;
+        let terms = data.terms(&eta);
+        let fit: f64 = terms.iter().map(|terms| terms.value).sum();
+        Self { height: data.constant + fit - 0.5 * field.values.dot(&field.dual), field, eta, terms }
+    }
+
+    /// W: each location's weight.
+    pub(crate) fn weights(&self, data: &Data) -> Array1<f64> {
+        weights(data, &self.terms)
+    }
+
+    /// The longest part of a step that does not descend.
+    fn climb(&self, data: &Data, trend: &Array1<f64>, step: &Field) -> Option<Self> {
+        let floor = self.height - 1e-12 * self.height.abs().max(data.constant.abs());
+        (0..60)
+            .map(|halvings| Self::at(data, trend, self.field.moved(0.5f64.powi(halvings), step)))
+            .find(|trial| trial.height.is_finite() && trial.height >= floor)
+    }
+
+    /// Newton's method, from the likelihood's quadratic approximation at the linear predictor `near`.
+    /// Also returns log det(I + ΣW), and leaves `latent` at the weights of the mode.
+    pub(crate) fn find(
+        data: &Data,
+        latent: &mut impl Latent,
+        trend: &Array1<f64>,
+        near: &Array1<f64>,
+    ) -> Option<(Self, f64)> {
+        let distance = |a: &Array1<f64>, b: &Array1<f64>| {
+            a.iter().zip(b).fold(0.0, |most: f64, (a, b)| most.max((a - b).abs()))
+        };
+        let (terms, mut weighed) = (data.terms(near), near.clone());
+        let mut log_det = latent.weigh(&weights(data, &terms))?;
+        let working = data.by_location(|i| terms[i].weight * (near[i] - trend[i]) + terms[i].residual);
+        let origin = Self::at(data, trend, Field::zeros(working.len()));
+        let mut mode = origin.climb(data, trend, &latent.solve(&working, 1e-5))?;
+        let mut last = f64::INFINITY;
+        for _ in 0..MAX_STEPS {
+            if distance(&mode.eta, &weighed) > DRIFT {
+                (log_det, weighed) = (latent.weigh(&mode.weights(data))?, mode.eta.clone());
+            }
+            let step = latent
+                .solve(&(data.by_location(|i| mode.terms[i].residual) - &mode.field.dual), STEP_TOLERANCE);
+            let length = step.values.iter().fold(0.0, |most: f64, change| most.max(change.abs()));
+            mode = match length > DRIFT {
+                true => mode.climb(data, trend, &step)?,
+                false => Self::at(data, trend, mode.field.moved(1.0, &step)),
+            };
+            // Steps that are tiny and have stopped shrinking are rounding error.
+            if length < TOLERANCE || (length < 1e3 * TOLERANCE && length > 0.7 * last) {
+                if distance(&mode.eta, &weighed) > 0.01 * TOLERANCE {
+                    log_det = latent.weigh(&mode.weights(data))?;
+                }
+                return mode.height.is_finite().then_some((mode, log_det));
+            }
+            last = length;
+        }
+        None
+    }
+}

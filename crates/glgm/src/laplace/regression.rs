@@ -1,0 +1,64 @@
+//! The information on the coefficients in the working Gaussian model, I_ββ = X′(ZΣZ′ + W⁻¹)⁻¹X.
+
+use farmer_linalg::{multiply, pseudo_inverse};
+use ndarray::{Array1, Array2, Axis};
+
+use super::{Evaluated, Mode, SOLVE_TOLERANCE};
+use crate::data::Data;
+use crate::latent::{Field, Latent};
+
+#[derive(Debug, Clone)]
+pub(super) struct Regression {
+    /// VZ′Wx for each column x: the part of it that the field would absorb.
+    absorbed: Vec<Field>,
+    /// The columns less those parts.
+    remainder: Array2<f64>,
+    pub(super) information: Array2<f64>,
+    pub(super) inverse: Array2<f64>,
+}
+
+impl Regression {
+    pub(super) fn new(data: &Data, latent: &impl Latent, mode: &Mode) -> Option<Self> {
+        let weights: Array1<f64> = mode.terms.iter().map(|terms| terms.weight).collect();
+        let weighted: Vec<_> =
+            data.columns.columns().into_iter().map(|x| data.by_location(|i| weights[i] * x[i])).collect();
+        let (absorbed, mut remainder) = (latent.solve_all(&weighted, SOLVE_TOLERANCE), data.columns.clone());
+        for (mut column, part) in remainder.columns_mut().into_iter().zip(&absorbed) {
+            column -= &data.by_row(&part.values);
+        }
+        // As a sum of two squares it stays positive, and an error in the solves is of second order.
+        let mut information = multiply(remainder.t(), (&remainder * &weights.insert_axis(Axis(1))).view());
+        information
+            .indexed_iter_mut()
+            .for_each(|((j, k), entry)| *entry += absorbed[j].values.dot(&absorbed[k].dual));
+        let information = (&information + &information.t()) / 2.0;
+        Some(Self {
+            inverse: pseudo_inverse(information.view(), 1e-14).ok()?,
+            absorbed,
+            remainder,
+            information,
+        })
+    }
+
+    /// X′(ZΣZ′ + W⁻¹)⁻¹Zv for each of these vectors v, as columns.
+    pub(super) fn across(&self, vectors: &[Array1<f64>]) -> Array2<f64> {
+        Array2::from_shape_fn((self.absorbed.len(), vectors.len()), |(c, j)| {
+            self.absorbed[c].dual.dot(&vectors[j])
+        })
+    }
+
+    /// The gradient of log det I_ββ, with the mode moving as it must.
+    pub(super) fn log_det_slopes(&self, data: &Data, latent: &impl Latent, found: &Evaluated) -> Array1<f64> {
+        let leverages =
+            (multiply(self.remainder.view(), self.inverse.view()) * &self.remainder).sum_axis(Axis(1));
+        let rates: Array1<f64> =
+            leverages.iter().zip(&found.mode.terms).map(|(h, terms)| h * terms.skew).collect();
+        let implicit = latent.solve(&data.by_location(|i| rates[i]), SOLVE_TOLERANCE);
+        let mut by_covariance: Array1<f64> =
+            found.changes.iter().map(|change| implicit.dual.dot(change)).collect();
+        for (part, row) in self.absorbed.iter().zip(self.inverse.outer_iter()) {
+            by_covariance -= &row.dot(&self.across(&latent.changes(part)));
+        }
+        self.remainder.t().dot(&rates).into_iter().chain(by_covariance).collect()
+    }
+}

@@ -1,0 +1,171 @@
+//! The approximation and its derivatives against textbook formulas and finite differences.
+
+use farmer_blockfit::Specification;
+use farmer_blockfit::scoring::Objective;
+use farmer_covariance::{Covariance, Kernel, Parameter, Structure};
+use farmer_linalg::Cholesky;
+use farmer_spatial::Sites;
+use farmer_vecchia::Conditioning;
+use ndarray::{Array1, Array2, s};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::{Equations, Laplace};
+use crate::data::Data;
+use crate::latent::{Dense, Latent, Sparse};
+use crate::{Counts, DenseWorkspace, Distribution};
+
+/// Counts with a smooth trend, some of which share their locations.
+fn data(distribution: Distribution, locations: usize) -> Data {
+    let (mut rng, n) = (ChaCha8Rng::seed_from_u64(3), locations * 5 / 4);
+    let points = Array2::from_shape_simple_fn((locations, 2), || rng.random::<f64>());
+    let sites = Sites::new(points).unwrap().select(&(0..n).map(|i| i % locations).collect::<Vec<_>>());
+    let design = Array2::from_shape_fn((n, 2), |(_, j)| if j == 0 { 1.0 } else { rng.random::<f64>() });
+    let events = Array1::from_shape_fn(n, |i| (7.0 * sites.point(i)[0] * rng.random::<f64>()).floor());
+    let counts = match distribution {
+        Distribution::Binomial => Counts::binomial(sites, design, events, Array1::from_elem(n, 7.0)),
+        Distribution::Poisson => Counts::poisson(sites, design, events),
+    };
+    Data::new(&counts.unwrap().with_offset(Array1::from_shape_fn(n, |i| 0.2 * (i as f64).sin())).unwrap())
+}
+
+fn model() -> (Specification, Array1<f64>) {
+    let structure = Structure::new(Kernel::Matern, 0.8, 0.2).with_smoothness(0.8).with_anisotropy(30.0, 1.5);
+    let covariance = Covariance::new(structure, 0.05);
+    let specification = Specification::new(covariance.clone())
+        .estimate(Parameter::Smoothness(0))
+        .estimate(Parameter::AnisoCos(0));
+    let at = [-0.4, 0.2].into_iter().chain(specification.coordinates(&covariance)).collect();
+    (specification, at)
+}
+
+fn laplace<'a, L: Latent>(data: &'a Data, model: &'a Specification, latent: L) -> Laplace<'a, L> {
+    Laplace::new(data, model, latent, Equations::default(), (Array1::zeros(data.len()), 1.0))
+}
+
+fn differences(at: &Array1<f64>, mut value: impl FnMut(&Array1<f64>) -> f64) -> Array1<f64> {
+    Array1::from_shape_fn(at.len(), |j| {
+        let moved = |step: f64| Array1::from_shape_fn(at.len(), |k| at[k] + if k == j { step } else { 0.0 });
+        (value(&moved(1e-5)) - value(&moved(-1e-5))) / 2e-5
+    })
+}
+
+#[track_caller]
+fn assert_close(found: &Array1<f64>, expected: &Array1<f64>, tolerance: f64) {
+    let close = found.iter().zip(expected).all(|(a, b)| (a - b).abs() < tolerance * (1.0 + b.abs()));
+    assert!(close, "{found} is not {expected}");
+}
+
+/// l, log det I_ββ and h's gradient by β, each written as the method is stated, with full Newton steps.
+fn literal(data: &Data, model: &Specification, at: &Array1<f64>) -> (f64, f64, Array1<f64>) {
+    let (n, locations) = (data.len(), data.sites.len());
+    let sigma = model.covariance(&at.slice(s![2..]).to_owned()).matrix(&data.sites).unwrap();
+    let z = Array2::from_shape_fn((n, locations), |(i, l)| f64::from(data.rows(l).contains(&i)));
+    let (prior, trend) = (Cholesky::new(sigma.view()).unwrap(), data.trend(at.slice(s![..2])));
+    let (y, trials, binomial) =
+        (&data.counts.events, &data.counts.trials, data.counts.distribution == Distribution::Binomial);
+    let mut u = Array1::zeros(locations);
+    for step in 0.. {
+        let odds = (&trend + z.dot(&u)).exp();
+        let mean = if binomial { trials * &odds / (1.0 + &odds) } else { odds.clone() };
+        let weights = if binomial { &mean / (1.0 + &odds) } else { mean.clone() };
+        let hessian = prior.inverse() + z.t().dot(&Array2::from_diag(&weights)).dot(&z);
+        let hessian = Cholesky::new(hessian.view()).unwrap();
+        if step < 25 {
+            u = &u + hessian.solve_vector((z.t().dot(&(y - &mean)) - prior.solve_vector(u.view())).view());
+            continue;
+        }
+        let factorial = |count: f64| (1..=count as u32).map(f64::from).product::<f64>();
+        let probability = |i: usize| match binomial {
+            true => factorial(7.0) / factorial(7.0 - y[i]) * odds[i].powf(y[i]) / (1.0 + odds[i]).powi(7),
+            false => odds[i].powf(y[i]) * (-odds[i]).exp(),
+        };
+        let fit: f64 = (0..n).map(|i| (probability(i) / factorial(y[i])).ln()).sum();
+        let value = fit - 0.5 * (u.dot(&prior.solve_vector(u.view())) + prior.log_det() + hessian.log_det());
+        let working = z.dot(&sigma).dot(&z.t()) + Array2::from_diag(&weights.recip());
+        let information =
+            data.columns.t().dot(&Cholesky::new(working.view()).unwrap().solve(data.columns.view()));
+        return (
+            value,
+            Cholesky::new(information.view()).unwrap().log_det(),
+            data.columns.t().dot(&(y - &mean)),
+        );
+    }
+    unreachable!()
+}
+
+#[test]
+fn both_priors_give_the_textbook_value_and_its_corrected_score() {
+    fn check(mut laplace: Laplace<impl Latent>, at: &Array1<f64>, value: f64, scores: &[Array1<f64>; 2]) {
+        for (corrected, expected) in [false, true].into_iter().zip(scores) {
+            (laplace.equations.firth, laplace.equations.restricted) = (corrected, corrected);
+            let point = laplace.evaluate(at.clone()).unwrap();
+            assert!((point.value - value).abs() < 1e-7, "{} is not {value}", point.value);
+            assert_close(&point.score, expected, 1e-5);
+        }
+    }
+    for distribution in [Distribution::Binomial, Distribution::Poisson] {
+        let (data, (model, at)) = (data(distribution, 40), model());
+        let plain = differences(&at, |at| literal(&data, &model, at).0);
+        let signs = Array1::from_shape_fn(at.len(), |j| if j < 2 { 0.5 } else { -0.5 });
+        let corrected = &plain + signs * differences(&at, |at| literal(&data, &model, at).1);
+        let (value, scores, work) =
+            (literal(&data, &model, &at).0, [plain, corrected], &mut DenseWorkspace::default());
+        check(laplace(&data, &model, Dense::new(&data.sites, &model, work)), &at, value, &scores);
+        let all = Conditioning::new(&data.sites, 39).unwrap();
+        check(laplace(&data, &model, Sparse::new(&data.sites, &all, &model)), &at, value, &scores);
+    }
+}
+
+#[test]
+fn the_incomplete_factor_has_an_exact_gradient_and_nears_the_dense_value() {
+    let (data, (model, at)) = (data(Distribution::Binomial, 500), model());
+    let work = &mut DenseWorkspace::default();
+    let exact = laplace(&data, &model, Dense::new(&data.sites, &model, work)).plain(&at).unwrap().value;
+    let errors = [3, 30, 60].map(|neighbours| {
+        let conditioning = Conditioning::new(&data.sites, neighbours).unwrap();
+        let mut sparse = laplace(&data, &model, Sparse::new(&data.sites, &conditioning, &model));
+        let found = sparse.plain(&at).unwrap();
+        assert_close(&found.gradient, &differences(&at, |at| sparse.mode(at).unwrap().1), 1e-3);
+        (found.value - exact).abs()
+    });
+    assert!(errors[1] < 0.5 && errors[2] < 0.1 && errors[2] < errors[0], "{errors:?}");
+}
+
+#[test]
+fn the_observed_information_is_the_hessian() {
+    let (data, (model, at)) = (data(Distribution::Poisson, 40), model());
+    let work = &mut DenseWorkspace::default();
+    let mut laplace = laplace(&data, &model, Dense::new(&data.sites, &model, work));
+    laplace.evaluate(at.clone()).unwrap();
+    let working = laplace.working_information();
+    let observed = laplace.observed_information(&at, &working).unwrap();
+    for j in 0..at.len() {
+        let expected = -differences(&at, |at| laplace.plain(at).unwrap().gradient[j]);
+        assert_close(&observed.row(j).to_owned(), &expected, 5e-3);
+    }
+}
+
+#[test]
+fn the_hierarchical_score_is_that_of_the_adjusted_profile() {
+    let (data, (model, mut at)) = (data(Distribution::Binomial, 40), model());
+    let work = &mut DenseWorkspace::default();
+    let mut laplace = laplace(&data, &model, Dense::new(&data.sites, &model, work));
+    laplace.equations = Equations { restricted: true, firth: false, hierarchical: true };
+    let mut profiled = |at: &Array1<f64>| {
+        let mut at = at.clone();
+        for _ in 0..12 {
+            let score = laplace.evaluate(at.clone()).unwrap().score;
+            let step = laplace.last.as_ref().unwrap().1.inverse.dot(&score.slice(s![..2]));
+            at.slice_mut(s![..2]).scaled_add(1.0, &step);
+        }
+        at
+    };
+    at = profiled(&at);
+    assert_close(&literal(&data, &model, &at).2, &Array1::zeros(2), 1e-6);
+    let expected = differences(&at, |at| {
+        let (value, log_det, _) = literal(&data, &model, &profiled(at));
+        value - 0.5 * log_det
+    });
+    assert_close(&laplace.evaluate(at).unwrap().score, &expected, 1e-3);
+}

@@ -1,0 +1,67 @@
+//! The Gaussian prior N(0, Σ) of the field at the distinct locations, and its update by weights W.
+
+mod dense;
+mod incomplete;
+mod pattern;
+mod sparse;
+
+pub(crate) use dense::Dense;
+pub use dense::DenseWorkspace;
+use farmer_covariance::Covariance;
+use ndarray::{Array1, Array2};
+pub(crate) use pattern::MAX_NEIGHBOURS;
+pub(crate) use sparse::Sparse;
+
+/// A field u together with a = Σ⁻¹u. Carrying both means that neither prior needs the other's matrix.
+#[derive(Debug, Clone)]
+pub(crate) struct Field {
+    pub(crate) values: Array1<f64>,
+    pub(crate) dual: Array1<f64>,
+}
+
+impl Field {
+    pub(crate) fn zeros(locations: usize) -> Self {
+        Self { values: Array1::zeros(locations), dual: Array1::zeros(locations) }
+    }
+
+    pub(crate) fn moved(&self, share: f64, step: &Self) -> Self {
+        Self { values: &step.values * share + &self.values, dual: &step.dual * share + &self.dual }
+    }
+}
+
+/// The derivatives of log det(I + ΣW).
+#[derive(Debug, Clone)]
+pub(crate) struct Slopes {
+    /// By each weight: the diagonal of V = (Σ⁻¹ + W)⁻¹.
+    pub(crate) variances: Array1<f64>,
+    /// By each free covariance parameter, in search coordinates.
+    pub(crate) traces: Array1<f64>,
+}
+
+/// A way to work with Σ. Each method needs those above it to have been called.
+pub(crate) trait Latent {
+    /// Moves to a covariance model. `None` if it is singular.
+    fn set(&mut self, covariance: &Covariance) -> Option<()>;
+
+    /// Σⱼa for each free parameter.
+    fn changes(&self, field: &Field) -> Vec<Array1<f64>>;
+
+    /// Moves to these positive weights, and returns log det(I + ΣW).
+    fn weigh(&mut self, weights: &Array1<f64>) -> Option<f64>;
+
+    /// The field V·`right`, with a relative error of at most about `tolerance`.
+    fn solve(&self, right: &Array1<f64>, tolerance: f64) -> Field;
+
+    /// The same for several vectors.
+    fn solve_all(&self, rights: &[Array1<f64>], tolerance: f64) -> Vec<Field> {
+        rights.iter().map(|right| self.solve(right, tolerance)).collect()
+    }
+
+    /// To be called once for each call of [`weigh`](Self::weigh), at most.
+    fn slopes(&mut self) -> Slopes;
+
+    /// ½ tr(RΣⱼRΣₖ) for R = (Σ + W⁻¹)⁻¹, if it can be had.
+    fn expected_information(&self) -> Option<Array2<f64>> {
+        None
+    }
+}
