@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use farmer_blockfit::{BlockFitter, Status};
-use farmer_meta::{PoolOptions, Studies, Summary};
+use farmer_meta::{MonteCarlo, PoolOptions, Studies, Summary};
 use farmer_spatial::{Frame, Partition};
 use ndarray::{Array1, Array2};
 use rayon::prelude::*;
@@ -39,6 +39,9 @@ pub struct Block {
     /// The parameters, counted from 0, that it estimates on the edge of their domain.
     #[serde(default, skip_serializing_if = "Vec::is_empty", deserialize_with = "counts")]
     pub at_boundary: Vec<usize>,
+    /// The error that its random draws add, if it made any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub monte_carlo: Option<MonteCarlo>,
     /// A solution of its equations; `None` only where the row of `information` is zero.
     pub estimate: Vec<Option<f64>>,
     /// Its information matrix, by rows.
@@ -143,6 +146,18 @@ pub fn fit_blocks<F: BlockFitter>(
     frame: &Frame,
     progress: &dyn Progress,
 ) -> BlockSet {
+    let blocks = refit_blocks(fitter, partition, &(0..partition.len()).collect::<Vec<_>>(), frame, progress);
+    BlockSet { names: fitter.names(), lonlat: frame.is_lonlat(), blocks }
+}
+
+/// Fits the blocks that are listed, in ascending order.
+pub(crate) fn refit_blocks<F: BlockFitter>(
+    fitter: &F,
+    partition: &Partition,
+    listed: &[usize],
+    frame: &Frame,
+    progress: &dyn Progress,
+) -> Vec<Block> {
     let names = fitter.names();
     let one = |k: usize, workspace: &mut F::Workspace| {
         let mut block = Block {
@@ -154,6 +169,7 @@ pub fn fit_blocks<F: BlockFitter>(
             message: None,
             iterations: 0,
             at_boundary: vec![],
+            monte_carlo: None,
             estimate: vec![None; names.len()],
             information: vec![vec![0.0; names.len()]; names.len()],
         };
@@ -162,6 +178,7 @@ pub fn fit_blocks<F: BlockFitter>(
                 block.estimate =
                     fit.summary.estimate().iter().map(|&value| value.is_finite().then_some(value)).collect();
                 block.information = fit.summary.information().outer_iter().map(|row| row.to_vec()).collect();
+                block.monte_carlo = fit.monte_carlo;
                 (block.status, block.iterations, block.at_boundary) =
                     (fit.status, fit.iterations, fit.at_boundary);
             }
@@ -170,23 +187,18 @@ pub fn fit_blocks<F: BlockFitter>(
         progress.advance(1);
         (k, block)
     };
-    progress.begin("fitting blocks", Some(partition.len()));
+    progress.begin("fitting blocks", Some(listed.len()));
     // Each thread keeps one workspace and takes the next block that is waiting.
     let next = AtomicUsize::new(0);
     let work = |_| {
         let mut workspace = F::Workspace::default();
-        let waiting = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed))
-            .take_while(|&k| k < partition.len());
+        let waiting = std::iter::from_fn(|| listed.get(next.fetch_add(1, Ordering::Relaxed)).copied());
         waiting.map(|k| one(k, &mut workspace)).collect::<Vec<_>>()
     };
     let mut blocks: Vec<_> =
         (0..rayon::current_num_threads()).into_par_iter().with_max_len(1).flat_map_iter(work).collect();
     blocks.sort_unstable_by_key(|(k, _)| *k);
-    BlockSet {
-        lonlat: frame.is_lonlat(),
-        blocks: blocks.into_iter().map(|(_, block)| block).collect(),
-        names,
-    }
+    blocks.into_iter().map(|(_, block)| block).collect()
 }
 
 /// Pools block summaries, made anywhere, by bar, fem and rem.

@@ -82,3 +82,14 @@ impl From<farmer_vecchia::Error> for Error {
         }
     }
 }
+
+impl From<farmer_glgm::Error> for Error {
+    fn from(error: farmer_glgm::Error) -> Self {
+        match error {
+            farmer_glgm::Error::Fit(error) => error.into(),
+            farmer_glgm::Error::Neighbours(error) => error.into(),
+            farmer_glgm::Error::NoMode => Self::NoFit(error.to_string()),
+            _ => Self::input(error),
+        }
+    }
+}

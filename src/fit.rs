@@ -8,10 +8,12 @@ use farmer_spatial::{Partition, Sites};
 use farmer_vecchia::Conditioning;
 use ndarray::{Array1, Array2, ArrayView2, s};
 
+use crate::counts::Counted;
 use crate::gaussian::Gaussian;
 use crate::specification::pooled_covariance;
 use crate::{
-    BlockSet, Error, Estimate, Fit, Fitted, Method, Problem, Progress, Result, combine, memory, warnings,
+    BlockSet, Error, Estimate, Family, Fit, Fitted, Fitter, Method, Problem, Progress, Result, combine,
+    lattice, memory, warnings,
 };
 
 /// A fit of all the data at once.
@@ -21,8 +23,14 @@ pub(crate) struct Whole {
     pub(crate) block: BlockFit,
 }
 
+/// Where the joint fit begins: at fem.
+pub(crate) struct Start {
+    pub(crate) coefficients: Array1<f64>,
+    pub(crate) covariance: Covariance,
+}
+
 /// What differs from one kind of response to another.
-pub(crate) trait Family: Sync {
+pub(crate) trait Fitting: Sync {
     /// The distinct locations.
     fn locations(&self) -> &Sites;
     fn names(&self) -> Result<Vec<String>>;
@@ -34,37 +42,49 @@ pub(crate) trait Family: Sync {
     fn joint(
         &self,
         conditioning: &Conditioning,
-        start: Option<&Covariance>,
+        start: Option<&Start>,
         progress: &dyn Progress,
     ) -> Result<(Whole, Array2<f64>)>;
+    /// What else should be said, given the name of the recommended estimate.
+    fn warnings(&self, recommended: &str) -> Result<Vec<String>>;
 }
 
 /// Fits a problem by the method of its options, on rayon's threads. Their number does not change the result.
 pub fn fit(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
+    let mut fit = match problem.options.family {
+        Family::Autologistic => lattice::fit(problem, progress)?,
+        _ => with_field(problem, progress)?,
+    };
+    fit.dropped_rows = problem.dropped;
+    fit.warnings.splice(..0, problem.notes.iter().cloned().chain(warnings::of_coordinates(problem)));
+    Ok(fit)
+}
+
+fn with_field(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
     let specification = &problem.options.specification()?;
-    let family = &Gaussian::new(problem, specification)?;
     if problem.design.names().is_empty() && specification.free().is_empty() {
         return Err(Error::input(
             "there is nothing to estimate; add an intercept, or --fix fewer parameters",
         ));
     }
+    let family: &dyn Fitting = match problem.options.family.distribution() {
+        None => &Gaussian::new(problem, specification)?,
+        Some(distribution) => &Counted::new(problem, specification, distribution)?,
+    };
     let run = Run { problem, specification, family, progress };
     let mut fit = match problem.options.method_for(family.locations().len()) {
         Method::Exact => run.exact()?,
         Method::Vecchia => run.refine(run.empty()?, "vecchia", &run.conditioning()?, None)?,
         Method::Farmer => run.farmer()?,
     };
-    fit.dropped_rows = problem.dropped;
-    let about_data =
-        [warnings::of_coordinates(problem), warnings::of_copies(problem, family.locations().len())];
-    fit.warnings.splice(..0, problem.notes.iter().cloned().chain(about_data.into_iter().flatten()));
+    fit.warnings.splice(..0, family.warnings(&fit.recommended)?);
     Ok(fit)
 }
 
 struct Run<'a> {
     problem: &'a Problem,
     specification: &'a Specification,
-    family: &'a dyn Family,
+    family: &'a dyn Fitting,
     progress: &'a dyn Progress,
 }
 
@@ -89,19 +109,21 @@ impl Run<'_> {
     }
 
     fn farmer(&self) -> Result<Fit> {
-        let wanted = !self.problem.options.no_joint;
+        // The joint fit would estimate another β than GEE's population-averaged one.
+        let marginal = self.problem.options.fitter == Some(Fitter::Gee);
+        let wanted = !self.problem.options.no_joint && !marginal;
         // The ordering has a serial part, which the blocks hide.
         let (pooled, conditioning) =
             rayon::join(|| self.pool(), || wanted.then(|| self.conditioning()).transpose());
         let (mut fit, start) = pooled?;
         let Some(conditioning) = conditioning? else {
-            if fit.warnings.iter().any(|warning| warning.contains("bias")) {
+            if !marginal && fit.warnings.iter().any(|warning| warning.contains("bias")) {
                 fit.warnings
                     .push("the joint estimate repairs the bias of pooling: leave out --no-joint".into());
             }
             return Ok(fit);
         };
-        let usable = start.structures.iter().all(|structure| structure.variance > 0.0);
+        let usable = start.covariance.structures.iter().all(|structure| structure.variance > 0.0);
         match self.refine(fit.clone(), "joint", &conditioning, usable.then_some(&start)) {
             Err(Error::NoFit(cause)) => {
                 fit.warnings
@@ -112,8 +134,8 @@ impl Run<'_> {
         }
     }
 
-    /// The pooled fit, and the covariance model of fem.
-    fn pool(&self) -> Result<(Fit, Covariance)> {
+    /// The pooled fit, and the model of fem.
+    fn pool(&self) -> Result<(Fit, Start)> {
         let (options, locations) = (&self.problem.options, self.family.locations().len());
         let partition = self.problem.partition(locations)?;
         let most_rows = (0..partition.len()).map(|k| partition.rows(k).len()).max().unwrap_or(0);
@@ -148,13 +170,15 @@ impl Run<'_> {
         fit.warnings.extend(warnings::of_reach(reach, partition.spacing()));
 
         let rem = &fit.estimates["rem"];
-        let coefficients =
-            rem.parameters[..q].iter().map(|parameter| parameter.estimate.unwrap_or(0.0)).collect();
+        let coefficients = |estimate: &Estimate| -> Vec<f64> {
+            estimate.parameters[..q].iter().map(|parameter| parameter.estimate.unwrap_or(0.0)).collect()
+        };
+        let start = Start { coefficients: coefficients(&fit.estimates["fem"]).into(), covariance: start };
         let information = Array2::from_shape_fn((q, q), |(j, k)| {
             fit.blocks.iter().map(|block| block.information[j][k]).sum()
         });
         fit.model = Some(self.fitted(
-            coefficients,
+            coefficients(rem),
             information.view(),
             pooled_covariance(self.specification, rem, &fit.blocks),
             None,
@@ -179,7 +203,7 @@ impl Run<'_> {
         mut fit: Fit,
         name: &str,
         conditioning: &Conditioning,
-        start: Option<&Covariance>,
+        start: Option<&Start>,
     ) -> Result<Fit> {
         self.progress.begin("refining jointly", None);
         let (whole, scores) = self.family.joint(conditioning, start, self.progress)?;
@@ -224,6 +248,13 @@ impl Run<'_> {
         let inverse = pseudo_inverse(information, 1e-14).map_err(|error| Error::NoFit(error.to_string()))?;
         Ok(Fitted {
             formula: self.problem.design.formula().to_string(),
+            family: self.problem.options.family,
+            fitter: self
+                .problem
+                .options
+                .family
+                .distribution()
+                .map(|_| self.problem.options.fitter.unwrap_or_default()),
             correction: self.problem.options.correction,
             locations: self.family.locations().len(),
             neighbours,
@@ -245,7 +276,7 @@ fn provisional(set: &BlockSet) -> Result<Estimate> {
     Ok(farmer_meta::fem(&studies, &options)?)
 }
 
-fn estimate_of(names: &[String], whole: &Whole) -> Result<Estimate> {
+pub(crate) fn estimate_of(names: &[String], whole: &Whole) -> Result<Estimate> {
     let BlockFit { summary, status, at_boundary, iterations, log_likelihood, .. } = &whole.block;
     let mut estimate = Estimate::from_summary(names, summary)?;
     for (j, parameter) in estimate.parameters.iter_mut().enumerate() {
@@ -256,6 +287,7 @@ fn estimate_of(names: &[String], whole: &Whole) -> Result<Estimate> {
         }
     }
     estimate.converged = Some(!matches!(status, Status::NotConverged | Status::UnboundedRange));
+    estimate.monte_carlo = whole.block.monte_carlo.clone();
     (estimate.loglik, estimate.iterations) = (*log_likelihood, Some(*iterations));
     Ok(estimate)
 }

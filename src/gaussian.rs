@@ -3,12 +3,11 @@
 use farmer_blockfit::{
     BlockFitter, DenseWorkspace, GaussianData, GaussianFit, GaussianFitter, Specification,
 };
-use farmer_covariance::Covariance;
 use farmer_spatial::Partition;
 use farmer_vecchia::{Conditioning, Joint, Observations};
 use ndarray::{Array1, Array2};
 
-use crate::fit::{Family, Whole};
+use crate::fit::{Fitting, Start, Whole};
 use crate::{BlockSet, Error, Fitted, Problem, Progress, Result, fit_blocks};
 
 pub(crate) struct Gaussian<'a> {
@@ -55,7 +54,7 @@ impl From<GaussianFit> for Whole {
     }
 }
 
-impl Family for Gaussian<'_> {
+impl Fitting for Gaussian<'_> {
     fn locations(&self) -> &farmer_spatial::Sites {
         self.data.sites()
     }
@@ -79,14 +78,18 @@ impl Family for Gaussian<'_> {
     fn joint(
         &self,
         conditioning: &Conditioning,
-        start: Option<&Covariance>,
+        start: Option<&Start>,
         progress: &dyn Progress,
     ) -> Result<(Whole, Array2<f64>)> {
         let on_pass = || progress.advance(1);
         let joint = Joint::new(&self.data, conditioning, self.specification, self.problem.options.correction)
             .watched(&on_pass)
-            .fit(start)?;
+            .fit(start.map(|start| &start.covariance))?;
         Ok((joint.fit.into(), joint.scores))
+    }
+
+    fn warnings(&self, _: &str) -> Result<Vec<String>> {
+        Ok(crate::warnings::of_copies(self.problem, self.data.sites().len()).into_iter().collect())
     }
 }
 

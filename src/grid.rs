@@ -33,7 +33,12 @@ impl Model {
             ));
         }
         let sample = grid.table(0..1)?;
-        match self.header.design.predictor_columns().iter().find(|name| sample.numbers(name).is_err()) {
+        match self
+            .design_for(&Default::default())
+            .predictor_columns()
+            .iter()
+            .find(|name| sample.numbers(name).is_err())
+        {
             Some(name) => Err(Error::Input(format!(
                 "the formula needs `{name}`, which a grid does not have; put the sites and covariates in a file and use --at"
             ))),

@@ -21,11 +21,15 @@
 //! ```
 
 mod blocks;
+mod choice;
 mod command;
+mod counts;
 mod error;
+mod family;
 mod fit;
 mod gaussian;
 mod grid;
+mod lattice;
 mod memory;
 mod model;
 mod model_file;
@@ -36,6 +40,7 @@ mod predict;
 mod problem;
 mod progress;
 mod result;
+mod scale;
 mod simulate;
 mod specification;
 mod summary;
@@ -43,8 +48,10 @@ mod warnings;
 
 pub use blocks::{Block, BlockSet, combine, fit_blocks};
 pub use error::{Error, Result};
+pub use family::{Family, Link};
 pub use farmer_blockfit::{self as blockfit, Correction};
 pub use farmer_covariance::{self as covariance, Kernel};
+pub use farmer_glgm::{self as glgm, Fitter};
 pub use farmer_meta::{self as meta, Estimate};
 pub use farmer_spatial as spatial;
 pub use farmer_table::{self as table, Table};

@@ -6,7 +6,7 @@ use farmer_vecchia::Observations;
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Fit, Fitted, Options, Problem, Result, gaussian};
+use crate::{Error, Family, Fit, Fitted, Fitter, Options, Problem, Result, counts, gaussian};
 
 /// A fitted model that stands alone: it can be [saved](Self::save), and it [predicts](Self::predictor).
 #[derive(Debug, Clone)]
@@ -28,13 +28,21 @@ pub(crate) struct Header {
     pub(crate) frame: Frame,
     pub(crate) bounds: Vec<[f64; 2]>,
     pub(crate) fit: Fit,
+    /// The model that maps are made from, where the fit's own has no field.
+    pub(crate) conditional: Option<Fitted>,
 }
 
 impl Model {
     /// Joins a fit to the data that predictions are to draw on. Those are usually the data that were
     /// fitted, but may be any [selection](Problem::select) of the same problem.
     pub fn new(problem: &Problem, fit: Fit) -> Result<Self> {
-        let observations = gaussian::observations(problem, fitted(&fit)?)?;
+        let (own, family) = (fitted(&fit)?, problem.options.family);
+        let marginal = family.distribution().filter(|_| own.fitter == Some(Fitter::Gee));
+        let conditional = marginal.map(|kind| counts::conditional(problem, own, kind)).transpose()?;
+        let observations = match family.distribution().filter(|_| family != Family::Autologistic) {
+            None => gaussian::observations(problem, own)?,
+            Some(kind) => counts::observations(problem, conditional.as_ref().unwrap_or(own), kind)?,
+        };
         let header = Header {
             version: env!("CARGO_PKG_VERSION").into(),
             source: problem.source.clone(),
@@ -43,6 +51,7 @@ impl Model {
             frame: problem.frame.clone(),
             bounds: problem.bounds.clone(),
             fit,
+            conditional,
         };
         Self::assemble(header, observations)
     }
@@ -50,10 +59,16 @@ impl Model {
     /// Checks that the parts go together, as those from a file may not.
     pub(crate) fn assemble(header: Header, observations: Observations) -> Result<Self> {
         let (fit, q, coords) = (&header.fit, header.design.names().len(), header.options.coords.len());
-        let Fitted { coefficients, coefficient_covariance: rows, covariance, .. } = fitted(fit)?;
-        covariance.validate()?;
+        let Fitted { coefficients, coefficient_covariance: rows, covariance, .. } =
+            header.conditional.as_ref().unwrap_or(fitted(fit)?);
+        let lattice = header.options.family == Family::Autologistic;
+        if !lattice {
+            covariance.validate()?;
+        }
+        let (columns, q) = (q, q + usize::from(lattice));
         let p = fit.names.len();
-        let agree = [coefficients.len(), rows.len(), observations.design().ncols()] == [q; 3]
+        let agree = [coefficients.len(), rows.len(), fitted(fit)?.coefficients.len()] == [q; 3]
+            && observations.design().ncols() == columns
             && rows.iter().all(|row| row.len() == q)
             && p >= q
             && fit.best().is_some()
@@ -79,14 +94,14 @@ impl Model {
         &self.header.options
     }
 
+    /// The covariance that predictions use.
+    pub(crate) fn field(&self) -> &farmer_covariance::Covariance {
+        &self.header.conditional.as_ref().unwrap_or(self.fitted()).covariance
+    }
+
     /// The recommended estimate on its natural scale.
     pub fn fitted(&self) -> &Fitted {
         self.header.fit.model.as_ref().expect("checked when the model was assembled")
-    }
-
-    /// The columns that a table of targets must have.
-    pub fn columns(&self) -> Vec<String> {
-        [self.header.options.coords.clone(), self.header.design.predictor_columns()].concat()
     }
 }
 

@@ -8,7 +8,8 @@ use farmer_meta::{Lambda, PoolOptions, ShacKernel, ShacOptions};
 use farmer_table::Formula;
 use serde::{Deserialize, Serialize};
 
-use crate::{Correction, Error, Kernel, Result};
+use crate::choice::choice;
+use crate::{Correction, Error, Family, Fitter, Kernel, Link, Result};
 
 /// Data of up to this many locations are fitted whole, unless an option says otherwise.
 const WHOLE_UP_TO: usize = 500;
@@ -24,6 +25,14 @@ pub struct Options {
     pub coords: Vec<String>,
     /// Whether those are longitude and latitude in degrees. Distances are then in km.
     pub lonlat: bool,
+    /// The distribution of the response.
+    pub family: Family,
+    /// The column of binomial trials. Without it, each row is one trial.
+    pub trials: Option<String>,
+    /// The link, which if given must be the family's.
+    pub link: Option<Link>,
+    /// How the field behind counts is integrated out; by Laplace if not given.
+    pub fitter: Option<Fitter>,
     /// The kernel, or up to three to nest, from the shortest scale to the longest.
     pub kernel: Vec<Kernel>,
     /// κ, for the kernels that have one; 3/2 if not given.
@@ -72,6 +81,10 @@ impl Default for Options {
             formula: String::new(),
             coords: vec![],
             lonlat: false,
+            family: Family::default(),
+            trials: None,
+            link: None,
+            fitter: None,
             kernel: vec![Kernel::default()],
             smoothness: None,
             anisotropic: false,
@@ -113,7 +126,7 @@ impl Options {
 
     /// The columns that a fit reads besides the formula's.
     pub(crate) fn other_columns(&self) -> Vec<String> {
-        self.coords.iter().chain(&self.block_column).cloned().collect()
+        self.coords.iter().chain(&self.trials).chain(&self.block_column).cloned().collect()
     }
 
     /// Checks all that can be checked without the data.
@@ -158,6 +171,7 @@ impl Options {
                 "{option} does not apply to --method {method}; leave out one or the other"
             ));
         }
+        self.validate_family()?;
         self.specification().map(drop)
     }
 
@@ -229,41 +243,6 @@ impl Options {
 fn given<const N: usize>(options: [(bool, &'static str); N]) -> Vec<&'static str> {
     options.into_iter().filter_map(|(given, name)| given.then_some(name)).collect()
 }
-
-/// Defines an option that is one of several words, with its spelling for text and for serde.
-macro_rules! choice {
-    ($(#[$attribute:meta])* $name:ident, $what:literal { $($(#[$doc:meta])* $variant:ident = $word:literal,)* }) => {
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-        $(#[$attribute])*
-        #[non_exhaustive]
-        pub enum $name {
-            $($(#[$doc])* #[serde(rename = $word)] $variant,)*
-        }
-
-        impl $name {
-            /// The words that [`FromStr`](std::str::FromStr) reads.
-            pub const NAMES: &[&str] = &[$($word),*];
-        }
-
-        impl std::fmt::Display for $name {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.pad(match self { $(Self::$variant => $word,)* })
-            }
-        }
-
-        impl std::str::FromStr for $name {
-            type Err = crate::Error;
-
-            fn from_str(text: &str) -> crate::Result<Self> {
-                match text {
-                    $($word => Ok(Self::$variant),)*
-                    _ => Err(crate::Error::Input(format!("there is no {} `{text}`; choose from {}", $what, Self::NAMES.join(", ")))),
-                }
-            }
-        }
-    };
-}
-pub(crate) use choice;
 
 choice! {
     /// An estimator.

@@ -1,21 +1,23 @@
 //! Predictions at new sites.
 
-use farmer_table::Table;
+use farmer_glgm::autologistic::Lattice;
+use farmer_table::{Design, Table};
 use farmer_vecchia::{Kriging, Trend};
 use ndarray::{Array1, Array2, Zip};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
-use statrs::function::erf::erfc;
 
-use crate::options::choice;
+use crate::choice::choice;
 use crate::problem::Rows;
-use crate::{Error, Model, Problem, Result, memory};
+use crate::scale::Scale;
+use crate::{Error, Family, Model, Problem, Result, memory};
 
-/// The 97.5% point of the normal distribution.
-const Z: f64 = 1.959_963_984_540_054;
 const DEFAULT_NEIGHBOURS: usize = 63;
+/// Each count says less of the field than a measurement does, so more of them matter.
+const COUNT_NEIGHBOURS: usize = 127;
 /// Kriging uses all the data up to this many locations, and whenever the fit did.
 const EXACT_UP_TO: usize = 1000;
 
@@ -40,8 +42,13 @@ pub struct PredictOptions {
     pub target: Target,
     /// A threshold, for the probability of exceeding it.
     pub exceeds: Option<f64>,
-    /// The observations that each target draws on. By default all of them for small data, and 63 otherwise.
+    /// The observations that each target draws on. By default all of them for small data, and
+    /// otherwise 63, or 127 for counts.
     pub neighbours: Option<usize>,
+    /// For counts, describes the logit or the log rate in place of the prevalence or the rate.
+    pub latent: bool,
+    /// For a Poisson model, applies each target's offset, which turns the rate into an expected count.
+    pub with_offset: bool,
 }
 
 /// Predictions for the rows of a table that have no missing value.
@@ -65,8 +72,15 @@ pub struct Predictions {
 /// A model made ready to predict any number of tables.
 pub struct Predictor<'a> {
     model: &'a Model,
-    kriging: Kriging<'a>,
+    source: Source<'a>,
     options: PredictOptions,
+    design: Design,
+    scale: Scale,
+}
+
+enum Source<'a> {
+    Kriging(Box<Kriging<'a>>),
+    Lattice(Lattice),
 }
 
 impl Model {
@@ -78,17 +92,55 @@ impl Model {
         if options.neighbours.is_some_and(|count| !(1..=2000).contains(&count)) {
             return Err(Error::input("--neighbours must be from 1 to 2000"));
         }
+        let family = self.options().family;
+        let scale = Scale(family.distribution().filter(|_| !options.latent));
+        if options.latent && family.distribution().is_none() {
+            return Err(Error::input("--latent is for binomial and Poisson models; leave it out"));
+        }
+        if options.with_offset && family != Family::Poisson {
+            return Err(Error::input(
+                "--with-offset is for Poisson models; the others always apply their offset",
+            ));
+        }
+        if scale.0.zip(options.exceeds).is_some_and(|(kind, threshold)| !kind.link(threshold).is_finite()) {
+            return Err(Error::input("--exceeds needs a prevalence between 0 and 1, or a positive rate"));
+        }
+        let usual = if family == Family::Gaussian { DEFAULT_NEIGHBOURS } else { COUNT_NEIGHBOURS };
         let exact = self.observations.sites().len() <= EXACT_UP_TO || self.fit().recommended == "exact";
-        let neighbours =
-            options.neighbours.or((!exact).then_some(DEFAULT_NEIGHBOURS.max(self.options().neighbours)));
+        let neighbours = options.neighbours.or((!exact).then_some(usual.max(self.options().neighbours)));
         let trend = Trend::new(self.coefficients.view(), self.coefficient_covariance.view());
-        let kriging = Kriging::new(&self.observations, &self.fitted().covariance, trend, neighbours)?;
-        Ok(Predictor { model: self, kriging, options: options.clone() })
+        let source = match family {
+            Family::Autologistic => {
+                Source::Lattice(Lattice::new(self.observations.sites(), self.options().lattice_neighbours())?)
+            }
+            _ => {
+                Source::Kriging(Box::new(Kriging::new(&self.observations, self.field(), trend, neighbours)?))
+            }
+        };
+        Ok(Predictor {
+            model: self,
+            source,
+            options: options.clone(),
+            design: self.design_for(options),
+            scale,
+        })
+    }
+
+    /// The formula as it applies to targets. A rate is for one unit of exposure, and so has no offset.
+    pub(crate) fn design_for(&self, options: &PredictOptions) -> Design {
+        let (design, rate) =
+            (self.header.design.clone(), self.options().family == Family::Poisson && !options.with_offset);
+        if rate { design.without_offset() } else { design }
     }
 }
 
 impl Predictor<'_> {
-    /// Applies the fitted formula to a table with the model's [columns](Model::columns), and predicts its rows.
+    /// The columns that a table of targets must have.
+    pub fn columns(&self) -> Vec<String> {
+        [self.model.options().coords.clone(), self.design.predictor_columns()].concat()
+    }
+
+    /// Applies the fitted formula to a table with those [columns](Self::columns), and predicts its rows.
     pub fn predict(&self, table: &Table) -> Result<Predictions> {
         let (targets, rows) = self.targets(table)?;
         self.at(&targets, rows)
@@ -102,6 +154,9 @@ impl Predictor<'_> {
     /// Draws all the rows of a table jointly, given the data. The result has a row for each draw,
     /// and a column for each of the [`rows`](Predictions::rows) that [`predict`](Self::predict) gives.
     pub fn draws(&self, table: &Table, count: usize, seed: u64) -> Result<Array2<f64>> {
+        let Source::Kriging(kriging) = &self.source else {
+            return Err(Error::input("an autologistic model has no field to draw; leave out --draws"));
+        };
         let (targets, _) = self.targets(table)?;
         let bytes = targets.sites.len() as f64 * (8.0 * count as f64 + 600.0);
         memory::require(
@@ -109,54 +164,51 @@ impl Predictor<'_> {
             &format!("drawing {} targets {count} times", targets.sites.len()),
             "ask for fewer --draws or targets",
         )?;
-        let mut draws =
-            self.kriging.draws(&targets.sites, targets.matrix.view(), count, seed)? + &targets.offset;
+        let mut draws = kriging.draws(&targets.sites, targets.matrix.view(), count, seed)? + &targets.offset;
         let (deviation, mut rng) = (self.own_variance().sqrt(), ChaCha8Rng::seed_from_u64(seed));
         // The signal's draws use the streams from 0 upwards.
         rng.set_stream(u64::MAX);
         draws
             .iter_mut()
             .zip(StandardNormal.sample_iter(rng))
-            .for_each(|(value, error): (_, f64)| *value += deviation * error);
+            .for_each(|(value, error): (_, f64)| *value = self.scale.apply(*value + deviation * error));
         Ok(draws)
     }
 
     fn targets(&self, table: &Table) -> Result<(Rows, Vec<usize>)> {
         let header = &self.model.header;
-        Rows::locate(table, header.design.apply(table)?, &header.options.coords, &header.frame)
+        Rows::locate(table, self.design.apply(table)?, &header.options.coords, &header.frame)
     }
 
     /// The variance that the target has beyond the signal's.
     fn own_variance(&self) -> f64 {
-        if self.options.target == Target::Observation { self.model.fitted().covariance.nugget } else { 0.0 }
+        if self.options.target == Target::Observation { self.model.field().nugget } else { 0.0 }
     }
 
     fn at(&self, targets: &Rows, rows: Vec<usize>) -> Result<Predictions> {
-        let kriged = self.kriging.predict(&targets.sites, targets.matrix.view())?;
-        let (mean, sd) = (kriged.mean + &targets.offset, (kriged.variance + self.own_variance()).sqrt());
-        if !mean.iter().chain(&sd).all(|value| value.is_finite()) {
+        let (mut centre, variance) = match &self.source {
+            Source::Kriging(kriging) => kriging
+                .predict(&targets.sites, targets.matrix.view())
+                .map(|found| (found.mean, found.variance))?,
+            Source::Lattice(lattice) => self.model.given_neighbours(lattice, targets),
+        };
+        let spread = (variance + self.own_variance()).sqrt();
+        if self.design.formula().has_offset() {
+            centre += &targets.offset;
+        }
+        let described: Vec<[f64; 4]> =
+            (0..rows.len()).into_par_iter().map(|i| self.scale.describe(centre[i], spread[i])).collect();
+        if !described.as_flattened().iter().all(|value| value.is_finite()) {
             return Err(Error::input(
                 "a prediction overflows; check the targets for absurdly large covariates",
             ));
         }
         let above = |threshold: f64| {
-            Zip::from(&mean).and(&sd).map_collect(|&mean, &sd| exceedance(mean, sd, threshold))
+            Zip::from(&centre)
+                .and(&spread)
+                .map_collect(|&centre, &sd| self.scale.exceedance(centre, sd, threshold))
         };
-        Ok(Predictions {
-            rows,
-            lower: &mean - Z * &sd,
-            upper: &mean + Z * &sd,
-            p_exceeds: self.options.exceeds.map(above),
-            mean,
-            sd,
-        })
-    }
-}
-
-fn exceedance(mean: f64, sd: f64, threshold: f64) -> f64 {
-    if sd > 0.0 {
-        0.5 * erfc((threshold - mean) / (sd * std::f64::consts::SQRT_2))
-    } else {
-        f64::from(mean > threshold)
+        let [mean, sd, lower, upper] = [0, 1, 2, 3].map(|k| described.iter().map(|row| row[k]).collect());
+        Ok(Predictions { rows, mean, sd, lower, upper, p_exceeds: self.options.exceeds.map(above) })
     }
 }

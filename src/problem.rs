@@ -30,6 +30,7 @@ pub(crate) struct Rows {
     pub(crate) offset: Array1<f64>,
     /// Empty for rows that are only to be predicted.
     pub(crate) response: Array1<f64>,
+    pub(crate) trials: Option<Array1<f64>>,
 }
 
 impl Rows {
@@ -39,6 +40,7 @@ impl Rows {
             matrix: self.matrix.select(Axis(0), rows),
             offset: self.offset.select(Axis(0), rows),
             response: self.response.select(Axis(0), rows),
+            trials: self.trials.as_ref().map(|trials| trials.select(Axis(0), rows)),
         }
     }
 
@@ -63,8 +65,26 @@ impl Rows {
             rows = kept.iter().map(|&i| rows[i]).collect();
         }
         let sites = frame.sites(points.view()).map_err(|error| misplaced(table, coords, &rows, error))?;
-        Ok((Self { sites, matrix, offset, response }, rows))
+        Ok((Self { sites, matrix, offset, response, trials: None }, rows))
     }
+
+    /// As [`locate`](Self::locate), for rows with a response and any trials.
+    fn observe(
+        table: &Table,
+        coded: farmer_table::Frame,
+        options: &Options,
+        frame: &Frame,
+    ) -> Result<(Self, Vec<usize>)> {
+        let (mut rows, kept) = Self::locate(table, coded, &options.coords, frame)?;
+        let trials = options.trials.as_ref().map(|name| table.numbers(name)).transpose()?;
+        rows.trials = trials.map(|trials| trials.select(Axis(0), &kept));
+        Ok((rows, kept))
+    }
+}
+
+/// The table less some of its rows, which are listed in ascending order.
+fn without(table: &Table, rows: &[usize]) -> Table {
+    table.select(&(0..table.rows()).filter(|row| rows.binary_search(row).is_err()).collect::<Vec<_>>())
 }
 
 fn coordinates(table: &Table, coords: &[String], rows: &[usize]) -> Result<Array2<f64>> {
@@ -93,6 +113,17 @@ impl Problem {
         options.validate()?;
         let (design, coded) =
             Design::learn(&Formula::parse(&options.formula)?, table, &options.other_columns())?;
+        let untried = options.check_counts(table, &design, &coded)?;
+        if let Some(&first) = untried.first() {
+            let mut problem = Self::new(&without(table, &untried), options)?;
+            let (count, first) = (untried.len(), table.place(first));
+            problem.notes.push(format!(
+                "dropped {count} of {} rows for having zero trials (first at {first})",
+                table.rows()
+            ));
+            problem.dropped += count;
+            return Ok(problem);
+        }
         let points = coordinates(table, &options.coords, &coded.rows)?;
         let frame =
             if options.lonlat { Frame::sphere(points.view()) } else { Frame::euclidean(points.ncols()) };
@@ -115,7 +146,7 @@ impl Problem {
             ));
         }
         let dropped = coded.dropped;
-        let (rows, kept) = Rows::locate(table, coded, &options.coords, &frame)?;
+        let (rows, kept) = Rows::observe(table, coded, options, &frame)?;
         let labels = options.block_column.as_ref().map(|column| table.labels(column)).transpose()?;
         let regions =
             labels.map(|labels| (kept.iter().filter_map(|&row| labels.codes[row]).collect(), labels.levels));
@@ -134,8 +165,17 @@ impl Problem {
 
     /// The complete rows of another table with the same columns, coded as this problem's are. It serves as test data.
     pub fn recode(&self, table: &Table) -> Result<Self> {
-        let (rows, kept) =
-            Rows::locate(table, self.design.apply_with_response(table)?, &self.options.coords, &self.frame)?;
+        let trials = self.options.trials.as_ref().map(|name| table.numbers(name)).transpose()?;
+        let unknown = trials.iter().flat_map(|trials| (0..trials.len()).filter(|&row| trials[row].is_nan()));
+        let (coded, mut unusable) = (self.design.apply_with_response(table)?, unknown.collect::<Vec<_>>());
+        if unusable.is_empty() {
+            unusable = self.options.check_counts(table, &self.design, &coded)?;
+        }
+        if !unusable.is_empty() {
+            let rest = self.recode(&without(table, &unusable))?;
+            return Ok(Self { dropped: rest.dropped + unusable.len(), ..rest });
+        }
+        let (rows, kept) = Rows::observe(table, coded, &self.options, &self.frame)?;
         let (source, dropped, notes) =
             (table.source().into(), table.rows() - kept.len(), table.notes().to_vec());
         Ok(Self { source, dropped, notes, regions: None, ..self.with_rows(rows) })
@@ -170,7 +210,15 @@ impl Problem {
     /// The same data under other options, which must read the same columns in the same way.
     pub fn with_options(self, options: &Options) -> Result<Self> {
         options.validate()?;
-        let reading = |options: &Options| (options.formula.clone(), options.coords.clone(), options.lonlat);
+        let reading = |options: &Options| {
+            (
+                options.formula.clone(),
+                options.coords.clone(),
+                options.lonlat,
+                options.family,
+                options.trials.clone(),
+            )
+        };
         let other_regions =
             options.block_column.is_some() && options.block_column != self.options.block_column;
         if other_regions || reading(options) != reading(&self.options) {
@@ -210,7 +258,17 @@ impl Problem {
         self.rows.response.view()
     }
 
-    /// The number of rows dropped for a missing value.
+    /// The sum of each row's offsets.
+    pub fn offset(&self) -> ArrayView1<'_, f64> {
+        self.rows.offset.view()
+    }
+
+    /// The trials of each row: one, unless the options name a column.
+    pub fn trials(&self) -> Array1<f64> {
+        self.rows.trials.clone().unwrap_or_else(|| Array1::ones(self.len()))
+    }
+
+    /// The number of rows dropped for a missing value or for zero trials.
     pub fn dropped(&self) -> usize {
         self.dropped
     }

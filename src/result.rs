@@ -6,7 +6,7 @@ use farmer_covariance::Covariance;
 use farmer_meta::{Heterogeneity, Shac};
 use serde::{Deserialize, Serialize};
 
-use crate::{Block, Correction, Estimate};
+use crate::{Block, Correction, Estimate, Family, Fitter};
 
 /// All that a fit found. It serialises to the JSON of `farmer fit --json`, and displays as the printed summary.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -16,7 +16,7 @@ pub struct Fit {
     pub format: u32,
     /// The rows used.
     pub n: usize,
-    /// The rows dropped for a missing value.
+    /// The rows dropped for a missing value or for zero trials.
     pub dropped_rows: usize,
     /// The parameters on their working scale: coefficients, then those of the covariance.
     pub names: Vec<String>,
@@ -44,17 +44,21 @@ pub struct Fit {
 pub struct Fitted {
     /// The formula.
     pub formula: String,
+    /// The distribution of the response.
+    pub family: Family,
+    /// For counts, the fitter of the blocks or of an exact fit. A joint fit is always by Laplace.
+    pub fitter: Option<Fitter>,
     /// The bias correction that was asked for.
     pub correction: Correction,
     /// The number of distinct locations.
     pub locations: usize,
     /// The neighbours of each site, if the likelihood was the nearest-neighbour one.
     pub neighbours: Option<usize>,
-    /// β, with zero for a coefficient that the data cannot identify.
+    /// β, with zero for a coefficient that the data cannot identify. The autologistic ψ follows it.
     pub coefficients: Vec<f64>,
     /// The model-based covariance of β, by rows.
     pub coefficient_covariance: Vec<Vec<f64>>,
-    /// The kernels and the nugget.
+    /// The kernels and the nugget. An autologistic model has none.
     pub covariance: Covariance,
 }
 

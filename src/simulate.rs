@@ -1,6 +1,7 @@
 //! Simulated data sets with a known truth.
 
 use farmer_covariance::{Covariance, Kernel, Simulator, Structure};
+use farmer_glgm::autologistic::gibbs;
 use farmer_spatial::Sites;
 use farmer_table::{Column, Table};
 use ndarray::{Array1, Array2};
@@ -8,12 +9,26 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
-use crate::{Error, Result, memory};
+use crate::{Error, Family, Result, memory};
 
-/// Sites uniform on a square, with y = β₀ + β₁x + β₂x2 + … + S + e and each covariate N(0, 0.5²).
+/// Sites uniform on a square, with β₀ + β₁x + β₂x2 + … + S + e as the response, or as the logit or
+/// the log mean of a count. Each covariate is N(0, 0.5²).
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Simulation {
+    /// The distribution of the response.
+    pub family: Family,
+    /// The trials at each site, if that is binomial.
+    pub trials: u32,
+    /// For the autologistic family, which takes these in place of the sites and the covariance: the
+    /// columns and rows of cells, ψ, whether corners touch too, and the sweeps of the Gibbs sampler.
+    pub lattice: [usize; 2],
+    /// See [`lattice`](Self::lattice).
+    pub psi: f64,
+    /// See [`lattice`](Self::lattice).
+    pub diagonal: bool,
+    /// See [`lattice`](Self::lattice).
+    pub sweeps: usize,
     /// The number of sites.
     pub n: usize,
     /// The side of the square.
@@ -30,7 +45,7 @@ pub struct Simulation {
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Simulated {
-    /// The named columns: `east`, `north`, the covariates and `y`.
+    /// The named columns: `east`, `north`, the covariates, `y` and any `trials`.
     pub columns: Vec<(String, Array1<f64>)>,
 }
 
@@ -39,7 +54,19 @@ impl Simulation {
     /// an exponential kernel with σ² = 1, φ = 0.15 and τ² = 0.1.
     pub fn standard(n: usize) -> Self {
         let covariance = Covariance::new(Structure::new(Kernel::Exponential, 1.0, 0.15), 0.1);
-        Self { n, side: 30.0 * (n as f64 / 20_000.0).sqrt(), beta: vec![1.0, 1.0], covariance, exact: false }
+        Self {
+            family: Family::Gaussian,
+            trials: 40,
+            lattice: [100, 100],
+            psi: 0.4,
+            diagonal: false,
+            sweeps: 200,
+            n,
+            side: 30.0 * (n as f64 / 20_000.0).sqrt(),
+            beta: vec![1.0, 1.0],
+            covariance,
+            exact: false,
+        }
     }
 
     /// One data set. It depends on the seed alone.
@@ -49,36 +76,49 @@ impl Simulation {
 
     /// Endless data sets at one set of sites, which share the cost of the factorisation.
     pub fn replicates(&self, seed: u64) -> Result<impl Iterator<Item = Simulated>> {
-        if self.n == 0
-            || !(self.side > 0.0 && self.side < 1e100)
-            || self.beta.is_empty()
-            || !self.beta.iter().all(|b| b.abs() < 1e100)
-        {
+        let (lattice, [across, down]) = (self.family == Family::Autologistic, self.lattice);
+        let n = if lattice { across.saturating_mul(down) } else { self.n };
+        let finite = self.beta.iter().chain([&self.psi, &self.side]).all(|value| value.abs() < 1e100);
+        if n == 0 || self.side <= 0.0 || self.beta.is_empty() || !finite {
             return Err(Error::input(
                 "a simulation needs at least one site, a positive side and finite coefficients",
             ));
         }
-        let n = self.n as f64;
-        let (bytes, remedy) =
-            if self.exact { (8.0 * n * n, "leave out --exact") } else { (700.0 * n, "use fewer sites") };
-        memory::require(bytes, &format!("simulating {} sites", self.n), remedy)?;
+        let (each, remedy) =
+            if self.exact { (8.0 * n as f64, "leave out --exact") } else { (700.0, "use fewer sites") };
+        memory::require(each * n as f64, &format!("simulating {n} sites"), remedy)?;
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
-        let sites =
-            Sites::new(Array2::from_shape_simple_fn((self.n, 2), || self.side * rng.random::<f64>()))?;
-        let simulator = if self.exact { Simulator::exact } else { Simulator::new }(&self.covariance, &sites)?;
+        let place = |(i, axis): (usize, usize)| match lattice {
+            true => (1 + [i % across, i / across][axis]) as f64,
+            false => self.side * rng.random::<f64>(),
+        };
+        let (sites, simulator) = (
+            Sites::new(Array2::from_shape_fn((n, 2), place))?,
+            if self.exact { Simulator::exact } else { Simulator::new },
+        );
+        let simulator = (!lattice).then(|| simulator(&self.covariance, &sites)).transpose()?;
         Ok(std::iter::repeat_with(move || {
             let axes = ["east", "north"]
                 .into_iter()
                 .zip(0..)
                 .map(|(name, axis)| (name.into(), sites.points().column(axis).to_owned()));
             let mut columns: Vec<_> = axes.collect();
-            let mut y = simulator.draw(&mut rng) + self.beta[0];
+            let mut y = simulator.as_ref().map_or_else(|| Array1::zeros(n), |field| field.draw(&mut rng))
+                + self.beta[0];
             for (j, &coefficient) in self.beta.iter().enumerate().skip(1) {
-                let x = Array1::from_shape_simple_fn(self.n, || 0.5 * rng.sample::<f64, _>(StandardNormal));
+                let x = Array1::from_shape_simple_fn(n, || 0.5 * rng.sample::<f64, _>(StandardNormal));
                 y.scaled_add(coefficient, &x);
                 columns.push((if j == 1 { "x".into() } else { format!("x{j}") }, x));
             }
+            let trials = (self.family == Family::Binomial).then_some(f64::from(self.trials));
+            if lattice {
+                let trend = y.into_shape_with_order((down, across)).expect("a value a cell");
+                y = gibbs(trend.view(), self.psi, self.diagonal, self.sweeps, &mut rng).into_flat();
+            } else if let Some(kind) = self.family.distribution() {
+                y.mapv_inplace(|eta| kind.draw(kind.mean(eta.min(700.0)), trials.unwrap_or(1.0), &mut rng));
+            }
             columns.push(("y".into(), y));
+            columns.extend(trials.map(|trials| ("trials".into(), Array1::from_elem(n, trials))));
             Simulated { columns }
         }))
     }

@@ -1,6 +1,6 @@
 //! From the options to a covariance model, and from pooled estimates back to one.
 
-use farmer_blockfit::Specification;
+use farmer_blockfit::{Specification, Status};
 use farmer_covariance::{Covariance, Parameter, Structure};
 
 use crate::{Block, Error, Estimate, Options, Result, Smoothness};
@@ -76,15 +76,33 @@ pub(crate) fn pooled_covariance(
     estimate: &Estimate,
     blocks: &[Block],
 ) -> Covariance {
-    let mut covariance = specification.template().clone();
     let first = estimate.parameters.len() - specification.free().len();
-    for (j, &parameter) in (first..).zip(specification.free()) {
-        let median = || {
-            let mut values: Vec<f64> = blocks.iter().filter_map(|block| block.estimate[j]).collect();
-            values.sort_by(f64::total_cmp);
-            values.get(values.len() / 2).copied()
-        };
-        match estimate.parameters[j].estimate.or_else(median) {
+    assemble(specification, |j| estimate.parameters[first + j].estimate.or_else(|| median(blocks, first + j)))
+}
+
+/// The covariance model at the medians of the blocks that estimate one, if there are any.
+pub(crate) fn median_covariance(specification: &Specification, blocks: &[Block]) -> Option<Covariance> {
+    let sound: Vec<Block> =
+        blocks.iter().filter(|block| block.status <= Status::Separated).cloned().collect();
+    let first = sound.first()?.estimate.len() - specification.free().len();
+    // A nugget at zero has no logarithm, and would otherwise go uncounted.
+    let at_zero = |j: usize| sound.iter().filter(|block| block.estimate[j].is_none()).count();
+    let mostly_zero =
+        |j: usize| specification.free()[j] == Parameter::Nugget && 2 * at_zero(first + j) > sound.len();
+    Some(assemble(specification, |j| median(&sound, first + j).filter(|_| !mostly_zero(j))))
+}
+
+fn median(blocks: &[Block], parameter: usize) -> Option<f64> {
+    let mut values: Vec<f64> = blocks.iter().filter_map(|block| block.estimate[parameter]).collect();
+    values.sort_by(f64::total_cmp);
+    values.get(values.len() / 2).copied()
+}
+
+/// The model with these working values of its free parameters.
+fn assemble(specification: &Specification, value: impl Fn(usize) -> Option<f64>) -> Covariance {
+    let mut covariance = specification.template().clone();
+    for (j, &parameter) in specification.free().iter().enumerate() {
+        match value(j) {
             Some(value) => covariance.set_working(parameter, value),
             None if matches!(parameter, Parameter::Variance(_) | Parameter::Nugget) => {
                 covariance.set(parameter, 0.0)

@@ -4,10 +4,10 @@ use std::fmt::{self, Display, Formatter};
 
 use farmer_blockfit::Status;
 use farmer_covariance::Parameter as Known;
-use farmer_meta::Parameter;
+use farmer_meta::{MonteCarlo, Parameter};
 
 use crate::result::coefficient_count;
-use crate::{Correction, Estimate, Fit, Fitted};
+use crate::{Correction, Estimate, Family, Fit, Fitted, Fitter};
 
 /// A number to that many significant digits, with an exponent only if it is very large or small.
 pub fn significant(value: f64, digits: usize) -> String {
@@ -90,16 +90,30 @@ impl Fit {
         };
         let kernels: Vec<&str> =
             model.covariance.structures.iter().map(|structure| structure.kernel.name()).collect();
-        let correction = match model.correction {
-            Correction::Mean => "mean bias correction (REML)".into(),
-            Correction::None => "maximum likelihood".into(),
-            other => format!("{other} correction"),
+        let correction = match (model.correction, model.family == Family::Gaussian) {
+            (Correction::Mean, true) => "mean bias correction (REML)".into(),
+            (Correction::Mean, false) => "mean bias correction".into(),
+            (Correction::None, true) => "maximum likelihood".into(),
+            (Correction::None, false) => "no bias correction".into(),
+            (other, _) => format!("{other} correction"),
         };
         writeln!(f, "Model  {}", model.formula)?;
-        writeln!(f, "       Gaussian, {} kernel, {correction}", kernels.join(" + "))?;
+        let family = match model.fitter {
+            Some(Fitter::Gee) => format!(
+                "{}, {} link, by gee (population-averaged coefficients)",
+                model.family,
+                model.family.link()
+            ),
+            Some(fitter) => format!("{}, {} link, by {fitter}", model.family, model.family.link()),
+            None if kernels.is_empty() => "autologistic, by pseudo-likelihood".into(),
+            None => "Gaussian".into(),
+        };
+        let kernel =
+            if kernels.is_empty() { String::new() } else { format!(" {} kernel,", kernels.join(" + ")) };
+        writeln!(f, "       {family},{kernel} {correction}")?;
         write!(f, "Data   {} rows at {} locations", self.n, model.locations)?;
         if self.dropped_rows > 0 {
-            write!(f, "; {} dropped for a missing value", self.dropped_rows)?;
+            write!(f, "; {} dropped", self.dropped_rows)?;
         }
         writeln!(f, "{}", if self.lonlat { "; distances in km" } else { "" })
     }
@@ -126,11 +140,37 @@ impl Fit {
                 .unwrap_or_default();
             rows.push(vec![name.into(), natural.estimate(), se, natural.interval()]);
         }
-        if let Some(model) = &self.model {
+        if let Some(model) = self.model.as_ref().filter(|model| !model.covariance.structures.is_empty()) {
             rows.push(vec![]);
             rows.extend(covariance_rows(model, &best.parameters[listed..]));
         }
-        f.write_str(&aligned(&rows, |j| j == 3))
+        f.write_str(&aligned(&rows, |j| j == 3))?;
+        self.monte_carlo(f, best)
+    }
+
+    /// The Monte Carlo error of the estimate, or else that of the blocks.
+    fn monte_carlo(&self, f: &mut Formatter<'_>, best: &Estimate) -> fmt::Result {
+        if let Some(MonteCarlo { draws, effective_size, redraws, se, .. }) = &best.monte_carlo {
+            let shares = se
+                .iter()
+                .zip(&best.parameters)
+                .filter_map(|(error, parameter)| Some((*error)? / parameter.se?));
+            let share = 100.0 * shares.fold(0.0, f64::max);
+            writeln!(
+                f,
+                "  Monte Carlo error at most {share:.1}% of a standard error: {draws} draws, effective size {effective_size:.0}, {redraws} redraws"
+            )?;
+        }
+        let sampled: Vec<&MonteCarlo> =
+            self.blocks.iter().filter_map(|block| block.monte_carlo.as_ref()).collect();
+        let Some(first) = sampled.first() else { return Ok(()) };
+        let least = sampled.iter().map(|block| block.effective_size).fold(f64::MAX, f64::min);
+        let redraws = sampled.iter().fold(0, |sum, block| block.redraws.saturating_add(sum));
+        writeln!(
+            f,
+            "\nMonte Carlo in the blocks: {} draws each, effective size at least {least:.0}, {redraws} redraws in all",
+            first.draws
+        )
     }
 
     fn pooled(&self, f: &mut Formatter<'_>) -> fmt::Result {

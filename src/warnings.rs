@@ -26,6 +26,21 @@ pub(crate) fn of_blocks(fit: &Fit) -> Vec<String> {
             "{count} of {total} blocks did not converge; bar, fem and rem use their last values"
         ));
     }
+    if let count @ 1.. = with(Status::FewEvents).count() {
+        let source = match fit.blocks.iter().any(|block| block.status <= Status::Separated) {
+            true => "that of the other blocks",
+            false => "a rough guess; larger blocks would do better",
+        };
+        warnings.push(format!(
+            "{count} of {total} blocks have too few events for a covariance of their own; they count towards the coefficients, under {source}"
+        ));
+    }
+    if let count @ 1.. = with(Status::NoRoot).count() {
+        warnings.push(format!("the equations of this correction have no solution in {count} of {total} blocks, which use the mean correction"));
+    }
+    if let count @ 1.. = with(Status::Separated).count() {
+        warnings.push(format!("the covariates separate the counts in {count} of {total} blocks, which Firth's penalty keeps finite"));
+    }
     for (status, trouble) in [
         (Status::UnboundedRange, "cannot identify the range, only its ratio to the variance"),
         (Status::NoSpatialSignal, "show no spatial correlation"),
@@ -38,7 +53,8 @@ pub(crate) fn of_blocks(fit: &Fit) -> Vec<String> {
         }
     }
     if let Some(j) = fit.names.iter().position(|name| name == "log_tau2") {
-        let fitted = || fit.blocks.iter().filter(|block| block.status != Status::Failed);
+        let fitted =
+            || fit.blocks.iter().filter(|block| !matches!(block.status, Status::Failed | Status::FewEvents));
         let at_zero = fitted().filter(|block| block.information[j][j] == 0.0).count();
         let vague = fitted().filter(|block| block.information[j][j] < 4.0).count();
         if many(at_zero) {
@@ -88,6 +104,17 @@ pub(crate) fn of_whole(
             "the fit did not converge in {} steps, so its estimates may be wrong; try --start, --fix or a simpler kernel",
             whole.block.iterations
         )),
+        Status::Separated => warnings.push(
+            "the covariates separate the counts, so the likelihood has no maximum; Firth's penalty keeps the coefficients finite".into(),
+        ),
+        Status::NoRoot => warnings.push("the equations of this correction have no solution, so the mean correction was used".into()),
+        Status::Variational => warnings.push(
+            "the Laplace approximation ran away to a huge variance, as it does for rare events, so this fit maximises \
+             the variational bound in its place; that can understate the variances".into(),
+        ),
+        Status::ExpectedInformation => warnings.push(
+            "the observed information is not positive definite, so the standard errors come from a cruder approximation".into(),
+        ),
         Status::NoSpatialSignal => {
             warnings.push("the data show no spatial correlation, so the range is not identified and this is ordinary regression".into());
             return warnings;

@@ -1,6 +1,6 @@
 //! The designs, and how each is fitted.
 
-use farmer::{Correction, Options, Simulation};
+use farmer::{Correction, Family, Fitter, Options, Simulation};
 
 #[derive(Clone)]
 pub struct Case {
@@ -22,7 +22,7 @@ impl Case {
         let coefficients =
             ["(Intercept)", "x"].map(String::from).into_iter().zip(self.simulation.beta.clone());
         let others = covariance.parameters().into_iter().map(|p| (p.working_name(), covariance.working(p)));
-        coefficients.chain(others).collect()
+        coefficients.chain(others).chain([("psi".into(), self.simulation.psi)]).collect()
     }
 }
 
@@ -53,5 +53,31 @@ pub fn all() -> Vec<Case> {
         (case.simulation.side, case.options.blocks) = (side, Some(blocks));
         cases.push(case);
     }
+    for family in [Family::Binomial, Family::Poisson] {
+        let mut case = Case::new(format!("{family}-laplace"), 20_000, 100);
+        (case.simulation.family, case.options.family) = (family, family);
+        case.options.trials = (family == Family::Binomial).then(|| "trials".into());
+        cases.push(case.clone());
+        if family == Family::Binomial {
+            (case.name, case.replicates) = ("binomial-mcml".into(), 10);
+            (case.options.fitter, case.options.no_joint) = (Some(Fitter::Mcml), true);
+            cases.push(case);
+        }
+    }
+    for fitter in [Fitter::Laplace, Fitter::Mcml] {
+        let mut case = Case::new(format!("rare-{fitter}"), 2_000, 100);
+        let Case { simulation, options, .. } = &mut case;
+        (simulation.family, simulation.trials, simulation.beta) = (Family::Binomial, 20, vec![-6.0, 1.0]);
+        (simulation.covariance.structures[0].range, simulation.covariance.nugget) = (0.5, 0.0);
+        (options.family, options.trials, options.fitter) =
+            (Family::Binomial, Some("trials".into()), Some(fitter));
+        (options.blocks, options.no_joint) = (Some(20), fitter == Fitter::Mcml);
+        options.fix.insert("tau2".into(), 0.0);
+        cases.push(case);
+    }
+    let mut case = Case::new("lattice".into(), 250_000, 100);
+    (case.simulation.family, case.options.family) = (Family::Autologistic, Family::Autologistic);
+    (case.simulation.lattice, case.simulation.beta) = ([500, 500], vec![-0.2, 1.0]);
+    cases.push(case);
     cases
 }

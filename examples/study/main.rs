@@ -22,7 +22,8 @@ fn run(case: &Case, replicates: usize) -> Result<(), Box<dyn Error>> {
     let (mut tally, started) = (Tally::new(case.truth()), Instant::now());
     for (done, data) in case.simulation.replicates(SEED)?.take(replicates).enumerate() {
         eprint!("\r{}: {done} of {replicates} ", case.name);
-        tally.add(farmer::fit(&Problem::new(&data.table()?, &case.options)?, &()));
+        let problem = Problem::new(&data.table()?, &case.options)?;
+        tally.add(farmer::fit(&problem, &()));
     }
     eprintln!("\r{}: {replicates} replicates in {:.0} s", case.name, started.elapsed().as_secs_f64());
     println!("## {}\n\n{tally}", case.name);

@@ -6,7 +6,7 @@ use farmer::Kernel::{Exponential, Gaussian, Matern, PoweredExponential, Spherica
 use farmer::{Error, Kernel, Method, Options, Problem, Progress, Result, Smoothness, aligned, significant};
 use serde::Serialize;
 
-use crate::validate::predict;
+use crate::validate::score;
 use crate::{Folds, Scores};
 
 /// A model predicts worse than the best when its CRPS is higher by more than this many standard errors.
@@ -135,11 +135,8 @@ fn assess(problem: &Problem, options: &Options, folds: &Folds) -> Result<Candida
     let mut by_row = vec![Scores::default(); problem.len()];
     for fold in 0..folds.count() {
         let (train, held) = folds.split(fold);
-        let test = problem.select(&held);
-        let predictions = predict(&problem.select(&train), fit.clone(), &test)?;
-        held.iter()
-            .zip(Scores::each(&predictions, test.response()))
-            .for_each(|(&row, scores)| by_row[row] = scores);
+        let scores = score(&problem.select(&train), fit.clone(), &problem.select(&held))?;
+        held.iter().zip(scores).for_each(|(&row, scores)| by_row[row] = scores);
     }
     let parameters = fit.names.len() - model.coefficients.len();
     Ok(Candidate {

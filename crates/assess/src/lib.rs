@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod compare;
+mod counts;
 mod folds;
 mod scores;
 mod validate;

@@ -17,7 +17,7 @@ pub struct Scores {
     pub mae: f64,
     /// The root mean squared error.
     pub rmse: f64,
-    /// The continuous ranked probability score of the normal predictive distribution.
+    /// The continuous ranked probability score.
     pub crps: f64,
     /// The width of the 95% interval, plus 40 times the distance by which it misses.
     pub interval_score: f64,
@@ -26,7 +26,7 @@ pub struct Scores {
 }
 
 impl Scores {
-    /// Scores predictions against one true value for each.
+    /// Scores normal predictions against one true value for each.
     pub fn new(predictions: &Predictions, truth: ArrayView1<f64>) -> Self {
         Self::pooled(Self::each(predictions, truth))
     }
@@ -37,19 +37,24 @@ impl Scores {
     ) -> impl Iterator<Item = Self> + 'a {
         (0..truth.len().min(predictions.mean.len())).map(move |i| {
             let (error, sd) = (truth[i] - predictions.mean[i], predictions.sd[i]);
-            let miss = (predictions.lower[i] - truth[i]).max(truth[i] - predictions.upper[i]).max(0.0);
             let z = error / sd;
             let crps =
                 error * erf(z / SQRT_2) + sd * (2.0 * (-z * z / 2.0).exp() / TAU.sqrt() - PI.sqrt().recip());
-            Self {
-                n: 1,
-                mae: error.abs(),
-                rmse: error.abs(),
-                crps: if sd > 0.0 { crps } else { error.abs() },
-                interval_score: predictions.upper[i] - predictions.lower[i] + 40.0 * miss,
-                coverage: f64::from(miss == 0.0),
-            }
+            let crps = if sd > 0.0 { crps } else { error.abs() };
+            Self::one(truth[i], predictions.mean[i], crps, [predictions.lower[i], predictions.upper[i]])
         })
+    }
+
+    pub(crate) fn one(truth: f64, mean: f64, crps: f64, [lower, upper]: [f64; 2]) -> Self {
+        let (error, miss) = ((truth - mean).abs(), (lower - truth).max(truth - upper).max(0.0));
+        Self {
+            n: 1,
+            mae: error,
+            rmse: error,
+            crps,
+            interval_score: upper - lower + 40.0 * miss,
+            coverage: f64::from(miss == 0.0),
+        }
     }
 
     /// The scores of several sets of predictions taken together.

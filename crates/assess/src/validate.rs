@@ -2,9 +2,7 @@
 
 use std::fmt;
 
-use farmer::{
-    Error, Fit, Model, PredictOptions, Predictions, Problem, Progress, Result, aligned, significant,
-};
+use farmer::{Error, Fit, Model, PredictOptions, Problem, Progress, Result, aligned, significant};
 use serde::Serialize;
 
 use crate::{Folds, Scores};
@@ -22,9 +20,15 @@ pub struct Validation {
     pub warnings: Vec<String>,
 }
 
-/// Predicts `test` from `fit`, drawing on the rows of `train` alone.
-pub(crate) fn predict(train: &Problem, fit: Fit, test: &Problem) -> Result<Predictions> {
-    Model::new(train, fit)?.predictor(&PredictOptions::default())?.predict_problem(test)
+/// Scores each row of `test`, as `fit` predicts it from the rows of `train` alone.
+pub(crate) fn score(train: &Problem, fit: Fit, test: &Problem) -> Result<Vec<Scores>> {
+    let (distribution, mut options) = (train.options().family.distribution(), PredictOptions::default());
+    options.latent = distribution.is_some();
+    let predictions = Model::new(train, fit)?.predictor(&options)?.predict_problem(test)?;
+    Ok(match distribution {
+        Some(distribution) => crate::counts::scores(distribution, &predictions, test),
+        None => Scores::each(&predictions, test.response()).collect(),
+    })
 }
 
 /// Fits `train`, and scores its predictions of `test`, which is a [recoding](Problem::recode) or a selection of it.
@@ -38,7 +42,7 @@ pub fn validate(train: &Problem, test: &Problem, progress: &dyn Progress) -> Res
         warnings.push(format!("{} test rows have a missing value, and are not scored", test.dropped()));
     }
     progress.begin("predicting", None);
-    let scores = Scores::new(&predict(train, fit, test)?, test.response());
+    let scores = Scores::pooled(score(train, fit, test)?);
     Ok(Validation { scores, folds: vec![scores], warnings })
 }
 

@@ -82,7 +82,7 @@ impl Specification {
         }
         let summary = Summary::new(estimate, information)?;
         let summary = if status == Status::Converged { summary } else { summary.irregular() };
-        Ok(BlockFit { summary, status, at_boundary, iterations: outcome.steps, log_likelihood: None })
+        Ok(BlockFit { at_boundary, iterations: outcome.steps, ..BlockFit::new(summary, status) })
     }
 }
 

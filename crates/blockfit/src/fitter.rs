@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use farmer_meta::Summary;
+use farmer_meta::{MonteCarlo, Summary};
 use serde::{Deserialize, Serialize};
 
 /// Fits a model to any subset of the rows of the data that it holds.
@@ -30,8 +30,12 @@ pub enum Status {
     Converged,
     /// At a solution on the edge, most often with the nugget at zero.
     Boundary,
+    /// The equations of the correction have no solution in reach, so the mean correction was used.
+    NoRoot,
     /// At a solution whose observed information is not positive semi-definite, so the expected one is given.
     ExpectedInformation,
+    /// The Laplace approximation ran away to a huge variance, so the variational one was used.
+    Variational,
     /// The covariates separate the counts, and Firth's penalty keeps the coefficients finite.
     Separated,
     /// There are too few events to estimate a covariance, so the coefficients were estimated under a given one.
@@ -54,7 +58,9 @@ impl fmt::Display for Status {
         f.pad(match self {
             Self::Converged => "converged",
             Self::Boundary => "at a boundary",
+            Self::NoRoot => "with the mean correction, for want of a root",
             Self::ExpectedInformation => "with the expected information",
+            Self::Variational => "by the variational bound",
             Self::Separated => "separated",
             Self::FewEvents => "with too few events for a covariance",
             Self::UnboundedRange => "with an unbounded range",
@@ -80,11 +86,13 @@ pub struct BlockFit {
     pub iterations: usize,
     /// The log-likelihood at the estimate, if the method has one.
     pub log_likelihood: Option<f64>,
+    /// The error that random draws add, if the method makes them.
+    pub monte_carlo: Option<MonteCarlo>,
 }
 
 impl BlockFit {
     /// A fit with nothing more to report than this.
     pub fn new(summary: Summary, status: Status) -> Self {
-        Self { summary, status, at_boundary: vec![], iterations: 0, log_likelihood: None }
+        Self { summary, status, at_boundary: vec![], iterations: 0, log_likelihood: None, monte_carlo: None }
     }
 }

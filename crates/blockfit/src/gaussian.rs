@@ -10,7 +10,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 use crate::scoring::{Outcome, Stop, maximise};
 use crate::{
     BlockFit, BlockFitter, Correction, Dense, DenseWorkspace, Engine, Error, GaussianData, Likelihood,
-    Specification, StartingVariogram, Sums,
+    Specification, StartingVariogram, Status, Sums,
 };
 
 /// A block stops within a thousandth of its standard errors, and a whole fit a hundred times closer.
@@ -76,9 +76,19 @@ impl<E: Engine> Likelihood<'_, E> {
     /// Searches from `start` until the next step's squared length in standard errors is below `tolerance`.
     pub fn fit(&mut self, start: &Covariance, tolerance: f64) -> Result<GaussianFit, Error> {
         let specification = self.specification;
-        let mut start = specification.coordinates(start);
-        start.iter_mut().zip(&self.limits).for_each(|(x, limits)| *x = x.max(limits.lower).min(limits.upper));
-        let outcome = maximise(self, start, tolerance).ok_or(Error::Singular)?;
+        let mut first = specification.coordinates(start);
+        first.iter_mut().zip(&self.limits).for_each(|(x, limits)| *x = x.max(limits.lower).min(limits.upper));
+        self.evaluations = 0;
+        let outcome = maximise(self, first, tolerance).ok_or(Error::Singular)?;
+        if self.correction.needs_cumulants() && outcome.stop != Stop::Converged {
+            let asked = std::mem::replace(&mut self.correction, Correction::Mean);
+            let fit = self.fit(start, tolerance);
+            self.correction = asked;
+            return fit.map(|mut fit| {
+                fit.block.status = fit.block.status.max(Status::NoRoot);
+                fit
+            });
+        }
         let covariance = specification.covariance(&outcome.point.at);
         match self.independent_errors(&outcome, &covariance) {
             Some(independent) => {

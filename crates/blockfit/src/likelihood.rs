@@ -11,6 +11,9 @@ use crate::scoring::{Limits, Objective, Point};
 use crate::specification::is_variance;
 use crate::{Correction, Directions, GaussianData, Specification, Sums};
 
+/// Firth's equations need not have a root in a weak block. A search that takes longer than this is wandering.
+const FIRTH_EVALUATIONS: usize = 30;
+
 /// A way to work with Σ at the distinct locations of some [`GaussianData`]: dense, or approximate.
 ///
 /// Results are in the basis of [`Directions`]. Σ is that of the location means, each multiplied by
@@ -45,6 +48,8 @@ pub struct Likelihood<'a, E> {
     pub(crate) limits: Vec<Limits>,
     directions: Directions,
     pub(crate) last: Option<Evaluated>,
+    /// The evaluations of the current search.
+    pub(crate) evaluations: usize,
 }
 
 /// What the last evaluation leaves behind.
@@ -84,6 +89,7 @@ impl<'a, E: Engine> Likelihood<'a, E> {
             limits,
             directions: specification.directions(),
             last: None,
+            evaluations: 0,
         }
     }
 
@@ -233,6 +239,7 @@ impl<'a, E: Engine> Likelihood<'a, E> {
 
 impl<E: Engine> Objective for Likelihood<'_, E> {
     fn evaluate(&mut self, at: Array1<f64>) -> Option<Point> {
+        self.evaluations += 1;
         let rescale = self.specification.has_free_scale() && !self.correction.needs_cumulants();
         let mut point = self.at(&self.specification.covariance(&at), rescale)?;
         if self.correction == Correction::Firth {
@@ -271,5 +278,9 @@ impl<E: Engine> Objective for Likelihood<'_, E> {
             limits[j] = limits[j].for_nugget(at[j], curvature[[j, j]]);
         }
         limits
+    }
+
+    fn is_trustworthy(&self) -> bool {
+        self.correction != Correction::Firth || self.evaluations <= FIRTH_EVALUATIONS
     }
 }

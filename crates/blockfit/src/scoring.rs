@@ -73,6 +73,11 @@ pub trait Objective {
 
     /// The bounds of each coordinate, and how far it may step from `at`.
     fn limits(&self, at: &Array1<f64>, curvature: &Array2<f64>) -> Vec<Limits>;
+
+    /// Whether an approximate objective still holds at the point last evaluated. If not, the search ends there.
+    fn is_trustworthy(&self) -> bool {
+        true
+    }
 }
 
 /// Why the search ended.
@@ -85,6 +90,8 @@ pub enum Stop {
     Stalled,
     /// It ran out of steps.
     StepLimit,
+    /// It left the region where the objective [holds](Objective::is_trustworthy).
+    Untrustworthy,
 }
 
 /// The end of a search. The objective was last evaluated at this point.
@@ -131,6 +138,9 @@ pub fn maximise(objective: &mut impl Objective, start: Array1<f64>, tolerance: f
             information = objective.curvature();
             continue;
         };
+        if !objective.is_trustworthy() {
+            return Some(Outcome { point: next, stop: Stop::Untrustworthy, steps: steps + 1 });
+        }
         let moved = &next.at - &point.at;
         let length = moved.dot(&information.dot(&moved));
         let far = moved.iter().zip(&limits).any(|(moved, limits)| moved.abs() > 0.2 * limits.rise);

@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use clap::Args;
 use farmer::meta::{Lambda, ShacKernel};
 use farmer::table::{Decimal, Delimiter, ReadOptions};
-use farmer::{Correction, Method, Options, Problem, Smoothness, Table};
+use farmer::{Correction, Family, Fitter, Link, Method, Options, Problem, Smoothness, Table};
 
 use crate::values::{Kernels, assignment, one_of, shape};
 
@@ -89,6 +89,15 @@ pub struct Modelling {
     /// The coordinates are longitude and latitude in degrees; distances are then in km
     #[arg(long)]
     lonlat: bool,
+    /// The distribution of the response
+    #[arg(long, default_value = "gaussian", value_parser = one_of::<Family>(Family::NAMES.iter().copied()))]
+    family: Family,
+    /// The column of binomial trials [default: one trial a row]
+    #[arg(long, value_name = "COL")]
+    trials: Option<String>,
+    /// The link, which must be the family's own
+    #[arg(long, value_parser = one_of::<Link>(Link::NAMES.iter().copied()))]
+    link: Option<Link>,
     /// exponential, matern, powered-exponential, gaussian or spherical; join with + to nest, short scale first
     #[arg(long, default_value = "exponential")]
     kernel: Kernels,
@@ -108,11 +117,15 @@ pub struct Modelling {
     /// The estimator [default: exact up to 500 locations, farmer beyond]
     #[arg(long, help_heading = "Estimation", value_parser = one_of::<Method>(Method::NAMES.iter().copied()))]
     method: Option<Method>,
+    /// How the field behind counts is integrated out [default: laplace]
+    #[arg(long, help_heading = "Estimation")]
+    #[arg(value_parser = one_of::<Fitter>(Fitter::all().iter().map(|fitter| fitter.name())))]
+    fitter: Option<Fitter>,
     /// The bias correction; mean is REML, and none is maximum likelihood
     #[arg(long, help_heading = "Estimation", default_value = "mean")]
     #[arg(value_parser = one_of::<Correction>(Correction::all().iter().map(|correction| correction.name())))]
     correction: Correction,
-    /// The neighbours of each site in the joint likelihood
+    /// The neighbours of each site in the joint likelihood; on a lattice, 4 (the default) or 8
     #[arg(long, help_heading = "Estimation", value_name = "M", default_value_t = Options::default().neighbours)]
     neighbours: usize,
     /// Stop after pooling the blocks
@@ -150,6 +163,10 @@ impl Modelling {
         options.formula = self.formula.clone();
         options.coords = self.coords.iter().map(|name| name.trim().into()).collect();
         options.lonlat = self.lonlat;
+        options.family = self.family;
+        options.trials = self.trials.clone();
+        options.link = self.link;
+        options.fitter = self.fitter;
         options.kernel = self.kernel.0.clone();
         options.smoothness = self.smoothness;
         options.anisotropic = self.anisotropic;

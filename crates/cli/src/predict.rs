@@ -39,13 +39,19 @@ pub struct Predict {
     /// Add the probability of exceeding this threshold
     #[arg(long, value_name = "T", allow_negative_numbers = true)]
     exceeds: Option<f64>,
+    /// For counts, describe the logit or the log rate in place of the prevalence or the rate
+    #[arg(long)]
+    latent: bool,
+    /// For a Poisson model, apply each row's offset, to get an expected count in place of the rate
+    #[arg(long, conflicts_with = "grid")]
+    with_offset: bool,
     /// Add this many joint draws of all the targets, for the uncertainty of a regional mean or total
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100_000))]
     draws: Option<u32>,
     /// The seed of the draws
     #[arg(long, default_value_t = 1)]
     seed: u64,
-    /// The observations that each target draws on [default: all for small data, else 63]
+    /// The observations that each target draws on [default: all for small data, else 63, or 127 for counts]
     #[arg(long, value_name = "M")]
     neighbours: Option<usize>,
     /// The file to write: GeoTIFF if it ends in .tif or .tiff, else CSV [default: CSV to standard output]
@@ -85,6 +91,7 @@ impl Predict {
         let model = Model::load(&self.model)?;
         let mut options = PredictOptions::default();
         (options.target, options.exceeds, options.neighbours) = (self.target, self.exceeds, self.neighbours);
+        (options.latent, options.with_offset) = (self.latent, self.with_offset);
         let predictor = model.predictor(&options)?;
         let grid = self
             .grid
@@ -110,7 +117,7 @@ impl Predict {
                 stream(self.out.as_deref(), |out| job.on_grid(out, grid, &model.options().coords))
             }
             (None, _, at) => stream(self.out.as_deref(), |out| {
-                job.at_sites(out, at.as_deref().expect("clap requires it"), &model.columns())
+                job.at_sites(out, at.as_deref().expect("clap requires it"), &predictor.columns())
             }),
         }
     }

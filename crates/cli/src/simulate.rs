@@ -5,11 +5,13 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use clap::Args;
 use farmer::covariance::{Covariance, Structure};
-use farmer::{Progress, Simulation};
+use farmer::{Family, Progress, Simulation};
 
 use crate::output::{Rows, check_destination, stream};
 use crate::progress::Bar;
-use crate::values::{Kernels, numbers};
+use crate::values::{Kernels, numbers, one_of, shape};
+
+const OF_FIELD: [&str; 8] = ["side", "kernel", "sigma2", "phi", "tau2", "smoothness", "anisotropy", "exact"];
 
 #[derive(Debug, Args)]
 #[command(allow_negative_numbers = true)]
@@ -17,6 +19,12 @@ pub struct Simulate {
     /// The number of sites, uniform on a square
     #[arg(long, short, default_value_t = 20_000)]
     n: usize,
+    /// The distribution of the response; for counts, the rest describes their logit or log mean
+    #[arg(long, default_value = "gaussian", value_parser = one_of::<Family>(Family::NAMES.iter().copied()))]
+    family: Family,
+    /// The binomial trials at each site [default: 40]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    trials: Option<u32>,
     /// The side of the square [default: 30 for 20,000 sites, and the same density for any other number]
     #[arg(long)]
     side: Option<f64>,
@@ -44,6 +52,18 @@ pub struct Simulate {
     /// Use the dense factor beyond 4,000 sites too
     #[arg(long)]
     exact: bool,
+    /// For the autologistic family, the columns and rows of cells [default: a square of about N cells]
+    #[arg(long, value_name = "NXxNY", value_parser = shape, conflicts_with_all = OF_FIELD)]
+    lattice: Option<[usize; 2]>,
+    /// Its dependence between neighbours [default: 0.4]
+    #[arg(long, conflicts_with_all = OF_FIELD)]
+    psi: Option<f64>,
+    /// The neighbours of a cell [default: 4]
+    #[arg(long, value_parser = one_of::<usize>(["4", "8"]), conflicts_with_all = OF_FIELD)]
+    neighbours: Option<usize>,
+    /// The sweeps of its Gibbs sampler [default: 200]
+    #[arg(long, conflicts_with_all = OF_FIELD)]
+    sweeps: Option<usize>,
     /// The seed
     #[arg(long, default_value_t = 1)]
     seed: u64,
@@ -72,6 +92,18 @@ impl Simulate {
             self.smoothness.into_iter().fold(structure, Structure::with_smoothness)
         });
         let mut simulation = Simulation::standard(self.n);
+        ensure!(self.trials.is_none() || self.family == Family::Binomial, "--trials needs --family binomial");
+        (simulation.family, simulation.trials) = (self.family, self.trials.unwrap_or(simulation.trials));
+        let of_lattice =
+            self.lattice.is_some() || self.psi.is_some() || self.neighbours.or(self.sweeps).is_some();
+        ensure!(
+            !of_lattice || self.family == Family::Autologistic,
+            "--lattice, --psi, --neighbours and --sweeps need --family autologistic"
+        );
+        simulation.lattice = self.lattice.unwrap_or([self.n.isqrt(); 2]);
+        (simulation.psi, simulation.diagonal) =
+            (self.psi.unwrap_or(simulation.psi), self.neighbours == Some(8));
+        simulation.sweeps = self.sweeps.unwrap_or(simulation.sweeps);
         simulation.side = self.side.unwrap_or(simulation.side);
         simulation.covariance = Covariance::nested(structures.collect(), self.tau2);
         (simulation.beta, simulation.exact) = (self.beta.clone(), self.exact);

@@ -1,5 +1,7 @@
 //! The distribution of a count, given its linear predictor η.
 
+use rand::{Rng, RngExt};
+use rand_distr::{Binomial, Poisson};
 use statrs::function::gamma::ln_gamma;
 
 /// How a count depends on the linear predictor η.
@@ -38,6 +40,17 @@ impl Distribution {
         match self {
             Self::Binomial => mean.max(0.0).ln() - (1.0 - mean).max(0.0).ln(),
             Self::Poisson => mean.max(0.0).ln(),
+        }
+    }
+
+    /// A count at this prevalence and number of trials, or this rate and exposure. A mean too large
+    /// to draw from is returned as it is.
+    pub fn draw(self, mean: f64, size: f64, rng: &mut impl Rng) -> f64 {
+        match self {
+            Self::Binomial => {
+                Binomial::new(size as u64, mean).map_or(0.0, |counts| rng.sample(counts) as f64)
+            }
+            Self::Poisson => Poisson::new(mean * size).map_or(mean * size, |counts| rng.sample(counts)),
         }
     }
 

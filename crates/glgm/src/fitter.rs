@@ -13,11 +13,14 @@ use crate::data::Data;
 use crate::laplace::{Equations, Laplace};
 use crate::latent::Dense;
 use crate::start::Start;
-use crate::{Counts, DenseWorkspace, Error};
+use crate::{Counts, DenseWorkspace, Error, gee, mcml};
 
 /// A block stops within a three-hundredth of its standard errors, and a whole fit a hundred times closer.
 const BLOCK_TOLERANCE: f64 = 1e-5;
 const WHOLE_TOLERANCE: f64 = 1e-9;
+/// The draws of MCML. Pooling averages the Monte Carlo errors of the blocks, so they need fewer.
+const BLOCK_DRAWS: usize = 512;
+const WHOLE_DRAWS: usize = 4096;
 /// A whole fit of up to this many locations also tries other ranges, in case of a second maximum.
 const RESTART_UP_TO: usize = 1000;
 /// A block with events at fewer locations than this says nothing reliable about the covariance.
@@ -164,14 +167,17 @@ impl<'a> GlgmFitter<'a> {
         let (data, work) = (self.data()?, &mut DenseWorkspace::default());
         let start = Start::new(&data);
         let mut guess = start.covariance(&data, self.specification, None)?;
-        if data.sites.len() <= RESTART_UP_TO && self.specification.needs_start(Parameter::Range(0)) {
+        if data.sites.len() <= RESTART_UP_TO
+            && self.fitter != Fitter::Gee
+            && self.specification.needs_start(Parameter::Range(0))
+        {
             // Only the uncorrected equations have a height by which to compare their solutions.
             let plain = Self { fitter: Fitter::Laplace, corrected: false, ..self.clone() };
             let climb = |stretch: f64| {
                 let mut other = guess.clone();
                 other.structures[0].range *= stretch;
                 let mut laplace = plain.laplace(&data, self.specification, &start, &other, work);
-                let (outcome, _) = laplace.search(&start.coefficients, &other, BLOCK_TOLERANCE).ok()?;
+                let outcome = laplace.search(&start.coefficients, &other, BLOCK_TOLERANCE).ok()?;
                 Some((outcome.point.value, other))
             };
             let ends = [1.0, 0.2, 5.0].into_iter().filter_map(climb);
@@ -223,9 +229,16 @@ impl<'a> GlgmFitter<'a> {
         work: &mut DenseWorkspace,
         tolerance: f64,
     ) -> Result<GlgmFit, Error> {
+        if self.fitter == Fitter::Gee {
+            return gee::fit(data, specification, start, self.corrected, tolerance);
+        }
         let mut laplace = self.laplace(data, specification, start, guess, work);
-        let ending = laplace.search(&start.coefficients, guess, tolerance)?;
-        laplace.conclude(&ending)
+        let outcome = laplace.search(&start.coefficients, guess, tolerance)?;
+        let draws = if tolerance < BLOCK_TOLERANCE { WHOLE_DRAWS } else { BLOCK_DRAWS };
+        match self.fitter {
+            Fitter::Mcml => mcml::refine(&mut laplace, outcome.point.at, draws, self.seed),
+            _ => laplace.conclude(&outcome),
+        }
     }
 
     /// Estimates β alone, and claims no information on the covariance.
@@ -236,7 +249,13 @@ impl<'a> GlgmFitter<'a> {
         guess: &Covariance,
         work: &mut DenseWorkspace,
     ) -> Result<BlockFit, Error> {
-        let held = self.held.as_ref().unwrap_or(guess);
+        let mut guess = guess.clone();
+        if self.fitter == Fitter::Gee {
+            // Pearson residuals of rare events are all but independent, with a variance of one.
+            guess.structures.iter_mut().for_each(|structure| structure.variance = 0.0);
+            guess.nugget = 1.0;
+        }
+        let held = self.held.as_ref().unwrap_or(&guess);
         let fixed = Specification::fixed(held.clone());
         let own = self.fit_data(data, &fixed, start, held, work, BLOCK_TOLERANCE)?.block;
         let (q, size) = (own.summary.estimate().len(), self.names.len());
@@ -246,6 +265,7 @@ impl<'a> GlgmFitter<'a> {
         information.slice_mut(s![..q, ..q]).assign(&own.summary.information());
         let mut fit = own;
         fit.summary = Summary::new(estimate, information).map_err(farmer_blockfit::Error::from)?;
+        fit.monte_carlo.iter_mut().for_each(|error| error.se.resize(size, None));
         fit.status = fit.status.max(Status::FewEvents);
         Ok(fit)
     }
@@ -255,7 +275,7 @@ impl<'a> GlgmFitter<'a> {
 fn spread(covariance: &Covariance, diameter: f64) -> f64 {
     let far =
         farmer_covariance::Evaluator::new(covariance, &[]).map_or(0.0, |field| field.at(&[diameter])[0]);
-    covariance.sill() - far
+    covariance.sill() + covariance.nugget - far
 }
 
 impl BlockFitter for GlgmFitter<'_> {
@@ -278,7 +298,7 @@ impl BlockFitter for GlgmFitter<'_> {
         }
         if data.informative_locations() >= FEWEST_INFORMATIVE
             && let Ok(fit) = self.fit_data(&data, specification, &start, &guess, work, BLOCK_TOLERANCE)
-            && spread(&fit.covariance, data.sites.diameter()) < RUNAWAY
+            && (self.fitter == Fitter::Gee || spread(&fit.covariance, data.sites.diameter()) < RUNAWAY)
         {
             return Ok(fit.block);
         }

@@ -43,7 +43,7 @@ impl GlgmFitter<'_> {
 
         let mut attempt = |coefficients: &Array1<f64>, covariance: &Covariance| {
             let ending = laplace.search(coefficients, covariance, TOLERANCE)?;
-            let scores = scores(&laplace, conditioning, &ending.0.point.at);
+            let scores = scores(&laplace, conditioning, &ending.point.at);
             Ok::<_, Error>((laplace.conclude(&ending)?, scores))
         };
         let height = |found: &(GlgmFit, _)| found.0.block.log_likelihood.unwrap_or(f64::MIN);

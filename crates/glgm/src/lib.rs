@@ -1,12 +1,15 @@
 #![doc = include_str!("../README.md")]
 
+pub mod autologistic;
 mod counts;
 mod data;
 mod distribution;
 mod fitter;
+mod gee;
 mod joint;
 mod laplace;
 mod latent;
+mod mcml;
 mod start;
 mod working;
 

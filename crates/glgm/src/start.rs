@@ -82,11 +82,7 @@ impl Start {
         let noisy = specification.clone().estimate(Parameter::Nugget);
         let variogram = match conditioning {
             Some(conditioning) => conditioning.variogram(&residuals),
-            None => {
-                let mut variogram = StartingVariogram::new(&residuals);
-                (0..n).for_each(|i| (0..i).for_each(|j| variogram.add(i, j, data.sites.distance(i, j))));
-                variogram
-            }
+            None => all_pairs(&residuals),
         };
         let (mut guess, noise) = (variogram.guess(&noisy)?, self.noise.sum() / n as f64);
         // Small counts hide most of the field, and the variogram then understates it.
@@ -102,4 +98,11 @@ impl Start {
         };
         Ok(guess)
     }
+}
+
+/// The variogram of every pair of locations.
+pub(crate) fn all_pairs(data: &GaussianData) -> StartingVariogram<'_> {
+    let (mut variogram, sites) = (StartingVariogram::new(data), data.sites());
+    (0..sites.len()).for_each(|i| (0..i).for_each(|j| variogram.add(i, j, sites.distance(i, j))));
+    variogram
 }

@@ -60,6 +60,12 @@ impl Cholesky {
         ArrayView2::from_shape((self.order, self.order).f(), &self.values).expect("sized")
     }
 
+    /// Lᵀ.
+    pub fn upper(&self) -> Array2<f64> {
+        let entry = |(i, j): (usize, usize)| if j >= i { self.values[i * self.order + j] } else { 0.0 };
+        Array2::from_shape_fn((self.order, self.order), entry)
+    }
+
     /// log det A.
     pub fn log_det(&self) -> f64 {
         2.0 * self.lower().diag().iter().map(|pivot| pivot.ln()).sum::<f64>()

@@ -67,6 +67,30 @@ pub struct Estimate {
     /// How many steps that search took.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub iterations: Option<usize>,
+    /// The error that random draws add, if the method makes them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub monte_carlo: Option<MonteCarlo>,
+}
+
+/// How well an estimate from random draws stands for the one that endless draws would give.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct MonteCarlo {
+    /// The draws behind the estimate.
+    pub draws: usize,
+    /// The effective size of their importance weights.
+    pub effective_size: f64,
+    /// How often a low effective size called for fresh draws.
+    pub redraws: usize,
+    /// The Monte Carlo standard error of each parameter.
+    pub se: Vec<Option<f64>>,
+}
+
+impl MonteCarlo {
+    /// From its fields.
+    pub fn new(draws: usize, effective_size: f64, redraws: usize, se: Vec<Option<f64>>) -> Self {
+        Self { draws, effective_size, redraws, se }
+    }
 }
 
 impl Estimate {

@@ -14,7 +14,7 @@ mod studies;
 mod summary;
 
 pub use error::{Error, Result};
-pub use estimate::{Estimate, Parameter};
+pub use estimate::{Estimate, MonteCarlo, Parameter};
 pub use heterogeneity::Heterogeneity;
 pub use options::{Lambda, PoolOptions, ShacKernel, ShacOptions};
 pub use pool::{Pooled, Shac, bar, fem, pool, rem};

@@ -5,10 +5,12 @@
 
 mod assess;
 mod combine;
+mod counts;
 mod determinism;
 mod files;
 mod grid;
 mod json;
+mod lattice;
 mod locations;
 mod models;
 mod predict;

@@ -1,6 +1,7 @@
 //! Real data, against what other software finds.
 //!
-//! parana and ca20 are from the R package geoR (Ribeiro and Diggle), jason3 from GpGp (Guinness), the
+//! parana, ca20 and gambia (Thomson et al. 1999) are from the R package geoR (Ribeiro and Diggle),
+//! rongelap from Diggle, Tawn and Moyeed (1998), loaloa from Diggle et al. (2007), jason3 from GpGp (Guinness), the
 //! satellite temperatures from Heaton et al. (2019), and usprecip from spam (Johns et al. 2003).
 
 use std::path::Path;
@@ -9,6 +10,8 @@ use crate::support::{Folder, assert_all_near, assert_near, best, each, items, nu
 
 const PARANA: &str = "--formula 'rain ~ east + north' --coords east,north --method exact";
 const CA20: &str = "--formula 'calcium ~ altitude + area' --coords east,north --method exact";
+const LOALOA: &str =
+    "--formula 'NO_INF ~ 1' --coords LONGITUDE,LATITUDE --family binomial --trials NO_EXAM --method exact";
 
 /// A fit by other software.
 struct Reference {
@@ -75,6 +78,46 @@ const FITS: &[Reference] = &[
         others: &[("log_sigma2", 112.3619), ("log_phi", 107.9898), ("log_tau2", 10.9129)],
         loglik: Some(-620.6334),
     },
+    Reference {
+        source: "glmmTMB 1.1.5",
+        file: "rongelap.csv",
+        model: "--formula 'count ~ offset(log(time))' --coords x,y --family poisson --method exact",
+        options: "--correction none",
+        beta: &[1.821483],
+        beta_se: &[],
+        others: &[("log_sigma2", 0.2649374), ("log_phi", 151.8641), ("log_tau2", 0.03529585)],
+        loglik: Some(-1317.1946),
+    },
+    Reference {
+        source: "glmmTMB 1.1.5",
+        file: "loaloa.csv",
+        model: LOALOA,
+        options: "--correction none",
+        beta: &[-2.304738],
+        beta_se: &[],
+        others: &[("log_sigma2", 2.506176), ("log_phi", 0.7512288), ("log_tau2", 0.03818205)],
+        loglik: Some(-683.5204),
+    },
+    Reference {
+        source: "glmmTMB 1.1.5",
+        file: "loaloa.csv",
+        model: LOALOA,
+        options: "--correction none --fix tau2=0",
+        beta: &[-2.291474],
+        beta_se: &[],
+        others: &[("log_sigma2", 2.522629), ("log_phi", 0.6817922)],
+        loglik: Some(-683.8646),
+    },
+    Reference {
+        source: "glmmTMB 1.1.5",
+        file: "gambia.csv",
+        model: "--formula 'pos ~ I(age/365) + netuse + treated + green + phc' --coords x,y --family binomial",
+        options: "--correction none",
+        beta: &[-1.313197, 0.244773, -0.365866, -0.3721944, 0.01142865, -0.3206025],
+        beta_se: &[1.378115, 0.04463985, 0.1589259, 0.2039619, 0.02750025, 0.2255236],
+        others: &[("log_sigma2", 0.6061202), ("log_phi", 17406.62), ("log_tau2", 0.1919212)],
+        loglik: Some(-1180.8715),
+    },
 ];
 
 fn data_file(name: &str) -> std::path::PathBuf {
@@ -119,6 +162,20 @@ impl Reference {
 #[ignore = "needs FARMER_DATA"]
 fn exact_fits_match_other_software() {
     FITS.iter().for_each(Reference::check);
+}
+
+/// PrevMap 1.5.4 made one run of 2,000 draws, whose own error is unknown. Ours is below a fiftieth of
+/// a standard error, so the two should agree to a tenth.
+#[test]
+#[ignore = "needs FARMER_DATA"]
+fn mcml_matches_other_software() {
+    let folder = Folder::with_copy_of(&data_file("loaloa.csv"));
+    let fit = folder.json(&format!("fit data.csv {LOALOA} --fitter mcml --correction none"));
+    let (found, se) = (each(best(&fit), "estimate"), each(best(&fit), "se"));
+    for (j, expected) in [-2.303, 2.509f64.ln(), 0.755f64.ln(), 0.0407f64.ln()].into_iter().enumerate() {
+        assert!(number(&best(&fit)["monte_carlo"]["se"][j]) < 0.02 * se[j]);
+        assert_near(found[j], expected, 0.1 * se[j], "mcml");
+    }
 }
 
 /// geoR 1.9.6 stops at φ = 4,280 and nlme 3.1.162 at 837,186, both with σ²/φ = 4.03 and τ² = 387.

@@ -1,6 +1,6 @@
 //! From a start to an estimate with its information.
 
-use farmer_blockfit::scoring::{Objective, Outcome, maximise};
+use farmer_blockfit::scoring::{Limits, Objective, Outcome, Stop, maximise};
 use farmer_blockfit::{BlockFit, Status};
 use farmer_covariance::Covariance;
 use farmer_linalg::{multiply, symmetric_eigen};
@@ -19,28 +19,41 @@ const SEPARATED: f64 = 1e-3;
 
 impl<L: Latent> Laplace<'_, L> {
     /// Solves the equations. Separated data have no finite maximum, so their β gets Firth's penalty
-    /// whether or not it was asked for.
+    /// whether or not it was asked for. If Laplace runs away, the variational bound starts afresh.
     pub(crate) fn search(
         &mut self,
         coefficients: &Array1<f64>,
         covariance: &Covariance,
         tolerance: f64,
-    ) -> Result<(Outcome, bool), Error> {
+    ) -> Result<Outcome, Error> {
         let others = self.specification.coordinates(covariance).into_iter().zip(&self.limits);
         let start: Array1<f64> = coefficients
             .iter()
             .copied()
             .chain(others.map(|(x, limits)| x.max(limits.lower).min(limits.upper)))
             .collect();
-        let (near, asked) = (self.near.clone(), self.equations);
-        let outcome = maximise(self, start.clone(), tolerance).ok_or(Error::NoMode)?;
-        if asked.firth || !self.is_separated() {
-            return Ok((outcome, false));
+        let near = self.near.clone();
+        (self.separated, self.variational) = (false, None);
+        loop {
+            let outcome = maximise(self, start.clone(), tolerance).ok_or(Error::NoMode)?;
+            if outcome.stop == Stop::Untrustworthy {
+                self.variational = Some(Array1::zeros(self.data.sites.len()));
+            } else if !(self.equations.firth || self.separated) && self.is_separated() {
+                self.separated = true;
+            } else {
+                return Ok(outcome);
+            }
+            self.near.assign(&near);
         }
-        (self.equations.firth, self.near) = (true, near);
-        let outcome = maximise(self, start, tolerance);
-        self.equations = asked;
-        Ok((outcome.ok_or(Error::NoMode)?, true))
+    }
+
+    /// Each coordinate's standard error given the others, or less, signed away from its upper bound.
+    pub(crate) fn units(&self, at: &Array1<f64>, curvature: &Array2<f64>) -> Array1<f64> {
+        let unit = |(j, limits): (usize, &Limits)| {
+            let length = curvature[[j, j]].sqrt().recip().min(limits.rise / 4.0);
+            if at[j] + 0.01 * length > limits.upper { -length } else { length }
+        };
+        self.limits(at, curvature).iter().enumerate().map(unit).collect()
     }
 
     fn is_separated(&self) -> bool {
@@ -69,13 +82,10 @@ impl<L: Latent> Laplace<'_, L> {
         at: &Array1<f64>,
         working: &Array2<f64>,
     ) -> Option<Array2<f64>> {
-        let (limits, gradient, q) =
-            (self.limits(at, working), self.last().gradient.clone(), self.data.rank());
+        let (units, gradient, q) = (self.units(at, working), self.last().gradient.clone(), self.data.rank());
         let (first, mut information) = (if q > DIFFERENCED_COEFFICIENTS { q } else { 0 }, working.clone());
         for j in first..at.len() {
-            let length = DIFFERENCE * working[[j, j]].sqrt().recip().min(limits[j].rise / 4.0);
-            let (step, mut moved) =
-                (if at[j] + length > limits[j].upper { -length } else { length }, at.clone());
+            let (step, mut moved) = (DIFFERENCE * units[j], at.clone());
             moved[j] += step;
             let column = (&gradient - self.plain(&moved)?.gradient) / step;
             information.column_mut(j).assign(&column);
@@ -85,7 +95,7 @@ impl<L: Latent> Laplace<'_, L> {
     }
 
     /// Reads the end of a search with this information, which is by the search's own coordinates.
-    pub(crate) fn summarise(&self, outcome: &Outcome, information: &Array2<f64>) -> Result<GlgmFit, Error> {
+    fn summarise(&self, outcome: &Outcome, information: &Array2<f64>) -> Result<GlgmFit, Error> {
         let at = &outcome.point.at;
         let (coefficients, mut covariance) =
             (self.data.coefficients(at.slice(s![..self.data.rank()])), self.covariance(at));
@@ -102,17 +112,30 @@ impl<L: Latent> Laplace<'_, L> {
     }
 
     /// Summarises the search that has just ended, with the observed information if it is positive semi-definite.
-    pub(crate) fn conclude(&mut self, (outcome, separated): &(Outcome, bool)) -> Result<GlgmFit, Error> {
+    pub(crate) fn conclude(&mut self, outcome: &Outcome) -> Result<GlgmFit, Error> {
+        let mut fit = self.conclude_with(outcome, None)?;
+        if self.variational.is_some() {
+            fit.block.status = fit.block.status.max(Status::Variational);
+        }
+        Ok(fit)
+    }
+
+    /// The same, with an observed information from elsewhere if there is one.
+    pub(crate) fn conclude_with(
+        &mut self,
+        outcome: &Outcome,
+        observed: Option<Array2<f64>>,
+    ) -> Result<GlgmFit, Error> {
         let working = self.working_information();
         let mut fit = self.summarise(outcome, &working)?;
         if fit.block.status <= Status::Boundary {
-            let observed = self.observed_information(&outcome.point.at, &working);
+            let observed = observed.or_else(|| self.observed_information(&outcome.point.at, &working));
             match observed.and_then(|observed| self.summarise(outcome, &observed).ok()) {
                 Some(observed) if observed.block.status == fit.block.status => fit = observed,
                 _ => fit.block.status = Status::ExpectedInformation,
             }
         }
-        if *separated {
+        if self.separated {
             fit.block.status = fit.block.status.max(Status::Separated);
         }
         Ok(fit)

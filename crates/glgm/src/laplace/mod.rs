@@ -9,6 +9,7 @@ mod mode;
 mod regression;
 #[cfg(test)]
 mod tests;
+mod variational;
 
 use farmer_blockfit::Specification;
 use farmer_blockfit::scoring::{Limits, Objective, Point};
@@ -25,6 +26,8 @@ const SOLVE_TOLERANCE: f64 = 1e-7;
 /// No logit or log rate varies more than this. Only a search that is running away gets here.
 const LARGEST_SILL: f64 = 1e4;
 const LARGEST_NUGGET: f64 = 1e2;
+/// Laplace is given up once the data leave the field a mean posterior variance above this.
+const VAGUEST: f64 = 2.0;
 
 /// Which estimating equations are solved. With none of these, they are those of maximum likelihood.
 #[derive(Debug, Clone, Copy, Default)]
@@ -46,6 +49,10 @@ pub(crate) struct Laplace<'a, L> {
     pub(crate) latent: L,
     pub(crate) equations: Equations,
     pub(crate) on_pass: &'a (dyn Fn() + Sync),
+    /// Whether the data are separated, so that β has Firth's penalty whatever the equations.
+    separated: bool,
+    /// The posterior variances, once the variational bound has taken the place of Laplace.
+    variational: Option<Array1<f64>>,
     /// The bounds of the covariance's coordinates.
     pub(crate) limits: Vec<Limits>,
     /// Where the next search for a mode starts, and the covariance that `latent` is at.
@@ -62,6 +69,8 @@ pub(crate) struct Evaluated {
     pub(crate) mode: Mode,
     /// VZ′s, for the s of −½ log det(I + ΣW).
     pub(crate) implicit: Field,
+    /// The mean posterior variance of the field.
+    vagueness: f64,
     /// Σⱼa.
     changes: Vec<Array1<f64>>,
 }
@@ -89,6 +98,8 @@ impl<'a, L: Latent> Laplace<'a, L> {
             latent,
             equations,
             on_pass: &|| {},
+            separated: false,
+            variational: None,
             limits,
             near,
             prior: None,
@@ -100,26 +111,44 @@ impl<'a, L: Latent> Laplace<'a, L> {
         self.specification.covariance(&at.slice(s![self.data.rank()..]).to_owned())
     }
 
-    /// The mode at a point, and l there.
-    pub(crate) fn mode(&mut self, at: &Array1<f64>) -> Option<(Mode, f64)> {
+    /// Gives `latent` the covariance of a point.
+    pub(crate) fn move_prior(&mut self, at: &Array1<f64>) -> Option<()> {
         let covariance = self.covariance(at);
         if self.prior.take().is_none_or(|prior| prior != covariance) {
             self.latent.set(&covariance)?;
         }
         self.prior = Some(covariance);
+        Some(())
+    }
+
+    /// The mode at a point, with l and the slopes of its determinant.
+    fn mode(&mut self, at: &Array1<f64>) -> Option<(Mode, f64, Slopes)> {
+        self.move_prior(at)?;
         let trend = self.data.trend(at.slice(s![..self.data.rank()]));
-        let (mode, log_det) = Mode::find(self.data, &mut self.latent, &trend, &self.near)?;
-        self.near.assign(&mode.eta);
+        let found = match self.variational.clone() {
+            Some(mut variances) => {
+                let found =
+                    variational::find(self.data, &mut self.latent, &trend, &self.near, &mut variances)?;
+                self.variational = Some(variances);
+                found
+            }
+            None => {
+                let (mode, log_det) = Mode::find(self.data, &mut self.latent, &trend, &self.near)?;
+                let value = mode.height - 0.5 * log_det;
+                (mode, value, self.latent.slopes())
+            }
+        };
+        self.near.assign(&found.0.eta);
         (self.on_pass)();
-        let value = mode.height - 0.5 * log_det;
-        Some((mode, value))
+        Some(found)
     }
 
     /// l and its gradient, whatever the equations.
     pub(crate) fn plain(&mut self, at: &Array1<f64>) -> Option<Evaluated> {
-        let (data, (mode, value)) = (self.data, self.mode(at)?);
-        let Slopes { variances, traces } = self.latent.slopes();
-        let skews: Array1<f64> = mode.terms.iter().map(|terms| -0.5 * terms.skew).collect();
+        let (data, (mode, value, Slopes { variances, traces })) = (self.data, self.mode(at)?);
+        // The variational bound is stationary in the posterior, so nothing reaches it through the weights.
+        let (share, vagueness) = (if self.variational.is_some() { 0.0 } else { -0.5 }, variances.mean()?);
+        let skews: Array1<f64> = mode.terms.iter().map(|terms| share * terms.skew).collect();
         let rates = skews * data.by_row(&variances);
         let implicit = self.latent.solve(&data.by_location(|i| rates[i]), SOLVE_TOLERANCE);
         let (changes, shifts) = (self.latent.changes(&mode.field), data.by_row(&implicit.values));
@@ -134,6 +163,7 @@ impl<'a, L: Latent> Laplace<'a, L> {
             gradient,
             mode,
             implicit,
+            vagueness,
             changes,
         })
     }
@@ -150,6 +180,7 @@ impl<L: Latent> Objective for Laplace<'_, L> {
         let regression = Regression::new(self.data, &self.latent, &found.mode)?;
         let (Equations { restricted, firth, hierarchical }, mut score) =
             (self.equations, found.gradient.clone());
+        let firth = firth || self.separated;
         let slopes = match restricted || firth {
             true => regression.log_det_slopes(self.data, &self.latent, &found),
             false => Array1::zeros(at.len()),
@@ -202,5 +233,9 @@ impl<L: Latent> Objective for Laplace<'_, L> {
             limits[j] = limits[j].for_nugget(at[j], curvature[[j, j]]);
         }
         limits
+    }
+
+    fn is_trustworthy(&self) -> bool {
+        self.variational.is_some() || self.last().vagueness <= VAGUEST || self.specification.free().is_empty()
     }
 }

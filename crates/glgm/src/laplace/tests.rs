@@ -169,3 +169,16 @@ fn the_hierarchical_score_is_that_of_the_adjusted_profile() {
     });
     assert_close(&laplace.evaluate(at).unwrap().score, &expected, 1e-3);
 }
+
+#[test]
+fn the_variational_bound_has_its_gradient_and_is_near_laplace_on_rich_data() {
+    for distribution in [Distribution::Binomial, Distribution::Poisson] {
+        let (data, (model, at), work) = (data(distribution, 40), model(), &mut DenseWorkspace::default());
+        let mut laplace = laplace(&data, &model, Dense::new(&data.sites, &model, work));
+        let plain = laplace.plain(&at).unwrap().value;
+        laplace.variational = Some(Array1::zeros(40));
+        let found = laplace.plain(&at).unwrap();
+        assert!((found.value - plain).abs() < 0.5, "{} against {plain}", found.value);
+        assert_close(&found.gradient, &differences(&at, |at| laplace.mode(at).unwrap().1), 1e-3);
+    }
+}

@@ -5,7 +5,7 @@ use farmer_covariance::{Covariance, Evaluator, Lags, Parameter};
 use farmer_linalg::lanes::Lanes;
 use farmer_linalg::{Cholesky, dot, multiply};
 use farmer_spatial::Sites;
-use ndarray::{Array1, Array2, ArrayView2};
+use ndarray::{Array1, Array2, ArrayView2, Axis};
 
 use super::{Field, Latent, Slopes};
 
@@ -50,6 +50,13 @@ impl<'a> Dense<'a> {
             nugget: specification.position(Parameter::Nugget),
             roots: Array1::zeros(sites.len()),
         }
+    }
+
+    /// V = (Σ⁻¹ + W)⁻¹ = W^−½B⁻¹W^½Σ.
+    pub(crate) fn posterior(&self) -> Array2<f64> {
+        let (n, roots) = (self.roots.len(), self.roots.view().insert_axis(Axis(1)));
+        let covariance = ArrayView2::from_shape((n, n), &self.work.covariance).expect("the buffer is square");
+        self.work.factor.solve((&covariance * &roots).view()) / roots
     }
 
     /// One item for each free parameter.

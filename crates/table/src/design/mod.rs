@@ -88,6 +88,12 @@ impl Design {
         &self.formula
     }
 
+    /// The same design, with the offsets neither read nor applied.
+    pub fn without_offset(mut self) -> Self {
+        self.formula.terms.offsets.clear();
+        self
+    }
+
     /// The columns that [`apply`](Self::apply) reads.
     pub fn predictor_columns(&self) -> Vec<String> {
         self.formula.predictor_columns()

@@ -1,0 +1,192 @@
+//! Monte Carlo maximum likelihood (Geyer and Thompson 1992).
+//!
+//! Draws of the field given the data at θ₀ estimate L(θ)/L(θ₀) by the mean of the ratio of their
+//! joint densities. The draws are held fixed in standardised coordinates, so they follow the
+//! posterior as θ moves, and the ratio varies far less than it would for a fixed field.
+
+mod sampler;
+mod standardised;
+
+use farmer_blockfit::scoring::{Limits, Objective, Outcome, Point, Stop, maximise};
+use farmer_linalg::pseudo_inverse;
+use farmer_meta::MonteCarlo;
+use ndarray::{Array1, Array2, Axis};
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+use sampler::{CHAINS, normal, sample};
+use standardised::Standardised;
+
+use crate::laplace::{Laplace, Mode};
+use crate::latent::Dense;
+use crate::{Error, GlgmFit};
+
+/// The field is drawn again when the importance weights' effective size falls below this share of the draws.
+const LEAST_EFFECTIVE: f64 = 0.5;
+const MOST_REDRAWS: usize = 10;
+/// The search stops within a hundredth of a standard error, which is below the Monte Carlo error.
+const TOLERANCE: f64 = 1e-4;
+/// The steps of the first and second differences, in standard errors.
+const FIRST_STEP: f64 = 1e-4;
+const SECOND_STEP: f64 = 3e-3;
+/// With more parameters than this, the information is that of the Gaussian approximation.
+const MOST_DIFFERENCED: usize = 16;
+
+struct Sampled<'a, 'b, 'c> {
+    laplace: &'c mut Laplace<'a, Dense<'b>>,
+    anchor: Mode,
+    draws: Array2<f64>,
+    /// Each draw's remainder at θ₀, and log L(θ₀) less the level there.
+    remainders: Array1<f64>,
+    excess: f64,
+    /// Each coordinate's standard error given the others, signed away from any bound.
+    units: Array1<f64>,
+    /// At the point last evaluated: the weights, and each draw's gradient.
+    weights: Array1<f64>,
+    gradients: Array2<f64>,
+    curvature: Array2<f64>,
+}
+
+fn log_mean_exp(values: &Array1<f64>) -> f64 {
+    let top = values.fold(f64::MIN, |top, &value| top.max(value));
+    top + (values.mapv(|value| (value - top).exp()).sum() / values.len() as f64).ln()
+}
+
+impl<'a, 'b, 'c> Sampled<'a, 'b, 'c> {
+    fn new(
+        laplace: &'c mut Laplace<'a, Dense<'b>>,
+        at: &Array1<f64>,
+        length: usize,
+        rng: &mut ChaCha8Rng,
+    ) -> Option<Self> {
+        laplace.evaluate(at.clone())?;
+        let (anchor, curvature) = (laplace.last().mode.clone(), laplace.curvature());
+        let target = Standardised::new(laplace, &anchor, at)?;
+        let (draws, remainders) = sample(&target, length, rng);
+        // The geometric bridge between these draws and those of N(0, I) (Meng and Wong 1996).
+        let plain = target.remainders(normal(draws.nrows(), draws.ncols(), rng).view()).0;
+        let excess = log_mean_exp(&(plain * 0.5)) - log_mean_exp(&(&remainders * -0.5));
+        let (units, weights, gradients) = Default::default();
+        Some(Self { laplace, anchor, draws, remainders, excess, units, weights, gradients, curvature })
+    }
+
+    /// Each draw's estimate of the log-likelihood at `at`, moved by these multiples of some units.
+    fn logs(&mut self, at: &Array1<f64>, moves: &[(usize, f64)]) -> Option<Array1<f64>> {
+        let mut at = at.clone();
+        moves.iter().for_each(|&(j, share)| at[j] += share * self.units[j]);
+        let target = Standardised::new(self.laplace, &self.anchor, &at)?;
+        Some(target.remainders(self.draws.view()).0 - &self.remainders + (target.level + self.excess))
+    }
+
+    fn effective_size(&self) -> f64 {
+        self.weights.dot(&self.weights).recip()
+    }
+
+    fn information(&mut self, at: &Array1<f64>) -> Option<Array2<f64>> {
+        let (units, size) = (&self.units * SECOND_STEP, at.len());
+        let mut value = |moved: &[usize]| {
+            Some(log_mean_exp(&self.logs(at, &moved.iter().map(|&j| (j, SECOND_STEP)).collect::<Vec<_>>())?))
+        };
+        let (centre, singles) = (value(&[])?, (0..size).map(|j| value(&[j])).collect::<Option<Vec<_>>>()?);
+        let mut information = Array2::zeros((size, size));
+        for (j, k) in (0..size).flat_map(|j| (0..=j).map(move |k| (j, k))) {
+            let bend = (singles[j] + singles[k] - centre - value(&[j, k])?) / (units[j] * units[k]);
+            (information[[j, k]], information[[k, j]]) = (bend, bend);
+        }
+        Some(information)
+    }
+
+    /// The covariance of the estimated gradient, from the spread between chains.
+    fn score_noise(&self) -> Array2<f64> {
+        let centred =
+            (&self.gradients - &self.weights.dot(&self.gradients)) * self.weights.view().insert_axis(Axis(1));
+        let mut by_chain = Array2::zeros((CHAINS, centred.ncols()));
+        centred.axis_chunks_iter(Axis(0), CHAINS).for_each(|round| by_chain += &round);
+        by_chain.t().dot(&by_chain) * (CHAINS as f64 / (CHAINS - 1) as f64)
+    }
+}
+
+impl Objective for Sampled<'_, '_, '_> {
+    /// The bias correction and the curvature are those of the Gaussian approximation.
+    fn evaluate(&mut self, at: Array1<f64>) -> Option<Point> {
+        let adjustment = self.laplace.evaluate(at.clone())?.adjustment;
+        self.curvature = self.laplace.curvature();
+        self.units = self.laplace.units(&at, &self.curvature);
+        let logs = self.logs(&at, &[])?;
+        let value = log_mean_exp(&logs);
+        self.weights = (&logs - value).exp() / logs.len() as f64;
+        self.gradients = Array2::zeros((logs.len(), at.len()));
+        for j in 0..at.len() {
+            let slopes = (self.logs(&at, &[(j, FIRST_STEP)])? - &logs) / (FIRST_STEP * self.units[j]);
+            self.gradients.column_mut(j).assign(&slopes);
+        }
+        let mut point = Point::new(at, value, self.weights.dot(&self.gradients) + &adjustment);
+        point.adjustment = adjustment;
+        point.score.iter().all(|slope| slope.is_finite()).then_some(point)
+    }
+
+    fn curvature(&mut self) -> Array2<f64> {
+        self.curvature.clone()
+    }
+
+    fn limits(&self, at: &Array1<f64>, curvature: &Array2<f64>) -> Vec<Limits> {
+        self.laplace.limits(at, curvature)
+    }
+
+    fn is_trustworthy(&self) -> bool {
+        self.effective_size() >= LEAST_EFFECTIVE * self.weights.len() as f64
+    }
+}
+
+/// Refines the Gaussian approximation's estimate `at` with about this many draws.
+pub(crate) fn refine(
+    laplace: &mut Laplace<Dense>,
+    mut at: Array1<f64>,
+    draws: usize,
+    seed: u64,
+) -> Result<GlgmFit, Error> {
+    // Blocks must not share their draws, or their Monte Carlo errors would not average out.
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    rng.set_stream(
+        laplace
+            .data
+            .counts
+            .events
+            .fold(0, |hash: u64, &count| hash.wrapping_mul(0x100_0000_01b3).wrapping_add(count as u64 + 1)),
+    );
+    let (mut redraws, mut steps) = (0, 0);
+    loop {
+        let mut sampled =
+            Sampled::new(laplace, &at, draws.div_ceil(CHAINS), &mut rng).ok_or(Error::NoMode)?;
+        let mut outcome = maximise(&mut sampled, at, TOLERANCE).ok_or(Error::NoMode)?;
+        steps += outcome.steps;
+        if outcome.stop != Stop::Untrustworthy || redraws == MOST_REDRAWS {
+            outcome.steps = steps;
+            return conclude(sampled, &outcome, redraws);
+        }
+        (at, redraws) = (outcome.point.at, redraws + 1);
+    }
+}
+
+fn conclude(mut sampled: Sampled, outcome: &Outcome, redraws: usize) -> Result<GlgmFit, Error> {
+    let at = &outcome.point.at;
+    let observed = (at.len() <= MOST_DIFFERENCED).then(|| sampled.information(at)).flatten();
+    let (noise, effective_size, draws) =
+        (sampled.score_noise(), sampled.effective_size(), sampled.weights.len());
+    let laplace = sampled.laplace;
+    laplace.evaluate(at.clone()).ok_or(Error::NoMode)?;
+    let mut fit = laplace.conclude_with(outcome, observed)?;
+
+    let mut noise = laplace.data.information(noise.view());
+    if let Some(j) = laplace.specification.position(farmer_covariance::Parameter::Nugget) {
+        let j = fit.coefficients.len() + j;
+        noise.row_mut(j).mapv_inplace(|entry| entry * fit.covariance.nugget);
+        noise.column_mut(j).mapv_inplace(|entry| entry * fit.covariance.nugget);
+    }
+    let summary = &fit.block.summary;
+    let inverse = pseudo_inverse(summary.information(), 1e-12).map_err(|_| Error::NoMode)?;
+    let variances = (inverse.dot(&noise) * &inverse).sum_axis(Axis(1));
+    let se =
+        variances.indexed_iter().map(|(j, variance)| summary.identifies(j).then(|| variance.max(0.0).sqrt()));
+    fit.block.monte_carlo = Some(MonteCarlo::new(draws, effective_size, redraws, se.collect()));
+    Ok(fit)
+}

@@ -1,0 +1,68 @@
+//! The field in coordinates in which its posterior is nearly N(0, I) (Christensen, Roberts and Sköld 2006).
+
+use farmer_linalg::{Cholesky, multiply};
+use ndarray::{Array1, Array2, ArrayView2, s};
+
+use crate::Counts;
+use crate::data::Data;
+use crate::laplace::{Laplace, Mode};
+use crate::latent::{Dense, Field, Latent};
+
+/// u = centre + Mz, where N(centre, MM′) is the posterior under a quadratic likelihood.
+///
+/// The density of the data and z is exp(`level` + remainder(z)) times that of N(0, I).
+pub(super) struct Standardised<'a> {
+    data: &'a Data,
+    centre: Field,
+    eta: Array1<f64>,
+    weights: Array1<f64>,
+    /// M′.
+    root: Array2<f64>,
+    pub(super) level: f64,
+}
+
+impl<'a> Standardised<'a> {
+    /// At the parameters `at`, with the likelihood expanded about `anchor`. Holding the anchor while
+    /// the parameters move keeps this smooth and cheap.
+    pub(super) fn new(laplace: &mut Laplace<'a, Dense>, anchor: &Mode, at: &Array1<f64>) -> Option<Self> {
+        let (data, weights) = (laplace.data, anchor.weights(laplace.data));
+        laplace.move_prior(at)?;
+        let log_det = laplace.latent.weigh(&weights)?;
+        let trend = data.trend(at.slice(s![..data.rank()]));
+        let working = data
+            .by_location(|i| anchor.terms[i].weight * (anchor.eta[i] - trend[i]) + anchor.terms[i].residual);
+        let (centre, mut covariance) = (laplace.latent.solve(&working, 0.0), laplace.latent.posterior());
+        covariance.diag_mut().mapv_inplace(|variance| variance * (1.0 + 1e-10));
+        let root = Cholesky::new(covariance.view()).ok()?.upper();
+        let level = data.constant - 0.5 * (centre.values.dot(&centre.dual) + log_det);
+        Some(Self { data, eta: trend + data.by_row(&centre.values), centre, weights, root, level })
+    }
+
+    pub(super) fn dimension(&self) -> usize {
+        self.weights.len()
+    }
+
+    /// The remainder at each row of `z`, and its gradient by u.
+    pub(super) fn remainders(&self, z: ArrayView2<f64>) -> (Array1<f64>, Array2<f64>) {
+        let Counts { distribution, events, trials, .. } = &self.data.counts;
+        let (mut shifts, mut values) = (multiply(z, self.root.view()), Array1::zeros(z.nrows()));
+        for (mut shifts, value) in shifts.outer_iter_mut().zip(&mut values) {
+            for (l, shift) in shifts.iter_mut().enumerate() {
+                let mut slope = self.weights[l] * *shift - self.centre.dual[l];
+                *value += *shift * 0.5 * (slope - self.centre.dual[l]);
+                for i in self.data.rows(l) {
+                    let terms = distribution.terms(self.eta[i] + *shift, events[i], trials[i]);
+                    (*value, slope) = (*value + terms.value, slope + terms.residual);
+                }
+                *shift = slope;
+            }
+        }
+        (values, shifts)
+    }
+
+    /// The remainders, and their gradients by z.
+    pub(super) fn forces(&self, z: ArrayView2<f64>) -> (Array1<f64>, Array2<f64>) {
+        let (values, slopes) = self.remainders(z);
+        (values, multiply(slopes.view(), self.root.t()))
+    }
+}
