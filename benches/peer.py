@@ -54,11 +54,14 @@ class Problem:
     response: str = "y"
     covariates: tuple[str, ...] = ("x",)
     coords: tuple[str, ...] = ("east", "north")
+    trials: str | None = None
 
     def fit_arguments(self, *extra: str) -> list[str]:
         """The arguments of `farmer fit`."""
         formula = f"{self.response} ~ {' + '.join(self.covariates) or '1'}"
         model = ["--formula", formula, "--coords", ",".join(self.coords)]
+        if self.trials:
+            model += ["--family", "binomial", "--trials", self.trials]
         return ["fit", str(self.path), *model, "--json", *extra]
 
 
@@ -127,6 +130,11 @@ def fit_gpboost(problem: Problem) -> PeerFit:
     frame[names[0]] = 1.0
     coords, design = frame[list(problem.coords)].to_numpy(), frame[names].to_numpy()
     response = frame[problem.response].to_numpy()
+    family = {}
+    if problem.trials:
+        trials = frame[problem.trials].to_numpy(dtype=float)
+        response = response / trials
+        family = {"likelihood": "binomial_logit", "weights": trials}
 
     start = time.perf_counter()
     model = gpboost.GPModel(
@@ -134,14 +142,16 @@ def fit_gpboost(problem: Problem) -> PeerFit:
         cov_function="exponential",
         gp_approx="vecchia",
         num_neighbors=NEIGHBOURS,
+        **family,
     )
     model.fit(y=response, X=design)
     seconds = time.perf_counter() - start
 
     coefficients = model.get_coef(format_pandas=False).ravel().tolist()
-    tau2, sigma2, phi = model.get_cov_pars(format_pandas=False).ravel().tolist()
-    estimates = dict(zip(names, coefficients, strict=True))
-    return PeerFit(seconds, estimates | {"sigma2": sigma2, "phi": phi, "tau2": tau2})
+    # GPBoost's binomial model has no nugget.
+    others = ["sigma2", "phi"] if problem.trials else ["tau2", "sigma2", "phi"]
+    values = coefficients + model.get_cov_pars(format_pandas=False).ravel().tolist()
+    return PeerFit(seconds, dict(zip(names + others, values, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -153,11 +163,12 @@ class Bench:
     runs: int
     rows: int | None
 
-    def simulate(self, rows: int) -> Problem:
+    def simulate(self, rows: int, family: str = "gaussian") -> Problem:
         """The standard design, at its usual density."""
-        path = self.folder / f"simulated-{rows}.csv"
-        run_once([str(self.farmer), "simulate", "--n", str(rows)], path)
-        return Problem(path)
+        path = self.folder / f"{family}-{rows}.csv"
+        options = ["--n", str(rows), "--family", family]
+        run_once([str(self.farmer), "simulate", *options], path)
+        return Problem(path, trials="trials" if family == "binomial" else None)
 
     def time(self, commands: Sequence[Sequence[str]]) -> list[Timing]:
         """Runs farmer commands in turn, so that a busy spell slows them alike."""
@@ -254,6 +265,59 @@ def scaling(bench: Bench) -> None:
     table(["farmer", *seconds, "ratio", *peak], lines)
 
 
+def binomial(bench: Bench) -> None:
+    """Both programs on the binomial design, and farmer on ten times the rows."""
+    rows = bench.rows or STANDARD_ROWS
+    small, large = (bench.simulate(n, "binomial") for n in (rows, 10 * rows))
+    print(f"## Binomial design, {rows:,} rows\n")
+    commands = {
+        "default": small.fit_arguments(),
+        "`--fitter mcml`": small.fit_arguments("--fitter", "mcml"),
+        f"default, {10 * rows:,} rows": large.fit_arguments(),
+    }
+    timings = dict(zip(commands, bench.time(list(commands.values())), strict=True))
+    peer, usual = bench.gpboost(small), timings["default"]
+    lines = [
+        [f"farmer, {label}", t, f"{t.seconds / usual.seconds:.1f}", round(t.megabytes)]
+        for label, t in timings.items()
+    ]
+    table(
+        ["fit, all cores", "seconds", "times farmer's default", "peak MB"],
+        [["GPBoost", f"{peer.seconds:.1f}", f"{peer.seconds / usual.seconds:.1f}", ""]]
+        + lines,
+    )
+    estimates_table(
+        {"truth": TRUTH, "GPBoost": peer.estimates}
+        | {f"farmer, {method}": found for method, found in usual.estimates().items()}
+    )
+
+
+def reading(bench: Bench) -> None:
+    """Loading a million rows, beside pandas.
+
+    farmer is stopped by a response that it finds constant only once all is read.
+    """
+    rows = bench.rows or 10 * SCALING_ROWS
+    path, pandas = bench.simulate(rows).path, importlib.import_module("pandas")
+    model = ["--formula", "I(0 * y) ~ x", "--coords", "east,north"]
+    ours, theirs = [], []
+    for _ in range(bench.runs):
+        start = time.perf_counter()
+        command = [str(bench.farmer), "fit", str(path), *model]
+        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        middle = time.perf_counter()
+        pandas.read_csv(path)
+        ours.append(middle - start)
+        theirs.append(time.perf_counter() - middle)
+        if "constant" not in done.stderr:
+            raise BenchmarkError(f"farmer did not reach the response: {done.stderr}")
+    print(f"## Reading {rows:,} rows\n")
+    table(
+        ["farmer, read and prepared, seconds", f"pandas {pandas.__version__}, seconds"],
+        [[f"{statistics.median(runs):.3f}" for runs in (ours, theirs)]],
+    )
+
+
 def real_data(name: str) -> Path:
     """A file in the folder that FARMER_DATA names."""
     folder = os.environ.get("FARMER_DATA")
@@ -304,7 +368,7 @@ def satellite(bench: Bench) -> None:
 
 # Run in this order: `scaling` reports memory, so it goes before jobs that read files.
 JOBS: dict[str, Callable[[Bench], None]] = {
-    job.__name__: job for job in (scaling, standard, satellite)
+    job.__name__: job for job in (scaling, standard, binomial, satellite, reading)
 }
 
 
@@ -329,7 +393,7 @@ def processor() -> str:
 def describe(bench: Bench, jobs: Sequence[str]) -> None:
     """Prints the versions and the hardware."""
     programs = subprocess.check_output([bench.farmer, "--version"], text=True).strip()
-    if "standard" in jobs:
+    if {"standard", "binomial"} & set(jobs):
         programs += f" and GPBoost {importlib.metadata.version('gpboost')}"
     print(f"{programs} on {os.cpu_count()} cores of {processor()}.")
     print(f"farmer's seconds are the median (and range) of {bench.runs} runs.\n")

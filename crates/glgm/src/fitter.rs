@@ -20,7 +20,8 @@ const BLOCK_TOLERANCE: f64 = 1e-5;
 const WHOLE_TOLERANCE: f64 = 1e-9;
 /// The draws of MCML. Pooling averages the Monte Carlo errors of the blocks, so they need fewer.
 const BLOCK_DRAWS: usize = 512;
-const WHOLE_DRAWS: usize = 4096;
+/// A whole fit of few rows can afford more draws: about this many values in all.
+const WHOLE_VALUES: usize = 1 << 21;
 /// A whole fit of up to this many locations also tries other ranges, in case of a second maximum.
 const RESTART_UP_TO: usize = 1000;
 /// A block with events at fewer locations than this says nothing reliable about the covariance.
@@ -234,7 +235,7 @@ impl<'a> GlgmFitter<'a> {
         }
         let mut laplace = self.laplace(data, specification, start, guess, work);
         let outcome = laplace.search(&start.coefficients, guess, tolerance)?;
-        let draws = if tolerance < BLOCK_TOLERANCE { WHOLE_DRAWS } else { BLOCK_DRAWS };
+        let draws = if tolerance < BLOCK_TOLERANCE { (WHOLE_VALUES / data.len()).clamp(4096, 65_536) } else { BLOCK_DRAWS };
         match self.fitter {
             Fitter::Mcml => mcml::refine(&mut laplace, outcome.point.at, draws, self.seed),
             _ => laplace.conclude(&outcome),

@@ -95,7 +95,7 @@ fn gee_solves_its_equations() {
     let sites = Sites::new(Array2::from_shape_fn((n, 1), |(i, _)| (i * 2 / 3) as f64)).unwrap();
     let design = Array2::from_shape_fn((n, 2), |(i, j)| if j == 0 { 1.0 } else { (1.7 * i as f64).sin() });
     let y = Array1::from_shape_fn(n, |i| {
-        (8.0 + 4.0 * (i as f64 / 4.0).sin() + 2.0 * design[[i, 1]] + (i * i % 7) as f64).round()
+        (8.0 + 4.0 * (i as f64 / 4.0).sin() + 2.0 * design[[i, 1]] + f64::from(i % 11 == 0) * 15.0).round()
     });
     let counts = Counts::poisson(sites.clone(), design.clone(), y.clone()).unwrap();
     let model = Specification::new(Covariance::new(Structure::new(Kernel::Exponential, 1.0, 1.0), 0.0));

@@ -12,6 +12,8 @@ fn each_family_and_fitter_finds_the_truth() {
         let fit = folder.fit(options);
         assert_eq!(fit["recommended"], "joint");
         assert_finds(best(&fit), &truth(0.4, 0.3), family);
+        // Pooling holds only where the range is small beside a block.
+        let folder = Folder::simulated(&format!("--n 1200 --family {family}"));
         for fitter in ["laplace", "mcml", "h-likelihood"] {
             let fit = folder.fit(&format!("{options} --fitter {fitter} --no-joint --blocks 8"));
             assert_finds(&fit["estimates"]["fem"], &truth(0.4, 0.3)[..2], fitter);

@@ -178,6 +178,7 @@ fn the_variational_bound_has_its_gradient_and_is_near_laplace_on_rich_data() {
         let plain = laplace.plain(&at).unwrap().value;
         laplace.variational = Some(Array1::zeros(40));
         let found = laplace.plain(&at).unwrap();
+        assert_close(&laplace.plain(&at).unwrap().gradient, &found.gradient, 1e-5);
         assert!((found.value - plain).abs() < 0.5, "{} against {plain}", found.value);
         assert_close(&found.gradient, &differences(&at, |at| laplace.mode(at).unwrap().1), 1e-3);
     }

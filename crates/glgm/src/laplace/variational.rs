@@ -70,14 +70,14 @@ pub(super) fn find(
         let step = latent.solve(&(data.by_location(pull) - &mode.field.dual), 1e-3);
         let change = data.by_row(&step.values) - gaps;
         let length = change.iter().chain(&rises).fold(0.0, |most: f64, change| most.max(change.abs()));
+        let share = length.recip().min(1.0);
+        mode.field = mode.field.moved(share, &step);
         if length < TOLERANCE {
             let fit: f64 = mode.terms.iter().map(|terms| terms.value).sum();
             mode.height = data.constant + fit - 0.5 * mode.field.values.dot(&mode.field.dual);
             let bound = mode.height + 0.5 * (weights.dot(variances) - log_det);
             return bound.is_finite().then_some((mode, bound, slopes));
         }
-        let share = length.recip().min(1.0);
-        mode.field = mode.field.moved(share, &step);
         mode.eta.scaled_add(share, &change);
         variances.scaled_add(share, &rises);
     }
