@@ -13,7 +13,7 @@ use crate::gaussian::Gaussian;
 use crate::specification::pooled_covariance;
 use crate::{
     BlockSet, Error, Estimate, Family, Fit, Fitted, Fitter, Method, Problem, Progress, Result, combine,
-    lattice, memory, warnings,
+    coordinates, lattice, memory, warnings,
 };
 
 /// A fit of all the data at once.
@@ -56,7 +56,7 @@ pub fn fit(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
         _ => with_field(problem, progress)?,
     };
     fit.dropped_rows = problem.dropped;
-    fit.warnings.splice(..0, problem.notes.iter().cloned().chain(warnings::of_coordinates(problem)));
+    fit.warnings.splice(..0, problem.notes.iter().cloned().chain(coordinates::warnings(problem)));
     Ok(fit)
 }
 

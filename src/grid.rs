@@ -18,6 +18,22 @@ impl Model {
     /// A grid with `shape` columns and rows that covers `bounds`, or else the data. Bounds are the
     /// least and greatest of the first coordinate, then of the second.
     pub fn grid(&self, shape: [usize; 2], bounds: Option<[[f64; 2]; 2]>) -> Result<Grid> {
+        let grid = self.cells(shape, bounds)?;
+        match self.beyond(&grid)? {
+            Some(name) => Err(Error::Input(format!(
+                "the formula needs `{name}`, which a grid does not have; put the sites and covariates in a file and use --at"
+            ))),
+            None => Ok(grid),
+        }
+    }
+
+    /// A column of the formula that a grid cannot supply.
+    fn beyond(&self, grid: &Grid) -> Result<Option<String>> {
+        let (sample, needed) = (grid.table(0..1)?, self.design_for(&Default::default()).predictor_columns());
+        Ok(needed.into_iter().find(|name| sample.numbers(name).is_err()))
+    }
+
+    pub(crate) fn cells(&self, shape: [usize; 2], bounds: Option<[[f64; 2]; 2]>) -> Result<Grid> {
         let (Ok(names), Ok(own)) =
             (self.options().coords.clone().try_into(), self.header.bounds[..].try_into())
         else {
@@ -32,18 +48,7 @@ impl Model {
                 "the grid has no area; give --bounds XMIN,XMAX,YMIN,YMAX with each minimum below its maximum",
             ));
         }
-        let sample = grid.table(0..1)?;
-        match self
-            .design_for(&Default::default())
-            .predictor_columns()
-            .iter()
-            .find(|name| sample.numbers(name).is_err())
-        {
-            Some(name) => Err(Error::Input(format!(
-                "the formula needs `{name}`, which a grid does not have; put the sites and covariates in a file and use --at"
-            ))),
-            None => Ok(grid),
-        }
+        Ok(grid)
     }
 }
 

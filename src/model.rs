@@ -1,7 +1,7 @@
 //! A fit with all that prediction needs.
 
 use farmer_spatial::Frame;
-use farmer_table::Design;
+use farmer_table::{Design, ReadOptions};
 use farmer_vecchia::Observations;
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
@@ -13,6 +13,8 @@ use crate::{Error, Family, Fit, Fitted, Fitter, Options, Problem, Result, counts
 pub struct Model {
     pub(crate) header: Header,
     pub(crate) observations: Observations,
+    /// For each location, what was observed there and its block, or −1.
+    pub(crate) survey: Array2<f64>,
     pub(crate) coefficients: Array1<f64>,
     pub(crate) coefficient_covariance: Array2<f64>,
 }
@@ -23,6 +25,7 @@ pub(crate) struct Header {
     /// The version of farmer that made it, and the name of the data.
     pub(crate) version: String,
     pub(crate) source: String,
+    pub(crate) reading: ReadOptions,
     pub(crate) options: Options,
     pub(crate) design: Design,
     pub(crate) frame: Frame,
@@ -43,9 +46,11 @@ impl Model {
             None => gaussian::observations(problem, own)?,
             Some(kind) => counts::observations(problem, conditional.as_ref().unwrap_or(own), kind)?,
         };
+        let survey = survey(problem, &fit)?;
         let header = Header {
             version: env!("CARGO_PKG_VERSION").into(),
             source: problem.source.clone(),
+            reading: problem.reading.clone(),
             options: problem.options.clone(),
             design: problem.design.clone(),
             frame: problem.frame.clone(),
@@ -53,11 +58,11 @@ impl Model {
             fit,
             conditional,
         };
-        Self::assemble(header, observations)
+        Self::assemble(header, observations, survey)
     }
 
     /// Checks that the parts go together, as those from a file may not.
-    pub(crate) fn assemble(header: Header, observations: Observations) -> Result<Self> {
+    pub(crate) fn assemble(header: Header, observations: Observations, survey: Array2<f64>) -> Result<Self> {
         let (fit, q, coords) = (&header.fit, header.design.names().len(), header.options.coords.len());
         let Fitted { coefficients, coefficient_covariance: rows, covariance, .. } =
             header.conditional.as_ref().unwrap_or(fitted(fit)?);
@@ -71,6 +76,8 @@ impl Model {
             && observations.design().ncols() == columns
             && rows.iter().all(|row| row.len() == q)
             && p >= q
+            && survey.dim() == (observations.sites().len(), 2)
+            && survey.iter().all(|value| value.is_finite())
             && fit.best().is_some()
             && fit.estimates.values().all(|estimate| estimate.parameters.len() == p)
             && fit.blocks.iter().all(|block| block.estimate.len() == p && block.centroid.len() == coords)
@@ -81,7 +88,13 @@ impl Model {
             return Err(Error::input("the fit does not go with the formula and coordinates of the data"));
         }
         let coefficient_covariance = Array2::from_shape_fn((q, q), |(j, k)| rows[j][k]);
-        Ok(Self { coefficients: coefficients.clone().into(), coefficient_covariance, header, observations })
+        Ok(Self {
+            coefficients: coefficients.clone().into(),
+            coefficient_covariance,
+            header,
+            observations,
+            survey,
+        })
     }
 
     /// The estimates.
@@ -109,4 +122,19 @@ fn fitted(fit: &Fit) -> Result<&Fitted> {
     fit.model
         .as_ref()
         .ok_or(Error::input("pooled summaries alone have no model to predict from; fit the data"))
+}
+
+fn survey(problem: &Problem, fit: &Fit) -> Result<Array2<f64>> {
+    let (locations, mut blocks) = (problem.sites().locations(), vec![-1.0; problem.len()]);
+    if !fit.blocks.is_empty() && fit.n == problem.len() {
+        let partition = problem.partition(locations.len())?;
+        (0..partition.len()).for_each(|k| partition.rows(k).iter().for_each(|&row| blocks[row] = k as f64));
+    }
+    let sizes =
+        if problem.options.family == Family::Poisson { problem.offset().exp() } else { problem.trials() };
+    Ok(Array2::from_shape_fn((locations.len(), 2), |(location, column)| {
+        let rows = locations.rows(location);
+        let total = |values: &Array1<f64>| rows.iter().map(|&row| values[row]).sum::<f64>();
+        if column == 0 { total(&problem.rows.response) / total(&sizes) } else { blocks[rows[0]] }
+    }))
 }

@@ -42,11 +42,12 @@ impl Model {
     /// Writes the model to a stream.
     pub fn write(&self, mut writer: impl Write) -> io::Result<()> {
         let data = &self.observations;
-        let arrays: [(&str, ArrayView2<f64>); 4] = [
+        let arrays: [(&str, ArrayView2<f64>); 5] = [
             ("points", data.sites().points()),
             ("design", data.design()),
             ("values", data.values().insert_axis(Axis(1))),
             ("noise", data.noise().insert_axis(Axis(1))),
+            ("survey", self.survey.view()),
         ];
         let listed = arrays.iter().map(|(name, array)| (name.to_string(), array.ncols())).collect();
         writeln!(writer, "{SIGNATURE}{FORMAT}")?;
@@ -133,5 +134,5 @@ fn read_contents(mut stream: impl BufRead) -> Result<Model, Box<dyn std::error::
     let (sites, design) = (Sites::new(take("points")?)?, take("design")?);
     let observations =
         Observations::new(sites, design, take("values")?.into_flat(), take("noise")?.into_flat())?;
-    Ok(Model::assemble(header, observations)?)
+    Ok(Model::assemble(header, observations, take("survey")?)?)
 }

@@ -3,7 +3,7 @@
 use farmer_glgm::autologistic::Lattice;
 use farmer_table::{Design, Table};
 use farmer_vecchia::{Kriging, Trend};
-use ndarray::{Array1, Array2, Zip};
+use ndarray::{Array1, Array2, Axis, Zip};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
@@ -144,6 +144,27 @@ impl Predictor<'_> {
     pub fn predict(&self, table: &Table) -> Result<Predictions> {
         let (targets, rows) = self.targets(table)?;
         self.at(&targets, rows)
+    }
+
+    /// Predicts every cell of a [grid](Model::grid). If the formula needs more than coordinates, all
+    /// its columns are held at their means over the locations, with no offset, and the flag is set.
+    pub fn predict_grid(&self, shape: [usize; 2], bounds: [[f64; 2]; 2]) -> Result<(Predictions, bool)> {
+        let grid = self.model.cells(shape, Some(bounds))?;
+        // A function of a coordinate, such as its logarithm, may have no value in the grid's margin.
+        if let Ok(found) = self.predict(&grid.table(0..grid.cells())?) {
+            return Ok((found, false));
+        }
+        let (n, means) =
+            (grid.cells(), self.model.observations.design().mean_axis(Axis(0)).unwrap_or_default());
+        let sites = self
+            .model
+            .header
+            .frame
+            .sites(Array2::from_shape_fn((n, 2), |(i, j)| grid.centre(i)[j]).view())?;
+        let matrix = Array2::from_shape_fn((n, means.len()), |(_, j)| means[j]);
+        let targets =
+            Rows { sites, matrix, offset: Array1::zeros(n), response: Array1::zeros(0), trials: None };
+        Ok((self.at(&targets, (0..n).collect())?, true))
     }
 
     /// Predicts the rows of a [selection](Problem::select) or a [recoding](Problem::recode) of the fitted problem.

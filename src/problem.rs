@@ -1,7 +1,7 @@
 //! A table and options, checked and turned into numbers.
 
 use farmer_spatial::{Frame, Sites};
-use farmer_table::{Design, Formula, Table};
+use farmer_table::{Design, Formula, ReadOptions, Table};
 use ndarray::{Array1, Array2, ArrayView1, Axis};
 
 use crate::{Error, Options, Result};
@@ -11,6 +11,7 @@ use crate::{Error, Options, Result};
 pub struct Problem {
     pub(crate) options: Options,
     pub(crate) source: String,
+    pub(crate) reading: ReadOptions,
     pub(crate) design: Design,
     pub(crate) frame: Frame,
     /// The least and greatest of each coordinate, in the user's units.
@@ -88,7 +89,7 @@ fn without(table: &Table, rows: &[usize]) -> Table {
 }
 
 fn coordinates(table: &Table, coords: &[String], rows: &[usize]) -> Result<Array2<f64>> {
-    let columns = coords.iter().map(|name| table.numbers(name)).collect::<Result<Vec<_>, _>>()?;
+    let columns = coords.iter().map(|name| table.numbers_or_days(name)).collect::<Result<Vec<_>, _>>()?;
     Ok(Array2::from_shape_fn((rows.len(), coords.len()), |(i, j)| columns[j][rows[i]]))
 }
 
@@ -153,6 +154,7 @@ impl Problem {
         Ok(Self {
             options: options.clone(),
             source: table.source().into(),
+            reading: table.reading().clone(),
             design,
             frame,
             bounds,
@@ -197,6 +199,7 @@ impl Problem {
         Self {
             options: self.options.clone(),
             source: self.source.clone(),
+            reading: self.reading.clone(),
             design: self.design.clone(),
             frame: self.frame.clone(),
             bounds: self.bounds.clone(),

@@ -167,28 +167,3 @@ pub(crate) fn of_copies(problem: &Problem, locations: usize) -> Option<String> {
         )
     })
 }
-
-/// Whether the coordinates are likely to mean something else than the options say.
-pub(crate) fn of_coordinates(problem: &Problem) -> Option<String> {
-    let ([first, second], [x, y]) = (&problem.options.coords[..], &problem.bounds[..]) else { return None };
-    let named = |name: &str, words: &[&str]| {
-        name.to_lowercase().split(|c: char| !c.is_alphabetic()).any(|part| words.contains(&part))
-    };
-    let is_longitude = |name| named(name, &["lon", "long", "lng", "longitude", "decimallongitude"]);
-    let is_latitude = |name| named(name, &["lat", "latitude", "decimallatitude"]);
-    let (in_order, swapped) =
-        (is_longitude(first) && is_latitude(second), is_latitude(first) && is_longitude(second));
-    if !problem.options.lonlat {
-        let order = if swapped { format!(" with --coords {second},{first}") } else { String::new() };
-        let degrees = x.iter().chain(y).all(|value| value.abs() <= 360.0);
-        return ((in_order || swapped) && degrees)
-            .then(|| format!("`{first}` and `{second}` look like degrees, but are taken as flat coordinates; for distances in km add --lonlat{order}"));
-    }
-    if swapped {
-        return Some(format!(
-            "`{first}` is read as the longitude and `{second}` as the latitude; if they are swapped, use --coords {second},{first}"
-        ));
-    }
-    (problem.options.anisotropic && problem.sites().diameter() > 8000.0)
-        .then(|| "the direction of anisotropy is that at the centre of the data, and means little over so much of the globe".into())
-}

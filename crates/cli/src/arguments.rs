@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use clap::Args;
 use farmer::meta::{Lambda, ShacKernel};
-use farmer::table::{Decimal, Delimiter, ReadOptions};
+use farmer::table::{DateOrder, Decimal, Delimiter, ReadOptions};
 use farmer::{Correction, Family, Fitter, Link, Method, Options, Problem, Smoothness, Table};
 
 use crate::values::{Kernels, assignment, one_of, shape};
@@ -28,6 +28,12 @@ pub struct Reading {
     /// The number of lines above the header [default: detected]
     #[arg(long, value_name = "LINES")]
     skip: Option<usize>,
+    /// The sheet of a workbook [default: the one with the columns]
+    #[arg(long, value_name = "NAME")]
+    sheet: Option<String>,
+    /// Whether 01/02/2024 has its day first (dmy) or its month (mdy) [default: detected]
+    #[arg(long, value_name = "ORDER")]
+    date_order: Option<DateOrder>,
 }
 
 impl Reading {
@@ -35,6 +41,7 @@ impl Reading {
         let mut options = ReadOptions::default();
         (options.na, options.encoding) = (self.na.clone(), self.encoding.clone());
         (options.delimiter, options.decimal, options.skip) = (self.delimiter, self.decimal, self.skip);
+        (options.sheet, options.date_order) = (self.sheet.clone(), self.date_order);
         options
     }
 
@@ -77,7 +84,7 @@ impl Pooling {
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Model")]
 pub struct Modelling {
-    /// The data, with a row for each observation
+    /// The data: delimited text, a workbook, Parquet, GeoJSON points or a GeoTIFF; - for standard input
     #[arg(help_heading = "Arguments")]
     pub data: PathBuf,
     /// The response and covariates in R's notation, such as 'y ~ x1 + log(x2)'

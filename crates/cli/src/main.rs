@@ -4,20 +4,25 @@ mod arguments;
 mod assess;
 mod fit;
 mod geotiff;
+mod manual;
 mod output;
 mod predict;
 mod progress;
+mod report;
 mod simulate;
 mod values;
 
 use std::io;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 /// Geostatistics for data too large for the textbook likelihood.
 #[derive(Debug, Parser)]
 #[command(name = "farmer", version, max_term_width = 110)]
+#[command(after_help = "Example:
+  farmer fit stations.csv --formula 'rain ~ 1' --coords lon,lat --lonlat --out rain.farmer --report rain.html
+  farmer predict rain.farmer --grid 400x300 --out rain.tif")]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -31,13 +36,19 @@ enum Command {
     /// Fit a spatial model, and print its estimates
     #[command(after_help = "Examples:
   farmer fit stations.csv --formula 'rain ~ altitude' --coords lon,lat --lonlat --out rain.farmer
-  farmer fit soil.csv --formula 'log(zinc) ~ 1' --coords x,y --kernel matern --smoothness estimate --json")]
+  farmer fit soil.csv --formula 'log(zinc) ~ 1' --coords x,y --kernel matern --smoothness estimate --json
+  farmer fit survey.xlsx --formula 'positive ~ 1' --coords x,y --family binomial --trials tested --report survey.html")]
     Fit(fit::Fit),
     /// Predict from a saved model, at the sites of a file or on a grid
     #[command(after_help = "Examples:
   farmer predict rain.farmer --at towns.csv --exceeds 300
   farmer predict zinc.farmer --grid 400x300 --target signal --out zinc.tif")]
     Predict(predict::Predict),
+    /// Show a saved model as a page, with maps and checks of its fit
+    #[command(
+        after_help = "Example:\n  farmer report malaria.farmer --out malaria.html --exceeds 0.2 --figures figures"
+    )]
+    Report(report::Report),
     /// Score a model's predictions of held-out data
     #[command(after_help = "Examples:
   farmer cv soil.csv --formula 'zinc ~ 1' --coords x,y --folds 10 --spatial
@@ -56,6 +67,12 @@ enum Command {
         after_help = "Example:\n  farmer simulate --n 100000 --kernel matern --smoothness 1 --phi 0.3 --out data.csv"
     )]
     Simulate(simulate::Simulate),
+    /// Print a script that completes farmer's options in a shell
+    #[command(after_help = "Example:\n  source <(farmer completions bash)")]
+    Completions { shell: clap_complete::Shell },
+    /// Print the manual page
+    #[command(after_help = "Example:\n  farmer man | man -l -")]
+    Man,
 }
 
 fn run(cli: Cli) -> anyhow::Result<()> {
@@ -64,6 +81,9 @@ fn run(cli: Cli) -> anyhow::Result<()> {
     match cli.command {
         Command::Fit(command) => command.run(),
         Command::Predict(command) => command.run(),
+        Command::Report(command) => command.run(),
+        Command::Completions { shell } => manual::completions(Cli::command(), shell),
+        Command::Man => manual::man(Cli::command()),
         Command::Cv(command) => command.run(),
         Command::Compare(command) => command.run(),
         Command::Combine(command) => command.run(),
@@ -72,6 +92,13 @@ fn run(cli: Cli) -> anyhow::Result<()> {
 }
 
 fn main() -> ExitCode {
+    let usual = std::panic::take_hook();
+    // A decoder's panic on a damaged file comes back as an ordinary error.
+    std::panic::set_hook(Box::new(move |about| {
+        if std::thread::current().name() != Some(farmer::table::DECODER_THREAD) {
+            usual(about);
+        }
+    }));
     let Err(error) = run(Cli::parse()) else { return ExitCode::SUCCESS };
     if error.downcast_ref::<io::Error>().is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe) {
         return ExitCode::SUCCESS;

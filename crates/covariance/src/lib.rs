@@ -9,6 +9,7 @@ mod lags;
 mod matern;
 mod model;
 mod simulate;
+mod variogram;
 
 pub use batch::Batch;
 pub use evaluator::{Evaluator, JITTER};
@@ -16,6 +17,7 @@ pub use kernel::Kernel;
 pub use lags::Lags;
 pub use model::{Covariance, Parameter, Structure};
 pub use simulate::Simulator;
+pub use variogram::{Bin, close_pairs, count_close_pairs, variogram};
 
 /// Why a covariance model cannot be made or used.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]

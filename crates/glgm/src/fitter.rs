@@ -235,7 +235,11 @@ impl<'a> GlgmFitter<'a> {
         }
         let mut laplace = self.laplace(data, specification, start, guess, work);
         let outcome = laplace.search(&start.coefficients, guess, tolerance)?;
-        let draws = if tolerance < BLOCK_TOLERANCE { (WHOLE_VALUES / data.len()).clamp(4096, 65_536) } else { BLOCK_DRAWS };
+        let draws = if tolerance < BLOCK_TOLERANCE {
+            (WHOLE_VALUES / data.len()).clamp(4096, 65_536)
+        } else {
+            BLOCK_DRAWS
+        };
         match self.fitter {
             Fitter::Mcml => mcml::refine(&mut laplace, outcome.point.at, draws, self.seed),
             _ => laplace.conclude(&outcome),

@@ -21,6 +21,7 @@ pub(crate) struct Cells {
     /// NaN wherever the kind is not `Number`.
     pub values: Vec<f64>,
     /// Each cell's text followed by a NUL. Empty for numbers that never were text.
+    /// A long decimal keeps no text either: it is no label, and its text would be most of a table.
     text: String,
     /// The caller said that this is text, whatever it looks like.
     pub declared_text: bool,
@@ -55,7 +56,9 @@ impl Cells {
     pub(crate) fn push(&mut self, kind: Kind, value: f64, text: &str) {
         self.kinds.push(kind);
         self.values.push(value);
-        self.text.push_str(text);
+        if kind != Kind::Number || text.len() < 10 || !text.as_bytes()[..10].contains(&b'.') {
+            self.text.push_str(text);
+        }
         self.text.push('\0');
     }
 
@@ -75,7 +78,9 @@ impl Cells {
         if self.text.is_empty() {
             Box::new(self.values.iter().map(|&value| format_level(value).into()))
         } else {
-            Box::new(self.text.split_terminator('\0').map(Cow::from))
+            Box::new(self.text.split_terminator('\0').zip(&self.values).map(|(text, &value)| {
+                if text.is_empty() && !value.is_nan() { format_level(value).into() } else { text.into() }
+            }))
         }
     }
 

@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod column;
+mod dates;
 mod design;
 mod error;
 mod formula;
@@ -16,5 +17,5 @@ pub use design::{Design, Frame};
 pub use error::{Error, Place, Result};
 pub use formula::Formula;
 pub use labels::Labels;
-pub use read::{Chunk, Chunks, Decimal, Delimiter, ReadOptions};
+pub use read::{Chunk, Chunks, DECODER_THREAD, DateOrder, Decimal, Delimiter, ReadOptions};
 pub use table::Table;

@@ -14,3 +14,9 @@ pub const COEFFICIENTS: usize = 2_000;
 pub const FORMULA_TOKENS: usize = 2_000;
 /// Depth of parentheses, calls and operators inside one another in a formula.
 pub const FORMULA_NESTING: usize = 50;
+/// Bytes that a workbook, a Parquet file, GeoJSON or a GeoTIFF unpacks to.
+pub const UNPACKED_BYTES: usize = u32::MAX as usize;
+/// A gzip file may unpack to this many times its size.
+pub const GZIP_RATIO: u64 = 200;
+/// Or to this many bytes, if that is more.
+pub const GZIP_FREE_BYTES: u64 = 64 << 20;

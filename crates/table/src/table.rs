@@ -11,7 +11,7 @@ use crate::error::{Error, Place, Result, shorten};
 use crate::labels::Labels;
 use crate::names::resolve;
 use crate::number::Kind;
-use crate::read::{ReadOptions, Reader, open};
+use crate::read::{ReadOptions, open, open_stream};
 
 /// Named columns of equal length.
 ///
@@ -28,11 +28,17 @@ pub struct Table {
     columns: Vec<Cells>,
     lines: Vec<usize>,
     in_file: bool,
+    /// False if the file has rows but no lines. `lines` then counts a header that it does not have.
+    has_lines: bool,
+    reading: ReadOptions,
     notes: Vec<String>,
 }
 
 impl Table {
-    /// Reads a file of delimited text, keeping the `wanted` columns, or all of them.
+    /// Reads a file, or standard input for `-`, keeping the `wanted` columns, or all of them.
+    ///
+    /// Its first bytes tell its format: delimited text, a workbook, Parquet, GeoJSON points or a
+    /// single-band GeoTIFF, any of them gzipped.
     pub fn read(path: impl AsRef<Path>, options: &ReadOptions, wanted: Option<&[String]>) -> Result<Self> {
         let (file, source) = open(path.as_ref())?;
         Self::from_reader(file, &source, options, wanted)
@@ -45,7 +51,7 @@ impl Table {
         options: &ReadOptions,
         wanted: Option<&[String]>,
     ) -> Result<Self> {
-        let table = Reader::new(reader, source, options, wanted)?.read_all()?;
+        let table = open_stream(Box::new(reader), source, options, wanted)?.read_all()?;
         if table.rows() == 0 {
             return Err(Error::Layout {
                 file: source.into(),
@@ -82,7 +88,27 @@ impl Table {
         notes: Vec<String>,
     ) -> Self {
         let names = kept.iter().map(|&j| header[j].clone()).collect();
-        Self { source: source.to_owned(), header, kept, names, columns, lines, in_file: true, notes }
+        Self {
+            source: source.to_owned(),
+            header,
+            kept,
+            names,
+            columns,
+            lines,
+            in_file: true,
+            has_lines: true,
+            reading: ReadOptions::default(),
+            notes,
+        }
+    }
+
+    pub(crate) fn read_with(self, options: &ReadOptions, has_lines: bool) -> Self {
+        Self { reading: options.clone(), has_lines, ..self }
+    }
+
+    /// The options that it was read with.
+    pub fn reading(&self) -> &ReadOptions {
+        &self.reading
     }
 
     pub(crate) fn with_sentinel_notes(mut self) -> Self {
@@ -124,12 +150,12 @@ impl Table {
     /// The line of the file on which `row` starts, or for data in memory its row number, counted from 1.
     /// It is 0 for a row past the end.
     pub fn line(&self, row: usize) -> usize {
-        self.lines.get(row).copied().unwrap_or(0)
+        self.lines.get(row).map_or(0, |line| line - usize::from(!self.has_lines))
     }
 
     /// Where `row` is, for the start of a message: `rain.csv, line 12`.
     pub fn place(&self, row: usize) -> Place {
-        Place { source: self.source.clone(), line: self.line(row), in_file: self.in_file }
+        Place { source: self.source.clone(), line: self.line(row), in_file: self.in_file && self.has_lines }
     }
 
     /// A column as numbers, with NaN for a missing value. Text or an infinity in it is an error.
@@ -164,7 +190,7 @@ impl Table {
             lines,
             self.notes.clone(),
         );
-        Self { in_file: self.in_file, ..table }
+        Self { in_file: self.in_file, ..table }.read_with(&self.reading, self.has_lines)
     }
 
     /// A column's own name and its cells.

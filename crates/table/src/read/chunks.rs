@@ -1,21 +1,20 @@
-//! Reading a file of any length in bounded memory.
+//! Reading delimited text of any length in bounded memory.
 
-use std::fs::File;
 use std::io::{BufReader, Read};
 use std::path::Path;
 
 use super::decode::{Decoded, Rewound};
 use super::records::{Record, Records};
 use super::rules::Rules;
-use super::{ReadOptions, Reader, open};
+use super::{ReadOptions, Reader, Stream, open, open_stream};
 use crate::error::Result;
 use crate::table::Table;
 
 /// An iterator over successive pieces of a file. It ends after the first error.
 ///
 /// The file's layout is settled when it is opened, so a cell reads the same whatever the size of the pieces.
-pub struct Chunks<R = File> {
-    records: Records<Rewound<BufReader<Decoded<R>>>>,
+pub struct Chunks<'a> {
+    records: Records<Rewound<BufReader<Decoded<Stream<'a>>>>>,
     rules: Rules,
     rows: usize,
     finished: bool,
@@ -31,7 +30,7 @@ pub struct Chunk {
     width: usize,
 }
 
-impl Chunks {
+impl<'a> Chunks<'a> {
     /// Opens a file to read at most `rows` rows (and at least one) at a time, parsing the `wanted` columns or all.
     pub fn open(
         path: impl AsRef<Path>,
@@ -42,18 +41,16 @@ impl Chunks {
         let (file, source) = open(path.as_ref())?;
         Self::from_reader(file, &source, options, wanted, rows)
     }
-}
 
-impl<R: Read> Chunks<R> {
     /// As [`open`](Chunks::open), from any stream. Messages call it `source`.
     pub fn from_reader(
-        reader: R,
+        reader: impl Read + 'a,
         source: &str,
         options: &ReadOptions,
         wanted: Option<&[String]>,
         rows: usize,
     ) -> Result<Self> {
-        let Reader { text, lines_before, rules } = Reader::new(reader, source, options, wanted)?;
+        let Reader { text, lines_before, rules } = open_stream(Box::new(reader), source, options, wanted)?;
         let records = Records::new(text, rules.layout.delimiter, lines_before);
         Ok(Self { records, rules, rows: rows.max(1), finished: false })
     }
@@ -64,7 +61,7 @@ impl<R: Read> Chunks<R> {
     }
 }
 
-impl<R: Read> Iterator for Chunks<R> {
+impl Iterator for Chunks<'_> {
     type Item = Result<Chunk>;
 
     fn next(&mut self) -> Option<Self::Item> {

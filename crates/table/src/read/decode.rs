@@ -1,4 +1,4 @@
-//! Bytes to text with `\n` line ends. Formats are told apart here, by their first bytes.
+//! Bytes to text with `\n` line ends.
 
 use std::borrow::Cow;
 use std::io::{self, Cursor, Read};
@@ -12,12 +12,12 @@ use crate::error::{Error, Result};
 pub(super) type Rewound<R> = io::Chain<Cursor<Vec<u8>>, R>;
 
 const OTHER_FORMATS: [(&[u8], &str); 7] = [
-    (b"\x1f\x8b", "compressed with gzip"),
-    (b"PK\x03\x04", "a workbook or zip archive"),
-    (b"\xd0\xcf\x11\xe0", "an Excel workbook"),
-    (b"PAR1\x15", "a Parquet file"),
-    (b"II*\0", "a TIFF image"),
-    (b"MM\0*", "a TIFF image"),
+    (b"\x1f\x8b", "compressed twice"),
+    (b"\xfd7zXZ", "compressed with xz"),
+    (b"\x28\xb5\x2f\xfd", "compressed with zstd"),
+    (b"\0\0\x27\x0a\0", "a shapefile"),
+    (b"SQLite format 3", "a GeoPackage or another database"),
+    (b"\x89HDF", "in HDF or NetCDF"),
     (b"\xff\xfe\0\0", "in UTF-32"),
 ];
 

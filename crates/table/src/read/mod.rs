@@ -2,6 +2,7 @@
 
 mod chunks;
 mod decode;
+mod formats;
 mod layout;
 mod options;
 mod records;
@@ -14,7 +15,9 @@ use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::Path;
 
 pub use chunks::{Chunk, Chunks};
-pub use options::{Decimal, Delimiter, ReadOptions};
+pub use formats::DECODER_THREAD;
+pub(crate) use formats::{Stream, open as open_stream};
+pub use options::{DateOrder, Decimal, Delimiter, ReadOptions};
 
 use crate::error::{Error, Result};
 use crate::limits;
@@ -27,10 +30,13 @@ fn io_error(file: &str, cause: io::Error) -> Error {
     Error::Io { file: file.to_owned(), cause }
 }
 
-/// A file and its name for messages.
-pub(crate) fn open(path: &Path) -> Result<(File, String)> {
+/// A file, or standard input for `-`, and its name for messages.
+pub(crate) fn open(path: &Path) -> Result<(Stream<'static>, String)> {
+    if path == Path::new("-") {
+        return Ok((Box::new(io::stdin()), "standard input".into()));
+    }
     let source = path.display().to_string();
-    Ok((File::open(path).map_err(|cause| io_error(&source, cause))?, source))
+    Ok((Box::new(File::open(path).map_err(|cause| io_error(&source, cause))?), source))
 }
 
 /// Passes over `skip` lines and returns enough whole lines to sniff.
@@ -95,7 +101,7 @@ impl<R: Read> Reader<R> {
         kept.sort_unstable();
         kept.dedup();
 
-        let rules = Rules::new(source, layout, kept, &options.na);
+        let rules = Rules::new(source, layout, kept, options);
         Ok(Self { text: Cursor::new(head).chain(text), lines_before: skip, rules })
     }
 }

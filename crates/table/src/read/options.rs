@@ -22,6 +22,33 @@ pub struct ReadOptions {
     pub encoding: Option<String>,
     /// The number of lines above the header (`--skip`).
     pub skip: Option<usize>,
+    /// The sheet of a workbook (`--sheet`).
+    pub sheet: Option<String>,
+    /// How to read a date such as 01/02/2024 (`--date-order`).
+    pub date_order: Option<DateOrder>,
+}
+
+/// What comes first in a date that ends with its year. It parses from `dmy` or `mdy`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum DateOrder {
+    /// The day.
+    Dmy,
+    /// The month.
+    Mdy,
+}
+
+impl FromStr for DateOrder {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        match text.to_lowercase().as_str() {
+            "dmy" => Ok(Self::Dmy),
+            "mdy" => Ok(Self::Mdy),
+            _ => Err(Error::Invalid(format!("--date-order takes dmy or mdy, not {text:?}"))),
+        }
+    }
 }
 
 /// What separates the cells of a row.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::layout::Layout;
 use super::records::{Record, Records};
-use super::{Delimiter, sniff};
+use super::{Delimiter, ReadOptions, sniff};
 use crate::column::Cells;
 use crate::error::{Error, Place, Result};
 use crate::limits;
@@ -17,6 +17,9 @@ pub(super) struct Rules {
     pub source: String,
     pub header: Arc<[String]>,
     pub layout: Layout,
+    /// False if the text was converted from a format that has rows but no lines.
+    pub has_lines: bool,
+    options: ReadOptions,
     kept: Vec<usize>,
     na_texts: Vec<String>,
     na_values: Vec<f64>,
@@ -32,13 +35,23 @@ pub(super) struct Piece {
 }
 
 impl Rules {
-    pub(super) fn new(source: &str, layout: Layout, kept: Vec<usize>, na: &[String]) -> Self {
-        let na_texts: Vec<String> = na.iter().map(|text| text.trim().to_owned()).collect();
+    pub(super) fn new(source: &str, layout: Layout, kept: Vec<usize>, options: &ReadOptions) -> Self {
+        let na_texts: Vec<String> = options.na.iter().map(|text| text.trim().to_owned()).collect();
         let either_mark = Marks { decimal: None, grouped: false };
         let value = |text: &String| text.parse().unwrap_or_else(|_| either_mark.read(text).1);
         let na_values = na_texts.iter().map(value).collect();
         let (source, header) = (source.to_owned(), layout.names.clone().into());
-        Self { source, header, layout, kept, na_texts, na_values, noted_encoding: false }
+        Self {
+            has_lines: true,
+            options: options.clone(),
+            source,
+            header,
+            layout,
+            kept,
+            na_texts,
+            na_values,
+            noted_encoding: false,
+        }
     }
 
     pub(super) fn empty_piece(&self) -> Piece {
@@ -81,6 +94,54 @@ impl Rules {
         Ok(())
     }
 
+    /// Adds the rows of `text` in one sweep, if they are as plain as most are: whole rows of bare cells
+    /// below the header. If not, it returns false, having added some of them.
+    pub(super) fn fill_plain(&self, piece: &mut Piece, text: &[u8], lines_before: usize) -> bool {
+        let Delimiter::Character(delimiter @ (',' | ';' | '\t' | '|')) = self.layout.delimiter else {
+            return false;
+        };
+        let (delimiter, width) = (delimiter as u8, self.header.len());
+        let bare =
+            |byte: u8| (b'$'..=b'~').contains(&byte) & (byte != b'`') | (byte == b'\n') | (byte == delimiter);
+        let usual = lines_before >= self.layout.last_heading_line && self.na_texts.is_empty();
+        let (true, Ok(rows)) =
+            (usual && text.iter().fold(true, |all, &byte| all & bare(byte)), std::str::from_utf8(text))
+        else {
+            return false;
+        };
+        let (mut start, mut line) = (0, lines_before);
+        while start < text.len() {
+            let (first, mut columns) = (start, piece.columns.iter_mut().zip(&self.kept).peekable());
+            for j in 0..width {
+                let (rest, ending) = (&text[start..], if j + 1 == width { b'\n' } else { delimiter });
+                let cells = columns.next_if(|(_, kept)| **kept == j).map(|(cells, _)| cells);
+                // Reading a number also finds where its cell ends.
+                let number = match cells.is_some() && self.layout.marks[j].decimal == Some('.') {
+                    true => fast_float2::parse_partial::<f64, _>(rest).ok(),
+                    false => None,
+                };
+                let number =
+                    number.filter(|&(value, length)| rest.get(length) == Some(&ending) && !value.is_nan());
+                let length =
+                    number.map(|(_, length)| length).or_else(|| memchr::memchr2(delimiter, b'\n', rest));
+                let Some(length) = length.filter(|&length| rest[length] == ending) else { return false };
+                if let Some(cells) = cells {
+                    let cell = &rows[start..start + length];
+                    let (kind, value) = number
+                        .map_or_else(|| self.layout.marks[j].read(cell), |(value, _)| (Kind::Number, value));
+                    cells.push(kind, value, cell);
+                }
+                start += length + 1;
+            }
+            if start - first == width {
+                return false;
+            }
+            line += 1;
+            piece.lines.push(line);
+        }
+        true
+    }
+
     /// `piece` as a table, with the notes that no earlier table has carried.
     pub(super) fn table(&mut self, piece: Piece) -> Table {
         let mut notes = std::mem::take(&mut self.layout.notes);
@@ -92,6 +153,7 @@ impl Rules {
             ));
         }
         Table::new(&self.source, self.header.clone(), self.kept.clone(), piece.columns, piece.lines, notes)
+            .read_with(&self.options, self.has_lines)
             .with_sentinel_notes()
     }
 

@@ -34,8 +34,15 @@ impl Block {
 
     /// Replaces the rows of `piece` by this block's. False if it cannot be parsed alone.
     fn parse(&self, rules: &Rules, piece: &mut Piece) -> bool {
-        piece.columns.iter_mut().for_each(|cells| cells.clear());
-        piece.lines.clear();
+        let clear = |piece: &mut Piece| {
+            piece.columns.iter_mut().for_each(|cells| cells.clear());
+            piece.lines.clear();
+        };
+        clear(piece);
+        if !self.text.is_empty() && rules.fill_plain(piece, &self.text, self.lines_before) {
+            return true;
+        }
+        clear(piece);
         let mut records = Records::new(&self.text[..], rules.layout.delimiter, self.lines_before);
         self.text.ends_with(b"\n") && rules.fill(piece, &mut records, usize::MAX, None).is_ok()
     }

@@ -182,3 +182,18 @@ fn a_long_file_reads_the_same_wherever_it_is_cut() {
         fails(read(text.replace("\n110000,", "\n110000,0,")), &[&format!("line {}:", line(110_000))]);
     }
 }
+
+#[test]
+fn bare_rows_read_as_quoted_ones_do() {
+    let cells =
+        ["1.5", "-0.12345678901234", "NA", "", "1e5", "1e", "nan", "inf", "7-9", "word", "007", "+.5"];
+    let row = |quote: &'static str| {
+        move |i: usize| format!("{i}.5,{quote}{}{quote},{}", cells[i % 12], crate::noise(i, 1))
+    };
+    let [bare, quoted] = ["", "\""].map(|quote| read(crate::csv("a,b,c", 30_000, row(quote))).unwrap());
+    assert_eq!(bare.labels("b").unwrap(), quoted.labels("b").unwrap());
+    assert_eq!(bare.numbers("c").unwrap(), quoted.numbers("c").unwrap());
+    assert_eq!((bare.rows(), bare.line(29_999)), (30_000, 30_001));
+    let short = |i: usize| if i == 25_000 { "1,2".into() } else { row("")(i) };
+    fails(read(crate::csv("a,b,c", 30_000, short)), &["line 25002", "2 cells"]);
+}

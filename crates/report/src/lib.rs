@@ -1,0 +1,84 @@
+#![doc = include_str!("../README.md")]
+
+mod checks;
+mod colour;
+mod forest;
+mod maps;
+mod methods;
+mod page;
+mod plot;
+mod raster;
+mod tables;
+
+use farmer::{Family, Model, Result};
+
+/// What a report may be asked for.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct ReportOptions {
+    /// The threshold of an exceedance map. A model of counts has one in any case, by default at its
+    /// mean prevalence or rate.
+    pub exceeds: Option<f64>,
+}
+
+/// A drawing with its caption, which is plain text.
+#[derive(Debug, Clone)]
+struct Figure {
+    /// Letters, digits and hyphens.
+    name: String,
+    caption: String,
+    svg: String,
+}
+
+#[derive(Debug, Clone)]
+struct Section {
+    title: &'static str,
+    /// Markup that comes before the figures.
+    body: String,
+    figures: Vec<Figure>,
+    /// How many figures go side by side.
+    columns: usize,
+}
+
+/// The page for one model.
+#[derive(Debug, Clone)]
+pub struct Report {
+    title: String,
+    subtitle: String,
+    sections: Vec<Section>,
+}
+
+impl Report {
+    /// Computes the maps and the checks, and draws them.
+    pub fn new(model: &Model, options: &ReportOptions) -> Result<Self> {
+        let section = |title, body: String, figures, columns| Section { title, body, figures, columns };
+        let mut sections = vec![section("Estimates", tables::estimates(model), vec![], 1)];
+        let atlas = maps::Atlas::new(model)?;
+        if let Some(atlas) = &atlas {
+            sections.push(section("The data", String::new(), vec![atlas.data()], 1));
+            sections.push(section("Prediction", String::new(), atlas.predictions(options.exceeds)?, 1));
+        }
+        if model.options().family != Family::Autologistic {
+            sections.push(section("Does the model fit?", String::new(), checks::figures(model)?, 2));
+        }
+        if !model.fit().blocks.is_empty() {
+            let pairs = forest::shown(model.fit()).into_iter().flat_map(|j| {
+                [atlas.as_ref().and_then(|atlas| atlas.parameter(j)), forest::figure(model.fit(), j)]
+            });
+            sections.push(section(
+                "Block by block",
+                tables::blocks(model.fit()),
+                pairs.flatten().collect(),
+                2,
+            ));
+        }
+        sections.push(section("Methods", methods::markup(model), vec![], 1));
+        sections.retain(|section| !(section.body.is_empty() && section.figures.is_empty()));
+        Ok(Self { title: model.fitted().formula.clone(), subtitle: methods::subtitle(model), sections })
+    }
+
+    /// Each figure's name, which can serve as that of a file, and its SVG.
+    pub fn figures(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.sections.iter().flat_map(|section| &section.figures).map(|figure| (&*figure.name, &*figure.svg))
+    }
+}

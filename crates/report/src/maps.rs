@@ -1,0 +1,275 @@
+//! Maps of the data, the blocks and the predictions, all in one frame.
+
+use colorous::{CIVIDIS, MAGMA, VIRIDIS};
+use farmer::spatial::{SiteIndex, Sites};
+use farmer::{Family, Model, PredictOptions, Result, Target, significant};
+use ndarray::Array2;
+use rayon::prelude::*;
+
+use crate::Figure;
+use crate::colour::{BORDER, CLEAR, Colours};
+use crate::plot::{FULL, HALF, INK, Plot, extent};
+use crate::raster::Raster;
+
+/// The cells of the map of the data, and of the maps of predictions.
+const FINE_CELLS: f64 = 700_000.0;
+const PREDICTED_CELLS: f64 = 90_000.0;
+/// Up to this many locations are drawn as circles, and more as a picture.
+const MOST_CIRCLES: usize = 3000;
+
+pub(crate) struct Atlas<'a> {
+    model: &'a Model,
+    coordinates: Array2<f64>,
+    bounds: [[f64; 2]; 2],
+    /// The frame's height over its width.
+    aspect: f64,
+    /// The locations in a frame one unit wide, with the origin at its top left, and their usual spacing there.
+    sites: Sites,
+    index: SiteIndex,
+    spacing: f64,
+    /// The location nearest to each cell of the fine picture, and its distance.
+    nearest: Vec<(usize, f64)>,
+}
+
+impl<'a> Atlas<'a> {
+    /// `None` unless there are two coordinates.
+    pub(crate) fn new(model: &'a Model) -> Result<Option<Self>> {
+        let coordinates = model.coordinates();
+        if coordinates.ncols() != 2 {
+            return Ok(None);
+        }
+        let mut bounds = [0, 1].map(|axis| extent(coordinates.column(axis).iter().copied(), 0.02));
+        let squeeze = if model.fit().lonlat {
+            bounds[1][0].midpoint(bounds[1][1]).to_radians().cos().max(0.2)
+        } else {
+            1.0
+        };
+        let length =
+            |bounds: &[[f64; 2]; 2], axis: usize| (bounds[axis][1] - bounds[axis][0]) * [squeeze, 1.0][axis];
+        // Sites along a line still get a frame that can be seen, at the same scale in both directions.
+        for axis in 0..2 {
+            let more = (length(&bounds, 1 - axis) / 4.0 - length(&bounds, axis)).max(0.0)
+                / [squeeze, 1.0][axis]
+                / 2.0;
+            bounds[axis] = [bounds[axis][0] - more, bounds[axis][1] + more];
+        }
+        if model.fit().lonlat {
+            bounds =
+                [bounds[0].map(|lon| lon.clamp(-360.0, 360.0)), bounds[1].map(|lat| lat.clamp(-90.0, 90.0))];
+        }
+        let (width, aspect) = (length(&bounds, 0), length(&bounds, 1) / length(&bounds, 0));
+        let sites = Sites::new(Array2::from_shape_fn(coordinates.dim(), |(i, axis)| match axis {
+            0 => (coordinates[[i, 0]] - bounds[0][0]) * squeeze / width,
+            _ => (bounds[1][1] - coordinates[[i, 1]]) / width,
+        }))?;
+        let (index, mut found) = (SiteIndex::new(&sites), vec![]);
+        let gap = |i: usize| {
+            index.nearest(sites.point(i), 2, &mut found);
+            found.iter().map(|&other| sites.distance(i, other as usize)).fold(0.0, f64::max)
+        };
+        let mut gaps: Vec<f64> = (0..sites.len()).step_by(sites.len().div_ceil(2000)).map(gap).collect();
+        gaps.sort_unstable_by(f64::total_cmp);
+        let mut atlas = Self {
+            model,
+            coordinates,
+            bounds,
+            aspect,
+            sites,
+            index,
+            spacing: gaps[gaps.len() / 2],
+            nearest: vec![],
+        };
+        atlas.nearest = atlas.nearest_to(atlas.shape(FINE_CELLS));
+        Ok(Some(atlas))
+    }
+
+    fn shape(&self, cells: f64) -> [usize; 2] {
+        [cells / self.aspect, cells * self.aspect].map(|square| (square.sqrt() as usize).max(1))
+    }
+
+    fn centre(&self, [columns, rows]: [usize; 2], cell: usize) -> [f64; 2] {
+        [
+            ((cell % columns) as f64 + 0.5) / columns as f64,
+            ((cell / columns) as f64 + 0.5) / rows as f64 * self.aspect,
+        ]
+    }
+
+    fn nearest_to(&self, shape: [usize; 2]) -> Vec<(usize, f64)> {
+        let nearest = |found: &mut Vec<u32>, cell: usize| {
+            let centre = self.centre(shape, cell);
+            self.index.nearest(&centre, 1, found);
+            let point = self.sites.point(found[0] as usize);
+            (found[0] as usize, (point[0] - centre[0]).hypot(point[1] - centre[1]))
+        };
+        (0..shape[0] * shape[1]).into_par_iter().map_init(Vec::new, nearest).collect()
+    }
+
+    /// How far from the data a block is still drawn.
+    fn reach(&self) -> f64 {
+        (3.0 * self.spacing).max(0.012)
+    }
+
+    fn frame(&self, width: f64) -> Plot {
+        let (tallest, left) = if width == FULL { (540.0, 62.0) } else { (252.0, 52.0) };
+        let inner = (width - left - 106.0).min(tallest / self.aspect);
+        let (height, spare) = ((inner * self.aspect).max(120.0), width - left - 106.0 - inner);
+        let top = 12.0 + (if width == FULL { height } else { tallest } - inner * self.aspect) / 2.0;
+        Plot::new(
+            [width, if width == FULL { height } else { tallest } + 58.0],
+            [left + spare / 2.0, top],
+            [inner, inner * self.aspect],
+            self.bounds,
+        )
+    }
+
+    fn finish(
+        &self,
+        mut plot: Plot,
+        colours: &Colours,
+        legend: &str,
+        name: String,
+        caption: String,
+    ) -> Figure {
+        let coords = &self.model.options().coords;
+        plot.axes(&coords[0], Some(&coords[1]));
+        colours.legend(&mut plot, legend);
+        plot.figure(name, caption)
+    }
+
+    /// A picture of every `stride`-th fine cell, with lines between the blocks if `bordered`.
+    fn paint(&self, stride: usize, bordered: bool, shade: impl Fn(usize, f64) -> u8) -> Raster {
+        let fine = self.shape(FINE_CELLS);
+        let shape = fine.map(|count| count.div_ceil(stride));
+        let at = |column: usize, row: usize| {
+            self.nearest[(row * stride).min(fine[1] - 1) * fine[0] + (column * stride).min(fine[0] - 1)]
+        };
+        let pixel = |cell: usize| {
+            let (column, row) = (cell % shape[0], cell / shape[0]);
+            let (site, distance) = at(column, row);
+            let differs = |(other, _): (usize, f64)| self.model.block_of(other) != self.model.block_of(site);
+            let border = bordered
+                && distance < self.reach()
+                && (differs(at(column + 1, row)) || differs(at(column, row + 1)));
+            if border { BORDER } else { shade(site, distance) }
+        };
+        Raster { shape, pixels: (0..shape[0] * shape[1]).map(pixel).collect() }
+    }
+
+    /// What is mapped, for a legend.
+    fn quantity(&self) -> String {
+        let formula = &self.model.fitted().formula;
+        match self.model.options().family {
+            Family::Binomial => "prevalence".into(),
+            Family::Poisson => "rate".into(),
+            _ => formula.split(" ~ ").next().unwrap_or_default().into(),
+        }
+    }
+
+    pub(crate) fn data(&self) -> Figure {
+        let (observed, blocks, mut plot) =
+            (self.model.observed(), self.model.fit().blocks.len(), self.frame(FULL));
+        let (colours, circles) =
+            (Colours::new(VIRIDIS, observed.iter().copied(), 0.003), observed.len() <= MOST_CIRCLES);
+        let radius = if circles { 0.0 } else { (0.75 * self.spacing).max(0.0032) };
+        let shade = |site: usize, distance: f64| {
+            if distance < radius { colours.index(observed[site]) } else { CLEAR }
+        };
+        self.paint(1, true, shade).draw(&mut plot, &colours);
+        let size = (90.0 / (observed.len() as f64).sqrt()).clamp(2.5, 5.0);
+        for (point, &value) in self.coordinates.outer_iter().zip(observed).filter(|_| circles) {
+            let ([x, y], fill) = (plot.place(point[0], point[1]), colours.css(colours.index(value)));
+            plot.add(&format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="{size:.1}" fill="{fill}" stroke="{INK}" stroke-width="0.4"/>"#));
+        }
+        let borders = if blocks > 1 { format!(" Lines divide the {blocks} blocks.") } else { String::new() };
+        let caption = format!("Observed {} at {} locations.{borders}", self.quantity(), observed.len());
+        self.finish(plot, &colours, &self.quantity(), "data".into(), caption)
+    }
+
+    /// Parameter j in each block that identifies it.
+    pub(crate) fn parameter(&self, j: usize) -> Option<Figure> {
+        let (fit, mut values) = (self.model.fit(), vec![f64::NAN; self.model.fit().blocks.len()]);
+        crate::forest::intervals(fit, j)
+            .into_iter()
+            .for_each(|(block, [_, estimate, _])| values[block] = estimate);
+        values.iter().find(|value| value.is_finite())?;
+        let (colours, mut plot) = (Colours::new(VIRIDIS, values.iter().copied(), 0.03), self.frame(HALF));
+        let shade = |site: usize, distance: f64| {
+            self.model
+                .block_of(site)
+                .filter(|_| distance < self.reach())
+                .map_or(CLEAR, |block| colours.index(values[block]))
+        };
+        self.paint(2, fit.blocks.len() <= 500, shade).draw(&mut plot, &colours);
+        let blank = if values.iter().any(|value| value.is_nan()) {
+            " A blank block does not identify it."
+        } else {
+            ""
+        };
+        let caption = format!("Each block's estimate of {}.{blank}", fit.names[j]);
+        Some(self.finish(plot, &colours, &fit.names[j], format!("blocks-{}", j + 1), caption))
+    }
+
+    /// Whether a place in the unit frame is near the data, or has data on every side.
+    fn is_covered(&self, centre: [f64; 2], distance: f64, found: &mut Vec<u32>) -> bool {
+        if distance < self.reach() {
+            return true;
+        }
+        self.index.surrounding(&centre, 16, found);
+        let points = found.iter().map(|&site| self.sites.point(site as usize));
+        let mut angles: Vec<f64> =
+            points.map(|point| (point[1] - centre[1]).atan2(point[0] - centre[0])).collect();
+        angles.sort_unstable_by(f64::total_cmp);
+        angles.push(angles[0] + std::f64::consts::TAU);
+        angles.windows(2).all(|pair| pair[1] - pair[0] < std::f64::consts::PI)
+    }
+
+    pub(crate) fn predictions(&self, exceeds: Option<f64>) -> Result<Vec<Figure>> {
+        let (family, mut options) = (self.model.options().family, PredictOptions::default());
+        if family == Family::Autologistic {
+            return Ok(vec![]);
+        }
+        let usual = self.model.observed().mean().and_then(|mean| significant(mean, 1).parse().ok());
+        let usual =
+            usual.filter(|&mean| family.distribution().is_some_and(|kind| kind.link(mean).is_finite()));
+        (options.target, options.exceeds) = (Target::Signal, exceeds.or(usual));
+        let shape = self.shape(PREDICTED_CELLS);
+        let covered = |found: &mut Vec<u32>, (cell, (_, distance))| {
+            self.is_covered(self.centre(shape, cell), distance, found)
+        };
+        let covered: Vec<bool> =
+            self.nearest_to(shape).into_par_iter().enumerate().map_init(Vec::new, covered).collect();
+        let (found, averaged) = self.model.predictor(&options)?.predict_grid(shape, self.bounds)?;
+
+        let held = if averaged { ", with the covariates at their averages" } else { "" };
+        let (quantity, threshold) = (self.quantity(), options.exceeds.unwrap_or_default());
+        let layers = [
+            ("prediction", Some(&found.mean), VIRIDIS, quantity.clone(), format!("Predicted {quantity}{held}. The map is blank outside the data.")),
+            ("standard-error", Some(&found.sd), CIVIDIS, "standard error".into(), "The standard error of that prediction. It leaves out the nugget, which a new observation would add.".into()),
+            ("exceedance", found.p_exceeds.as_ref(), MAGMA, "probability".into(), format!("The probability that the {quantity} exceeds {threshold}{held}.")),
+        ];
+        let draw = |(name, values, gradient, legend, caption): (
+            &str,
+            Option<&ndarray::Array1<f64>>,
+            _,
+            String,
+            String,
+        )| {
+            let mut cells = vec![f64::NAN; covered.len()];
+            found
+                .rows
+                .iter()
+                .zip(values?)
+                .filter(|(cell, _)| covered[**cell])
+                .for_each(|(&cell, &value)| cells[cell] = value);
+            let colours = match name {
+                "exceedance" => Colours::new(gradient, [0.0, 1.0], 0.0),
+                _ => Colours::new(gradient, cells.iter().copied(), 0.002),
+            };
+            let mut plot = self.frame(FULL);
+            Raster { shape, pixels: cells.iter().map(|&value| colours.index(value)).collect() }
+                .draw(&mut plot, &colours);
+            Some(self.finish(plot, &colours, &legend, name.into(), caption))
+        };
+        Ok(layers.into_iter().filter_map(draw).collect())
+    }
+}

@@ -1,0 +1,67 @@
+//! The estimates and the warnings, as tables and in words.
+
+use farmer::{Family, Fit, Model, significant};
+
+use crate::page::escape;
+
+/// The first row is the heading.
+fn table(rows: &[Vec<String>]) -> String {
+    let width = rows.first().map_or(0, Vec::len);
+    let row = |cells: &Vec<String>, tag: &str| {
+        let cell = |j: usize| format!("<{tag}>{}</{tag}>", escape(cells.get(j).map_or("", String::as_str)));
+        format!("<tr>{}</tr>\n", (0..width).map(cell).collect::<String>())
+    };
+    let Some((head, body)) = rows.split_first().filter(|(_, body)| !body.is_empty()) else {
+        return String::new();
+    };
+    let body: String = body.iter().filter(|cells| !cells.is_empty()).map(|cells| row(cells, "td")).collect();
+    format!(
+        "<div class=\"scrolls\"><table><thead>{}</thead><tbody>\n{body}</tbody></table></div>\n",
+        row(head, "th")
+    )
+}
+
+pub(crate) fn estimates(model: &Model) -> String {
+    let (fit, field) = (model.fit(), &model.fitted().covariance);
+    let mut words = format!("These are the {} estimates, the ones to report.", fit.recommended);
+    if fit.best().is_some_and(|best| best.converged == Some(false)) {
+        words += " Their search did not converge: see the warnings.";
+    }
+    match model.fitted().family {
+        Family::Gaussian => {}
+        Family::Poisson => words += " Coefficients are on the scale of the log rate.",
+        _ => words += " Coefficients are on the scale of the log odds.",
+    }
+    let reach =
+        field.structures.iter().filter(|s| s.variance > 0.0).map(|s| s.practical_range()).fold(0.0, f64::max);
+    if reach > 0.0 {
+        let (unit, share) =
+            (if fit.lonlat { " km" } else { "" }, 100.0 * field.sill() / (field.sill() + field.nugget));
+        words += &format!(
+            " Of the variation that the covariates leave, {share:.0}% is shared by nearby places, and places more than about {}{unit} apart are all but unrelated.",
+            significant(reach, 2)
+        );
+    }
+    let mut markup = format!("<p>{}</p>\n{}", escape(&words), table(&fit.estimate_rows()));
+    if !fit.warnings.is_empty() {
+        let items: String =
+            fit.warnings.iter().map(|warning| format!("<li>{}</li>\n", escape(warning))).collect();
+        markup += &format!("<div class=\"warnings\"><b>Warnings</b><ul>\n{items}</ul></div>\n");
+    }
+    markup
+}
+
+pub(crate) fn blocks(fit: &Fit) -> String {
+    let fewer = if crate::forest::shown(fit).len() < fit.names.len() {
+        " Only the first coefficients are drawn."
+    } else {
+        ""
+    };
+    format!(
+        "<p>Each block was fitted alone. <i>bar</i> averages their estimates, <i>fem</i> weights them by their information, \
+         and <i>rem</i> lets them differ over the map.</p>\n{}<p>I² is the share of the variation between blocks that chance \
+         does not explain. Where it is large, one value does not hold across the map.{fewer}</p>\n{}",
+        table(&fit.pooled_rows()),
+        table(&fit.heterogeneity_rows())
+    )
+}
