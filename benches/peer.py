@@ -292,14 +292,30 @@ def binomial(bench: Bench) -> None:
     )
 
 
+def methods(bench: Bench) -> None:
+    """The other estimators on usprecip, and on ten times the rows of simulated data."""
+    problem = Problem(ROOT / "examples/usprecip.csv", "anomaly", (), ("lon", "lat"))
+    rows = bench.rows or STANDARD_ROWS // 4
+    problems = [problem, bench.simulate(rows), bench.simulate(10 * rows)]
+    peer, lines = bench.gpboost(problem), []
+    print(f"## Other estimators, where GPBoost takes {peer.seconds:.1f} s\n")
+    for method in ("farmer", "subsemble", "rsa", "block-cl", "taper", "wls"):
+        commands = [each.fit_arguments("--method", method) for each in problems]
+        real, small, large = (timing.seconds for timing in bench.time(commands))
+        figures = (real, peer.seconds / real, small, large, large / small)
+        lines.append([method, *(f"{figure:.3g}" for figure in figures)])
+    sizes = [f"{n:,} rows, seconds" for n in (rows, 10 * rows)]
+    table(["method", "usprecip, seconds", "times faster", *sizes, "ratio"], lines)
+
+
 def reading(bench: Bench) -> None:
     """Loading a million rows, beside pandas.
 
-    farmer is stopped by a response that it finds constant only once all is read.
+    farmer is stopped by a formula that fails on its first row, once all is read.
     """
     rows = bench.rows or 10 * SCALING_ROWS
     path, pandas = bench.simulate(rows).path, importlib.import_module("pandas")
-    model = ["--formula", "I(0 * y) ~ x", "--coords", "east,north"]
+    model = ["--formula", "log(0 * y) ~ x", "--coords", "east,north"]
     ours, theirs = [], []
     for _ in range(bench.runs):
         start = time.perf_counter()
@@ -309,11 +325,11 @@ def reading(bench: Bench) -> None:
         pandas.read_csv(path)
         ours.append(middle - start)
         theirs.append(time.perf_counter() - middle)
-        if "constant" not in done.stderr:
+        if "no finite value" not in done.stderr:
             raise BenchmarkError(f"farmer did not reach the response: {done.stderr}")
     print(f"## Reading {rows:,} rows\n")
     table(
-        ["farmer, read and prepared, seconds", f"pandas {pandas.__version__}, seconds"],
+        ["farmer, whole process, seconds", f"pandas {pandas.__version__}, seconds"],
         [[f"{statistics.median(runs):.3f}" for runs in (ours, theirs)]],
     )
 
@@ -368,7 +384,7 @@ def satellite(bench: Bench) -> None:
 
 # Run in this order: `scaling` reports memory, so it goes before jobs that read files.
 JOBS: dict[str, Callable[[Bench], None]] = {
-    job.__name__: job for job in (scaling, standard, binomial, satellite, reading)
+    job.__name__: job for job in (scaling, standard, binomial, methods, satellite, reading)
 }
 
 
@@ -393,7 +409,7 @@ def processor() -> str:
 def describe(bench: Bench, jobs: Sequence[str]) -> None:
     """Prints the versions and the hardware."""
     programs = subprocess.check_output([bench.farmer, "--version"], text=True).strip()
-    if {"standard", "binomial"} & set(jobs):
+    if {"standard", "binomial", "methods"} & set(jobs):
         programs += f" and GPBoost {importlib.metadata.version('gpboost')}"
     print(f"{programs} on {os.cpu_count()} cores of {processor()}.")
     print(f"farmer's seconds are the median (and range) of {bench.runs} runs.\n")

@@ -65,7 +65,7 @@ impl<'a> Counted<'a> {
     fn fitter(&self) -> Result<GlgmFitter<'_>> {
         let options = &self.problem.options;
         GlgmFitter::new(&self.counts, self.problem.design.names(), self.specification)
-            .and_then(|fitter| fitter.with_correction(options.correction))
+            .and_then(|fitter| fitter.with_correction(options.correction()))
             .map(|fitter| fitter.with_fitter(options.fitter.unwrap_or_default(), options.seed))
             .map_err(|error| self.problem.blame(error))
     }

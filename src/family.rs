@@ -78,8 +78,8 @@ impl Options {
             "--fitter needs --family binomial or --family poisson".into()
         } else if let Some(link) = self.link.filter(|&link| link != family.link()) {
             format!("--family {family} has the {} link, not {link}; leave out --link", family.link())
-        } else if counted && !matches!(self.correction, Correction::Mean | Correction::None) {
-            format!("--correction {} is for Gaussian data; choose mean or none", self.correction)
+        } else if counted && !matches!(self.correction(), Correction::Mean | Correction::None) {
+            format!("--correction {} is for Gaussian data; choose mean or none", self.correction())
         } else if self.method == Some(Method::Vecchia) && fitter != Fitter::Laplace {
             format!("--method vecchia fits by laplace; leave out --fitter {fitter}, or the method")
         } else if counted && self.neighbours > 254 {

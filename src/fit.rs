@@ -12,8 +12,8 @@ use crate::counts::Counted;
 use crate::gaussian::Gaussian;
 use crate::specification::pooled_covariance;
 use crate::{
-    BlockSet, Error, Estimate, Family, Fit, Fitted, Fitter, Method, Problem, Progress, Result, combine,
-    coordinates, lattice, memory, warnings,
+    BlockSet, Error, Estimate, Family, Fit, Fitted, Fitter, Method, Problem, Progress, Result, alternatives,
+    combine, coordinates, lattice, memory, warnings,
 };
 
 /// A fit of all the data at once.
@@ -76,6 +76,7 @@ fn with_field(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
         Method::Exact => run.exact()?,
         Method::Vecchia => run.refine(run.empty()?, "vecchia", &run.conditioning()?, None)?,
         Method::Farmer => run.farmer()?,
+        other => run.alternative(other)?,
     };
     fit.warnings.splice(..0, family.warnings(&fit.recommended)?);
     Ok(fit)
@@ -105,6 +106,15 @@ impl Run<'_> {
         let (whole, mut fit) = (self.family.exact()?, self.empty()?);
         let estimate = estimate_of(&fit.names, &whole)?;
         self.adopt(&mut fit, "exact", estimate, whole, None)?;
+        Ok(fit)
+    }
+
+    fn alternative(&self, method: Method) -> Result<Fit> {
+        let (found, mut fit) =
+            (alternatives::fit(self.problem, self.specification, method, self.progress)?, self.empty()?);
+        fit.estimates.extend(found.others);
+        fit.warnings.extend(found.warnings.iter().map(|warning| format!("{method}: {warning}")));
+        self.adopt(&mut fit, &method.to_string(), found.estimate, found.whole, None)?;
         Ok(fit)
     }
 
@@ -156,12 +166,7 @@ impl Run<'_> {
 
         self.progress.begin("pooling", None);
         let start = pooled_covariance(self.specification, &provisional(&set)?, &set.blocks);
-        let reach = start
-            .structures
-            .iter()
-            .filter(|s| s.variance > 0.0)
-            .map(|s| s.practical_range())
-            .fold(0.0, f64::max);
+        let reach = start.practical_range();
         let (mut pooling, q) = (options.pooling(), self.problem.design.names().len());
         pooling.leading = q;
         pooling.shac.bandwidth =
@@ -194,7 +199,7 @@ impl Run<'_> {
             &format!("keeping {neighbours} neighbours for each site"),
             "use fewer --neighbours",
         )?;
-        Ok(Conditioning::new(sites, neighbours)?)
+        Ok(Conditioning::new(sites, neighbours)?.with_distant(self.problem.options.distant_neighbours))
     }
 
     /// Adds the nearest-neighbour estimate.
@@ -255,7 +260,7 @@ impl Run<'_> {
                 .family
                 .distribution()
                 .map(|_| self.problem.options.fitter.unwrap_or_default()),
-            correction: self.problem.options.correction,
+            correction: self.problem.options.correction(),
             locations: self.family.locations().len(),
             neighbours,
             coefficients,

@@ -14,8 +14,8 @@ pub(crate) struct Gaussian<'a> {
     problem: &'a Problem,
     specification: &'a Specification,
     /// The response less the offset.
-    response: Array1<f64>,
-    data: GaussianData,
+    pub(crate) response: Array1<f64>,
+    pub(crate) data: GaussianData,
 }
 
 impl<'a> Gaussian<'a> {
@@ -43,7 +43,7 @@ impl<'a> Gaussian<'a> {
             self.response.view(),
             design.names(),
             self.specification,
-            options.correction,
+            options.correction(),
         )?)
     }
 }
@@ -64,7 +64,7 @@ impl Fitting for Gaussian<'_> {
     }
 
     fn dense_bytes(&self, locations: usize) -> f64 {
-        DenseWorkspace::bytes(locations, self.specification, self.problem.options.correction)
+        DenseWorkspace::bytes(locations, self.specification, self.problem.options.correction())
     }
 
     fn exact(&self) -> Result<Whole> {
@@ -82,9 +82,10 @@ impl Fitting for Gaussian<'_> {
         progress: &dyn Progress,
     ) -> Result<(Whole, Array2<f64>)> {
         let on_pass = || progress.advance(1);
-        let joint = Joint::new(&self.data, conditioning, self.specification, self.problem.options.correction)
-            .watched(&on_pass)
-            .fit(start.map(|start| &start.covariance))?;
+        let joint =
+            Joint::new(&self.data, conditioning, self.specification, self.problem.options.correction())
+                .watched(&on_pass)
+                .fit(start.map(|start| &start.covariance))?;
         Ok((joint.fit.into(), joint.scores))
     }
 

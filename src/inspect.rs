@@ -67,12 +67,7 @@ impl Model {
     pub fn variogram(&self, bins: usize) -> Result<(Vec<Bin>, impl Fn(f64) -> f64)> {
         let (data, mut field) = (&self.observations, self.field().clone());
         field.validate()?;
-        let longest = field
-            .structures
-            .iter()
-            .filter(|s| s.variance > 0.0)
-            .map(|s| s.practical_range())
-            .fold(0.0, f64::max);
+        let longest = field.practical_range();
         let (diameter, count) = (data.sites().diameter(), data.sites().len() as f64);
         let reach = (2.0 * longest).max(3.0 * diameter / count.sqrt()).min(diameter / 2.0);
         let (residuals, excess) =

@@ -23,7 +23,7 @@ impl Options {
 /// Pools the blocks' pseudo-likelihoods. The joint estimate maximises that of the whole lattice.
 pub(crate) fn fit(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
     let (options, counts) = (&problem.options, problem.counts(Distribution::Binomial)?);
-    let (neighbours, corrected) = (options.lattice_neighbours(), options.correction == Correction::Mean);
+    let (neighbours, corrected) = (options.lattice_neighbours(), options.correction() == Correction::Mean);
     let fitter = AutologisticFitter::new(&counts, problem.design.names(), neighbours, corrected);
     let (fitter, whole) =
         (fitter.map_err(|error| problem.blame(error))?, options.method_for(problem.len()) == Method::Exact);
@@ -58,7 +58,7 @@ pub(crate) fn fit(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
         formula: problem.design.formula().to_string(),
         family: options.family,
         fitter: None,
-        correction: options.correction,
+        correction: options.correction(),
         locations: problem.len(),
         neighbours: Some(neighbours),
         coefficients: best.parameters.iter().map(|parameter| parameter.estimate.unwrap_or(0.0)).collect(),

@@ -20,6 +20,7 @@
 //! # Ok::<(), farmer::Error>(())
 //! ```
 
+mod alternatives;
 mod blocks;
 mod choice;
 mod command;
@@ -33,6 +34,7 @@ mod grid;
 mod inspect;
 mod lattice;
 mod memory;
+mod method;
 mod model;
 mod model_file;
 mod options;
@@ -54,17 +56,20 @@ pub use blocks::{Block, BlockSet, combine, fit_blocks};
 pub use error::{Error, Result};
 pub use family::{Family, Link};
 pub use farmer_blockfit::{self as blockfit, Correction};
+pub use farmer_composite as composite;
 pub use farmer_covariance::{self as covariance, Kernel};
 pub use farmer_glgm::{self as glgm, Fitter};
 pub use farmer_meta::{self as meta, Estimate};
 pub use farmer_spatial as spatial;
+pub use farmer_subsample as subsample;
 pub use farmer_table::{self as table, Table};
 pub use farmer_vecchia as vecchia;
 pub use fit::fit;
 pub use grid::Grid;
 pub use inspect::LeftOut;
+pub use method::Method;
 pub use model::Model;
-pub use options::{Method, Options, Smoothness};
+pub use options::{Options, Smoothness};
 pub use output::write_atomically;
 pub use predict::{PredictOptions, Predictions, Predictor, Target};
 pub use problem::Problem;

@@ -6,7 +6,7 @@ use farmer_vecchia::Observations;
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Family, Fit, Fitted, Fitter, Options, Problem, Result, counts, gaussian};
+use crate::{Error, Family, Fit, Fitted, Fitter, Method, Options, Problem, Result, counts, gaussian};
 
 /// A fitted model that stands alone: it can be [saved](Self::save), and it [predicts](Self::predictor).
 #[derive(Debug, Clone)]
@@ -31,6 +31,8 @@ pub(crate) struct Header {
     pub(crate) frame: Frame,
     pub(crate) bounds: Vec<[f64; 2]>,
     pub(crate) fit: Fit,
+    /// The neighbours of each block, if predictions are made block by block.
+    pub(crate) adjacency: Vec<Vec<usize>>,
     /// The model that maps are made from, where the fit's own has no field.
     pub(crate) conditional: Option<Fitted>,
 }
@@ -46,7 +48,10 @@ impl Model {
             None => gaussian::observations(problem, own)?,
             Some(kind) => counts::observations(problem, conditional.as_ref().unwrap_or(own), kind)?,
         };
-        let survey = survey(problem, &fit)?;
+        let composite = problem.options.method == Some(Method::BlockCl);
+        let blocked = composite || (!fit.blocks.is_empty() && fit.n == problem.len());
+        let (block_of, adjacency) = if blocked { problem.block_layout()? } else { Default::default() };
+        let (survey, adjacency) = (survey(problem, &block_of), if composite { adjacency } else { vec![] });
         let header = Header {
             version: env!("CARGO_PKG_VERSION").into(),
             source: problem.source.clone(),
@@ -56,6 +61,7 @@ impl Model {
             frame: problem.frame.clone(),
             bounds: problem.bounds.clone(),
             fit,
+            adjacency,
             conditional,
         };
         Self::assemble(header, observations, survey)
@@ -124,17 +130,17 @@ fn fitted(fit: &Fit) -> Result<&Fitted> {
         .ok_or(Error::input("pooled summaries alone have no model to predict from; fit the data"))
 }
 
-fn survey(problem: &Problem, fit: &Fit) -> Result<Array2<f64>> {
-    let (locations, mut blocks) = (problem.sites().locations(), vec![-1.0; problem.len()]);
-    if !fit.blocks.is_empty() && fit.n == problem.len() {
-        let partition = problem.partition(locations.len())?;
-        (0..partition.len()).for_each(|k| partition.rows(k).iter().for_each(|&row| blocks[row] = k as f64));
-    }
+fn survey(problem: &Problem, block_of: &[usize]) -> Array2<f64> {
+    let locations = problem.sites().locations();
     let sizes =
         if problem.options.family == Family::Poisson { problem.offset().exp() } else { problem.trials() };
-    Ok(Array2::from_shape_fn((locations.len(), 2), |(location, column)| {
+    Array2::from_shape_fn((locations.len(), 2), |(location, column)| {
         let rows = locations.rows(location);
         let total = |values: &Array1<f64>| rows.iter().map(|&row| values[row]).sum::<f64>();
-        if column == 0 { total(&problem.rows.response) / total(&sizes) } else { blocks[rows[0]] }
-    }))
+        if column == 0 {
+            total(&problem.rows.response) / total(&sizes)
+        } else {
+            block_of.get(location).map_or(-1.0, |&block| block as f64)
+        }
+    })
 }

@@ -8,11 +8,7 @@ use farmer_meta::{Lambda, PoolOptions, ShacKernel, ShacOptions};
 use farmer_table::Formula;
 use serde::{Deserialize, Serialize};
 
-use crate::choice::choice;
-use crate::{Correction, Error, Family, Fitter, Kernel, Link, Result};
-
-/// Data of up to this many locations are fitted whole, unless an option says otherwise.
-const WHOLE_UP_TO: usize = 500;
+use crate::{Correction, Error, Family, Fitter, Kernel, Link, Method, Result};
 
 /// The options of a fit. Each field is the option of `farmer fit` with the same name.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -45,8 +41,8 @@ pub struct Options {
     pub start: BTreeMap<String, f64>,
     /// The estimator. By default it follows from the size of the data.
     pub method: Option<Method>,
-    /// The bias correction.
-    pub correction: Correction,
+    /// The bias correction. By default it is [the method's own](Self::correction).
+    pub correction: Option<Correction>,
     /// The number of k-d blocks.
     pub blocks: Option<usize>,
     /// The locations in a block; 250 if not given.
@@ -71,6 +67,22 @@ pub struct Options {
     pub neighbours: usize,
     /// Whether to stop after pooling.
     pub no_joint: bool,
+    /// How many of those neighbours are distant ones.
+    pub distant_neighbours: usize,
+    /// The number of subsamples; 25 if not given.
+    pub subsamples: Option<usize>,
+    /// The locations in a subsample; 300 for `subsemble` and 250 for `rsa` if not given.
+    pub subsample_size: Option<usize>,
+    /// The layout of a subsample.
+    pub design: Option<farmer_subsample::Design>,
+    /// The steps of `rsa`; 2,500 if not given.
+    pub steps: Option<usize>,
+    /// The distance at which the taper ends.
+    pub taper_range: Option<f64>,
+    /// The longest distance of the variogram.
+    pub max_distance: Option<f64>,
+    /// Its number of bins; 20 if not given.
+    pub bins: Option<usize>,
     /// The seed of anything random.
     pub seed: u64,
 }
@@ -91,7 +103,7 @@ impl Default for Options {
             fix: BTreeMap::new(),
             start: BTreeMap::new(),
             method: None,
-            correction: Correction::default(),
+            correction: None,
             blocks: None,
             block_size: None,
             block_grid: None,
@@ -104,6 +116,14 @@ impl Default for Options {
             shac_raw: false,
             neighbours: 30,
             no_joint: false,
+            distant_neighbours: 0,
+            subsamples: None,
+            subsample_size: None,
+            design: None,
+            steps: None,
+            taper_range: None,
+            max_distance: None,
+            bins: None,
             seed: 1,
         }
     }
@@ -161,40 +181,17 @@ impl Options {
                 shapes.join(" and ")
             ));
         }
-        let unused = match self.method {
-            Some(Method::Exact) => [self.block_options(), self.shac_options()].concat(),
-            Some(Method::Vecchia) => [self.block_options(), given([(self.no_joint, "--no-joint")])].concat(),
-            Some(Method::Farmer) | None => vec![],
-        };
-        if let (Some(option), Some(method)) = (unused.first(), self.method) {
-            return refuse(&format!(
-                "{option} does not apply to --method {method}; leave out one or the other"
-            ));
+        if self.distant_neighbours >= self.neighbours {
+            return refuse("--distant-neighbours must be fewer than --neighbours");
         }
+        if self.subsamples > Some(10_000)
+            || self.taper_range.into_iter().chain(self.max_distance).any(|length| !length.is_finite())
+        {
+            return refuse("--subsamples can be at most 10,000, and a distance must be finite");
+        }
+        self.validate_for(&[self.method.unwrap_or(Method::Farmer)])?;
         self.validate_family()?;
         self.specification().map(drop)
-    }
-
-    /// The method for data at this many locations.
-    pub fn method_for(&self, locations: usize) -> Method {
-        let whole =
-            locations <= WHOLE_UP_TO && self.block_options().is_empty() && self.shac_options().is_empty();
-        self.method.unwrap_or(if whole { Method::Exact } else { Method::Farmer })
-    }
-
-    /// These options without any about blocks and pooling.
-    pub fn without_blocks(&self) -> Self {
-        Self {
-            blocks: None,
-            block_size: None,
-            block_grid: None,
-            block_column: None,
-            adjacency_distance: None,
-            adjacency_standardised: false,
-            lambda: None,
-            no_joint: false,
-            ..self.clone()
-        }
     }
 
     /// How blocks are to be pooled.
@@ -214,45 +211,13 @@ impl Options {
     }
 
     fn block_shapes(&self) -> Vec<&'static str> {
-        given([
+        let shapes = [
             (self.blocks.is_some(), "--blocks"),
             (self.block_size.is_some(), "--block-size"),
             (self.block_grid.is_some(), "--block-grid"),
             (self.block_column.is_some(), "--block-column"),
-        ])
-    }
-
-    fn block_options(&self) -> Vec<&'static str> {
-        let pooling = given([
-            (self.adjacency_distance.is_some(), "--adjacency-distance"),
-            (self.adjacency_standardised, "--adjacency-standardised"),
-            (self.lambda.is_some(), "--lambda"),
-        ]);
-        [self.block_shapes(), pooling].concat()
-    }
-
-    fn shac_options(&self) -> Vec<&'static str> {
-        given([
-            (self.shac_kernel.is_some(), "--shac-kernel"),
-            (self.shac_bandwidth.is_some(), "--shac-bandwidth"),
-            (self.shac_raw, "--shac-raw"),
-        ])
-    }
-}
-
-fn given<const N: usize>(options: [(bool, &'static str); N]) -> Vec<&'static str> {
-    options.into_iter().filter_map(|(given, name)| given.then_some(name)).collect()
-}
-
-choice! {
-    /// An estimator.
-    Method, "method" {
-        /// Fits blocks, pools them, and refines the result by the nearest-neighbour likelihood.
-        Farmer = "farmer",
-        /// The dense likelihood of all the data.
-        Exact = "exact",
-        /// The nearest-neighbour likelihood alone.
-        Vecchia = "vecchia",
+        ];
+        shapes.into_iter().filter_map(|(given, name)| given.then_some(name)).collect()
     }
 }
 

@@ -1,5 +1,6 @@
 //! Predictions at new sites.
 
+use farmer_composite::BlockPairs;
 use farmer_glgm::autologistic::Lattice;
 use farmer_table::{Design, Table};
 use farmer_vecchia::{Kriging, Trend};
@@ -73,6 +74,8 @@ pub struct Predictions {
 pub struct Predictor<'a> {
     model: &'a Model,
     source: Source<'a>,
+    /// The blocks of a composite likelihood, whose predictor takes the place of kriging.
+    pairs: Option<BlockPairs>,
     options: PredictOptions,
     design: Design,
     scale: Scale,
@@ -109,6 +112,10 @@ impl Model {
         let exact = self.observations.sites().len() <= EXACT_UP_TO || self.fit().recommended == "exact";
         let neighbours = options.neighbours.or((!exact).then_some(usual.max(self.options().neighbours)));
         let trend = Trend::new(self.coefficients.view(), self.coefficient_covariance.view());
+        let block_of = || self.survey.column(1).iter().map(|&block| block as usize).collect();
+        let composite = !self.header.adjacency.is_empty() && options.neighbours.is_none();
+        let pairs =
+            composite.then(|| BlockPairs::new(block_of(), self.header.adjacency.clone())).transpose()?;
         let source = match family {
             Family::Autologistic => {
                 Source::Lattice(Lattice::new(self.observations.sites(), self.options().lattice_neighbours())?)
@@ -120,6 +127,7 @@ impl Model {
         Ok(Predictor {
             model: self,
             source,
+            pairs,
             options: options.clone(),
             design: self.design_for(options),
             scale,
@@ -207,10 +215,18 @@ impl Predictor<'_> {
     }
 
     fn at(&self, targets: &Rows, rows: Vec<usize>) -> Result<Predictions> {
+        let (design, data) = (targets.matrix.view(), &self.model.observations);
         let (mut centre, variance) = match &self.source {
-            Source::Kriging(kriging) => kriging
-                .predict(&targets.sites, targets.matrix.view())
-                .map(|found| (found.mean, found.variance))?,
+            Source::Kriging(kriging) => {
+                let found = match &self.pairs {
+                    Some(pairs) => kriging.add_trend(
+                        design,
+                        &pairs.predict(data, kriging.index(), self.model.field(), &targets.sites)?,
+                    ),
+                    None => kriging.predict(&targets.sites, design)?,
+                };
+                (found.mean, found.variance)
+            }
             Source::Lattice(lattice) => self.model.given_neighbours(lattice, targets),
         };
         let spread = (variance + self.own_variance()).sqrt();

@@ -73,6 +73,16 @@ impl Fit {
             rows.push(vec![]);
             rows.extend(covariance_rows(model, &best.parameters[listed..]));
         }
+        for parameter in &best.derived {
+            let (name, natural) =
+                (parameter.name.trim_start_matches("log_"), Natural { parameter, logged: true, factor: 1.0 });
+            rows.push(vec![
+                name.replace("_over_", "/"),
+                natural.estimate(),
+                String::new(),
+                natural.interval(),
+            ]);
+        }
         rows
     }
 

@@ -1,6 +1,7 @@
 //! The designs, and how each is fitted.
 
-use farmer::{Correction, Family, Fitter, Options, Simulation};
+use farmer::covariance::Structure;
+use farmer::{Correction, Family, Fitter, Kernel, Method, Options, Simulation};
 
 #[derive(Clone)]
 pub struct Case {
@@ -8,25 +9,37 @@ pub struct Case {
     pub simulation: Simulation,
     pub options: Options,
     pub replicates: usize,
+    /// The last rows of each data set, which are predicted and not fitted.
+    pub held_out: usize,
 }
 
 impl Case {
     fn new(name: String, n: usize, replicates: usize) -> Self {
         let options = Options::new("y ~ x", &["east", "north"]);
-        Self { name, simulation: Simulation::standard(n), options, replicates }
+        Self { name, simulation: Simulation::standard(n), options, replicates, held_out: 0 }
     }
 
     /// Each parameter's name and true value, on the working scale.
     pub fn truth(&self) -> Vec<(String, f64)> {
-        let covariance = &self.simulation.covariance;
+        let (covariance, field) = (&self.simulation.covariance, &self.simulation.covariance.structures[0]);
         let coefficients =
             ["(Intercept)", "x"].map(String::from).into_iter().zip(self.simulation.beta.clone());
         let others = covariance.parameters().into_iter().map(|p| (p.working_name(), covariance.working(p)));
-        coefficients.chain(others).chain([("psi".into(), self.simulation.psi)]).collect()
+        coefficients
+            .chain(others)
+            .chain([
+                ("psi".into(), self.simulation.psi),
+                ("log_phi_over_sigma2".into(), (field.range / field.variance).ln()),
+            ])
+            .collect()
     }
 }
 
 pub fn all() -> Vec<Case> {
+    [gaussian(), counts(), alternatives()].concat()
+}
+
+fn gaussian() -> Vec<Case> {
     let mut cases = vec![];
     for (design, range, nugget) in
         [("standard", 0.15, 0.1), ("long-range", 2.0, 0.1), ("no-nugget", 0.15, 0.0)]
@@ -35,7 +48,8 @@ pub fn all() -> Vec<Case> {
             let mut case = Case::new(format!("{design}-{correction}"), 20_000, 200);
             (case.simulation.covariance.structures[0].range, case.simulation.covariance.nugget) =
                 (range, nugget);
-            (case.options.correction, case.options.no_joint) = (correction, correction != Correction::Mean);
+            (case.options.correction, case.options.no_joint) =
+                (Some(correction), correction != Correction::Mean);
             if nugget == 0.0 {
                 case.options.fix.insert("tau2".into(), 0.0);
             } else if correction == Correction::Mean {
@@ -53,6 +67,11 @@ pub fn all() -> Vec<Case> {
         (case.simulation.side, case.options.blocks) = (side, Some(blocks));
         cases.push(case);
     }
+    cases
+}
+
+fn counts() -> Vec<Case> {
+    let mut cases = vec![];
     for family in [Family::Binomial, Family::Poisson] {
         let mut case = Case::new(format!("{family}-laplace"), 20_000, 100);
         (case.simulation.family, case.options.family) = (family, family);
@@ -79,5 +98,51 @@ pub fn all() -> Vec<Case> {
     (case.simulation.family, case.options.family) = (Family::Autologistic, Family::Autologistic);
     (case.simulation.lattice, case.simulation.beta) = ([500, 500], vec![-0.2, 1.0]);
     cases.push(case);
+    cases
+}
+
+fn alternatives() -> Vec<Case> {
+    let mut cases = vec![];
+    for (n, range, nugget) in [(2_000, 25.0, 1.0), (2_000, 25.0, 0.0), (50_000, 25.0, 1.0), (2_000, 5.0, 1.0)]
+    {
+        for design in ["5c", "1c", "1cd"] {
+            let mut case = Case::new(format!("subsemble-{n}-phi{range}-tau{nugget}-{design}"), n, 50);
+            let Case { simulation, options, .. } = &mut case;
+            (simulation.side, simulation.covariance.structures[0].range, simulation.covariance.nugget) =
+                (100.0, range, nugget);
+            (options.method, options.design) = (Some(Method::Subsemble), design.parse().ok());
+            cases.push(case);
+        }
+    }
+    for side in [None, Some(3), Some(10)] {
+        let mut case = Case::new(
+            format!("composite-{}", side.map_or("joint".into(), |side| format!("{side}x{side}"))),
+            2_500,
+            100,
+        );
+        let Case { simulation, options, .. } = &mut case;
+        let unit = Structure::new(Kernel::Matern, 1.0, 1.0).with_smoothness(1.5);
+        (simulation.side, simulation.covariance.structures[0]) = (1.0, unit.clone());
+        simulation.covariance.structures[0].range = 0.25 / unit.practical_range();
+        (options.kernel, options.block_grid) = (vec![Kernel::Matern], side.map(|side| [side; 2]));
+        (options.method, case.held_out) =
+            (Some(if side.is_some() { Method::BlockCl } else { Method::Vecchia }), 500);
+        cases.push(case);
+    }
+    for method in [
+        Method::Farmer,
+        Method::Vecchia,
+        Method::Subsemble,
+        Method::Rsa,
+        Method::BlockCl,
+        Method::Taper,
+        Method::Wls,
+    ] {
+        let mut case = Case::new(format!("methods-{method}"), 21_000, 30);
+        let field = &mut case.simulation.covariance.structures[0];
+        (field.variance, field.range) = (3.0, 0.2);
+        (case.simulation.side, case.options.method, case.held_out) = (30.0, Some(method), 1_000);
+        cases.push(case);
+    }
     cases
 }

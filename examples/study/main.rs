@@ -11,7 +11,7 @@ mod tally;
 use std::error::Error;
 use std::time::Instant;
 
-use farmer::Problem;
+use farmer::{Model, Problem};
 
 use crate::cases::Case;
 use crate::tally::Tally;
@@ -22,8 +22,17 @@ fn run(case: &Case, replicates: usize) -> Result<(), Box<dyn Error>> {
     let (mut tally, started) = (Tally::new(case.truth()), Instant::now());
     for (done, data) in case.simulation.replicates(SEED)?.take(replicates).enumerate() {
         eprint!("\r{}: {done} of {replicates} ", case.name);
-        let problem = Problem::new(&data.table()?, &case.options)?;
-        tally.add(farmer::fit(&problem, &()));
+        let (problem, fitting) = (Problem::new(&data.table()?, &case.options)?, Instant::now());
+        let rows: Vec<usize> = (0..problem.len()).collect();
+        let [train, test] =
+            <[_; 2]>::from(rows.split_at(rows.len() - case.held_out)).map(|rows| problem.select(rows));
+        let fit = farmer::fit(&train, &());
+        tally.add(&fit, fitting.elapsed().as_secs_f64());
+        if let (Ok(fit), false) = (fit, test.is_empty()) {
+            let predictions =
+                Model::new(&train, fit)?.predictor(&Default::default())?.predict_problem(&test)?;
+            tally.predicted(&predictions, &test);
+        }
     }
     eprintln!("\r{}: {replicates} replicates in {:.0} s", case.name, started.elapsed().as_secs_f64());
     println!("## {}\n\n{tally}", case.name);

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use farmer::Fit;
+use farmer::{Fit, Predictions, Problem};
 
 #[derive(Default)]
 struct Cell {
@@ -15,18 +15,28 @@ pub struct Tally {
     truth: Vec<(String, f64)>,
     /// By estimator, and by position in `truth`.
     cells: BTreeMap<(String, usize), Cell>,
-    replicates: usize,
+    /// The time of each replicate's fit.
+    seconds: Vec<f64>,
+    /// Each prediction's squared error, and whether its interval held.
+    predictions: Vec<(f64, bool)>,
     /// How many fits, blocks or estimates ended in each way.
     endings: BTreeMap<String, usize>,
 }
 
 impl Tally {
     pub fn new(truth: Vec<(String, f64)>) -> Self {
-        Self { truth, cells: BTreeMap::new(), replicates: 0, endings: BTreeMap::new() }
+        Self { truth, cells: BTreeMap::new(), seconds: vec![], predictions: vec![], endings: BTreeMap::new() }
     }
 
-    pub fn add(&mut self, fit: farmer::Result<Fit>) {
-        self.replicates += 1;
+    pub fn predicted(&mut self, found: &Predictions, test: &Problem) {
+        let score = |(i, y): (usize, &f64)| {
+            ((y - found.mean[i]).powi(2), (found.lower[i]..=found.upper[i]).contains(y))
+        };
+        self.predictions.extend(test.response().indexed_iter().map(score));
+    }
+
+    pub fn add(&mut self, fit: &farmer::Result<Fit>, seconds: f64) {
+        self.seconds.push(seconds);
         let mut count = |ending: String| *self.endings.entry(ending).or_default() += 1;
         let fit = match fit {
             Ok(fit) => fit,
@@ -70,7 +80,7 @@ impl fmt::Display for Tally {
             let bias = mean(sorted.iter().map(|value| value - truth));
             let square = mean(sorted.iter().map(|value| (value - truth).powi(2)));
             let sd = ((square - bias * bias) * count as f64 / (count - 1) as f64).sqrt();
-            let (rmse, coverage) = (square.sqrt(), cell.covered as f64 / self.replicates as f64);
+            let (rmse, coverage) = (square.sqrt(), cell.covered as f64 / self.seconds.len() as f64);
             writeln!(
                 f,
                 "| {estimator} | {name} | {count} | {trimmed:.4} | {bias:.4} | {sd:.4} | {rmse:.4} | {coverage:.3} |"
@@ -78,6 +88,12 @@ impl fmt::Display for Tally {
         }
         let endings: Vec<String> =
             self.endings.iter().map(|(ending, count)| format!("{count} {ending}")).collect();
-        writeln!(f, "\n{} replicates; {}.", self.replicates, endings.join(", "))
+        if !self.predictions.is_empty() {
+            let error = mean(self.predictions.iter().map(|(square, _)| *square));
+            let coverage = mean(self.predictions.iter().map(|(_, held)| f64::from(*held)));
+            writeln!(f, "\nPredictions: mean squared error {error:.4}, coverage {coverage:.3}.")?;
+        }
+        let (count, quickest) = (self.seconds.len(), self.seconds.iter().copied().fold(f64::MAX, f64::min));
+        writeln!(f, "\n{count} replicates, the quickest in {quickest:.2} s. {}", endings.join(", "))
     }
 }

@@ -18,7 +18,8 @@ fn cases() -> impl Strategy<Value = (u64, Options)> {
     (0..1000u64, method, kernel, prop::sample::select(Correction::all())).prop_map(
         |(seed, method, kernel, correction)| {
             let mut options = options();
-            (options.method, options.kernel, options.correction) = (Some(method), vec![kernel], correction);
+            (options.method, options.kernel, options.correction) =
+                (Some(method), vec![kernel], Some(correction));
             options.blocks = (method == Method::Farmer).then_some(4);
             (seed, options)
         },

@@ -120,9 +120,11 @@ pub fn compare(problem: &Problem, folds: &Folds, progress: &dyn Progress) -> Res
 
 fn assess(problem: &Problem, options: &Options, folds: &Folds) -> Result<Candidate> {
     let locations = problem.sites().locations().len();
-    let mut direct = options.without_blocks();
-    direct.method =
-        Some(if options.method_for(locations) == Method::Exact { Method::Exact } else { Method::Vecchia });
+    let direct = options.for_method(if options.method_for(locations) == Method::Exact {
+        Method::Exact
+    } else {
+        Method::Vecchia
+    });
     let problem = problem.clone().with_options(&direct)?;
     let fit = farmer::fit(&problem, &())?;
     let (Some(best), Some(model)) = (fit.best(), &fit.model) else {

@@ -3,11 +3,13 @@
 mod compare;
 mod counts;
 mod folds;
+mod methods;
 mod scores;
 mod validate;
 
 pub use compare::{Candidate, Comparison, compare};
 pub use farmer::{Error, Result};
 pub use folds::Folds;
+pub use methods::{Contender, Contest, compare_methods};
 pub use scores::Scores;
 pub use validate::{Validation, cross_validate, validate};

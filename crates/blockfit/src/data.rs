@@ -106,8 +106,41 @@ impl GaussianData {
         self.basis.log_det()
     }
 
+    /// The shift whose [coefficients](Self::coefficients) these are.
+    pub fn shift(&self, coefficients: &Array1<f64>) -> Array1<f64> {
+        self.triangle().dot(coefficients) - &self.projection
+    }
+
+    /// The mean of y − Xβ at each location.
+    pub fn residuals(&self, coefficients: &Array1<f64>) -> Array1<f64> {
+        self.means.dot(
+            &self.shift(coefficients).into_iter().map(|shift| -shift).chain([1.0]).collect::<Array1<f64>>(),
+        )
+    }
+
+    /// The variance of the least-squares residuals among rows that share a location, or zero if none do.
+    pub fn pure_error(&self) -> f64 {
+        self.within[[self.rank(), self.rank()]] / self.repeats().max(1) as f64
+    }
+
+    /// Some of the locations, in the order given, for an [`Engine`](crate::Engine) or for their
+    /// [slopes](Self::slopes). The basis stays that of all the data, so a part is no data set to fit alone.
+    pub fn part(&self, locations: &[usize]) -> Self {
+        let counts: Vec<f64> = locations.iter().map(|&location| self.counts[location]).collect();
+        Self {
+            sites: self.sites.select(locations),
+            means: self.means.select(Axis(0), locations),
+            within: Array2::zeros(self.within.dim()),
+            rows: counts.iter().sum::<f64>() as usize,
+            counts,
+            basis: self.basis.clone(),
+            projection: self.projection.clone(),
+            residual_squares: self.residual_squares,
+        }
+    }
+
     /// A β for which Xβ is the least-squares fit plus Q·`shift`. Redundant columns get zero.
-    pub(crate) fn coefficients(&self, shift: &Array1<f64>) -> Array1<f64> {
+    pub fn coefficients(&self, shift: &Array1<f64>) -> Array1<f64> {
         self.basis.coefficients(&(shift + &self.projection))
     }
 }

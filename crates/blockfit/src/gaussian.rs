@@ -198,6 +198,13 @@ impl<'a> GaussianFitter<'a> {
         self.fit_data(&data, &mut DenseWorkspace::default(), WHOLE_TOLERANCE, stretches)
     }
 
+    /// Fits some of the rows, as a block is fitted.
+    pub fn fit_rows(&self, rows: &[usize], workspace: &mut DenseWorkspace) -> Result<GaussianFit, Error> {
+        let (design, response) = (self.design.select(Axis(0), rows), self.response.select(Axis(0), rows));
+        let data = GaussianData::new(&self.sites.select(rows), design.view(), response.view())?;
+        self.fit_data(&data, workspace, BLOCK_TOLERANCE, &[])
+    }
+
     /// The best of the fits from the variogram's guess, and from that with its range stretched.
     fn fit_data(
         &self,
@@ -240,8 +247,6 @@ impl BlockFitter for GaussianFitter<'_> {
     }
 
     fn fit(&self, rows: &[usize], workspace: &mut DenseWorkspace) -> Result<BlockFit, Error> {
-        let (design, response) = (self.design.select(Axis(0), rows), self.response.select(Axis(0), rows));
-        let data = GaussianData::new(&self.sites.select(rows), design.view(), response.view())?;
-        Ok(self.fit_data(&data, workspace, BLOCK_TOLERANCE, &[])?.block)
+        Ok(self.fit_rows(rows, workspace)?.block)
     }
 }

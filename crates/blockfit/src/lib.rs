@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod approximate;
 mod basis;
 mod correction;
 mod data;
@@ -8,12 +9,14 @@ mod diagnosis;
 mod fitter;
 mod gaussian;
 mod likelihood;
+mod replicates;
 pub mod scoring;
 mod specification;
 mod start;
 mod step;
 mod sums;
 
+pub use approximate::{ApproximateFit, mean_square};
 pub use basis::Basis;
 pub use correction::Correction;
 pub use data::GaussianData;
@@ -21,6 +24,7 @@ pub use dense::{Dense, DenseWorkspace};
 pub use fitter::{BlockFit, BlockFitter, Status};
 pub use gaussian::{GaussianFit, GaussianFitter};
 pub use likelihood::{Engine, Likelihood};
+pub use replicates::Slopes;
 pub use specification::{Directions, Specification};
 pub use start::StartingVariogram;
 pub use sums::{Profile, Sums};

@@ -1,6 +1,7 @@
 //! Starting values from a coarse variogram.
 
 use farmer_covariance::{Covariance, Evaluator, Parameter, Structure};
+use farmer_spatial::SiteIndex;
 
 use crate::{Error, GaussianData, Specification};
 
@@ -23,6 +24,23 @@ impl<'a> StartingVariogram<'a> {
     pub fn new(data: &'a GaussianData) -> Self {
         let residuals = data.columns().column(data.rank()).to_vec();
         Self { data, residuals, per_diameter: data.sites().diameter().recip(), bins: [[0.0; 3]; BINS] }
+    }
+
+    /// With pairs at every scale, in a time that hardly grows with the data: up to a thousand locations,
+    /// each with its nearest neighbours and with some of the others.
+    pub fn of_nearby_pairs(data: &'a GaussianData) -> Self {
+        let (mut variogram, sites, mut near) = (Self::new(data), data.sites(), vec![]);
+        let (index, chosen) =
+            (SiteIndex::new(sites), (0..sites.len()).step_by(sites.len().div_ceil(1000).max(1)));
+        for first in chosen.clone() {
+            index.nearest(sites.point(first), 40, &mut near);
+            let others =
+                near.iter().map(|&site| site as usize).chain(chosen.clone().take_while(|&site| site < first));
+            others
+                .filter(|&second| second != first)
+                .for_each(|second| variogram.add(first, second, sites.distance(first, second)));
+        }
+        variogram
     }
 
     /// Adds a pair of different locations.

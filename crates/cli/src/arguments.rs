@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use clap::Args;
 use farmer::meta::{Lambda, ShacKernel};
+use farmer::subsample::Design;
 use farmer::table::{DateOrder, Decimal, Delimiter, ReadOptions};
 use farmer::{Correction, Family, Fitter, Link, Method, Options, Problem, Smoothness, Table};
 
@@ -80,6 +81,17 @@ impl Pooling {
     }
 }
 
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Variogram")]
+pub struct Binning {
+    /// The longest distance [default: from a first guess at the range]
+    #[arg(long, value_name = "D", allow_negative_numbers = true)]
+    pub max_distance: Option<f64>,
+    /// The number of bins of distance [default: 20]
+    #[arg(long, value_name = "N")]
+    pub bins: Option<usize>,
+}
+
 /// A data file and the model to fit to it.
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Model")]
@@ -128,13 +140,16 @@ pub struct Modelling {
     #[arg(long, help_heading = "Estimation")]
     #[arg(value_parser = one_of::<Fitter>(Fitter::all().iter().map(|fitter| fitter.name())))]
     fitter: Option<Fitter>,
-    /// The bias correction; mean is REML, and none is maximum likelihood
-    #[arg(long, help_heading = "Estimation", default_value = "mean")]
+    /// The bias correction; mean is REML, and none is maximum likelihood [default: mean, but none for subsemble, rsa and wls]
+    #[arg(long, help_heading = "Estimation")]
     #[arg(value_parser = one_of::<Correction>(Correction::all().iter().map(|correction| correction.name())))]
-    correction: Correction,
+    correction: Option<Correction>,
     /// The neighbours of each site in the joint likelihood; on a lattice, 4 (the default) or 8
     #[arg(long, help_heading = "Estimation", value_name = "M", default_value_t = Options::default().neighbours)]
     neighbours: usize,
+    /// How many of those neighbours are distant ones
+    #[arg(long, help_heading = "Estimation", value_name = "K", default_value_t = 0)]
+    distant_neighbours: usize,
     /// Stop after pooling the blocks
     #[arg(long, help_heading = "Estimation")]
     no_joint: bool,
@@ -158,6 +173,24 @@ pub struct Modelling {
     #[arg(long, help_heading = "Blocks", value_name = "D", allow_negative_numbers = true)]
     adjacency_distance: Option<f64>,
 
+    /// The number of subsamples of subsemble [default: 25]
+    #[arg(long, help_heading = "Other methods", value_name = "B")]
+    subsamples: Option<usize>,
+    /// The locations in a subsample [default: 300 for subsemble, 250 for rsa]
+    #[arg(long, help_heading = "Other methods", value_name = "M")]
+    subsample_size: Option<usize>,
+    /// The layout of a subsample: five clusters, one, or one with five distant sites [default: 5c]
+    #[arg(long, help_heading = "Other methods", value_parser = one_of::<Design>(["5c", "1c", "1cd"]))]
+    design: Option<Design>,
+    /// The steps of rsa [default: 2500]
+    #[arg(long, help_heading = "Other methods", value_name = "N")]
+    steps: Option<usize>,
+    /// The distance at which the taper ends [default: that to a typical site's 50th neighbour]
+    #[arg(long, help_heading = "Other methods", value_name = "D", allow_negative_numbers = true)]
+    taper_range: Option<f64>,
+
+    #[command(flatten)]
+    binning: Binning,
     #[command(flatten)]
     pooling: Pooling,
     #[command(flatten)]
@@ -182,6 +215,11 @@ impl Modelling {
         options.method = self.method;
         options.correction = self.correction;
         options.neighbours = self.neighbours;
+        options.distant_neighbours = self.distant_neighbours;
+        (options.subsamples, options.subsample_size, options.design) =
+            (self.subsamples, self.subsample_size, self.design);
+        (options.steps, options.taper_range) = (self.steps, self.taper_range);
+        (options.max_distance, options.bins) = (self.binning.max_distance, self.binning.bins);
         options.no_joint = self.no_joint;
         options.seed = self.seed;
         options.blocks = self.blocks;
@@ -193,12 +231,19 @@ impl Modelling {
     }
 
     pub fn problem(&self) -> Result<Problem> {
+        self.problem_with(self.checked_options()?)
+    }
+
+    pub fn checked_options(&self) -> Result<Options> {
         for (option, values) in [("--fix", &self.fix), ("--start", &self.start)] {
             for (k, (name, _)) in values.iter().enumerate() {
                 ensure!(values[..k].iter().all(|(other, _)| other != name), "{option} gives {name} twice");
             }
         }
-        let options = self.options();
+        Ok(self.options())
+    }
+
+    pub fn problem_with(&self, options: Options) -> Result<Problem> {
         options.validate()?;
         Ok(Problem::new(&self.reading.table(&self.data, &options.columns()?)?, &options)?)
     }

@@ -5,12 +5,14 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
+use farmer::Method;
 use farmer_assess::{Comparison, Folds};
 use serde::Serialize;
 
 use crate::arguments::Modelling;
 use crate::output::report;
 use crate::progress::Bar;
+use crate::values::one_of;
 
 #[derive(Debug, Args)]
 pub struct Cv {
@@ -38,7 +40,7 @@ impl Cv {
         let problem = self.modelling.problem()?;
         let (sites, options) = (problem.sites(), problem.options());
         let found = if let Some(test) = &self.test {
-            let test = self.modelling.reading.table(test, &options.without_blocks().columns()?)?;
+            let test = self.modelling.reading.table(test, &options.for_method(Method::Exact).columns()?)?;
             farmer_assess::validate(&problem, &problem.recode(&test)?, &Bar::new())?
         } else {
             let folds = match self.spatial {
@@ -53,6 +55,10 @@ impl Cv {
 
 #[derive(Debug, Args)]
 pub struct Compare {
+    /// Compare these estimators, in place of covariance models
+    #[arg(long, value_name = "A,B", value_delimiter = ',', conflicts_with = "method")]
+    #[arg(value_parser = one_of::<Method>(Method::NAMES.iter().copied()))]
+    methods: Vec<Method>,
     /// The number of spatial folds
     #[arg(long, value_name = "K", default_value_t = 5)]
     folds: usize,
@@ -82,8 +88,16 @@ impl fmt::Display for Ranking {
 
 impl Compare {
     pub fn run(self) -> Result<()> {
-        let problem = self.modelling.problem()?;
-        let folds = Folds::spatial(problem.sites(), self.folds, self.patches, problem.options().seed)?;
+        let options = self.modelling.checked_options()?;
+        let reading =
+            if self.methods.is_empty() { options.clone() } else { options.for_method(Method::Farmer) };
+        let problem = self.modelling.problem_with(reading)?;
+        let folds = Folds::spatial(problem.sites(), self.folds, self.patches, options.seed)?;
+        if !self.methods.is_empty() {
+            let contest =
+                farmer_assess::compare_methods(&problem, &options, &self.methods, &folds, &Bar::new())?;
+            return report(&contest, self.json, &contest.warnings);
+        }
         let comparison = farmer_assess::compare(&problem, &folds, &Bar::new())?;
         let command = comparison.candidates[0]
             .options

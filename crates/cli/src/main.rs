@@ -11,6 +11,7 @@ mod progress;
 mod report;
 mod simulate;
 mod values;
+mod variogram;
 
 use std::io;
 use std::process::ExitCode;
@@ -54,9 +55,16 @@ enum Command {
   farmer cv soil.csv --formula 'zinc ~ 1' --coords x,y --folds 10 --spatial
   farmer cv train.csv --formula 'zinc ~ 1' --coords x,y --test test.csv --json")]
     Cv(assess::Cv),
-    /// Rank covariance models by likelihood and by spatial cross-validation
-    #[command(after_help = "Example:\n  farmer compare soil.csv --formula 'zinc ~ 1' --coords x,y")]
+    /// Rank covariance models by likelihood and by spatial cross-validation, or set estimators side by side
+    #[command(after_help = "Examples:
+  farmer compare soil.csv --formula 'zinc ~ 1' --coords x,y
+  farmer compare soil.csv --formula 'zinc ~ 1' --coords x,y --methods farmer,block-cl,taper")]
     Compare(assess::Compare),
+    /// Print the empirical variogram
+    #[command(
+        after_help = "Example:\n  farmer variogram soil.csv --formula 'zinc ~ 1' --coords x,y --max-distance 1500"
+    )]
+    Variogram(variogram::Variogram),
     /// Pool block summaries made anywhere
     #[command(after_help = "Example:
   farmer fit soil.csv --formula 'zinc ~ 1' --coords x,y --json > blocks.json
@@ -86,6 +94,7 @@ fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Man => manual::man(Cli::command()),
         Command::Cv(command) => command.run(),
         Command::Compare(command) => command.run(),
+        Command::Variogram(command) => command.run(),
         Command::Combine(command) => command.run(),
         Command::Simulate(command) => command.run(),
     }

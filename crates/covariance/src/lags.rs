@@ -69,6 +69,21 @@ impl Lags {
         );
     }
 
+    /// Sets the lags to those of some pairs of sites.
+    pub fn between(&mut self, sites: &Sites, pairs: &[(usize, usize)], directional: bool) {
+        self.resize(pairs.len(), directional);
+        self.separate(
+            sites.dimension(),
+            1,
+            |_| pairs.len(),
+            |axis, _, out| {
+                out.iter_mut()
+                    .zip(pairs)
+                    .for_each(|(out, &(i, j))| *out = sites.point(i)[axis] - sites.point(j)[axis]);
+            },
+        );
+    }
+
     /// Sets the lags to eight packed triangles. `points` holds `order` entries for each axis.
     pub(crate) fn interleaved(&mut self, points: &[Lanes], order: usize, directional: bool) {
         self.resize(triangle(order) * WIDTH, directional);

@@ -209,6 +209,15 @@ impl Covariance {
         self.set(parameter, if parameter.is_logged() { value.exp() } else { value });
     }
 
+    /// The longest practical range of the structures that have any variance, or zero.
+    pub fn practical_range(&self) -> f64 {
+        self.structures
+            .iter()
+            .filter(|s| s.variance > 0.0)
+            .map(Structure::practical_range)
+            .fold(0.0, f64::max)
+    }
+
     /// The variance of the spatial signal, Σₖ σₖ².
     pub fn sill(&self) -> f64 {
         self.structures.iter().map(|structure| structure.variance).sum()

@@ -99,6 +99,11 @@ impl SparsePattern {
         self.symbolic.nrows()
     }
 
+    /// The numbers that a factor stores.
+    pub fn factor_entries(&self) -> usize {
+        self.symbolic.len_val()
+    }
+
     /// The rows in the order of their elimination.
     pub fn ordering(&self) -> Vec<usize> {
         self.symbolic.perm().map_or_else(|| (0..self.order()).collect(), |order| order.arrays().0.to_vec())

@@ -18,6 +18,9 @@ pub struct Parameter {
     pub se: Option<f64>,
     /// The standard error if the working model is true.
     pub se_model: Option<f64>,
+    /// For a mean of subsamples, the standard error if they were all the same one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub se_conservative: Option<f64>,
     /// The lower end of the 95% interval, which follows `se`.
     pub lower: Option<f64>,
     /// The upper end of the 95% interval.
@@ -34,6 +37,13 @@ pub struct Parameter {
 }
 
 impl Parameter {
+    /// An estimate with its standard error and a normal interval.
+    pub fn new(name: &str, estimate: f64, se: f64) -> Self {
+        let mut parameter = Self { name: name.into(), estimate: finite(estimate), ..Self::default() };
+        parameter.set_variance(se * se, None);
+        parameter
+    }
+
     /// Sets `se`, `df` and the interval that follows them.
     pub(crate) fn set_variance(&mut self, variance: f64, df: Option<f64>) {
         self.se = self.estimate.and(finite(variance.sqrt()));
@@ -50,6 +60,9 @@ impl Parameter {
 pub struct Estimate {
     /// The parameters, in order.
     pub parameters: Vec<Parameter>,
+    /// Functions of the parameters that have estimates of their own.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub derived: Vec<Parameter>,
     /// The rows of the p × p covariance matrix, whose diagonal is the square of `se`.
     pub covariance: Vec<Vec<Option<f64>>>,
     /// ν, the spatial dependence of the random effects.
@@ -108,9 +121,9 @@ impl Estimate {
         Ok(Self::model_based(names, summary.estimate(), spectrum.inverse().view(), &spectrum.identified))
     }
 
-    /// The parameter of that name.
+    /// The parameter of that name, which may be a derived one.
     pub fn parameter(&self, name: &str) -> Option<&Parameter> {
-        self.parameters.iter().find(|parameter| parameter.name == name)
+        self.parameters.iter().chain(&self.derived).find(|parameter| parameter.name == name)
     }
 
     /// An estimate whose `se` is its `se_model`.

@@ -4,6 +4,11 @@ use farmer::{Correction, Family, Fitter, Model};
 
 use crate::page::escape;
 
+const BARBIAN: &str = "Barbian, M. H. and Assunção, R. M. (2017). Spatial subsemble estimator for large geostatistical data. Spatial Statistics, 22, 68–88.";
+const CRESSIE: &str = "Cressie, N. (1985). Fitting variogram models by weighted least squares. Mathematical Geology, 17, 563–586.";
+const EIDSVIK: &str = "Eidsvik, J., Shaby, B. A., Reich, B. J., Wheeler, M. and Niemi, J. (2014). Estimation and prediction in spatial models with block composite likelihoods. Journal of Computational and Graphical Statistics, 23, 295–315.";
+const KAUFMAN: &str = "Kaufman, C. G., Schervish, M. J. and Nychka, D. W. (2008). Covariance tapering for likelihood-based estimation in large spatial data sets. Journal of the American Statistical Association, 103, 1545–1555.";
+const LIANG: &str = "Liang, F., Cheng, Y., Song, Q., Park, J. and Yang, P. (2013). A resampling-based stochastic approximation method for analysis of large geostatistical data. Journal of the American Statistical Association, 108, 325–339.";
 const BESAG: &str = "Besag, J. (1974). Spatial interaction and the statistical analysis of lattice systems. Journal of the Royal Statistical Society B, 36, 192–236.";
 const DIGGLE: &str = "Diggle, P. J., Tawn, J. A. and Moyeed, R. A. (1998). Model-based geostatistics. Applied Statistics, 47, 299–350.";
 const FIRTH: &str =
@@ -115,9 +120,14 @@ impl Paragraph {
                 );
                 self.say(&words, &[VECCHIA, GUINNESS]);
             }
+            None if fit.recommended == "subsemble" => self.say("The estimates are weighted means over clustered subsamples (Barbian and Assunção 2017). ", &[BARBIAN]),
+            None if fit.recommended == "rsa" => self.say("The estimates are by stochastic approximation on random subsamples (Liang et al. 2013). ", &[LIANG]),
+            None if fit.recommended == "block-cl" => self.say("The likelihood was the composite one of adjacent blocks, with sandwich standard errors (Eidsvik et al. 2014). ", &[EIDSVIK]),
+            None if fit.recommended == "taper" => self.say("The covariance was tapered by a Wendland function (Kaufman et al. 2008). ", &[KAUFMAN]),
+            None if fit.recommended == "wls" => self.say("The covariance was fitted to the variogram by weighted least squares (Cressie 1985). ", &[CRESSIE]),
             None => self.say(&format!("We report the {} estimates. ", fit.recommended), &[]),
         }
-        if fitted.family != Family::Autologistic {
+        if fitted.family != Family::Autologistic && fit.recommended != "block-cl" {
             self.say("Maps are by universal kriging, with the covariance parameters plugged in. ", &[]);
         }
     }

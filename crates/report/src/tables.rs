@@ -32,8 +32,7 @@ pub(crate) fn estimates(model: &Model) -> String {
         Family::Poisson => words += " Coefficients are on the scale of the log rate.",
         _ => words += " Coefficients are on the scale of the log odds.",
     }
-    let reach =
-        field.structures.iter().filter(|s| s.variance > 0.0).map(|s| s.practical_range()).fold(0.0, f64::max);
+    let reach = field.practical_range();
     if reach > 0.0 {
         let (unit, share) =
             (if fit.lonlat { " km" } else { "" }, 100.0 * field.sill() / (field.sill() + field.nugget));

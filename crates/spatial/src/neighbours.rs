@@ -41,6 +41,21 @@ impl Neighbours {
         neighbours
     }
 
+    /// Swaps the furthest `count` of each full list for sites spread over all the earlier ones in `order`,
+    /// which tell more of a long range than further near ones do (Stein, Chi and Welty 2004).
+    pub fn with_distant(mut self, order: &[usize], count: usize) -> Self {
+        for (rank, &site) in order.iter().enumerate().skip(self.width + 1) {
+            let list = &mut self.lists[self.slots[site].0 as usize * self.width..][..self.width];
+            for slot in list.len().saturating_sub(count)..list.len() {
+                let first =
+                    (((rank * count + slot) as f64 * 0.618_033_988_749_895).fract() * rank as f64) as usize;
+                let mut earlier = (first..rank).chain(0..first).map(|rank| order[rank] as u32);
+                list[slot] = earlier.find(|other| !list.contains(other)).unwrap_or(list[slot]);
+            }
+        }
+        self
+    }
+
     /// The neighbours of `site` as rows of the sites, nearest first.
     #[inline]
     pub fn of(&self, site: usize) -> &[u32] {

@@ -193,11 +193,22 @@ impl<'a> Kriging<'a> {
                 )
             },
         )?;
-        let rows = Array2::from_shape_vec((n, q + 2), rows).expect("whole rows");
+        Ok(self.add_trend(design, &Array2::from_shape_vec((n, q + 2), rows).expect("whole rows")))
+    }
+
+    /// Completes any linear predictor. Each of `rows` has a target's weighted covariates, its weighted
+    /// value, and the variance of its error if β were known.
+    pub fn add_trend(&self, design: ArrayView2<f64>, rows: &Array2<f64>) -> Kriged {
+        let q = design.ncols();
         let leverage = &design - &rows.slice(s![.., ..q]);
         let of_trend = (multiply(leverage.view(), self.trend.covariance) * &leverage).sum_axis(Axis(1));
         let variance = (of_trend + rows.column(q + 1)).mapv(|variance| variance.max(0.0));
-        Ok(Kriged { mean: leverage.dot(&self.trend.coefficients) + rows.column(q), variance, leverage })
+        Kriged { mean: leverage.dot(&self.trend.coefficients) + rows.column(q), variance, leverage }
+    }
+
+    /// The index of the observations' sites.
+    pub fn index(&self) -> &SiteIndex {
+        &self.index
     }
 
     fn exactly(

@@ -40,6 +40,15 @@ impl Conditioning {
         Ok(Self { order, neighbours, groups: groups? })
     }
 
+    /// Makes `count` of each site's neighbours [distant ones](Neighbours::with_distant).
+    pub fn with_distant(self, count: usize) -> Self {
+        if count == 0 {
+            self
+        } else {
+            Self { neighbours: self.neighbours.with_distant(&self.order, count), ..self }
+        }
+    }
+
     /// The sites from first to last.
     pub fn order(&self) -> &[usize] {
         &self.order

@@ -14,6 +14,7 @@ mod hard_data;
 mod json;
 mod lattice;
 mod locations;
+mod methods;
 mod models;
 mod page;
 mod predict;

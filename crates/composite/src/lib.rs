@@ -1,0 +1,16 @@
+#![doc = include_str!("../README.md")]
+
+mod blocks;
+mod predict;
+mod taper;
+mod wls;
+
+pub use blocks::BlockPairs;
+pub use farmer_blockfit::Error;
+pub use taper::Taper;
+pub use wls::Wls;
+
+/// The data sets simulated for a standard error, which is then good to about 5%.
+pub const REPLICATES: usize = 200;
+/// A search stops within a thousandth of a standard error.
+const TOLERANCE: f64 = 1e-6;

@@ -1,0 +1,30 @@
+#![doc = include_str!("../README.md")]
+
+mod design;
+mod ensemble;
+mod rsa;
+mod subsemble;
+
+pub use design::Design;
+pub use ensemble::Ensemble;
+pub use farmer_blockfit::Error;
+pub use rsa::Rsa;
+pub use subsemble::{Subsemble, SubsembleFit};
+
+/// The data sets simulated for a standard error, which is then good to about 5%.
+const REPLICATES: usize = 200;
+/// No subsample is smaller.
+const SMALLEST: usize = 20;
+
+fn check_size(size: usize, locations: usize) -> Result<(), Error> {
+    if size > locations {
+        let remedy = "choose a smaller --subsample-size, or fit them all by --method exact";
+        return Err(Error::Data(format!(
+            "a subsample of {size} is larger than the {locations} locations of the data; {remedy}"
+        )));
+    }
+    if size < SMALLEST {
+        return Err(Error::Data(format!("--subsample-size must be at least {SMALLEST}")));
+    }
+    Ok(())
+}
