@@ -308,6 +308,23 @@ def methods(bench: Bench) -> None:
     table(["method", "usprecip, seconds", "times faster", *sizes, "ratio"], lines)
 
 
+def spacetime(bench: Bench) -> None:
+    """The pairwise estimators on ten times the space-time rows, at the same density."""
+    rows, problems, lines = bench.rows or SCALING_ROWS, [], []
+    for n in (rows, 10 * rows):
+        problems.append(Problem(bench.folder / f"spacetime-{n}.csv"))
+        model = "--kernel cressie-huang --phi 0.2 --phi-time 2 --interaction 2"
+        options = ["--n", str(n // 20), "--times", "20", *model.split()]
+        run_once([str(bench.farmer), "simulate", *options], problems[-1].path)
+    print(f"## Space and time, from {rows:,} to {10 * rows:,} rows\n")
+    for method in ("wcl", "jcef"):
+        options = ["--time", "time", "--kernel", "cressie-huang", "--method", method]
+        small, large = bench.time([p.fit_arguments(*options) for p in problems])
+        ratio = f"{large.seconds / small.seconds:.1f}"
+        lines.append([method, small, large, ratio, f"{large.megabytes:.0f}"])
+    table(["method", "fewer, seconds", "more, seconds", "ratio", "peak MB"], lines)
+
+
 def reading(bench: Bench) -> None:
     """Loading a million rows, beside pandas.
 
@@ -384,7 +401,8 @@ def satellite(bench: Bench) -> None:
 
 # Run in this order: `scaling` reports memory, so it goes before jobs that read files.
 JOBS: dict[str, Callable[[Bench], None]] = {
-    job.__name__: job for job in (scaling, standard, binomial, methods, satellite, reading)
+    job.__name__: job
+    for job in (scaling, standard, binomial, methods, spacetime, satellite, reading)
 }
 
 

@@ -16,6 +16,7 @@ pub(crate) struct Found {
     pub(crate) estimate: Estimate,
     pub(crate) whole: Whole,
     pub(crate) warnings: Vec<String>,
+    pub(crate) pairs: Option<farmer_composite::Pairs>,
 }
 
 fn found(names: &[String], fit: ApproximateFit) -> Result<Found> {
@@ -25,7 +26,7 @@ fn found(names: &[String], fit: ApproximateFit) -> Result<Found> {
         let naive = Estimate::from_summary(names, naive)?.parameters;
         estimate.parameters.iter_mut().zip(naive).for_each(|(own, naive)| own.se_model = naive.se_model);
     }
-    Ok(Found { others: vec![], estimate, whole, warnings: vec![] })
+    Ok(Found { others: vec![], estimate, whole, warnings: vec![], pairs: None })
 }
 
 fn of_ensemble(names: &[String], ensemble: Ensemble) -> Result<Found> {
@@ -157,6 +158,17 @@ pub(crate) fn fit(
                 ));
             }
             Ok(found)
+        }
+        Method::Wcl | Method::Jcef => {
+            let simulated = options.weights == Some(farmer_composite::Weights::Bootstrap);
+            afford(0, if simulated { usize::MAX } else { 0 }, "use --weights windows")?;
+            progress.begin("fitting pairs", None);
+            let (fit, pairs) = options.pairwise().fit(data, specification)?;
+            Ok(Found {
+                warnings: crate::copula::disagreement(&pairs).into_iter().collect(),
+                pairs: Some(pairs),
+                ..found(names, fit)?
+            })
         }
         Method::Wls => {
             afford(0, usize::MAX, "use --method farmer")?;

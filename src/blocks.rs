@@ -100,6 +100,9 @@ pub struct BlockSet {
     /// Whether the centroids are longitude and latitude.
     #[serde(default)]
     pub lonlat: bool,
+    /// If a centroid ends with its time, the distance that stands for one unit of that.
+    #[serde(default)]
+    pub time_scale: Option<f64>,
     /// The blocks.
     pub blocks: Vec<Block>,
 }
@@ -126,10 +129,15 @@ impl BlockSet {
         }
         let centroids =
             Array2::from_shape_fn((self.blocks.len(), dimension), |(k, j)| self.blocks[k].centroid[j]);
-        if !self.lonlat {
+        if !self.lonlat && self.time_scale.is_none() {
             return Ok(centroids);
         }
-        let sites = Frame::sphere(centroids.view()).and_then(|frame| frame.sites(centroids.view()));
+        let space = centroids
+            .slice(ndarray::s![.., ..dimension.saturating_sub(usize::from(self.time_scale.is_some()))]);
+        let frame = if self.lonlat { Frame::sphere(space) } else { Frame::euclidean(space.ncols()) };
+        let sites = frame.and_then(|frame| {
+            self.time_scale.into_iter().fold(frame, Frame::with_time).sites(centroids.view())
+        });
         let sites = sites.map_err(|error| {
             Error::Input(format!("the centroid of block {}: {error}", error.row().unwrap_or(0)))
         })?;
@@ -147,7 +155,7 @@ pub fn fit_blocks<F: BlockFitter>(
     progress: &dyn Progress,
 ) -> BlockSet {
     let blocks = refit_blocks(fitter, partition, &(0..partition.len()).collect::<Vec<_>>(), frame, progress);
-    BlockSet { names: fitter.names(), lonlat: frame.is_lonlat(), blocks }
+    BlockSet { names: fitter.names(), lonlat: frame.is_lonlat(), time_scale: frame.time_scale(), blocks }
 }
 
 /// Fits the blocks that are listed, in ascending order.
@@ -229,7 +237,7 @@ pub fn combine(mut set: BlockSet, options: &PoolOptions) -> Result<Fit> {
     }
     let mut fit =
         Fit::new(set.names, set.lonlat, set.blocks.iter().fold(0, |sum, block| block.n.saturating_add(sum)));
-    fit.blocks = set.blocks;
+    (fit.blocks, fit.time_scale) = (set.blocks, set.time_scale);
     for (name, estimate) in [("bar", pooled.bar), ("fem", pooled.fem), ("rem", pooled.rem)] {
         fit.recommend(name, estimate);
     }

@@ -28,7 +28,9 @@ fn stray(problem: &Problem) -> Option<String> {
 
 /// Whether the coordinates are likely to mean something else than the options say.
 fn degrees(problem: &Problem) -> Option<String> {
-    let ([first, second], [x, y]) = (&problem.options.coords[..], &problem.bounds[..]) else { return None };
+    let ([first, second], [x, y, ..]) = (&problem.options.coords[..], &problem.bounds[..]) else {
+        return None;
+    };
     let named = |name: &str, words: &[&str]| {
         name.to_lowercase().split(|c: char| !c.is_alphabetic()).any(|part| words.contains(&part))
     };

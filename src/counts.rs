@@ -162,18 +162,24 @@ pub(crate) fn observations(
     Ok(problem.counts(distribution)?.working(&coefficients, &fitted.covariance, conditioning.as_ref())?)
 }
 
-/// The model with a field that stands for a marginal one, so that GEE too has a map.
+/// The model with a field that stands for a marginal one, so that GEE and a copula too have a map.
 pub(crate) fn conditional(
     problem: &Problem,
     marginal: &Fitted,
     distribution: Distribution,
 ) -> Result<Fitted> {
-    let coefficients = ndarray::Array1::from(marginal.coefficients.clone());
-    let (covariance, factor, shift) =
-        problem.counts(distribution)?.conditional(&coefficients, &marginal.covariance);
+    // A logit is about 1.7 times the probit of the same probability.
+    let logit = if marginal.link == crate::Link::Probit { 1.7 } else { 1.0 };
+    let coefficients = ndarray::Array1::from(marginal.coefficients.clone()) * logit;
+    let mut pearson = marginal.covariance.clone();
+    if marginal.copula {
+        // All that is not shared is the counts' own variance.
+        (pearson.structures[0].variance, pearson.nugget) = (pearson.sill() / pearson.nugget, 1.0);
+    }
+    let (covariance, factor, shift) = problem.counts(distribution)?.conditional(&coefficients, &pearson);
     let mut fitted =
         Fitted { covariance, coefficients: (coefficients * factor).to_vec(), ..marginal.clone() };
-    fitted.coefficient_covariance.iter_mut().flatten().for_each(|entry| *entry *= factor * factor);
+    fitted.coefficient_covariance.iter_mut().flatten().for_each(|entry| *entry *= (factor * logit).powi(2));
     if problem.design.formula().has_intercept() {
         fitted.coefficients[0] += shift;
     }

@@ -19,6 +19,8 @@ choice! {
         Poisson = "poisson",
         /// 0 and 1 on a lattice, each depending on its neighbours.
         Autologistic = "autologistic",
+        /// Skewed amounts or overdispersed counts, with a variance that is a power of the mean.
+        Tweedie = "tweedie",
     }
 }
 
@@ -31,6 +33,8 @@ choice! {
         Logit = "logit",
         /// The logarithm.
         Log = "log",
+        /// The normal quantile.
+        Probit = "probit",
     }
 }
 
@@ -38,18 +42,18 @@ impl Family {
     /// The distribution of its counts, if it has them.
     pub fn distribution(self) -> Option<Distribution> {
         match self {
-            Self::Gaussian => None,
+            Self::Gaussian | Self::Tweedie => None,
             Self::Binomial | Self::Autologistic => Some(Distribution::Binomial),
             Self::Poisson => Some(Distribution::Poisson),
         }
     }
 
-    /// Its link.
+    /// Its usual link.
     pub fn link(self) -> Link {
         match self {
             Self::Gaussian => Link::Identity,
             Self::Binomial | Self::Autologistic => Link::Logit,
-            Self::Poisson => Link::Log,
+            Self::Poisson | Self::Tweedie => Link::Log,
         }
     }
 }
@@ -61,13 +65,23 @@ impl Options {
         let (fitter, lattice) = (self.fitter.unwrap_or_default(), family == Family::Autologistic);
         let of_field = [
             (self.lonlat, "--lonlat"),
+            (self.time.is_some(), "--time"),
             (self.kernel != Self::default().kernel, "--kernel"),
             (self.anisotropic, "--anisotropic"),
             (!self.fix.is_empty(), "--fix"),
             (!self.start.is_empty(), "--start"),
             (self.method == Some(Method::Vecchia), "--method vecchia"),
         ];
-        Err(Error::Input(if self.trials.is_some() && family != Family::Binomial {
+        let other_link = match family {
+            Family::Tweedie => Some(Link::Identity),
+            Family::Binomial if self.copula => Some(Link::Probit),
+            _ => None,
+        };
+        Err(Error::Input(if let Some(option) = self.against_copula() {
+            format!("{option} does not apply to --copula; leave out one or the other")
+        } else if self.cluster.is_some() && !self.copula {
+            "--cluster needs --copula".into()
+        } else if self.trials.is_some() && family != Family::Binomial {
             "--trials needs --family binomial; for a Poisson rate, add offset(log(exposure)) to the formula"
                 .into()
         } else if let Some((_, option)) = of_field.iter().find(|(given, _)| *given && lattice) {
@@ -76,9 +90,15 @@ impl Options {
             "--family autologistic needs two --coords, and 4 or 8 --neighbours".into()
         } else if self.fitter.is_some() && (lattice || !counted) {
             "--fitter needs --family binomial or --family poisson".into()
-        } else if let Some(link) = self.link.filter(|&link| link != family.link()) {
-            format!("--family {family} has the {} link, not {link}; leave out --link", family.link())
-        } else if counted && !matches!(self.correction(), Correction::Mean | Correction::None) {
+        } else if let Some(link) = self.link.filter(|&link| link != family.link() && Some(link) != other_link)
+        {
+            format!(
+                "--family {family} has the {} link, not {link}; leave out --link, or for probit add --copula",
+                family.link()
+            )
+        } else if family != Family::Gaussian
+            && !matches!(self.correction(), Correction::Mean | Correction::None)
+        {
             format!("--correction {} is for Gaussian data; choose mean or none", self.correction())
         } else if self.method == Some(Method::Vecchia) && fitter != Fitter::Laplace {
             format!("--method vecchia fits by laplace; leave out --fitter {fitter}, or the method")
@@ -89,6 +109,22 @@ impl Options {
         }))
     }
 
+    /// An option that the GeoCopula model does not have, if that is asked for.
+    fn against_copula(&self) -> Option<&'static str> {
+        let options = [
+            (self.time.is_some(), "--time"),
+            (matches!(self.family, Family::Autologistic | Family::Tweedie), "this --family"),
+            (self.trials.is_some(), "--trials"),
+            (self.fitter.is_some(), "--fitter"),
+            (self.kernel.len() > 1, "a nested --kernel"),
+            (self.smoothness == Some(crate::Smoothness::Estimate), "--smoothness estimate"),
+            (self.anisotropic, "--anisotropic"),
+            (!self.fix.is_empty(), "--fix"),
+            (!self.start.is_empty(), "--start"),
+        ];
+        options.into_iter().find_map(|(given, name)| (given && self.copula).then_some(name))
+    }
+
     /// Checks the counts of these table rows, and returns the rows that have no trials.
     pub(crate) fn check_counts(
         &self,
@@ -96,6 +132,16 @@ impl Options {
         design: &Design,
         coded: &farmer_table::Frame,
     ) -> Result<Vec<usize>> {
+        let logged = self.family == Family::Tweedie && self.link != Some(Link::Identity);
+        if let Some((&row, value)) =
+            coded.rows.iter().zip(&coded.response).find(|(_, value)| logged && **value < 0.0)
+        {
+            return Err(Error::Input(format!(
+                "{}, column `{}`: the response is {value}, but the log link needs none to be negative; use --link identity --fix power=0, or correct the row",
+                table.place(row),
+                design.formula().response_name()
+            )));
+        }
         let Some(distribution) = self.family.distribution() else { return Ok(vec![]) };
         let trials = self.trials.as_ref().map(|name| table.numbers(name)).transpose()?;
         let of = |row: usize| trials.as_ref().map_or(1.0, |trials| trials[row]);

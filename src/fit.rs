@@ -11,9 +11,10 @@ use ndarray::{Array1, Array2, ArrayView2, s};
 use crate::counts::Counted;
 use crate::gaussian::Gaussian;
 use crate::specification::pooled_covariance;
+use crate::tweedie::Tweedie;
 use crate::{
     BlockSet, Error, Estimate, Family, Fit, Fitted, Fitter, Method, Problem, Progress, Result, alternatives,
-    combine, coordinates, lattice, memory, warnings,
+    combine, coordinates, copula, lattice, memory, time, warnings,
 };
 
 /// A fit of all the data at once.
@@ -51,9 +52,11 @@ pub(crate) trait Fitting: Sync {
 
 /// Fits a problem by the method of its options, on rayon's threads. Their number does not change the result.
 pub fn fit(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
-    let mut fit = match problem.options.family {
-        Family::Autologistic => lattice::fit(problem, progress)?,
-        _ => with_field(problem, progress)?,
+    let mut fit = match (problem.options.family, problem.sites().time_scale()) {
+        (Family::Autologistic, _) => lattice::fit(problem, progress)?,
+        _ if problem.options.copula => copula::fit(problem, progress)?,
+        (_, Some(scale)) => time::fit(problem, scale, progress, with_field)?,
+        (_, None) => with_field(problem, progress)?,
     };
     fit.dropped_rows = problem.dropped;
     fit.warnings.splice(..0, problem.notes.iter().cloned().chain(coordinates::warnings(problem)));
@@ -61,13 +64,14 @@ pub fn fit(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
 }
 
 fn with_field(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
-    let specification = &problem.options.specification()?;
+    let specification = &problem.specification()?;
     if problem.design.names().is_empty() && specification.free().is_empty() {
         return Err(Error::input(
             "there is nothing to estimate; add an intercept, or --fix fewer parameters",
         ));
     }
     let family: &dyn Fitting = match problem.options.family.distribution() {
+        None if problem.options.family == Family::Tweedie => &Tweedie::new(problem, specification)?,
         None => &Gaussian::new(problem, specification)?,
         Some(distribution) => &Counted::new(problem, specification, distribution)?,
     };
@@ -78,6 +82,11 @@ fn with_field(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
         Method::Farmer => run.farmer()?,
         other => run.alternative(other)?,
     };
+    let power = fit
+        .best()
+        .and_then(|best| best.parameters.last()?.estimate)
+        .filter(|_| problem.options.family == Family::Tweedie);
+    fit.model.iter_mut().for_each(|model| model.power = model.power.or(power));
     fit.warnings.splice(..0, family.warnings(&fit.recommended)?);
     Ok(fit)
 }
@@ -113,14 +122,16 @@ impl Run<'_> {
         let (found, mut fit) =
             (alternatives::fit(self.problem, self.specification, method, self.progress)?, self.empty()?);
         fit.estimates.extend(found.others);
+        fit.pairs = found.pairs;
         fit.warnings.extend(found.warnings.iter().map(|warning| format!("{method}: {warning}")));
         self.adopt(&mut fit, &method.to_string(), found.estimate, found.whole, None)?;
         Ok(fit)
     }
 
     fn farmer(&self) -> Result<Fit> {
-        // The joint fit would estimate another β than GEE's population-averaged one.
-        let marginal = self.problem.options.fitter == Some(Fitter::Gee);
+        // The joint fit would estimate another β than the population-averaged one of GEE and Tweedie.
+        let marginal = self.problem.options.fitter == Some(Fitter::Gee)
+            || self.problem.options.family == Family::Tweedie;
         let wanted = !self.problem.options.no_joint && !marginal;
         // The ordering has a serial part, which the blocks hide.
         let (pooled, conditioning) =
@@ -232,10 +243,9 @@ impl Run<'_> {
         let about =
             warnings::of_whole(&estimate, &whole, self.specification, self.family.locations().diameter());
         fit.warnings.splice(..0, about.iter().map(|warning| format!("{name}: {warning}")));
-        let (q, information) = (whole.coefficients.len(), whole.block.summary.information());
         fit.model = Some(self.fitted(
             whole.coefficients.to_vec(),
-            information.slice(s![..q, ..q]),
+            whole.block.summary.information(),
             whole.covariance,
             neighbours,
         )?);
@@ -251,21 +261,11 @@ impl Run<'_> {
         neighbours: Option<usize>,
     ) -> Result<Fitted> {
         let inverse = pseudo_inverse(information, 1e-14).map_err(|error| Error::NoFit(error.to_string()))?;
+        let inverse = inverse.slice_move(s![..coefficients.len(), ..coefficients.len()]);
+        let trend = (coefficients, inverse.outer_iter().map(|row| row.to_vec()).collect());
         Ok(Fitted {
-            formula: self.problem.design.formula().to_string(),
-            family: self.problem.options.family,
-            fitter: self
-                .problem
-                .options
-                .family
-                .distribution()
-                .map(|_| self.problem.options.fitter.unwrap_or_default()),
-            correction: self.problem.options.correction(),
-            locations: self.family.locations().len(),
             neighbours,
-            coefficients,
-            coefficient_covariance: inverse.outer_iter().map(|row| row.to_vec()).collect(),
-            covariance,
+            ..Fitted::new(self.problem, self.family.locations().len(), trend, covariance)
         })
     }
 }

@@ -95,8 +95,8 @@ impl Fitting for Gaussian<'_> {
 }
 
 /// The data as kriging needs them. Rows at one location are averaged, which loses nothing.
-pub(crate) fn observations(problem: &Problem, fitted: &Fitted) -> Result<Observations> {
-    let (rows, locations) = (&problem.rows, problem.sites().locations());
+pub(crate) fn observations(rows: &crate::problem::Rows, fitted: &Fitted) -> Result<Observations> {
+    let locations = rows.sites.locations();
     let mean = |location: usize, value: &dyn Fn(usize) -> f64| {
         let rows = locations.rows(location);
         rows.iter().map(|&row| value(row)).sum::<f64>() / rows.len() as f64

@@ -12,6 +12,8 @@ pub struct Grid {
     names: [String; 2],
     shape: [usize; 2],
     bounds: [[f64; 2]; 2],
+    /// The column of time, and its value in every cell.
+    time: Option<(String, f64)>,
 }
 
 impl Model {
@@ -34,12 +36,18 @@ impl Model {
     }
 
     pub(crate) fn cells(&self, shape: [usize; 2], bounds: Option<[[f64; 2]; 2]>) -> Result<Grid> {
-        let (Ok(names), Ok(own)) =
-            (self.options().coords.clone().try_into(), self.header.bounds[..].try_into())
-        else {
+        let (Ok(names), Ok(own)) = (
+            self.options().coords.clone().try_into(),
+            self.header.bounds[..self.options().coords.len()].try_into(),
+        ) else {
             return Err(Error::input("--grid needs a model with two coordinates; give the sites with --at"));
         };
-        let grid = Grid { names, shape, bounds: bounds.unwrap_or(own) };
+        let grid = Grid {
+            names,
+            shape,
+            bounds: bounds.unwrap_or(own),
+            time: self.options().time.clone().zip(self.header.bounds.last().map(|span| span[1])),
+        };
         if shape.iter().any(|count| !(1..=1_000_000).contains(count)) {
             return Err(Error::input("each side of --grid must have from 1 to 1,000,000 cells"));
         }
@@ -53,6 +61,15 @@ impl Model {
 }
 
 impl Grid {
+    /// The grid at this time. Until then, that of a model with time is at the last time of its data.
+    pub fn at_time(self, time: f64) -> Result<Self> {
+        let (name, _) = self
+            .time
+            .filter(|_| time.is_finite())
+            .ok_or(Error::input("--time needs a number, and a model that was fitted with --time"))?;
+        Ok(Self { time: Some((name, time)), ..self })
+    }
+
     /// The numbers of columns and of rows.
     pub fn shape(&self) -> [usize; 2] {
         self.shape
@@ -87,6 +104,8 @@ impl Grid {
                 Column::Numbers(cells.clone().map(|cell| self.centre(cell)[axis]).collect()),
             )
         };
-        Ok(Table::from_columns("the grid", vec![column(0), column(1)])?)
+        let time =
+            self.time.iter().map(|(name, time)| (name.clone(), Column::Numbers(vec![*time; cells.len()])));
+        Ok(Table::from_columns("the grid", [column(0), column(1)].into_iter().chain(time).collect())?)
     }
 }

@@ -67,6 +67,9 @@ impl Model {
     pub fn variogram(&self, bins: usize) -> Result<(Vec<Bin>, impl Fn(f64) -> f64)> {
         let (data, mut field) = (&self.observations, self.field().clone());
         field.validate()?;
+        if self.options().time.is_some() {
+            return Err(crate::Error::input("a variogram in distance alone cannot show time"));
+        }
         let longest = field.practical_range();
         let (diameter, count) = (data.sites().diameter(), data.sites().len() as f64);
         let reach = (2.0 * longest).max(3.0 * diameter / count.sqrt()).min(diameter / 2.0);

@@ -54,17 +54,14 @@ pub(crate) fn fit(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
     }
     let best = &fit.estimates[&fit.recommended];
     let known = |row: &Vec<Option<f64>>| row.iter().map(|value| value.unwrap_or(0.0)).collect();
-    fit.model = Some(Fitted {
-        formula: problem.design.formula().to_string(),
-        family: options.family,
-        fitter: None,
-        correction: options.correction(),
-        locations: problem.len(),
-        neighbours: Some(neighbours),
-        coefficients: best.parameters.iter().map(|parameter| parameter.estimate.unwrap_or(0.0)).collect(),
-        coefficient_covariance: best.covariance.iter().map(known).collect(),
-        covariance: no_field,
-    });
+    let coefficients = best.parameters.iter().map(|parameter| parameter.estimate.unwrap_or(0.0)).collect();
+    let fitted = Fitted::new(
+        problem,
+        problem.len(),
+        (coefficients, best.covariance.iter().map(known).collect()),
+        no_field,
+    );
+    fit.model = Some(Fitted { neighbours: Some(neighbours), ..fitted });
     Ok(fit)
 }
 

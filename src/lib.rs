@@ -25,6 +25,7 @@ mod blocks;
 mod choice;
 mod command;
 mod coordinates;
+mod copula;
 mod counts;
 mod error;
 mod family;
@@ -50,6 +51,8 @@ mod simulate;
 mod specification;
 mod summary;
 mod text;
+mod time;
+mod tweedie;
 mod warnings;
 
 pub use blocks::{Block, BlockSet, combine, fit_blocks};

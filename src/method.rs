@@ -27,13 +27,17 @@ choice! {
         Taper = "taper",
         /// Weighted least squares on the variogram.
         Wls = "wls",
+        /// The composite likelihood of close pairs.
+        Wcl = "wcl",
+        /// The same pairs in groups, weighted by the covariance of their scores.
+        Jcef = "jcef",
     }
 }
 
-use Method::{BlockCl, Exact, Farmer, Rsa, Subsemble, Taper, Vecchia, Wls};
+use Method::{BlockCl, Exact, Farmer, Jcef, Rsa, Subsemble, Taper, Vecchia, Wcl, Wls};
 
 /// The fields of [`Options`] that only some methods read.
-const PARTICULAR: [(&[&str], &[Method]); 11] = [
+const PARTICULAR: [(&[&str], &[Method]); 12] = [
     (&["blocks", "block_size", "block_grid", "block_column", "adjacency_distance"], &[Farmer, BlockCl]),
     (&["adjacency_standardised", "lambda"], &[Farmer]),
     (&["shac_kernel", "shac_bandwidth", "shac_raw"], &[Farmer, Vecchia]),
@@ -45,6 +49,7 @@ const PARTICULAR: [(&[&str], &[Method]); 11] = [
     (&["steps"], &[Rsa]),
     (&["taper_range"], &[Taper]),
     (&["max_distance", "bins"], &[Wls]),
+    (&["pair_distance", "pair_lag", "choose_lags", "weights", "copula", "cluster"], &[Wcl, Jcef]),
 ];
 /// The first rows of that table ask for blocks, even of small data.
 const ABOUT_BLOCKS: usize = 3;
@@ -57,7 +62,7 @@ impl Method {
             Farmer | Exact | Vecchia => Correction::all(),
             Subsemble => &[None, Mean, Firth, Jeffreys, Median],
             BlockCl | Taper => &[Mean, None],
-            Rsa | Wls => &[None],
+            Rsa | Wls | Wcl | Jcef => &[None],
         }
     }
 }
@@ -84,12 +89,18 @@ impl Options {
     /// The method for data at this many locations.
     pub fn method_for(&self, locations: usize) -> Method {
         let whole = locations <= WHOLE_UP_TO && self.given(&PARTICULAR[..ABOUT_BLOCKS]).is_empty();
-        self.method.unwrap_or(if whole { Exact } else { Farmer })
+        self.method.unwrap_or(if self.copula {
+            Wcl
+        } else if whole {
+            Exact
+        } else {
+            Farmer
+        })
     }
 
-    /// The correction that was asked for, or else the method's own: none for `subsemble`, `rsa` and `wls`, and otherwise the mean one.
+    /// The correction that was asked for, or else the method's own: the mean one for those that have a likelihood, but for `subsemble`.
     pub fn correction(&self) -> Correction {
-        self.correction.unwrap_or(self.method.unwrap_or(Farmer).corrections()[0])
+        self.correction.unwrap_or(self.method_for(usize::MAX).corrections()[0])
     }
 
     /// These options for another method, without those that it does not read.
@@ -131,11 +142,12 @@ impl Options {
             return refuse(format!("--correction {correction}"), "leave it out".into());
         }
         if self.family != Family::Gaussian
+            && !self.copula
             && !methods.iter().all(|method| matches!(method, Farmer | Exact | Vecchia))
         {
             return refuse(
                 format!("--family {}", self.family),
-                "use --method farmer, exact or vecchia".into(),
+                "use --method farmer, exact or vecchia, or add --copula to wcl or jcef".into(),
             );
         }
         Ok(())

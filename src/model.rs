@@ -6,6 +6,7 @@ use farmer_vecchia::Observations;
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
+use crate::tweedie::Linearised;
 use crate::{Error, Family, Fit, Fitted, Fitter, Method, Options, Problem, Result, counts, gaussian};
 
 /// A fitted model that stands alone: it can be [saved](Self::save), and it [predicts](Self::predictor).
@@ -41,11 +42,21 @@ impl Model {
     /// Joins a fit to the data that predictions are to draw on. Those are usually the data that were
     /// fitted, but may be any [selection](Problem::select) of the same problem.
     pub fn new(problem: &Problem, fit: Fit) -> Result<Self> {
+        let stretched = fit.time_scale.map(|scale| problem.with_time_scale(scale));
+        let problem = stretched.as_ref().unwrap_or(problem);
         let (own, family) = (fitted(&fit)?, problem.options.family);
-        let marginal = family.distribution().filter(|_| own.fitter == Some(Fitter::Gee));
+        let marginal = family.distribution().filter(|_| own.fitter == Some(Fitter::Gee) || own.copula);
         let conditional = marginal.map(|kind| counts::conditional(problem, own, kind)).transpose()?;
         let observations = match family.distribution().filter(|_| family != Family::Autologistic) {
-            None => gaussian::observations(problem, own)?,
+            None if family == Family::Tweedie => {
+                let linear = Linearised::new(
+                    &problem.rows,
+                    &own.coefficients.clone().into(),
+                    problem.options.moments(own.power),
+                )?;
+                gaussian::observations(&linear.rows(&problem.rows), own)?
+            }
+            None => gaussian::observations(&problem.rows, own)?,
             Some(kind) => counts::observations(problem, conditional.as_ref().unwrap_or(own), kind)?,
         };
         let composite = problem.options.method == Some(Method::BlockCl);
@@ -69,7 +80,7 @@ impl Model {
 
     /// Checks that the parts go together, as those from a file may not.
     pub(crate) fn assemble(header: Header, observations: Observations, survey: Array2<f64>) -> Result<Self> {
-        let (fit, q, coords) = (&header.fit, header.design.names().len(), header.options.coords.len());
+        let (fit, q, coords) = (&header.fit, header.design.names().len(), header.options.axes().len());
         let Fitted { coefficients, coefficient_covariance: rows, covariance, .. } =
             header.conditional.as_ref().unwrap_or(fitted(fit)?);
         let lattice = header.options.family == Family::Autologistic;

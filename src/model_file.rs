@@ -131,7 +131,10 @@ fn read_contents(mut stream: impl BufRead) -> Result<Model, Box<dyn std::error::
         return Err("it has data after its last array".into());
     }
     let mut take = |name: &str| arrays.remove(name).ok_or(format!("it lacks the array `{name}`"));
-    let (sites, design) = (Sites::new(take("points")?)?, take("design")?);
+    let (sites, design) = (
+        header.frame.time_scale().into_iter().fold(Sites::new(take("points")?)?, Sites::timed),
+        take("design")?,
+    );
     let observations =
         Observations::new(sites, design, take("values")?.into_flat(), take("noise")?.into_flat())?;
     Ok(Model::assemble(header, observations, take("survey")?)?)

@@ -21,11 +21,13 @@ pub struct Options {
     pub coords: Vec<String>,
     /// Whether those are longitude and latitude in degrees. Distances are then in km.
     pub lonlat: bool,
+    /// The column of times or dates.
+    pub time: Option<String>,
     /// The distribution of the response.
     pub family: Family,
     /// The column of binomial trials. Without it, each row is one trial.
     pub trials: Option<String>,
-    /// The link, which if given must be the family's.
+    /// The link, if not the family's usual one.
     pub link: Option<Link>,
     /// How the field behind counts is integrated out; by Laplace if not given.
     pub fitter: Option<Fitter>,
@@ -83,6 +85,18 @@ pub struct Options {
     pub max_distance: Option<f64>,
     /// Its number of bins; 20 if not given.
     pub bins: Option<usize>,
+    /// The longest distance within a pair.
+    pub pair_distance: Option<f64>,
+    /// The longest time lag within a pair.
+    pub pair_lag: Option<f64>,
+    /// Whether to try shorter and longer lags too.
+    pub choose_lags: bool,
+    /// How the covariance of the pairs' scores is estimated.
+    pub weights: Option<farmer_composite::Weights>,
+    /// Whether to fit the GeoCopula model.
+    pub copula: bool,
+    /// Its column of clusters. Without it, a cluster is the rows at one location.
+    pub cluster: Option<String>,
     /// The seed of anything random.
     pub seed: u64,
 }
@@ -124,6 +138,13 @@ impl Default for Options {
             taper_range: None,
             max_distance: None,
             bins: None,
+            time: None,
+            pair_distance: None,
+            pair_lag: None,
+            choose_lags: false,
+            weights: None,
+            copula: false,
+            cluster: None,
             seed: 1,
         }
     }
@@ -146,7 +167,17 @@ impl Options {
 
     /// The columns that a fit reads besides the formula's.
     pub(crate) fn other_columns(&self) -> Vec<String> {
-        self.coords.iter().chain(&self.trials).chain(&self.block_column).cloned().collect()
+        self.axes().iter().chain(&self.trials).chain(self.grouping()).cloned().collect()
+    }
+
+    /// The columns of coordinates, and then any of time.
+    pub(crate) fn axes(&self) -> Vec<String> {
+        self.coords.iter().chain(&self.time).cloned().collect()
+    }
+
+    /// The column of regions or of clusters.
+    pub(crate) fn grouping(&self) -> Option<&String> {
+        self.block_column.as_ref().or(self.cluster.as_ref())
     }
 
     /// Checks all that can be checked without the data.
@@ -189,7 +220,12 @@ impl Options {
         {
             return refuse("--subsamples can be at most 10,000, and a distance must be finite");
         }
-        self.validate_for(&[self.method.unwrap_or(Method::Farmer)])?;
+        if self.time.as_ref().is_some_and(|time| self.coords.contains(time))
+            || (self.pair_lag.is_some() && self.time.is_none())
+        {
+            return refuse("--time needs a column that is not in --coords, and --pair-lag needs --time");
+        }
+        self.validate_for(&[self.method_for(usize::MAX)])?;
         self.validate_family()?;
         self.specification().map(drop)
     }

@@ -19,15 +19,16 @@ impl Problem {
             _ => DEFAULT_SIZE,
         };
         let size = options.block_size.unwrap_or(usual).min(locations.max(DEFAULT_SIZE));
-        let partition = match (&self.regions, options.block_grid) {
-            (Some((codes, labels)), _) => {
-                Partition::regions(sites, codes, labels, size * 2 / 5, size * 8 / 5)?
-            }
-            (None, Some([nx, ny])) => Partition::grid(sites, nx, ny)?.merge_small(sites, SMALLEST_CELL),
-            (None, None) => {
-                Partition::kd(sites, options.blocks.unwrap_or(((locations + size / 2) / size).max(1)))?
-            }
-        };
+        let partition =
+            match (self.regions.as_ref().filter(|_| options.block_column.is_some()), options.block_grid) {
+                (Some((codes, labels)), _) => {
+                    Partition::regions(sites, codes, labels, size * 2 / 5, size * 8 / 5)?
+                }
+                (None, Some([nx, ny])) => Partition::grid(sites, nx, ny)?.merge_small(sites, SMALLEST_CELL),
+                (None, None) => {
+                    Partition::kd(sites, options.blocks.unwrap_or(((locations + size / 2) / size).max(1)))?
+                }
+            };
         Ok(match options.adjacency_distance {
             Some(distance) => partition.with_adjacency_distance(distance)?,
             None => partition,

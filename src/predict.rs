@@ -14,7 +14,8 @@ use serde::{Deserialize, Serialize};
 use crate::choice::choice;
 use crate::problem::Rows;
 use crate::scale::Scale;
-use crate::{Error, Family, Model, Problem, Result, memory};
+use crate::tweedie::Linearised;
+use crate::{Error, Family, Link, Model, Problem, Result, memory};
 
 const DEFAULT_NEIGHBOURS: usize = 63;
 /// Each count says less of the field than a measurement does, so more of them matter.
@@ -108,7 +109,7 @@ impl Model {
         if scale.0.zip(options.exceeds).is_some_and(|(kind, threshold)| !kind.link(threshold).is_finite()) {
             return Err(Error::input("--exceeds needs a prevalence between 0 and 1, or a positive rate"));
         }
-        let usual = if family == Family::Gaussian { DEFAULT_NEIGHBOURS } else { COUNT_NEIGHBOURS };
+        let usual = if family.distribution().is_none() { DEFAULT_NEIGHBOURS } else { COUNT_NEIGHBOURS };
         let exact = self.observations.sites().len() <= EXACT_UP_TO || self.fit().recommended == "exact";
         let neighbours = options.neighbours.or((!exact).then_some(usual.max(self.options().neighbours)));
         let trend = Trend::new(self.coefficients.view(), self.coefficient_covariance.view());
@@ -145,7 +146,7 @@ impl Model {
 impl Predictor<'_> {
     /// The columns that a table of targets must have.
     pub fn columns(&self) -> Vec<String> {
-        [self.model.options().coords.clone(), self.design.predictor_columns()].concat()
+        [self.model.options().axes(), self.design.predictor_columns()].concat()
     }
 
     /// Applies the fitted formula to a table with those [columns](Self::columns), and predicts its rows.
@@ -162,6 +163,9 @@ impl Predictor<'_> {
         if let Ok(found) = self.predict(&grid.table(0..grid.cells())?) {
             return Ok((found, false));
         }
+        if self.model.options().family == Family::Tweedie {
+            return Err(Error::input("a Tweedie model needs its covariates to predict"));
+        }
         let (n, means) =
             (grid.cells(), self.model.observations.design().mean_axis(Axis(0)).unwrap_or_default());
         let sites = self
@@ -177,7 +181,8 @@ impl Predictor<'_> {
 
     /// Predicts the rows of a [selection](Problem::select) or a [recoding](Problem::recode) of the fitted problem.
     pub fn predict_problem(&self, problem: &Problem) -> Result<Predictions> {
-        self.at(&problem.rows, (0..problem.len()).collect())
+        let stretched = self.model.fit().time_scale.map(|scale| problem.with_time_scale(scale));
+        self.at(&stretched.as_ref().unwrap_or(problem).rows, (0..problem.len()).collect())
     }
 
     /// Draws all the rows of a table jointly, given the data. The result has a row for each draw,
@@ -193,20 +198,43 @@ impl Predictor<'_> {
             &format!("drawing {} targets {count} times", targets.sites.len()),
             "ask for fewer --draws or targets",
         )?;
-        let mut draws = kriging.draws(&targets.sites, targets.matrix.view(), count, seed)? + &targets.offset;
+        let linear = self.linearised(&targets)?;
+        let mut draws = kriging.draws(
+            &targets.sites,
+            linear.as_ref().map_or(&targets.matrix, |linear| &linear.design).view(),
+            count,
+            seed,
+        )?;
         let (deviation, mut rng) = (self.own_variance().sqrt(), ChaCha8Rng::seed_from_u64(seed));
         // The signal's draws use the streams from 0 upwards.
         rng.set_stream(u64::MAX);
-        draws
-            .iter_mut()
-            .zip(StandardNormal.sample_iter(rng))
-            .for_each(|(value, error): (_, f64)| *value = self.scale.apply(*value + deviation * error));
+        for (((_, row), value), error) in
+            draws.indexed_iter_mut().zip(Distribution::<f64>::sample_iter(StandardNormal, rng))
+        {
+            *value =
+                self.scale.apply(self.restore(linear.as_ref(), &targets, row, *value + deviation * error));
+        }
         Ok(draws)
     }
 
     fn targets(&self, table: &Table) -> Result<(Rows, Vec<usize>)> {
         let header = &self.model.header;
-        Rows::locate(table, self.design.apply(table)?, &header.options.coords, &header.frame)
+        Rows::locate(table, self.design.apply(table)?, &header.options.axes(), &header.frame)
+    }
+
+    fn linearised(&self, targets: &Rows) -> Result<Option<Linearised>> {
+        let (options, power) = (self.model.options(), self.model.fitted().power);
+        (options.family == Family::Tweedie)
+            .then(|| Linearised::new(targets, &self.model.coefficients, options.moments(power)))
+            .transpose()
+    }
+
+    /// From the scale of kriging to that of the link, or for a Tweedie model to that of the response.
+    fn restore(&self, linear: Option<&Linearised>, targets: &Rows, row: usize, value: f64) -> f64 {
+        match linear {
+            Some(linear) => linear.restore(row, value),
+            None => value + if self.design.formula().has_offset() { targets.offset[row] } else { 0.0 },
+        }
     }
 
     /// The variance that the target has beyond the signal's.
@@ -215,7 +243,11 @@ impl Predictor<'_> {
     }
 
     fn at(&self, targets: &Rows, rows: Vec<usize>) -> Result<Predictions> {
-        let (design, data) = (targets.matrix.view(), &self.model.observations);
+        let linear = self.linearised(targets)?;
+        let (design, data) = (
+            linear.as_ref().map_or(&targets.matrix, |linear| &linear.design).view(),
+            &self.model.observations,
+        );
         let (mut centre, variance) = match &self.source {
             Source::Kriging(kriging) => {
                 let found = match &self.pairs {
@@ -229,10 +261,11 @@ impl Predictor<'_> {
             }
             Source::Lattice(lattice) => self.model.given_neighbours(lattice, targets),
         };
-        let spread = (variance + self.own_variance()).sqrt();
-        if self.design.formula().has_offset() {
-            centre += &targets.offset;
-        }
+        let mut spread = (variance + self.own_variance()).sqrt();
+        linear.iter().for_each(|linear| spread *= &linear.roots);
+        centre
+            .indexed_iter_mut()
+            .for_each(|(row, value)| *value = self.restore(linear.as_ref(), targets, row, *value));
         let described: Vec<[f64; 4]> =
             (0..rows.len()).into_par_iter().map(|i| self.scale.describe(centre[i], spread[i])).collect();
         if !described.as_flattened().iter().all(|value| value.is_finite()) {
@@ -245,7 +278,10 @@ impl Predictor<'_> {
                 .and(&spread)
                 .map_collect(|&centre, &sd| self.scale.exceedance(centre, sd, threshold))
         };
-        let [mean, sd, lower, upper] = [0, 1, 2, 3].map(|k| described.iter().map(|row| row[k]).collect());
+        // Two moments know nothing of the bound that a log link implies.
+        let least = if linear.is_some() && self.model.fitted().link == Link::Log { 0.0 } else { f64::MIN };
+        let [mean, sd, lower, upper] =
+            [0, 1, 2, 3].map(|k| described.iter().map(|row| row[k].max(least)).collect());
         Ok(Predictions { rows, mean, sd, lower, upper, p_exceeds: self.options.exceeds.map(above) })
     }
 }

@@ -2,7 +2,7 @@
 
 use farmer_spatial::{Frame, Sites};
 use farmer_table::{Design, Formula, ReadOptions, Table};
-use ndarray::{Array1, Array2, ArrayView1, Axis};
+use ndarray::{Array1, Array2, ArrayView1, Axis, s};
 
 use crate::{Error, Options, Result};
 
@@ -76,7 +76,7 @@ impl Rows {
         options: &Options,
         frame: &Frame,
     ) -> Result<(Self, Vec<usize>)> {
-        let (mut rows, kept) = Self::locate(table, coded, &options.coords, frame)?;
+        let (mut rows, kept) = Self::locate(table, coded, &options.axes(), frame)?;
         let trials = options.trials.as_ref().map(|name| table.numbers(name)).transpose()?;
         rows.trials = trials.map(|trials| trials.select(Axis(0), &kept));
         Ok((rows, kept))
@@ -125,10 +125,19 @@ impl Problem {
             problem.dropped += count;
             return Ok(problem);
         }
-        let points = coordinates(table, &options.coords, &coded.rows)?;
-        let frame =
-            if options.lonlat { Frame::sphere(points.view()) } else { Frame::euclidean(points.ncols()) };
-        let frame = frame.map_err(|error| misplaced(table, &options.coords, &coded.rows, error))?;
+        let (axes, dimension) = (options.axes(), options.coords.len());
+        let (points, blame) =
+            (coordinates(table, &axes, &coded.rows)?, |error| misplaced(table, &axes, &coded.rows, error));
+        let frame = if options.lonlat {
+            Frame::sphere(points.slice(s![.., ..2]))
+        } else {
+            Frame::euclidean(dimension)
+        };
+        let mut frame = frame.map_err(blame)?;
+        if let Some(column) = &options.time {
+            let sites = frame.clone().with_time(1.0).sites(points.view()).map_err(blame)?;
+            frame = frame.with_time(crate::time::first_scale(&sites, column)?);
+        }
         let mut bounds: Vec<[f64; 2]> =
             points.columns().into_iter().map(|axis| extent(axis.iter().copied())).collect();
         if options.lonlat {
@@ -148,7 +157,7 @@ impl Problem {
         }
         let dropped = coded.dropped;
         let (rows, kept) = Rows::observe(table, coded, options, &frame)?;
-        let labels = options.block_column.as_ref().map(|column| table.labels(column)).transpose()?;
+        let labels = options.grouping().map(|column| table.labels(column)).transpose()?;
         let regions =
             labels.map(|labels| (kept.iter().filter_map(|&row| labels.codes[row]).collect(), labels.levels));
         Ok(Self {
@@ -216,14 +225,14 @@ impl Problem {
         let reading = |options: &Options| {
             (
                 options.formula.clone(),
-                options.coords.clone(),
+                options.axes(),
+                options.time.is_some(),
                 options.lonlat,
                 options.family,
                 options.trials.clone(),
             )
         };
-        let other_regions =
-            options.block_column.is_some() && options.block_column != self.options.block_column;
+        let other_regions = options.grouping().is_some() && options.grouping() != self.options.grouping();
         if other_regions || reading(options) != reading(&self.options) {
             return Err(Error::input(
                 "these options read the data differently; make a new problem from the table",
@@ -231,9 +240,16 @@ impl Problem {
         }
         Ok(Self {
             options: options.clone(),
-            regions: self.regions.filter(|_| options.block_column.is_some()),
+            regions: self.regions.filter(|_| options.grouping().is_some()),
             ..self
         })
+    }
+
+    /// The covariance model of the options.
+    pub(crate) fn specification(&self) -> Result<farmer_blockfit::Specification> {
+        let duration =
+            self.options.time.as_ref().and(self.bounds.last()).map_or(1.0, |[first, last]| last - first);
+        self.options.specification_over(duration)
     }
 
     /// The options.

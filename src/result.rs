@@ -6,7 +6,7 @@ use farmer_covariance::Covariance;
 use farmer_meta::{Heterogeneity, Shac};
 use serde::{Deserialize, Serialize};
 
-use crate::{Block, Correction, Estimate, Family, Fitter};
+use crate::{Block, Correction, Estimate, Family, Fitter, Link, Problem};
 
 /// All that a fit found. It serialises to the JSON of `farmer fit --json`, and displays as the printed summary.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -22,6 +22,9 @@ pub struct Fit {
     pub names: Vec<String>,
     /// Whether coordinates are longitude and latitude, and distances km.
     pub lonlat: bool,
+    /// With time, the distance that stands for one unit of it in blocks, neighbours and bandwidths.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time_scale: Option<f64>,
     /// The key in `estimates` of the one to report.
     pub recommended: String,
     /// Each estimator's result.
@@ -34,6 +37,9 @@ pub struct Fit {
     pub heterogeneity: Vec<Heterogeneity>,
     /// The recommended model on its natural scale. Pooling summaries alone gives none.
     pub model: Option<Fitted>,
+    /// The pairs behind `wcl` or `jcef`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pairs: Option<farmer_composite::Pairs>,
     /// What the reader should know before trusting the estimates.
     pub warnings: Vec<String>,
 }
@@ -46,6 +52,12 @@ pub struct Fitted {
     pub formula: String,
     /// The distribution of the response.
     pub family: Family,
+    /// Its link.
+    pub link: Link,
+    /// Whether rows are joined by a copula, so that the coefficients are population-averaged.
+    pub copula: bool,
+    /// The Tweedie power.
+    pub power: Option<f64>,
     /// For counts, the fitter of the blocks or of an exact fit. A joint fit is always by Laplace.
     pub fitter: Option<Fitter>,
     /// The bias correction that was asked for.
@@ -62,6 +74,33 @@ pub struct Fitted {
     pub covariance: Covariance,
 }
 
+impl Fitted {
+    /// From β with its covariance, and the kernels. The rest is as the problem's options give it.
+    pub(crate) fn new(
+        problem: &Problem,
+        locations: usize,
+        (coefficients, variance): (Vec<f64>, Vec<Vec<f64>>),
+        covariance: Covariance,
+    ) -> Self {
+        let (options, family) = (&problem.options, problem.options.family);
+        let has_fitter = matches!(family, Family::Binomial | Family::Poisson) && !options.copula;
+        Self {
+            formula: problem.design.formula().to_string(),
+            family,
+            link: options.link.unwrap_or(family.link()),
+            copula: options.copula,
+            power: options.fix.get("power").copied(),
+            fitter: has_fitter.then(|| options.fitter.unwrap_or_default()),
+            correction: options.correction(),
+            locations,
+            neighbours: None,
+            coefficients,
+            coefficient_covariance: variance,
+            covariance,
+        }
+    }
+}
+
 impl Fit {
     pub(crate) fn new(names: Vec<String>, lonlat: bool, n: usize) -> Self {
         Self {
@@ -76,6 +115,8 @@ impl Fit {
             blocks: vec![],
             heterogeneity: vec![],
             model: None,
+            time_scale: None,
+            pairs: None,
             warnings: vec![],
         }
     }
@@ -100,7 +141,8 @@ impl Fit {
 
 /// How many of these parameters come before the first of the covariance.
 pub(crate) fn coefficient_count(names: &[String]) -> usize {
-    let stems = ["log_sigma2", "log_phi", "log_tau2", "log_kappa", "aniso_cos"];
+    let stems =
+        ["log_sigma2", "log_phi", "log_tau2", "log_kappa", "aniso_cos", "log_a", "log_b", "log_phi_time"];
     names
         .iter()
         .position(|name| stems.contains(&name.trim_end_matches("_2").trim_end_matches("_3")))

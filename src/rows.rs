@@ -4,7 +4,7 @@ use farmer_covariance::Parameter as Known;
 use farmer_meta::Parameter;
 
 use crate::result::coefficient_count;
-use crate::{Estimate, Fit, Fitted, significant};
+use crate::{Estimate, Fit, Fitted, Kernel, significant};
 
 /// A parameter on its natural scale, multiplied by `factor`.
 struct Natural<'a> {
@@ -59,7 +59,11 @@ impl Fit {
     pub fn estimate_rows(&self) -> Vec<Vec<String>> {
         let Some(best) = self.best() else { return vec![] };
         let mut rows = vec![cells(["", "estimate", "std. error", "95% interval"])];
-        let listed = if self.model.is_some() { self.coefficient_count() } else { self.names.len() };
+        let listed = if self.model.as_ref().is_some_and(|model| !model.copula) {
+            self.coefficient_count()
+        } else {
+            self.names.len()
+        };
         for (name, natural) in (0..listed).map(|j| self.natural(best, j)) {
             let se = natural
                 .parameter
@@ -69,7 +73,9 @@ impl Fit {
                 .unwrap_or_default();
             rows.push(vec![name.into(), natural.estimate(), se, natural.interval()]);
         }
-        if let Some(model) = self.model.as_ref().filter(|model| !model.covariance.structures.is_empty()) {
+        if let Some(model) =
+            self.model.as_ref().filter(|model| !model.covariance.structures.is_empty() && !model.copula)
+        {
             rows.push(vec![]);
             rows.extend(covariance_rows(model, &best.parameters[listed..]));
         }
@@ -130,6 +136,20 @@ fn covariance_rows(model: &Fitted, estimated: &[Parameter]) -> Vec<Vec<String>> 
         if structure.variance == 0.0 {
             continue;
         }
+        let named = |label: &str, name: &str, value: f64| {
+            let found = estimated.iter().find(|parameter| parameter.name == name);
+            let interval = found.map_or("fixed".into(), |parameter| {
+                Natural { parameter, logged: true, factor: 1.0 }.interval()
+            });
+            vec![label.into(), significant(value, 4), String::new(), interval]
+        };
+        if structure.kernel == Kernel::CressieHuang {
+            rows.push(named("a (decay in time)", "log_a", structure.time_range.recip()));
+            rows.push(named("b (decay in space)", "log_b", structure.range.recip()));
+            rows.push(named("interaction (1 if separable)", "log_interaction", structure.interaction));
+            rows.push(row(label(Known::Smoothness(k), "smoothness"), Known::Smoothness(k), 1.0));
+            continue;
+        }
         rows.push(row(label(Known::Range(k), "range"), Known::Range(k), 1.0));
         let mut practical =
             row("  practical range".into(), Known::Range(k), structure.practical_range() / structure.range);
@@ -138,6 +158,12 @@ fn covariance_rows(model: &Fitted, estimated: &[Parameter]) -> Vec<Vec<String>> 
             practical.truncate(2);
         }
         rows.push(practical);
+        rows.extend(
+            structure
+                .kernel
+                .has_time()
+                .then(|| named("phi_time (range in time)", "log_phi_time", structure.time_range)),
+        );
         if structure.kernel.max_smoothness().is_some() {
             rows.push(row(label(Known::Smoothness(k), "smoothness"), Known::Smoothness(k), 1.0));
         }
@@ -162,5 +188,11 @@ fn covariance_rows(model: &Fitted, estimated: &[Parameter]) -> Vec<Vec<String>> 
         }
     }
     rows.push(row("tau2 (nugget)".into(), Known::Nugget, 1.0));
+    if let Some(power) = model.power {
+        let found = estimated.iter().find(|parameter| parameter.name == "power");
+        let interval = found
+            .map_or("fixed".into(), |parameter| Natural { parameter, logged: false, factor: 1.0 }.interval());
+        rows.push(vec!["power".into(), significant(power, 4), String::new(), interval]);
+    }
     rows
 }

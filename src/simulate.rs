@@ -31,6 +31,8 @@ pub struct Simulation {
     pub sweeps: usize,
     /// The number of sites.
     pub n: usize,
+    /// With a space-time kernel, each site has a row at each of the times from 1 to this.
+    pub times: usize,
     /// The side of the square.
     pub side: f64,
     /// The intercept, then one coefficient for each covariate.
@@ -45,7 +47,7 @@ pub struct Simulation {
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Simulated {
-    /// The named columns: `east`, `north`, the covariates, `y` and any `trials`.
+    /// The named columns: `east`, `north`, any `time`, the covariates, `y` and any `trials`.
     pub columns: Vec<(String, Array1<f64>)>,
 }
 
@@ -61,6 +63,7 @@ impl Simulation {
             psi: 0.4,
             diagonal: false,
             sweeps: 200,
+            times: 10,
             n,
             side: 30.0 * (n as f64 / 20_000.0).sqrt(),
             beta: vec![1.0, 1.0],
@@ -77,7 +80,15 @@ impl Simulation {
     /// Endless data sets at one set of sites, which share the cost of the factorisation.
     pub fn replicates(&self, seed: u64) -> Result<impl Iterator<Item = Simulated>> {
         let (lattice, [across, down]) = (self.family == Family::Autologistic, self.lattice);
-        let n = if lattice { across.saturating_mul(down) } else { self.n };
+        let timed =
+            self.covariance.structures.first().filter(|structure| structure.kernel.has_time() && !lattice);
+        let times = timed.map_or(1, |_| self.times);
+        let n = if lattice { across.saturating_mul(down) } else { self.n.saturating_mul(times) };
+        if self.family == Family::Tweedie {
+            return Err(Error::input(
+                "a Tweedie model has only two moments, and no distribution to draw from; choose another --family",
+            ));
+        }
         let finite = self.beta.iter().chain([&self.psi, &self.side]).all(|value| value.abs() < 1e100);
         if n == 0 || self.side <= 0.0 || self.beta.is_empty() || !finite {
             return Err(Error::input(
@@ -92,16 +103,24 @@ impl Simulation {
             true => (1 + [i % across, i / across][axis]) as f64,
             false => self.side * rng.random::<f64>(),
         };
-        let (sites, simulator) = (
-            Sites::new(Array2::from_shape_fn((n, 2), place))?,
-            if self.exact { Simulator::exact } else { Simulator::new },
-        );
+        let mut points = Array2::from_shape_fn((n / times, 2), place);
+        if timed.is_some() {
+            points = Array2::from_shape_fn((n, 3), |(i, axis)| {
+                if axis < 2 { points[[i / times, axis]] } else { (1 + i % times) as f64 }
+            });
+        }
+        let (mut sites, simulator) =
+            (Sites::new(points.clone())?, if self.exact { Simulator::exact } else { Simulator::new });
+        if let Some(structure) = timed {
+            self.covariance.validate()?;
+            sites = sites.timed(1.0).with_time_scale(structure.speed());
+        }
         let simulator = (!lattice).then(|| simulator(&self.covariance, &sites)).transpose()?;
         Ok(std::iter::repeat_with(move || {
-            let axes = ["east", "north"]
+            let axes = ["east", "north", "time"]
                 .into_iter()
-                .zip(0..)
-                .map(|(name, axis)| (name.into(), sites.points().column(axis).to_owned()));
+                .zip(points.columns())
+                .map(|(name, axis)| (name.into(), axis.to_owned()));
             let mut columns: Vec<_> = axes.collect();
             let mut y = simulator.as_ref().map_or_else(|| Array1::zeros(n), |field| field.draw(&mut rng))
                 + self.beta[0];

@@ -1,15 +1,20 @@
 //! From the options to a covariance model, and from pooled estimates back to one.
 
 use farmer_blockfit::{Specification, Status};
-use farmer_covariance::{Covariance, Parameter, Structure};
+use farmer_covariance::{Covariance, Kernel, Parameter, Structure};
 
-use crate::{Block, Error, Estimate, Options, Result, Smoothness};
+use crate::{Block, Error, Estimate, Family, Options, Result, Smoothness};
 
 const MAX_NESTED: usize = 3;
 
 impl Options {
     /// The covariance model that these options describe.
     pub(crate) fn specification(&self) -> Result<Specification> {
+        self.specification_over(1.0)
+    }
+
+    /// The same for data that last this long.
+    pub(crate) fn specification_over(&self, duration: f64) -> Result<Specification> {
         if !(1..=MAX_NESTED).contains(&self.kernel.len()) {
             return Err(Error::Input(format!(
                 "--kernel takes one kernel, or up to {MAX_NESTED} joined by +"
@@ -18,13 +23,16 @@ impl Options {
         if self.smoothness.is_some() && self.kernel.iter().all(|kernel| kernel.max_smoothness().is_none()) {
             return Err(Error::input("--smoothness needs --kernel matern or --kernel powered-exponential"));
         }
-        let smoothness = match self.smoothness {
-            Some(Smoothness::Fixed(value)) => value,
-            Some(Smoothness::Estimate) => 1.0,
-            None => 1.5,
+        let structure = |(kernel, usual): (Kernel, f64)| {
+            let mut structure = Structure::new(kernel, 1.0, 1.0).with_smoothness(match self.smoothness {
+                Some(Smoothness::Fixed(value)) => value,
+                Some(Smoothness::Estimate) => usual.min(1.0),
+                None => usual,
+            });
+            structure.time_range = duration;
+            structure
         };
-        let structures =
-            self.kernel.iter().map(|&kernel| Structure::new(kernel, 1.0, 1.0).with_smoothness(smoothness));
+        let structures = self.kernels()?.into_iter().map(structure);
         let template = Covariance::nested(structures.collect(), 0.0);
         let parameters = template.parameters();
         let mut specification = Specification::new(template);
@@ -45,10 +53,14 @@ impl Options {
                 ))
             })
         };
-        for (name, &value) in &self.fix {
+        let of_field = |(name, _): &(&String, &f64)| *name != "power" || self.family != Family::Tweedie;
+        for (name, value) in self.fix.iter().filter(of_field).map(|(name, &value)| self.searched(name, value))
+        {
             specification = specification.fix(find("--fix", name)?, value);
         }
-        for (name, &value) in &self.start {
+        for (name, value) in
+            self.start.iter().filter(of_field).map(|(name, &value)| self.searched(name, value))
+        {
             let parameter = find("--start", name)?;
             if specification.position(parameter).is_none() {
                 return Err(Error::Input(format!(
@@ -76,7 +88,13 @@ pub(crate) fn pooled_covariance(
     estimate: &Estimate,
     blocks: &[Block],
 ) -> Covariance {
-    let first = estimate.parameters.len() - specification.free().len();
+    let last = specification.names().pop();
+    let end = estimate
+        .parameters
+        .iter()
+        .rposition(|parameter| Some(&parameter.name) == last.as_ref())
+        .map_or(0, |j| j + 1);
+    let first = end - specification.free().len();
     assemble(specification, |j| estimate.parameters[first + j].estimate.or_else(|| median(blocks, first + j)))
 }
 

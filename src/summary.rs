@@ -23,13 +23,13 @@ impl Fit {
         };
         writeln!(f, "Model  {}", model.formula)?;
         let family = match model.fitter {
-            Some(Fitter::Gee) => format!(
-                "{}, {} link, by gee (population-averaged coefficients)",
-                model.family,
-                model.family.link()
-            ),
-            Some(fitter) => format!("{}, {} link, by {fitter}", model.family, model.family.link()),
+            Some(Fitter::Gee) => {
+                format!("{}, {} link, by gee (population-averaged coefficients)", model.family, model.link)
+            }
+            Some(fitter) => format!("{}, {} link, by {fitter}", model.family, model.link),
             None if kernels.is_empty() => "autologistic, by pseudo-likelihood".into(),
+            None if model.copula => format!("{} margins, {} link, Gaussian copula", model.family, model.link),
+            None if model.family == Family::Tweedie => format!("tweedie, {} link", model.link),
             None => "Gaussian".into(),
         };
         let kernel =
@@ -82,6 +82,32 @@ impl Fit {
         )
     }
 
+    fn pairs(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let Some(pairs) = &self.pairs else { return Ok(()) };
+        let lag =
+            pairs.lag.map(|lag| format!(" and a time lag of {}", significant(lag, 4))).unwrap_or_default();
+        let groups: Vec<String> =
+            pairs.groups.iter().map(|(name, count)| format!("{count} {name}")).collect();
+        writeln!(
+            f,
+            "\nPairs within a distance of {}{lag}: {}",
+            significant(pairs.distance, 4),
+            groups.join(", ")
+        )?;
+        let source = if pairs.weights == farmer_composite::Weights::Windows {
+            "windows of the data"
+        } else {
+            "simulated data"
+        };
+        writeln!(f, "  standard errors from {source}")?;
+        let Some(test) = pairs.overidentification else { return Ok(()) };
+        writeln!(
+            f,
+            "  over-identification: {:.1} on {} degrees of freedom, p = {:.3}",
+            test.statistic, test.df, test.p_value
+        )
+    }
+
     fn pooled(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let (Some(shac), Some(rem)) = (&self.shac, self.estimates.get("rem")) else { return Ok(()) };
         let (kernel, bandwidth) = (shac.kernel, significant(shac.bandwidth, 3));
@@ -114,6 +140,7 @@ impl Display for Fit {
         if let Some(best) = self.best() {
             self.recommendation(f, best)?;
         }
+        self.pairs(f)?;
         self.pooled(f)
     }
 }

@@ -1,12 +1,16 @@
 //! The designs, and how each is fitted.
 
 use farmer::covariance::Structure;
-use farmer::{Correction, Family, Fitter, Kernel, Method, Options, Simulation};
+use farmer::{Correction, Family, Fitter, Kernel, Link, Method, Options, Simulation};
+
+use crate::designs::Special;
 
 #[derive(Clone)]
 pub struct Case {
     pub name: String,
     pub simulation: Simulation,
+    /// Data that take the place of the simulation's.
+    pub special: Option<Special>,
     pub options: Options,
     pub replicates: usize,
     /// The last rows of each data set, which are predicted and not fitted.
@@ -16,11 +20,14 @@ pub struct Case {
 impl Case {
     fn new(name: String, n: usize, replicates: usize) -> Self {
         let options = Options::new("y ~ x", &["east", "north"]);
-        Self { name, simulation: Simulation::standard(n), options, replicates, held_out: 0 }
+        Self { name, simulation: Simulation::standard(n), options, replicates, held_out: 0, special: None }
     }
 
     /// Each parameter's name and true value, on the working scale.
     pub fn truth(&self) -> Vec<(String, f64)> {
+        if let Some(special) = self.special {
+            return special.truth();
+        }
         let (covariance, field) = (&self.simulation.covariance, &self.simulation.covariance.structures[0]);
         let coefficients =
             ["(Intercept)", "x"].map(String::from).into_iter().zip(self.simulation.beta.clone());
@@ -36,7 +43,7 @@ impl Case {
 }
 
 pub fn all() -> Vec<Case> {
-    [gaussian(), counts(), alternatives()].concat()
+    [gaussian(), counts(), alternatives(), pairwise()].concat()
 }
 
 fn gaussian() -> Vec<Case> {
@@ -143,6 +150,44 @@ fn alternatives() -> Vec<Case> {
         (field.variance, field.range) = (3.0, 0.2);
         (case.simulation.side, case.options.method, case.held_out) = (30.0, Some(method), 1_000);
         cases.push(case);
+    }
+    cases
+}
+
+fn pairwise() -> Vec<Case> {
+    let mut cases = vec![];
+    for (k, setting) in
+        [[3.0, 8.0, 5.0], [3.0, 3.0, 5.0], [1.0, 3.0, 2.0], [1.0, 3.0, 5.0]].into_iter().enumerate()
+    {
+        for method in [Method::Farmer, Method::Wcl, Method::Jcef, Method::Exact, Method::Taper] {
+            let mut case = Case::new(format!("spacetime-{}-{method}", k + 1), 0, 200);
+            let options = &mut case.options;
+            (options.formula, options.time, options.kernel) =
+                ("y ~ 1".into(), Some("time".into()), vec![Kernel::CressieHuang]);
+            options.fix.insert("tau2".into(), 0.0);
+            (options.method, case.special) = (Some(method), Some(Special::SpaceTime(setting)));
+            cases.push(case);
+        }
+    }
+    let fits = [
+        ("wcl", Method::Wcl, None),
+        ("jcef", Method::Jcef, None),
+        ("windows", Method::Wcl, "windows".parse().ok()),
+        ("exact", Method::Exact, None),
+    ];
+    for (probit, (name, method, weights)) in
+        [false, true].into_iter().flat_map(|probit| fits.map(|fit| (probit, fit)))
+    {
+        let mut case =
+            Case::new(format!("copula-{}-{name}", if probit { "probit" } else { "gaussian" }), 0, 200);
+        let options = &mut case.options;
+        (options.formula, options.method, options.weights) = ("y ~ x + x2 - 1".into(), Some(method), weights);
+        (options.copula, options.correction) = (method != Method::Exact, Some(Correction::None));
+        if probit {
+            (options.family, options.link) = (Family::Binomial, Some(Link::Probit));
+        }
+        case.special = Some(Special::Clusters { probit });
+        cases.extend((case.options.copula || !probit).then_some(case));
     }
     cases
 }

@@ -6,6 +6,7 @@
 //! ```
 
 mod cases;
+mod designs;
 mod tally;
 
 use std::error::Error;
@@ -20,9 +21,9 @@ const SEED: u64 = 1;
 
 fn run(case: &Case, replicates: usize) -> Result<(), Box<dyn Error>> {
     let (mut tally, started) = (Tally::new(case.truth()), Instant::now());
-    for (done, data) in case.simulation.replicates(SEED)?.take(replicates).enumerate() {
+    for (done, table) in designs::tables(&case.simulation, case.special, SEED)?.take(replicates).enumerate() {
         eprint!("\r{}: {done} of {replicates} ", case.name);
-        let (problem, fitting) = (Problem::new(&data.table()?, &case.options)?, Instant::now());
+        let (problem, fitting) = (Problem::new(&table?, &case.options)?, Instant::now());
         let rows: Vec<usize> = (0..problem.len()).collect();
         let [train, test] =
             <[_; 2]>::from(rows.split_at(rows.len() - case.held_out)).map(|rows| problem.select(rows));

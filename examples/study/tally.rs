@@ -69,9 +69,9 @@ impl fmt::Display for Tally {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(
             f,
-            "| estimator | parameter | estimates | 10% trimmed mean | bias | sd | RMSE | coverage |"
+            "| estimator | parameter | estimates | 10% trimmed mean | bias | sd | RMSE | natural RMSE | coverage |"
         )?;
-        writeln!(f, "|---|---|--:|--:|--:|--:|--:|--:|")?;
+        writeln!(f, "|---|---|--:|--:|--:|--:|--:|--:|--:|")?;
         for ((estimator, j), cell) in self.cells.iter().filter(|(_, cell)| cell.estimates.len() > 1) {
             let ((name, truth), mut sorted) = (&self.truth[*j], cell.estimates.clone());
             sorted.sort_by(f64::total_cmp);
@@ -79,11 +79,14 @@ impl fmt::Display for Tally {
             let trimmed = mean(sorted[count / 10..count - count / 10].iter().copied());
             let bias = mean(sorted.iter().map(|value| value - truth));
             let square = mean(sorted.iter().map(|value| (value - truth).powi(2)));
+            let unlogged = |value: f64| if name.starts_with("log_") { value.exp() } else { value };
+            let natural =
+                mean(sorted.iter().map(|&value| (unlogged(value) - unlogged(*truth)).powi(2))).sqrt();
             let sd = ((square - bias * bias) * count as f64 / (count - 1) as f64).sqrt();
             let (rmse, coverage) = (square.sqrt(), cell.covered as f64 / self.seconds.len() as f64);
             writeln!(
                 f,
-                "| {estimator} | {name} | {count} | {trimmed:.4} | {bias:.4} | {sd:.4} | {rmse:.4} | {coverage:.3} |"
+                "| {estimator} | {name} | {count} | {trimmed:.4} | {bias:.4} | {sd:.4} | {rmse:.4} | {natural:.4} | {coverage:.3} |"
             )?;
         }
         let endings: Vec<String> =

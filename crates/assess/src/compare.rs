@@ -71,8 +71,13 @@ pub struct Comparison {
 /// rules out the models that predict clearly worse than the best, and BIC chooses among the rest.
 pub fn compare(problem: &Problem, folds: &Folds, progress: &dyn Progress) -> Result<Comparison> {
     let base = problem.options();
+    if base.copula {
+        return Err(Error::Input(
+            "a copula has no likelihood to rank kernels by; compare --methods wcl,jcef".into(),
+        ));
+    }
     let mut queue = vec![base.clone()];
-    for (kernel, smoothness) in ISOTROPIC {
+    for (kernel, smoothness) in ISOTROPIC.into_iter().chain([(&[Kernel::CressieHuang][..], None)]) {
         let mut options = base.clone();
         (options.kernel, options.smoothness, options.anisotropic) = (kernel.to_vec(), smoothness, false);
         if !queue.contains(&options) && options.validate().is_ok() {

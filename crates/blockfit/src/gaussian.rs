@@ -216,9 +216,12 @@ impl<'a> GaussianFitter<'a> {
         data.check(self.specification)?;
         let engine = Dense::new(data, self.specification, work);
         let (mut variogram, n) = (StartingVariogram::new(data), data.sites().len());
+        let timed = data.sites().time_scale().is_some();
         for j in 0..n {
             let column = &engine.distances()[triangle(n) - triangle(n - j)..][..n - j];
-            (j..).zip(column).skip(1).for_each(|(i, &distance)| variogram.add(i, j, distance));
+            (j..).zip(column).skip(1).for_each(|(i, &distance)| {
+                variogram.add(i, j, if timed { data.sites().distance(i, j) } else { distance });
+            });
         }
         let guess = variogram.guess(self.specification)?;
         let mut likelihood = Likelihood::new(engine, data, self.specification, self.correction);

@@ -18,7 +18,16 @@ impl Specification {
     /// Smoothness and anisotropy stay as `template` has them.
     pub fn new(template: Covariance) -> Self {
         let mut free = template.parameters();
-        free.retain(|p| matches!(p, Parameter::Variance(_) | Parameter::Range(_) | Parameter::Nugget));
+        free.retain(|p| {
+            matches!(
+                p,
+                Parameter::Variance(_)
+                    | Parameter::Range(_)
+                    | Parameter::Nugget
+                    | Parameter::TimeRange(_)
+                    | Parameter::Interaction(_)
+            )
+        });
         Self { template, free, started: vec![] }
     }
 
@@ -125,6 +134,11 @@ impl Specification {
                     structure.kernel.max_smoothness().unwrap_or(1.0).min(20.0).ln(),
                     0.7,
                 ),
+                // The data's extent in time is not known here, so the template's range stands for it.
+                Parameter::TimeRange(_) => {
+                    Limits::new((1e-9 * structure.time_range).ln(), (1e4 * structure.time_range).ln(), 1.5)
+                }
+                Parameter::Interaction(_) => Limits::new(-8.0, 8.0, 1.0),
                 _ => Limits::new(-4.0, 4.0, 1.0),
             }
         };

@@ -108,6 +108,10 @@ impl<'a> StartingVariogram<'a> {
         for k in 0..count {
             propose(Parameter::Variance(k), sills[k].max(0.2 * first));
             propose(Parameter::Range(k), candidates[k][choice[k]].0);
+            propose(
+                Parameter::TimeRange(k),
+                candidates[k][choice[k]].0 / self.data.sites().time_scale().unwrap_or(1.0),
+            );
         }
         propose(Parameter::Nugget, sills.get(count).map_or(0.0, |&nugget| nugget.max(0.1 * first)));
         Ok(guess)

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use clap::Args;
+use farmer::composite::Weights;
 use farmer::meta::{Lambda, ShacKernel};
 use farmer::subsample::Design;
 use farmer::table::{DateOrder, Decimal, Delimiter, ReadOptions};
@@ -108,16 +109,20 @@ pub struct Modelling {
     /// The coordinates are longitude and latitude in degrees; distances are then in km
     #[arg(long)]
     lonlat: bool,
+    /// The column of times or dates
+    #[arg(long, value_name = "COL")]
+    time: Option<String>,
     /// The distribution of the response
     #[arg(long, default_value = "gaussian", value_parser = one_of::<Family>(Family::NAMES.iter().copied()))]
     family: Family,
     /// The column of binomial trials [default: one trial a row]
     #[arg(long, value_name = "COL")]
     trials: Option<String>,
-    /// The link, which must be the family's own
+    /// The link, if not the family's usual one: identity for tweedie, or probit for a binomial --copula
     #[arg(long, value_parser = one_of::<Link>(Link::NAMES.iter().copied()))]
     link: Option<Link>,
-    /// exponential, matern, powered-exponential, gaussian or spherical; join with + to nest, short scale first
+    /// exponential, matern, powered-exponential, gaussian or spherical; join with + to nest, short scale first.
+    /// With --time: matern-spacetime or cressie-huang
     #[arg(long, default_value = "exponential")]
     kernel: Kernels,
     /// The smoothness of matern or powered-exponential: a number, or `estimate` [default: 1.5]
@@ -140,7 +145,7 @@ pub struct Modelling {
     #[arg(long, help_heading = "Estimation")]
     #[arg(value_parser = one_of::<Fitter>(Fitter::all().iter().map(|fitter| fitter.name())))]
     fitter: Option<Fitter>,
-    /// The bias correction; mean is REML, and none is maximum likelihood [default: mean, but none for subsemble, rsa and wls]
+    /// The bias correction; mean is REML, and none is maximum likelihood [default: mean, but none for subsemble, rsa, wls, wcl and jcef]
     #[arg(long, help_heading = "Estimation")]
     #[arg(value_parser = one_of::<Correction>(Correction::all().iter().map(|correction| correction.name())))]
     correction: Option<Correction>,
@@ -189,6 +194,25 @@ pub struct Modelling {
     #[arg(long, help_heading = "Other methods", value_name = "D", allow_negative_numbers = true)]
     taper_range: Option<f64>,
 
+    /// The longest distance within a pair [default: from the spacing of the data]
+    #[arg(long, help_heading = "Pairs (wcl and jcef)", value_name = "P", allow_negative_numbers = true)]
+    pair_distance: Option<f64>,
+    /// The longest time lag within a pair [default: likewise]
+    #[arg(long, help_heading = "Pairs (wcl and jcef)", value_name = "Q", allow_negative_numbers = true)]
+    pair_lag: Option<f64>,
+    /// Try shorter and longer lags too, and keep those with the smallest variance
+    #[arg(long, help_heading = "Pairs (wcl and jcef)")]
+    choose_lags: bool,
+    /// Where the covariance of the scores comes from [default: bootstrap up to 20,000 locations]
+    #[arg(long, help_heading = "Pairs (wcl and jcef)", value_parser = one_of::<Weights>(["bootstrap", "windows"]))]
+    weights: Option<Weights>,
+    /// Fit the GeoCopula model of clustered rows, with population-level coefficients
+    #[arg(long, help_heading = "Pairs (wcl and jcef)")]
+    copula: bool,
+    /// Its column of clusters [default: the rows at each location]
+    #[arg(long, help_heading = "Pairs (wcl and jcef)", value_name = "COL")]
+    cluster: Option<String>,
+
     #[command(flatten)]
     binning: Binning,
     #[command(flatten)]
@@ -220,6 +244,10 @@ impl Modelling {
             (self.subsamples, self.subsample_size, self.design);
         (options.steps, options.taper_range) = (self.steps, self.taper_range);
         (options.max_distance, options.bins) = (self.binning.max_distance, self.binning.bins);
+        (options.time, options.copula, options.cluster) =
+            (self.time.clone(), self.copula, self.cluster.clone());
+        (options.pair_distance, options.pair_lag) = (self.pair_distance, self.pair_lag);
+        (options.choose_lags, options.weights) = (self.choose_lags, self.weights);
         options.no_joint = self.no_joint;
         options.seed = self.seed;
         options.blocks = self.blocks;

@@ -89,8 +89,10 @@ impl fmt::Display for Ranking {
 impl Compare {
     pub fn run(self) -> Result<()> {
         let options = self.modelling.checked_options()?;
-        let reading =
-            if self.methods.is_empty() { options.clone() } else { options.for_method(Method::Farmer) };
+        let reading = match self.methods.is_empty() {
+            true => options.clone(),
+            false => options.for_method(options.method_for(usize::MAX)),
+        };
         let problem = self.modelling.problem_with(reading)?;
         let folds = Folds::spatial(problem.sites(), self.folds, self.patches, options.seed)?;
         if !self.methods.is_empty() {

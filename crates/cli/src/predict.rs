@@ -33,6 +33,9 @@ pub struct Predict {
     /// The outer edges of the grid [default: those of the data]
     #[arg(long, value_name = "XMIN,XMAX,YMIN,YMAX", value_parser = numbers::<4>, allow_hyphen_values = true, conflicts_with = "at")]
     bounds: Option<[f64; 4]>,
+    /// The time of the grid, for a model with time; a date is days since 1970 [default: the last of the data]
+    #[arg(long, value_name = "T", allow_negative_numbers = true, conflicts_with = "at")]
+    time: Option<f64>,
     /// A new measurement with its own error, or the surface itself
     #[arg(long, default_value = "observation", value_parser = one_of::<Target>(Target::NAMES.iter().copied()))]
     target: Target,
@@ -97,6 +100,7 @@ impl Predict {
             .grid
             .map(|shape| model.grid(shape, self.bounds.map(|[a, b, c, d]| [[a, b], [c, d]])))
             .transpose()?;
+        let grid = grid.map(|grid| self.time.into_iter().try_fold(grid, Grid::at_time)).transpose()?;
         // A bar would garble rows that go to the same terminal.
         let progress: &dyn Progress =
             if self.out.is_none() && stdout().is_terminal() { &() } else { &Bar::new() };

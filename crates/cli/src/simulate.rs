@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use clap::Args;
 use farmer::covariance::{Covariance, Structure};
-use farmer::{Family, Progress, Simulation};
+use farmer::{Family, Kernel, Progress, Simulation};
 
 use crate::output::{Rows, check_destination, stream};
 use crate::progress::Bar;
@@ -40,6 +40,15 @@ pub struct Simulate {
     /// The range of each kernel
     #[arg(long, value_delimiter = ',', default_value = "0.15")]
     phi: Vec<f64>,
+    /// With a space-time kernel, the number of times at each site [default: 10]
+    #[arg(long, value_name = "T")]
+    times: Option<usize>,
+    /// Its range in time, in steps; for cressie-huang this is 1/a, and --phi is 1/b [default: 1]
+    #[arg(long)]
+    phi_time: Option<f64>,
+    /// The interaction of cressie-huang [default: 1]
+    #[arg(long)]
+    interaction: Option<f64>,
     /// The nugget
     #[arg(long, default_value_t = 0.1)]
     tau2: f64,
@@ -84,12 +93,30 @@ impl Simulate {
             smooth || self.smoothness.is_none(),
             "--smoothness needs --kernel matern or --kernel powered-exponential"
         );
+        let (timed, of_time) = (
+            kernels.iter().any(|kernel| kernel.has_time()),
+            self.phi_time.or(self.interaction).is_some() || self.times.is_some(),
+        );
+        ensure!(
+            timed || !of_time,
+            "--times, --phi-time and --interaction need --kernel matern-spacetime or cressie-huang"
+        );
+        ensure!(
+            !timed || (kernels.len() == 1 && self.anisotropy.is_none()),
+            "a space-time kernel cannot be nested or anisotropic"
+        );
         let [angle, ratio] = self.anisotropy.unwrap_or([0.0, 1.0]);
         ensure!(ratio >= 1.0, "the ratio in --anisotropy must be at least 1");
         let structures = (0..kernels.len()).map(|k| {
-            let structure =
+            let mut structure =
                 Structure::new(kernels[k], self.sigma2[k], self.phi[k]).with_anisotropy(angle, ratio);
-            self.smoothness.into_iter().fold(structure, Structure::with_smoothness)
+            (structure.time_range, structure.interaction) =
+                (self.phi_time.unwrap_or(1.0), self.interaction.unwrap_or(1.0));
+            structure.with_smoothness(self.smoothness.unwrap_or(if kernels[k] == Kernel::CressieHuang {
+                0.5
+            } else {
+                1.5
+            }))
         });
         let mut simulation = Simulation::standard(self.n);
         ensure!(self.trials.is_none() || self.family == Family::Binomial, "--trials needs --family binomial");
@@ -104,6 +131,7 @@ impl Simulate {
         (simulation.psi, simulation.diagonal) =
             (self.psi.unwrap_or(simulation.psi), self.neighbours == Some(8));
         simulation.sweeps = self.sweeps.unwrap_or(simulation.sweeps);
+        simulation.times = self.times.unwrap_or(simulation.times);
         simulation.side = self.side.unwrap_or(simulation.side);
         simulation.covariance = Covariance::nested(structures.collect(), self.tau2);
         (simulation.beta, simulation.exact) = (self.beta.clone(), self.exact);

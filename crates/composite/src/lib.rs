@@ -1,12 +1,15 @@
 #![doc = include_str!("../README.md")]
 
 mod blocks;
+pub mod copula;
+mod pairwise;
 mod predict;
 mod taper;
 mod wls;
 
 pub use blocks::BlockPairs;
 pub use farmer_blockfit::Error;
+pub use pairwise::{ChiSquared, Pairs, Pairwise, Weights};
 pub use taper::Taper;
 pub use wls::Wls;
 

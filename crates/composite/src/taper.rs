@@ -8,10 +8,10 @@ use farmer_covariance::{Covariance, Evaluator, Lags, close_pairs, count_close_pa
 use farmer_linalg::lanes::flat;
 use farmer_linalg::multiply;
 use farmer_linalg::sparse::{SparseCholesky, SparsePattern};
-use farmer_spatial::SiteIndex;
 use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 use rayon::prelude::*;
 
+use crate::pairwise::search::reach_of;
 use crate::{Error, REPLICATES, TOLERANCE};
 
 /// By default the taper reaches as far as a typical location's neighbour of this rank.
@@ -54,15 +54,8 @@ impl<'a> Taper<'a> {
     ) -> Result<Self, Error> {
         let (sites, counts) = (data.sites(), data.counts());
         let range = range.unwrap_or_else(|| {
-            let (index, mut near) = (SiteIndex::new(sites), vec![]);
-            let reach = |site: usize| {
-                index.nearest(sites.point(site), USUAL_NEIGHBOURS + 1, &mut near);
-                near.iter().map(|&other| sites.distance(site, other as usize)).fold(0.0, f64::max)
-            };
-            let mut reaches: Vec<f64> =
-                (0..sites.len()).step_by(sites.len().div_ceil(500)).map(reach).collect();
-            reaches.sort_unstable_by(f64::total_cmp);
-            reaches[reaches.len() / 2]
+            let [distance, lag] = reach_of(sites, USUAL_NEIGHBOURS);
+            distance.max(lag * sites.time_scale().unwrap_or(0.0))
         });
         if range.is_nan() || range <= 0.0 {
             return Err(Error::Data("--taper-range must be a positive distance".into()));

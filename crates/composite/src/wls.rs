@@ -77,6 +77,11 @@ impl Objective for Criterion<'_> {
 
 impl Wls {
     fn reach(&self, data: &GaussianData, guess: &Covariance) -> Result<f64, Error> {
+        if data.sites().time_scale().is_some() {
+            return Err(Error::Data(
+                "a variogram in distance alone cannot show time; use --method wcl".into(),
+            ));
+        }
         if self.reach.is_some_and(|reach| !(reach.is_finite() && reach > 0.0))
             || !(1..=1000).contains(&self.bins)
         {

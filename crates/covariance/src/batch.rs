@@ -18,6 +18,7 @@ pub struct Batch {
     /// The neighbours in each slot, or [`PADDING`].
     members: Vec<[u32; WIDTH]>,
     points: Vec<Lanes>,
+    time_scale: Option<f64>,
     lags: Lags,
     factor: Vec<Lanes>,
     derivatives: Vec<Vec<Lanes>>,
@@ -37,6 +38,7 @@ impl Batch {
         let slots = problems.iter().map(|(_, neighbours)| neighbours.len()).max().unwrap_or(0);
         let (dimension, all) = (sites.dimension(), sites.points());
         let all = all.to_slice().expect("sites are stored by row");
+        self.time_scale = sites.time_scale();
         self.members.resize(slots, [PADDING; WIDTH]);
         self.points.resize(dimension * (slots + 1), Lanes::default());
         for (lane, (target, neighbours)) in problems.into_iter().enumerate() {
@@ -75,7 +77,7 @@ impl Batch {
         target_noise: impl Fn(usize) -> f64,
     ) -> Result<(), Error> {
         let order = self.order();
-        self.lags.interleaved(&self.points, order, evaluator.is_directional());
+        self.lags.interleaved(&self.points, order, self.time_scale, evaluator.is_directional());
         evaluator.fill(&self.lags, &mut self.factor, &mut self.derivatives);
         let last = triangle(order) - 1;
         for lane in 0..WIDTH {

@@ -47,12 +47,14 @@ pub(crate) enum Correlation {
 
 impl Correlation {
     pub(crate) fn new(kernel: Kernel, smoothness: f64, by_smoothness: bool) -> Self {
-        match kernel {
+        match if kernel.has_time() { Kernel::Matern } else { kernel } {
             Kernel::Exponential => Self::Exponential,
             Kernel::Matern if !by_smoothness && smoothness == 0.5 => Self::Exponential,
             Kernel::Matern if !by_smoothness && smoothness == 1.5 => Self::Matern32,
             Kernel::Matern if !by_smoothness && smoothness == 2.5 => Self::Matern52,
-            Kernel::Matern => Self::Matern { table: MaternTable::new(smoothness), by_smoothness },
+            Kernel::Matern | Kernel::MaternSpacetime | Kernel::CressieHuang => {
+                Self::Matern { table: MaternTable::new(smoothness), by_smoothness }
+            }
             Kernel::PoweredExponential => Self::Powered(smoothness),
             Kernel::Gaussian => Self::Gaussian,
             Kernel::Spherical => Self::Spherical,

@@ -149,6 +149,18 @@ impl WithSimd for Fill<'_> {
         for (index, values) in flat_mut(self.values).as_chunks_mut::<CHUNK>().0.iter_mut().enumerate() {
             let distance = chunk(&self.lags.distance, index);
             for (k, term) in self.evaluator.terms.iter().enumerate() {
+                if term.structure.kernel.has_time() {
+                    let wanted = (&term.derivatives[..], &mut *self.derivatives);
+                    crate::spacetime::fill::<S>(
+                        (&term.structure, &term.correlation),
+                        (self.lags, index),
+                        &mut terms,
+                        wanted,
+                    );
+                    (0..CHUNK)
+                        .for_each(|i| values[i] = terms.value[i] + if k == 0 { 0.0 } else { values[i] });
+                    continue;
+                }
                 let Structure { variance, range, anisotropy: [cos, sin], .. } = term.structure;
                 let per_range = range.recip();
                 if let Some(Stretch { cosh_less_one, sinhc, .. }) = term.stretch {

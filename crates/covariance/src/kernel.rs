@@ -23,15 +23,32 @@ pub enum Kernel {
     Gaussian,
     /// 1 − 1.5u + 0.5u³ for u < 1, and 0 beyond.
     Spherical,
+    /// The Matérn kernel of √((h/φ)² + (t/φₜ)²), for a time lag t.
+    MaternSpacetime,
+    /// Cressie and Huang's (1999), with a = 1/φₜ, b = 1/φ and an interaction β. For s = a²t² and d axes of space, it is
+    /// (1 + s)^−κ (β/(β + s))^(d/2) times the Matérn kernel of bh√((1 + s)/(β + s)).
+    CressieHuang,
 }
 
 impl Kernel {
-    pub(crate) const ALL: [Self; 5] =
-        [Self::Exponential, Self::Matern, Self::PoweredExponential, Self::Gaussian, Self::Spherical];
+    pub(crate) const ALL: [Self; 7] = [
+        Self::Exponential,
+        Self::Matern,
+        Self::PoweredExponential,
+        Self::Gaussian,
+        Self::Spherical,
+        Self::MaternSpacetime,
+        Self::CressieHuang,
+    ];
 
-    /// Every kernel.
+    /// Every kernel of space alone.
     pub fn all() -> &'static [Self] {
-        &Self::ALL
+        &Self::ALL[..5]
+    }
+
+    /// Whether it is a kernel of space and time.
+    pub fn has_time(self) -> bool {
+        matches!(self, Self::MaternSpacetime | Self::CressieHuang)
     }
 
     /// The name that [`FromStr`] reads.
@@ -42,6 +59,8 @@ impl Kernel {
             Self::PoweredExponential => "powered-exponential",
             Self::Gaussian => "gaussian",
             Self::Spherical => "spherical",
+            Self::MaternSpacetime => "matern-spacetime",
+            Self::CressieHuang => "cressie-huang",
         }
     }
 
@@ -49,7 +68,7 @@ impl Kernel {
     /// kernel is the Gaussian one for any practical purpose.
     pub fn max_smoothness(self) -> Option<f64> {
         match self {
-            Self::Matern => Some(50.0),
+            Self::Matern | Self::MaternSpacetime | Self::CressieHuang => Some(50.0),
             Self::PoweredExponential => Some(2.0),
             Self::Exponential | Self::Gaussian | Self::Spherical => None,
         }

@@ -11,12 +11,16 @@ pub struct Lags {
     pub(crate) distance: Vec<Lanes>,
     /// For anisotropy, the differences along the first two axes. Otherwise empty.
     pub(crate) along: [Vec<Lanes>; 2],
+    /// The time lags, if the sites have time, and else empty. The distances are then those in space, which has `dimension` axes.
+    pub(crate) time: Vec<Lanes>,
+    pub(crate) dimension: usize,
     count: usize,
 }
 
 impl Lags {
     fn resize(&mut self, count: usize, directional: bool) {
         self.count = count;
+        self.time.clear();
         let padded = count.next_multiple_of(CHUNK) / WIDTH;
         let [first, second] = &mut self.along;
         for (values, used) in [(&mut self.distance, true), (first, directional), (second, directional)] {
@@ -45,7 +49,7 @@ impl Lags {
         self.resize(triangle(n), directional);
         let axes: Vec<Vec<f64>> = sites.points().columns().into_iter().map(|axis| axis.to_vec()).collect();
         self.separate(
-            axes.len(),
+            sites,
             n,
             |j| n - j,
             #[inline(always)]
@@ -60,7 +64,7 @@ impl Lags {
         let count = sites.len() - first;
         self.resize(count, directional);
         self.separate(
-            sites.dimension(),
+            sites,
             1,
             |_| count,
             |axis, _, out| {
@@ -73,7 +77,7 @@ impl Lags {
     pub fn between(&mut self, sites: &Sites, pairs: &[(usize, usize)], directional: bool) {
         self.resize(pairs.len(), directional);
         self.separate(
-            sites.dimension(),
+            sites,
             1,
             |_| pairs.len(),
             |axis, _, out| {
@@ -85,9 +89,20 @@ impl Lags {
     }
 
     /// Sets the lags to eight packed triangles. `points` holds `order` entries for each axis.
-    pub(crate) fn interleaved(&mut self, points: &[Lanes], order: usize, directional: bool) {
+    pub(crate) fn interleaved(
+        &mut self,
+        points: &[Lanes],
+        order: usize,
+        time_scale: Option<f64>,
+        directional: bool,
+    ) {
         self.resize(triangle(order) * WIDTH, directional);
-        let (axes, Self { distance, along, .. }) = (points.len() / order, self);
+        let axes = self.begin_time(points.len() / order - usize::from(time_scale.is_some()), time_scale);
+        let Self { distance, along, time, .. } = self;
+        if let Some(scale) = time_scale {
+            interleave::<1>(&points[axes * order..], order, time);
+            flat_mut(time).iter_mut().for_each(|lag| *lag /= scale);
+        }
         // Each axis count gets a loop of its own, with the sum of squares in registers.
         match axes {
             1 => interleave::<1>(points, order, distance),
@@ -107,15 +122,30 @@ impl Lags {
         }
     }
 
+    fn begin_time(&mut self, dimension: usize, scale: Option<f64>) -> usize {
+        self.time.resize(scale.map_or(0, |_| self.distance.len()), Lanes::default());
+        self.dimension = dimension;
+        dimension
+    }
+
     /// Fills the lags run by run, from `differences(axis, run, out)`.
     #[inline(always)]
     fn separate(
         &mut self,
-        axes: usize,
+        sites: &Sites,
         runs: usize,
         length: impl Fn(usize) -> usize,
         differences: impl Fn(usize, usize, &mut [f64]),
     ) {
+        let axes = self.begin_time(sites.spatial_dimension(), sites.time_scale());
+        if let Some(scale) = sites.time_scale() {
+            let mut rest = flat_mut(&mut self.time);
+            for run in 0..runs {
+                let own = rest.split_off_mut(..length(run)).expect("there is room for every run");
+                differences(axes, run, own);
+                own.iter_mut().for_each(|lag| *lag /= scale);
+            }
+        }
         let longest = (0..runs).map(&length).max().unwrap_or(0);
         let mut buffer = vec![Lanes::default(); longest.div_ceil(WIDTH)];
         if axes < 2 {

@@ -9,6 +9,7 @@ mod lags;
 mod matern;
 mod model;
 mod simulate;
+mod spacetime;
 mod variogram;
 
 pub use batch::Batch;

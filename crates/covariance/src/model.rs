@@ -26,12 +26,24 @@ pub struct Structure {
     /// log(ratio)·(cos 2α, sin 2α), where α turns from the first axis towards the second and points
     /// along the longest range. A third axis keeps the range φ.
     pub anisotropy: [f64; 2],
+    /// φₜ, the range in time. Kernels of space alone ignore it.
+    pub time_range: f64,
+    /// Cressie and Huang's β, which is 1 if space and time are separable. Other kernels ignore it.
+    pub interaction: f64,
 }
 
 impl Structure {
     /// An isotropic term, with a smoothness of 3/2 if the kernel has one.
     pub fn new(kernel: Kernel, variance: f64, range: f64) -> Self {
-        Self { kernel, variance, range, smoothness: 1.5, anisotropy: [0.0; 2] }
+        Self {
+            kernel,
+            variance,
+            range,
+            smoothness: 1.5,
+            anisotropy: [0.0; 2],
+            time_range: 1.0,
+            interaction: 1.0,
+        }
     }
 
     /// Sets κ.
@@ -56,7 +68,9 @@ impl Structure {
     pub fn power_at_origin(&self) -> f64 {
         match self.kernel {
             Kernel::Exponential | Kernel::Spherical => 1.0,
-            Kernel::Matern => (2.0 * self.smoothness).min(2.0),
+            Kernel::Matern | Kernel::MaternSpacetime | Kernel::CressieHuang => {
+                (2.0 * self.smoothness).min(2.0)
+            }
             Kernel::PoweredExponential => self.smoothness,
             Kernel::Gaussian => 2.0,
         }
@@ -73,7 +87,13 @@ impl Structure {
             let middle: f64 = (low + high) / 2.0;
             *(if correlation.at(middle.exp()) > NEGLIGIBLE { &mut low } else { &mut high }) = middle;
         }
-        self.range * low.exp()
+        self.speed() * self.time_range * low.exp()
+    }
+
+    /// The distance that costs about as much correlation as one unit of time.
+    pub fn speed(&self) -> f64 {
+        self.range / self.time_range
+            * if self.kernel == Kernel::CressieHuang { self.interaction.sqrt() } else { 1.0 }
     }
 }
 
@@ -104,6 +124,10 @@ pub enum Parameter {
     AnisoCos(usize),
     /// log(ratio)·sin 2α.
     AnisoSin(usize),
+    /// φₜ.
+    TimeRange(usize),
+    /// Cressie and Huang's β.
+    Interaction(usize),
 }
 
 impl Parameter {
@@ -114,7 +138,9 @@ impl Parameter {
             | Self::Range(k)
             | Self::Smoothness(k)
             | Self::AnisoCos(k)
-            | Self::AnisoSin(k) => Some(k),
+            | Self::AnisoSin(k)
+            | Self::TimeRange(k)
+            | Self::Interaction(k) => Some(k),
             Self::Nugget => None,
         }
     }
@@ -133,6 +159,8 @@ impl Parameter {
             Self::Smoothness(_) => "kappa",
             Self::AnisoCos(_) => "aniso_cos",
             Self::AnisoSin(_) => "aniso_sin",
+            Self::TimeRange(_) => "phi_time",
+            Self::Interaction(_) => "interaction",
         };
         match self.structure() {
             Some(k @ 1..) => format!("{stem}_{}", k + 1),
@@ -163,8 +191,14 @@ impl Covariance {
         for (k, structure) in self.structures.iter().enumerate() {
             all.extend([Parameter::Variance(k), Parameter::Range(k)]);
             all.extend((k == 0).then_some(Parameter::Nugget));
+            all.extend(structure.kernel.has_time().then_some(Parameter::TimeRange(k)));
+            all.extend((structure.kernel == Kernel::CressieHuang).then_some(Parameter::Interaction(k)));
             all.extend(structure.kernel.max_smoothness().map(|_| Parameter::Smoothness(k)));
-            all.extend([Parameter::AnisoCos(k), Parameter::AnisoSin(k)]);
+            all.extend(
+                [Parameter::AnisoCos(k), Parameter::AnisoSin(k)]
+                    .into_iter()
+                    .filter(|_| !structure.kernel.has_time()),
+            );
         }
         all
     }
@@ -181,6 +215,8 @@ impl Covariance {
             Parameter::Smoothness(k) => self.structures[k].smoothness,
             Parameter::AnisoCos(k) => self.structures[k].anisotropy[0],
             Parameter::AnisoSin(k) => self.structures[k].anisotropy[1],
+            Parameter::TimeRange(k) => self.structures[k].time_range,
+            Parameter::Interaction(k) => self.structures[k].interaction,
         }
     }
 
@@ -196,6 +232,8 @@ impl Covariance {
             Parameter::Smoothness(k) => &mut self.structures[k].smoothness,
             Parameter::AnisoCos(k) => &mut self.structures[k].anisotropy[0],
             Parameter::AnisoSin(k) => &mut self.structures[k].anisotropy[1],
+            Parameter::TimeRange(k) => &mut self.structures[k].time_range,
+            Parameter::Interaction(k) => &mut self.structures[k].interaction,
         } = value;
     }
 
@@ -239,7 +277,9 @@ impl Covariance {
                 Parameter::Variance(_) | Parameter::Nugget => {
                     ((0.0..1e150).contains(&value), "zero or positive, and finite".into())
                 }
-                Parameter::Range(_) => ((1e-150..1e150).contains(&value), "positive and finite".into()),
+                Parameter::Range(_) | Parameter::TimeRange(_) | Parameter::Interaction(_) => {
+                    ((1e-150..1e150).contains(&value), "positive and finite".into())
+                }
                 Parameter::Smoothness(k) => {
                     let most = self.structures[k].kernel.max_smoothness().unwrap_or(f64::MAX);
                     ((0.01..=most).contains(&value), format!("from 0.01 to {most}"))

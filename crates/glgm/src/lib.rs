@@ -11,6 +11,7 @@ mod laplace;
 mod latent;
 mod mcml;
 mod start;
+pub mod tweedie;
 mod working;
 
 pub use counts::Counts;

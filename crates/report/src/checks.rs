@@ -14,7 +14,8 @@ pub(crate) fn figures(model: &Model) -> Result<Vec<Figure>> {
     let left_out = model.leave_one_out(LEFT_OUT)?;
     let pairs = left_out.predicted.iter().copied().zip(left_out.standardised.iter().copied());
     let pairs: Vec<(f64, f64)> = pairs.filter(|(_, error)| error.is_finite()).collect();
-    let mut figures = Vec::from_iter(variogram(model, counts)?);
+    let mut figures =
+        if model.options().time.is_some() { vec![] } else { Vec::from_iter(variogram(model, counts)?) };
     if !pairs.is_empty() {
         figures.extend(residuals(&pairs, counts));
     }

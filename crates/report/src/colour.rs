@@ -73,7 +73,7 @@ impl Colours {
                 self.css(index)
             ));
         }
-        let ticks = axis.ticks(42.0);
+        let ticks = axis.ticks(half.min(126.0) / 3.0 + 6.0);
         for (value, label) in &ticks {
             plot.lines([[[left + 12.0, axis.at(*value)], [left + 15.0, axis.at(*value)]]], INK, "");
             plot.text([left + 18.0, axis.at(*value) + 4.5], "start", false, label);

@@ -16,6 +16,8 @@ const FINE_CELLS: f64 = 700_000.0;
 const PREDICTED_CELLS: f64 = 90_000.0;
 /// Up to this many locations are drawn as circles, and more as a picture.
 const MOST_CIRCLES: usize = 3000;
+/// As a share of the frame's longer side.
+const GAP: f64 = 0.16;
 
 pub(crate) struct Atlas<'a> {
     model: &'a Model,
@@ -32,10 +34,10 @@ pub(crate) struct Atlas<'a> {
 }
 
 impl<'a> Atlas<'a> {
-    /// `None` unless there are two coordinates.
+    /// `None` unless there are two coordinates and no time.
     pub(crate) fn new(model: &'a Model) -> Result<Option<Self>> {
         let coordinates = model.coordinates();
-        if coordinates.ncols() != 2 {
+        if coordinates.ncols() != 2 || model.options().time.is_some() {
             return Ok(None);
         }
         let mut bounds = [0, 1].map(|axis| extent(coordinates.column(axis).iter().copied(), 0.02));
@@ -143,13 +145,14 @@ impl<'a> Atlas<'a> {
         let at = |column: usize, row: usize| {
             self.nearest[(row * stride).min(fine[1] - 1) * fine[0] + (column * stride).min(fine[0] - 1)]
         };
+        let thickness = if stride == 1 && self.model.fit().blocks.len() <= 200 { 2 } else { 1 };
         let pixel = |cell: usize| {
             let (column, row) = (cell % shape[0], cell / shape[0]);
             let (site, distance) = at(column, row);
             let differs = |(other, _): (usize, f64)| self.model.block_of(other) != self.model.block_of(site);
             let border = bordered
                 && distance < self.reach()
-                && (differs(at(column + 1, row)) || differs(at(column, row + 1)));
+                && (1..=thickness).any(|k| differs(at(column + k, row)) || differs(at(column, row + k)));
             if border { BORDER } else { shade(site, distance) }
         };
         Raster { shape, pixels: (0..shape[0] * shape[1]).map(pixel).collect() }
@@ -209,23 +212,33 @@ impl<'a> Atlas<'a> {
         Some(self.finish(plot, &colours, &fit.names[j], format!("blocks-{}", j + 1), caption))
     }
 
-    /// Whether a place in the unit frame is near the data, or has data on every side.
-    fn is_covered(&self, centre: [f64; 2], distance: f64, found: &mut Vec<u32>) -> bool {
-        if distance < self.reach() {
-            return true;
-        }
-        self.index.surrounding(&centre, 16, found);
-        let points = found.iter().map(|&site| self.sites.point(site as usize));
-        let mut angles: Vec<f64> =
-            points.map(|point| (point[1] - centre[1]).atan2(point[0] - centre[0])).collect();
-        angles.sort_unstable_by(f64::total_cmp);
-        angles.push(angles[0] + std::f64::consts::TAU);
-        angles.windows(2).all(|pair| pair[1] - pair[0] < std::f64::consts::PI)
+    /// Whether each cell is near the data, or in a gap too narrow for a disc of the radius [`GAP`] to enter.
+    fn covered(&self, shape: [usize; 2]) -> Result<Vec<bool>> {
+        let (radius, mut found) = (GAP * self.aspect.max(1.0), vec![]);
+        let (step, margin) = (radius / 30.0, radius + self.reach());
+        let counts = [1.0, self.aspect].map(|length| ((length + 2.0 * margin) / step) as usize + 2);
+        let grid = (0..counts[0] * counts[1])
+            .map(|k| [k % counts[0], k / counts[0]].map(|index| index as f64 * step - margin));
+        let distance = |index: &SiteIndex, sites: &Sites, place: [f64; 2], found: &mut Vec<u32>| {
+            index.nearest(&place, 1, found);
+            let point = sites.point(found[0] as usize);
+            (point[0] - place[0]).hypot(point[1] - place[1])
+        };
+        let discs: Vec<[f64; 2]> =
+            grid.filter(|&place| distance(&self.index, &self.sites, place, &mut found) >= margin).collect();
+        let discs = Sites::new(Array2::from(discs))?;
+        let index = SiteIndex::new(&discs);
+        let beyond = |found: &mut Vec<u32>, cell: usize| {
+            distance(&index, &discs, self.centre(shape, cell), found) > radius
+        };
+        Ok((0..shape[0] * shape[1]).into_par_iter().map_init(Vec::new, beyond).collect())
     }
 
     pub(crate) fn predictions(&self, exceeds: Option<f64>) -> Result<Vec<Figure>> {
         let (family, mut options) = (self.model.options().family, PredictOptions::default());
-        if family == Family::Autologistic {
+        if family == Family::Autologistic
+            || (family == Family::Tweedie && self.model.grid([1, 1], Some(self.bounds)).is_err())
+        {
             return Ok(vec![]);
         }
         let usual = self.model.observed().mean().and_then(|mean| significant(mean, 1).parse().ok());
@@ -233,11 +246,7 @@ impl<'a> Atlas<'a> {
             usual.filter(|&mean| family.distribution().is_some_and(|kind| kind.link(mean).is_finite()));
         (options.target, options.exceeds) = (Target::Signal, exceeds.or(usual));
         let shape = self.shape(PREDICTED_CELLS);
-        let covered = |found: &mut Vec<u32>, (cell, (_, distance))| {
-            self.is_covered(self.centre(shape, cell), distance, found)
-        };
-        let covered: Vec<bool> =
-            self.nearest_to(shape).into_par_iter().enumerate().map_init(Vec::new, covered).collect();
+        let covered = self.covered(shape)?;
         let (found, averaged) = self.model.predictor(&options)?.predict_grid(shape, self.bounds)?;
 
         let held = if averaged { ", with the covariates at their averages" } else { "" };

@@ -4,6 +4,9 @@ use farmer::{Correction, Family, Fitter, Model};
 
 use crate::page::escape;
 
+const BAI_KANG: &str = "Bai, Y., Kang, J. and Song, P. X.-K. (2014). Efficient pairwise composite likelihood estimation for spatial-clustered data. Biometrics, 70, 661–670.";
+const BAI_SONG: &str = "Bai, Y., Song, P. X.-K. and Raghunathan, T. E. (2012). Joint composite estimating functions in spatiotemporal models. Journal of the Royal Statistical Society B, 74, 799–824.";
+const BONAT: &str = "Bonat, W. H. and Jørgensen, B. (2016). Multivariate covariance generalized linear models. Applied Statistics, 65, 649–675.";
 const BARBIAN: &str = "Barbian, M. H. and Assunção, R. M. (2017). Spatial subsemble estimator for large geostatistical data. Spatial Statistics, 22, 68–88.";
 const CRESSIE: &str = "Cressie, N. (1985). Fitting variogram models by weighted least squares. Mathematical Geology, 17, 563–586.";
 const EIDSVIK: &str = "Eidsvik, J., Shaby, B. A., Reich, B. J., Wheeler, M. and Niemi, J. (2014). Estimation and prediction in spatial models with block composite likelihoods. Journal of Computational and Graphical Statistics, 23, 295–315.";
@@ -64,6 +67,17 @@ impl Paragraph {
             return self.say(&format!("as an autologistic model with {neighbours} neighbours (Besag 1974), by pseudo-likelihood with sandwich standard errors. "), &[BESAG]);
         }
         match fitted.family {
+            family if fitted.copula => self.say(
+                &format!(
+                    "as {family} margins with a {} link, joined by a Gaussian copula (Bai et al. 2014)",
+                    fitted.link
+                ),
+                &[BAI_KANG],
+            ),
+            Family::Tweedie => self.say(
+                &format!("as a Tweedie moment model with a {} link (Bonat and Jørgensen 2016)", fitted.link),
+                &[BONAT],
+            ),
             Family::Gaussian => self.say("as a linear model with a Gaussian random field", &[]),
             family => self.say(
                 &format!(
@@ -100,6 +114,7 @@ impl Paragraph {
             (Correction::None, _) => self.say("No bias correction was applied. ", &[]),
             (Correction::Mean, Family::Gaussian) => self.say("We used restricted maximum likelihood (Patterson and Thompson 1971). ", &[PATTERSON]),
             (Correction::Mean, Family::Autologistic) | (Correction::Firth, _) => self.say("Bias was reduced by the adjusted score of Firth (1993). ", &[FIRTH]),
+            (Correction::Mean, Family::Tweedie) => self.say("The equations of the covariance were corrected for bias. ", &[]),
             (Correction::Mean, _) => self.say("Bias was reduced by a restricted likelihood for the covariance, and by the penalty of Firth (1993) for the coefficients. ", &[FIRTH]),
             (Correction::Median, _) => self.say("Median bias was reduced by an adjusted score (Kenne Pagui et al. 2017). ", &[KENNE]),
             (other, _) => self.say(&format!("Dense fits used the {other} correction. "), &[]),
@@ -121,6 +136,7 @@ impl Paragraph {
                 self.say(&words, &[VECCHIA, GUINNESS]);
             }
             None if fit.recommended == "subsemble" => self.say("The estimates are weighted means over clustered subsamples (Barbian and Assunção 2017). ", &[BARBIAN]),
+            None if fit.pairs.is_some() => self.say(&format!("The estimates are by {}, from the likelihoods of close pairs (Bai et al. 2012). ", fit.recommended), &[BAI_SONG]),
             None if fit.recommended == "rsa" => self.say("The estimates are by stochastic approximation on random subsamples (Liang et al. 2013). ", &[LIANG]),
             None if fit.recommended == "block-cl" => self.say("The likelihood was the composite one of adjacent blocks, with sandwich standard errors (Eidsvik et al. 2014). ", &[EIDSVIK]),
             None if fit.recommended == "taper" => self.say("The covariance was tapered by a Wendland function (Kaufman et al. 2008). ", &[KAUFMAN]),

@@ -1,6 +1,6 @@
 //! The estimates and the warnings, as tables and in words.
 
-use farmer::{Family, Fit, Model, significant};
+use farmer::{Fit, Link, Model, significant};
 
 use crate::page::escape;
 
@@ -27,10 +27,8 @@ pub(crate) fn estimates(model: &Model) -> String {
     if fit.best().is_some_and(|best| best.converged == Some(false)) {
         words += " Their search did not converge: see the warnings.";
     }
-    match model.fitted().family {
-        Family::Gaussian => {}
-        Family::Poisson => words += " Coefficients are on the scale of the log rate.",
-        _ => words += " Coefficients are on the scale of the log odds.",
+    if model.fitted().link != Link::Identity {
+        words += &format!(" Coefficients are on the {} scale.", model.fitted().link);
     }
     let reach = field.practical_range();
     if reach > 0.0 {

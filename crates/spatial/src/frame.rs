@@ -1,6 +1,6 @@
 //! The map from a user's coordinates to Euclidean points.
 
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array2, ArrayView2, Axis};
 use serde::{Deserialize, Serialize};
 
 use crate::sites::check_coordinate;
@@ -16,8 +16,12 @@ const STEPS_PER_DEGREE: i64 = 1_000_000_000;
 ///
 /// Keep the frame with a fitted model, so that new sites land in the same space as the old ones.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(transparent)]
-pub struct Frame(Geometry);
+pub struct Frame {
+    #[serde(flatten)]
+    geometry: Geometry,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    time_scale: Option<f64>,
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -32,7 +36,7 @@ impl Frame {
         if !(1..=3).contains(&dimension) {
             return Err(Error::Dimension { found: dimension, most: 3 });
         }
-        Ok(Self(Geometry::Euclidean { dimension }))
+        Ok(Self { geometry: Geometry::Euclidean { dimension }, time_scale: None })
     }
 
     /// Places longitude and latitude, in degrees, on a sphere of radius [`EARTH_RADIUS_KM`] about the origin,
@@ -50,17 +54,37 @@ impl Frame {
             }
         }
         let [longitude, latitude] = degrees(sum.map(|total| total as f64)).map(|angle| angle.round() as i16);
-        Ok(Self(Geometry::Sphere { longitude, latitude }))
+        Ok(Self { geometry: Geometry::Sphere { longitude, latitude }, time_scale: None })
     }
 
     /// Whether the user's coordinates are longitude and latitude.
     pub fn is_lonlat(&self) -> bool {
-        matches!(self.0, Geometry::Sphere { .. })
+        matches!(self.geometry, Geometry::Sphere { .. })
     }
 
     /// Checks `coordinates`, one site a row, and maps them to points.
     pub fn sites(&self, coordinates: ArrayView2<f64>) -> Result<Sites> {
-        match self.0 {
+        let Some(scale) = self.time_scale else { return self.places(coordinates) };
+        let (space, times) = coordinates.split_at(Axis(1), coordinates.ncols().saturating_sub(1));
+        let places = self.places(space)?;
+        times.iter().enumerate().try_for_each(|(row, &time)| check_coordinate(row, space.ncols(), time))?;
+        let value =
+            |(i, axis): (usize, usize)| places.point(i).get(axis).copied().unwrap_or(scale * times[[i, 0]]);
+        Ok(Sites::new(Array2::from_shape_fn((places.len(), places.dimension() + 1), value))?.timed(scale))
+    }
+
+    /// Takes one more coordinate, the time, and multiplies it by `scale`.
+    pub fn with_time(self, scale: f64) -> Self {
+        Self { time_scale: Some(scale), ..self }
+    }
+
+    /// That factor, if there is time.
+    pub fn time_scale(&self) -> Option<f64> {
+        self.time_scale
+    }
+
+    fn places(&self, coordinates: ArrayView2<f64>) -> Result<Sites> {
+        match self.geometry {
             Geometry::Euclidean { dimension } => {
                 check_columns(coordinates, dimension)?;
                 Sites::new(coordinates.to_owned())
@@ -84,14 +108,16 @@ impl Frame {
     ///
     /// A point inside the sphere, such as a centroid, gets the longitude (−180 to 180) and latitude above it.
     pub fn coordinates(&self, point: &[f64]) -> Vec<f64> {
-        match self.0 {
+        let mut coordinates = match self.geometry {
             Geometry::Euclidean { dimension } => point.iter().take(dimension).copied().collect(),
             Geometry::Sphere { longitude, latitude } => {
                 let axes = local_axes(longitude, latitude);
                 let unrotated = [0, 1, 2].map(|k| axes.iter().zip(point).map(|(axis, x)| axis[k] * x).sum());
                 degrees(unrotated).to_vec()
             }
-        }
+        };
+        coordinates.extend(self.time_scale.zip(point.last()).map(|(scale, time)| time / scale));
+        coordinates
     }
 }
 

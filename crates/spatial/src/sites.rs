@@ -17,6 +17,7 @@ const MAX_MAGNITUDE: f64 = 1e19;
 pub struct Sites {
     values: Vec<f64>,
     dimension: usize,
+    time_scale: Option<f64>,
 }
 
 impl Sites {
@@ -34,7 +35,48 @@ impl Sites {
                 check_coordinate(row, column, value)?;
             }
         }
-        Ok(Self { values, dimension })
+        Ok(Self { values, dimension, time_scale: None })
+    }
+
+    /// Says that the last axis is time multiplied by `scale`. Distances and neighbours treat it as any
+    /// other axis, and only a space-time kernel tells it apart.
+    pub fn timed(self, scale: f64) -> Self {
+        Self { time_scale: Some(scale).filter(|_| self.dimension > 1), ..self }
+    }
+
+    /// The factor by which time is multiplied, if the last axis is time.
+    pub fn time_scale(&self) -> Option<f64> {
+        self.time_scale
+    }
+
+    /// The same sites with time, if they have it, multiplied by another factor.
+    pub fn with_time_scale(&self, scale: f64) -> Self {
+        let mut sites = self.clone();
+        if let Some(old) = sites.time_scale.as_mut().filter(|old| **old != scale) {
+            sites
+                .values
+                .iter_mut()
+                .skip(self.dimension - 1)
+                .step_by(self.dimension)
+                .for_each(|time| *time = *time / *old * scale);
+            *old = scale;
+        }
+        sites
+    }
+
+    /// The number of axes that are not time.
+    #[inline]
+    pub fn spatial_dimension(&self) -> usize {
+        self.dimension - usize::from(self.time_scale.is_some())
+    }
+
+    /// The sites without their time.
+    pub fn places(&self) -> Self {
+        let axes = self.spatial_dimension();
+        Self::from_checked(
+            self.values.chunks(self.dimension).flat_map(|point| &point[..axes]).copied().collect(),
+            axes,
+        )
     }
 
     /// The number of sites.
@@ -71,7 +113,7 @@ impl Sites {
         for &row in rows {
             values.extend_from_slice(self.point(row));
         }
-        Self { values, dimension: self.dimension }
+        Self { values, ..*self }
     }
 
     /// These sites followed by `other`, which must have the same dimension.
@@ -80,7 +122,7 @@ impl Sites {
             return Err(Error::Columns { expected: self.dimension, found: other.dimension });
         }
         check_count(self.len() + other.len())?;
-        Ok(Self { values: [&self.values[..], &other.values[..]].concat(), dimension: self.dimension })
+        Ok(Self { values: [&self.values[..], &other.values[..]].concat(), ..*self })
     }
 
     /// The Euclidean distance between sites `i` and `j`.
@@ -116,7 +158,7 @@ impl Sites {
 
     /// Wraps row-major values that are derived from checked ones.
     pub(crate) fn from_checked(values: Vec<f64>, dimension: usize) -> Self {
-        Self { values, dimension }
+        Self { values, dimension, time_scale: None }
     }
 
     /// Whether the first three coordinates of every site lie on the sphere of [`Frame::sphere`](crate::Frame::sphere).

@@ -11,7 +11,7 @@ pub const LEVELS: usize = 1_000;
 /// Terms in a formula, and columns in a design matrix.
 pub const COEFFICIENTS: usize = 2_000;
 /// Names, numbers and operators in a formula.
-pub const FORMULA_TOKENS: usize = 2_000;
+pub const FORMULA_TOKENS: usize = 1_000;
 /// Depth of parentheses, calls and operators inside one another in a formula.
 pub const FORMULA_NESTING: usize = 50;
 /// Bytes that a workbook, a Parquet file, GeoJSON or a GeoTIFF unpacks to.

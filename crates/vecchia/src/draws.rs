@@ -43,10 +43,9 @@ impl Kriging<'_> {
             self.trend.covariance[[a, b]] / unit[a] / unit[b]
         });
         let (values, vectors) = symmetric_eigen(correlation.view()).map_err(|_| CovarianceError::Singular)?;
-        let by_trend = multiply(
-            (&kriged.leverage * &unit).view(),
-            (vectors * values.mapv(|v| v.max(0.0).sqrt())).view(),
-        );
+        // The symmetric root does not jump with the signs and the order of the eigenvectors.
+        let root = (&vectors * &values.mapv(|v| v.max(0.0).sqrt())).dot(&vectors.t());
+        let by_trend = multiply((&kriged.leverage * &unit).view(), root.view());
 
         let mut draws = vec![0.0; count * targets.len()];
         draws.par_chunks_mut(targets.len()).enumerate().for_each(|(k, draw)| {

@@ -10,6 +10,7 @@ use crate::support::{Folder, assert_all_near, assert_near, best, each, items, nu
 
 const PARANA: &str = "--formula 'rain ~ east + north' --coords east,north --method exact";
 const CA20: &str = "--formula 'calcium ~ altitude + area' --coords east,north --method exact";
+const RONGELAP: &str = "--formula 'count ~ offset(log(time))' --coords x,y --method exact";
 const LOALOA: &str =
     "--formula 'NO_INF ~ 1' --coords LONGITUDE,LATITUDE --family binomial --trials NO_EXAM --method exact";
 
@@ -81,8 +82,8 @@ const FITS: &[Reference] = &[
     Reference {
         source: "glmmTMB 1.1.5",
         file: "rongelap.csv",
-        model: "--formula 'count ~ offset(log(time))' --coords x,y --family poisson --method exact",
-        options: "--correction none",
+        model: RONGELAP,
+        options: "--family poisson --correction none",
         beta: &[1.821483],
         beta_se: &[],
         others: &[("log_sigma2", 0.2649374), ("log_phi", 151.8641), ("log_tau2", 0.03529585)],
@@ -117,6 +118,26 @@ const FITS: &[Reference] = &[
         beta_se: &[1.378115, 0.04463985, 0.1589259, 0.2039619, 0.02750025, 0.2255236],
         others: &[("log_sigma2", 0.6061202), ("log_phi", 17406.62), ("log_tau2", 0.1919212)],
         loglik: Some(-1180.8715),
+    },
+    Reference {
+        source: "Chung, Ribeiro and Bonat 2020",
+        file: "rongelap.csv",
+        model: RONGELAP,
+        options: "--family tweedie --correction none",
+        beta: &[1.97697],
+        beta_se: &[0.067045],
+        others: &[("log_sigma2", 0.37198), ("log_phi", 312.62), ("log_tau2", 0.77658), ("power", 1.73206)],
+        loglik: None,
+    },
+    Reference {
+        source: "Chung, Ribeiro and Bonat 2020",
+        file: "rongelap.csv",
+        model: RONGELAP,
+        options: "--family tweedie --correction mean",
+        beta: &[1.97568],
+        beta_se: &[0.076975],
+        others: &[("log_sigma2", 0.36268), ("log_phi", 408.57), ("log_tau2", 0.70201), ("power", 1.74721)],
+        loglik: None,
     },
 ];
 
@@ -255,4 +276,28 @@ fn the_joint_fit_of_the_example_approaches_the_exact_one() {
     let [few, default, many] =
         ["--method vecchia --neighbours 10", "", "--method vecchia --neighbours 90"].map(error);
     assert!(default < 0.5 && many < default && default < few, "{few}, {default}, {many}");
+}
+
+/// Bai, Kang and Song (2014) found ρ = 0.54, from 0.43 to 0.64, with region indicators that the file lacks.
+#[test]
+#[ignore = "needs FARMER_DATA"]
+fn a_probit_copula_fits_the_children_of_gambia() {
+    let model = "--formula 'pos ~ I(age/365) + netuse + treated + green + phc' --coords x,y --family binomial --link probit";
+    let fit = Folder::with_copy_of(&data_file("gambia.csv"))
+        .json(&format!("fit data.csv {model} --copula --method jcef --pair-distance 4828"));
+    let rho = parameter(best(&fit), "rho");
+    assert!(
+        best(&fit)["converged"] == true && number(&rho["lower"]) > 0.0 && number(&rho["upper"]) < 1.0,
+        "{rho}"
+    );
+}
+
+#[test]
+#[ignore = "needs FARMER_DATA"]
+fn time_improves_predictions_on_the_sphere() {
+    let folder = Folder::with_copy_of(&data_file("jason3.csv"));
+    let line = "cv data.csv --formula 'windspeed ~ 1' --coords lon,lat --lonlat --method vecchia --folds 2";
+    let [without, with] =
+        ["", "--time time"].map(|time| number(&folder.json(&format!("{line} {time}"))["rmse"]));
+    assert!(with < without, "{with} against {without}");
 }

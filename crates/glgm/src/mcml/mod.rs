@@ -22,6 +22,10 @@ use crate::{Error, GlgmFit};
 
 /// The field is drawn again when the importance weights' effective size falls below this share of the draws.
 const LEAST_EFFECTIVE: f64 = 0.5;
+/// A fit with more draws than this wants its information precise, which uneven weights spoil. It draws once
+/// more at its solution unless their effective share is this large.
+const SPARING: usize = 1000;
+const FINAL_EFFECTIVE: f64 = 0.95;
 const MOST_REDRAWS: usize = 10;
 /// The search stops within a hundredth of a standard error, which is below the Monte Carlo error.
 const TOLERANCE: f64 = 1e-4;
@@ -159,7 +163,9 @@ pub(crate) fn refine(
             Sampled::new(laplace, &at, draws.div_ceil(CHAINS), &mut rng).ok_or(Error::NoMode)?;
         let mut outcome = maximise(&mut sampled, at, TOLERANCE).ok_or(Error::NoMode)?;
         steps += outcome.steps;
-        if outcome.stop != Stop::Untrustworthy || redraws == MOST_REDRAWS {
+        let uneven =
+            redraws == 0 && draws > SPARING && sampled.effective_size() < FINAL_EFFECTIVE * draws as f64;
+        if !(uneven || outcome.stop == Stop::Untrustworthy) || redraws == MOST_REDRAWS {
             outcome.steps = steps;
             return conclude(sampled, &outcome, redraws);
         }

@@ -1,0 +1,98 @@
+//! The data of a study, and its truth.
+
+use std::error::Error;
+
+use farmer::covariance::{Covariance, Kernel, Simulator, Structure};
+use farmer::spatial::Sites;
+use farmer::table::Column;
+use farmer::{Simulation, Table};
+use ndarray::{Array1, Array2};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+type Tables<'a> = Box<dyn Iterator<Item = farmer::Result<Table>> + 'a>;
+
+/// The designs that `farmer simulate` does not make.
+#[derive(Clone, Copy)]
+pub enum Special {
+    /// A 7 × 7 grid at spacing ½ and 30 times, under Cressie and Huang's kernel with these a, b and β.
+    SpaceTime([f64; 3]),
+    /// 10 × 10 clusters of four at unit spacing, with ρ = 0.8 and φ = 1, and a covariate at each level.
+    Clusters { probit: bool },
+}
+
+pub fn tables(
+    simulation: &Simulation,
+    special: Option<Special>,
+    seed: u64,
+) -> Result<Tables<'_>, Box<dyn Error>> {
+    let Some(special) = special else {
+        return Ok(Box::new(simulation.replicates(seed)?.map(|data| data.table())));
+    };
+    let (sites, covariance) = special.field()?;
+    let (simulator, mut rng) = (Simulator::exact(&covariance, &sites)?, ChaCha8Rng::seed_from_u64(seed));
+    Ok(Box::new(std::iter::repeat_with(move || {
+        let axes = ["east", "north", "time"]
+            .into_iter()
+            .zip(sites.points().columns().into_iter().map(|axis| axis.to_owned()).collect::<Vec<_>>());
+        let (mut columns, mut y): (Vec<_>, _) = (axes.collect(), simulator.draw(&mut rng));
+        if let Special::Clusters { probit } = special {
+            let (shared, own) = (
+                Array1::from_shape_simple_fn(100, || rng.random::<f64>()),
+                Array1::from_shape_simple_fn(400, || rng.random::<f64>()),
+            );
+            let shared = Array1::from_shape_fn(400, |i| shared[i / 4]);
+            y = if probit {
+                (y + &shared - &own).mapv(|latent| f64::from(latent > 0.0))
+            } else {
+                y + &shared + &own
+            };
+            columns.extend([("x", shared), ("x2", own)]);
+        }
+        columns.push(("y", y));
+        Ok(Table::from_columns(
+            "the simulation",
+            columns
+                .into_iter()
+                .map(|(name, values)| (name.into(), Column::Numbers(values.to_vec())))
+                .collect(),
+        )?)
+    })))
+}
+
+impl Special {
+    fn field(self) -> Result<(Sites, Covariance), Box<dyn Error>> {
+        let Self::SpaceTime([a, b, interaction]) = self else {
+            let sites =
+                Sites::new(Array2::from_shape_fn((400, 2), |(i, axis)| [i / 4 % 10, i / 40][axis] as f64))?;
+            return Ok((sites, Covariance::new(Structure::new(Kernel::Exponential, 0.8, 1.0), 0.2)));
+        };
+        let point = |(i, axis): (usize, usize)| {
+            1.0 + [0.5 * (i % 7) as f64, 0.5 * (i / 7 % 7) as f64, (i / 49) as f64][axis]
+        };
+        let mut structure = Structure::new(Kernel::CressieHuang, 1.0, b.recip()).with_smoothness(0.5);
+        (structure.time_range, structure.interaction) = (a.recip(), interaction);
+        Ok((
+            Sites::new(Array2::from_shape_fn((49 * 30, 3), point))?.timed(1.0),
+            Covariance::new(structure, 0.0),
+        ))
+    }
+
+    pub fn truth(self) -> Vec<(String, f64)> {
+        let truth = match self {
+            Self::SpaceTime([a, b, interaction]) => {
+                vec![
+                    ("(Intercept)", 0.0),
+                    ("log_sigma2", 0.0),
+                    ("log_a", a.ln()),
+                    ("log_b", b.ln()),
+                    ("log_interaction", interaction.ln()),
+                ]
+            }
+            Self::Clusters { probit } => {
+                vec![("x", 1.0), ("x2", if probit { -1.0 } else { 1.0 }), ("log_phi", 0.0), ("rho", 0.8)]
+            }
+        };
+        truth.into_iter().map(|(name, value)| (name.into(), value)).collect()
+    }
+}
