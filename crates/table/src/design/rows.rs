@@ -33,7 +33,20 @@ impl<'a> Rows<'a> {
     }
 
     /// The value of `expr` in each kept row, with TRUE as 1. Every step must be finite.
-    pub(super) fn evaluate(&self, expr: &Expr) -> Result<Vec<f64>> {
+    pub(super) fn evaluate(&self, mut expr: &Expr) -> Result<Vec<f64>> {
+        // A long sum is as deep as it is long, so its left side is walked and not recursed into.
+        let mut pending = vec![];
+        while let (Expr::Binary(operator, left, right), None) = (expr, expr.text_comparison()) {
+            pending.push((expr, *operator, &**right));
+            expr = left;
+        }
+        let apply = |left, (whole, operator, right): (&Expr, &str, &Expr)| {
+            self.finite(whole, self.binary(operator, left, right)?)
+        };
+        pending.into_iter().rev().try_fold(self.operand(expr)?, apply)
+    }
+
+    fn operand(&self, expr: &Expr) -> Result<Vec<f64>> {
         if let Some((name, text, equal)) = expr.text_comparison() {
             return self.compare_text(name, text, equal);
         }
@@ -45,13 +58,17 @@ impl<'a> Rows<'a> {
             }
             Expr::Group(inner) => self.evaluate(inner)?,
             Expr::Unary(operator, inner) => self.unary(operator, inner)?,
-            Expr::Binary(operator, left, right) => self.binary(operator, left, right)?,
+            Expr::Binary(operator, left, right) => self.binary(operator, self.evaluate(left)?, right)?,
             Expr::Call(name, arguments) if arguments.len() == 2 => {
-                self.binary(name, &arguments[0], &arguments[1])?
+                self.binary(name, self.evaluate(&arguments[0])?, &arguments[1])?
             }
             Expr::Call(name, arguments) => self.unary(name, &arguments[0])?,
             Expr::Text(_) => vec![f64::NAN; self.kept.len()],
         };
+        self.finite(expr, values)
+    }
+
+    fn finite(&self, expr: &Expr, values: Vec<f64>) -> Result<Vec<f64>> {
         match values.iter().position(|value| !value.is_finite()) {
             Some(k) => Err(self.undefined(expr, k)),
             None => Ok(values),
@@ -77,7 +94,7 @@ impl<'a> Rows<'a> {
         Ok(self.evaluate(argument)?.into_iter().map(function).collect())
     }
 
-    fn binary(&self, name: &str, left: &Expr, right: &Expr) -> Result<Vec<f64>> {
+    fn binary(&self, name: &str, left: Vec<f64>, right: &Expr) -> Result<Vec<f64>> {
         let function: fn(f64, f64) -> f64 = match name {
             "+" => |a, b| a + b,
             "-" => |a, b| a - b,
@@ -98,8 +115,7 @@ impl<'a> Rows<'a> {
             }
             _ => |_, _| f64::NAN,
         };
-        let (left, right) = (self.evaluate(left)?, self.evaluate(right)?);
-        Ok(left.into_iter().zip(right).map(|(a, b)| function(a, b)).collect())
+        Ok(left.into_iter().zip(self.evaluate(right)?).map(|(a, b)| function(a, b)).collect())
     }
 
     fn compare_text(&self, name: &str, text: &str, equal: bool) -> Result<Vec<f64>> {
