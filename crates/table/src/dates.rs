@@ -28,6 +28,12 @@ fn days(text: &str, order: DateOrder) -> Option<f64> {
     Some(moment.and_utc().timestamp_micros() as f64 / 86_400e6)
 }
 
+/// A number, or a date that starts with its year, as days since the start of 1970.
+pub fn number_or_days(text: &str) -> Option<f64> {
+    let year_first = text.find(['-', '/', '.']) == Some(4);
+    text.parse().ok().or_else(|| days(text, DateOrder::Dmy).filter(|_| year_first))
+}
+
 impl Table {
     /// As [`numbers`](Self::numbers), but a column of dates is read as days since the start of 1970.
     ///

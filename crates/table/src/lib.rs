@@ -13,6 +13,7 @@ mod read;
 mod table;
 
 pub use column::Column;
+pub use dates::number_or_days;
 pub use design::{Design, Frame};
 pub use error::{Error, Place, Result};
 pub use formula::Formula;

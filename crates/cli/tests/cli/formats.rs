@@ -135,6 +135,9 @@ fn every_other_format_gives_the_same_fit_and_predictions() {
         "zstd.parquet",
         "points.json",
         "points.gz",
+        "book.xlsx --decimal comma",
+        "snappy.parquet --decimal comma",
+        "points.json --decimal comma",
     ] {
         assert_alike(&folder.json(&format!("fit {file} {SOIL}")), &expected, file);
         assert_alike(&folder.json(&format!("fit {file} {IN_TIME}")), &in_time, file);

@@ -59,26 +59,34 @@ impl Terms {
         match expr {
             Expr::Group(inner) | Expr::Unary("+", inner) => self.expand(inner, role),
             Expr::Unary("-", inner) => self.expand(inner, role.negated()).map(|_| Vec::new()),
-            Expr::Binary("+", left, right) => {
-                distinct(self.expand(left, role)?.into_iter().chain(self.expand(right, role)?))
-            }
-            Expr::Binary("-", left, right) => {
-                let mut terms = self.expand(left, role)?;
-                let removed: HashSet<Term> = self.expand(right, role.negated())?.into_iter().collect();
-                terms.retain(|term| !removed.contains(term));
-                Ok(terms)
-            }
-            Expr::Binary(operator @ (":" | "*" | "/"), left, right) => {
-                let (left, right) = (self.expand(left, Role::Crossed)?, self.expand(right, Role::Crossed)?);
-                match *operator {
-                    ":" => cross(&left, &right),
-                    "*" => distinct([left.clone(), right.clone(), cross(&left, &right)?].concat()),
-                    _ => distinct([left.clone(), cross(&[left.concat()], &right)?].concat()),
-                }
-            }
+            Expr::Binary("+" | "-" | ":" | "*" | "/", ..) => self.chain(expr, role),
             Expr::Binary("^", base, power) => self.power(expr, base, power),
             _ => self.leaf(expr, role),
         }
+    }
+
+    /// Operators from left to right, in a loop, since a long sum would exhaust the stack.
+    fn chain(&mut self, mut expr: &Expr, mut role: Role) -> Result<Vec<Term>> {
+        let mut steps = vec![];
+        while let Expr::Binary(operator @ ("+" | "-" | ":" | "*" | "/"), left, right) = expr {
+            role = if matches!(*operator, "+" | "-") { role } else { Role::Crossed };
+            steps.push((*operator, right, if *operator == "-" { role.negated() } else { role }));
+            expr = left;
+        }
+        let first = self.expand(expr, role)?;
+        steps.into_iter().rev().try_fold(first, |left, (operator, right, role)| {
+            let right = self.expand(right, role)?;
+            match operator {
+                "+" => distinct(left.into_iter().chain(right)),
+                "-" => {
+                    let removed: HashSet<Term> = right.into_iter().collect();
+                    Ok(left.into_iter().filter(|term| !removed.contains(term)).collect())
+                }
+                ":" => cross(&left, &right),
+                "*" => distinct([left.clone(), right.clone(), cross(&left, &right)?].concat()),
+                _ => distinct([left.clone(), cross(&[left.concat()], &right)?].concat()),
+            }
+        })
     }
 
     /// `(a + b + c)^2`: every interaction up to that order.

@@ -53,20 +53,34 @@ impl<R: Read> Reader<R> {
         let Self { mut text, mut lines_before, mut rules } = self;
         let mut whole = rules.empty_piece();
         let batch = (4 * rayon::current_num_threads()).min(64);
-        let mut blocks: Vec<Block> = (0..batch).map(|_| Block::default()).collect();
+        let [mut blocks, mut next] =
+            [(); 2].map(|()| (0..batch).map(|_| Block::default()).collect::<Vec<_>>());
         let mut pieces: Vec<Piece> = (0..batch).map(|_| rules.empty_piece()).collect();
+        let mut refill = |blocks: &mut [Block]| {
+            let each =
+                |block: &mut Block| block.refill(&mut text, lines_before).map(|lines| lines_before += lines);
+            blocks.iter_mut().try_for_each(each).map_err(|cause| io_error(&rules.source, cause))
+        };
+        refill(&mut next)?;
         let mut parsed = batch;
         while parsed == batch {
-            for block in &mut blocks {
-                lines_before +=
-                    block.refill(&mut text, lines_before).map_err(|cause| io_error(&rules.source, cause))?;
-            }
-            let alone: Vec<bool> =
-                blocks.par_iter().zip(&mut pieces).map(|(block, piece)| block.parse(&rules, piece)).collect();
-            parsed = alone.iter().take_while(|&&alone| alone).count();
-            append(&mut whole, &pieces[..parsed]);
+            std::mem::swap(&mut blocks, &mut next);
+            // This thread reads the next blocks while the others start on these.
+            rayon::in_place_scope(|scope| {
+                scope.spawn(|_| {
+                    let alone: Vec<bool> = blocks
+                        .par_iter()
+                        .zip(&mut pieces)
+                        .map(|(block, piece)| block.parse(&rules, piece))
+                        .collect();
+                    parsed = alone.iter().take_while(|&&alone| alone).count();
+                    append(&mut whole, &pieces[..parsed]);
+                });
+                refill(&mut next)
+            })?;
         }
-        let unparsed: Vec<u8> = blocks[parsed..].iter().flat_map(|block| &block.text).copied().collect();
+        let unparsed: Vec<u8> =
+            blocks[parsed..].iter().chain(&next).flat_map(|block| &block.text).copied().collect();
         let rest = Cursor::new(unparsed).chain(text);
         let mut records = Records::new(rest, rules.layout.delimiter, blocks[parsed].lines_before);
         rules.fill(&mut whole, &mut records, usize::MAX, None)?;

@@ -65,7 +65,7 @@ pub(super) fn convert(bytes: Vec<u8>, request: Request) -> Converted<Vec<u8>> {
             Value::Null => "NA".into(),
             Value::Bool(truth) => truth.to_string().to_uppercase(),
             Value::String(text) => text.clone(),
-            other => other.to_string(),
+            other => request.typed(other.to_string()),
         }))?;
     }
     text.finish()

@@ -78,7 +78,7 @@ pub(super) fn convert(bytes: Vec<u8>, request: Request) -> Converted<Vec<u8>> {
         let [x, y] = axes.map(|[origin, by_column, by_row]| origin + column * by_column + row * by_row);
         text.row(
             [x, y, if value == nodata { f64::NAN } else { offset + scale * value }]
-                .map(|number| format!("{number:?}")),
+                .map(|number| request.typed(format!("{number:?}"))),
         )?;
     }
     text.finish()

@@ -8,7 +8,7 @@ mod workbook;
 
 use std::io::{Cursor, Read};
 
-use super::{Delimiter, ReadOptions, Reader, io_error};
+use super::{Decimal, Delimiter, ReadOptions, Reader, io_error};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::names::resolve;
@@ -35,6 +35,12 @@ struct Request<'a> {
 impl Request<'_> {
     fn wants(&self, name: &str) -> bool {
         self.wanted.unwrap_or_default().iter().any(|wanted| wanted.eq_ignore_ascii_case(name))
+    }
+
+    /// The text of a cell that is not text. A number takes the decimal mark that the text will be read with.
+    fn typed(&self, text: String) -> String {
+        let comma = self.options.decimal == Some(Decimal::Comma) && text.parse::<f64>().is_ok();
+        if comma { text.replace('.', ",") } else { text }
     }
 
     /// Names for coordinates that the file itself does not name: a usual pair that is asked for, or

@@ -8,7 +8,7 @@ use parquet::record::Field;
 use super::{Converted, Request, Text, damaged, too_large};
 use crate::limits;
 
-pub(super) fn convert(bytes: Vec<u8>, _: Request) -> Converted<Vec<u8>> {
+pub(super) fn convert(bytes: Vec<u8>, request: Request) -> Converted<Vec<u8>> {
     let unreadable = |cause| damaged("Parquet", cause);
     let file = SerializedFileReader::new(bytes::Bytes::from(bytes)).map_err(unreadable)?;
     let (about, mut text) = (file.metadata(), Text::new());
@@ -31,13 +31,13 @@ pub(super) fn convert(bytes: Vec<u8>, _: Request) -> Converted<Vec<u8>> {
         text.row(
             row.get_column_iter()
                 .zip(&nanoseconds)
-                .map(|((_, field), &nanoseconds)| spelt(field, nanoseconds)),
+                .map(|((_, field), &nanoseconds)| spelt(request, field, nanoseconds)),
         )?;
     }
     text.finish()
 }
 
-fn spelt(field: &Field, nanoseconds: bool) -> String {
+fn spelt(request: Request, field: &Field, nanoseconds: bool) -> String {
     let moment = |micros: i64, format: &str| {
         DateTime::from_timestamp_micros(micros)
             .map_or("out of range".into(), |moment| moment.format(format).to_string())
@@ -46,8 +46,8 @@ fn spelt(field: &Field, nanoseconds: bool) -> String {
     match field {
         Field::Str(text) => text.clone(),
         Field::Bool(truth) => truth.to_string().to_uppercase(),
-        Field::Float(value) => format!("{value:?}"),
-        Field::Double(value) => format!("{value:?}"),
+        Field::Float(value) => request.typed(format!("{value:?}")),
+        Field::Double(value) => request.typed(format!("{value:?}")),
         Field::Date(days) => moment(i64::from(*days).saturating_mul(86_400_000_000), "%Y-%m-%d"),
         Field::TimestampMillis(millis) => stamp(millis.saturating_mul(1000)),
         Field::TimestampMicros(micros) => stamp(*micros),
@@ -55,6 +55,6 @@ fn spelt(field: &Field, nanoseconds: bool) -> String {
         Field::Null | Field::Bytes(_) | Field::Group(_) | Field::ListInternal(_) | Field::MapInternal(_) => {
             "NA".into()
         }
-        other => other.to_string(),
+        other => request.typed(other.to_string()),
     }
 }

@@ -24,11 +24,11 @@ pub(super) fn convert(bytes: Vec<u8>, request: Request) -> Converted<Vec<u8>> {
     if let Some(asked) = &request.options.sheet {
         let found = names.iter().find(|name| name.trim().eq_ignore_ascii_case(asked.trim()));
         let name = found.ok_or(format!("has no sheet `{asked}`; its sheets are {}", list(&names, '`')))?;
-        return sheet(&mut workbook, name);
+        return sheet(request, &mut workbook, name);
     }
     let (mut fitting, mut largest, options) = (vec![], vec![], as_text(request.options, true));
     for name in &names {
-        let text = sheet(&mut workbook, name)?;
+        let text = sheet(request, &mut workbook, name)?;
         if Reader::new(&text[..], request.source, &options, request.wanted).is_ok() {
             fitting.push((name.clone(), text));
         } else if text.len() > largest.len() {
@@ -46,7 +46,7 @@ pub(super) fn convert(bytes: Vec<u8>, request: Request) -> Converted<Vec<u8>> {
     Ok(fitting.pop().map_or(largest, |(_, text)| text))
 }
 
-fn sheet(workbook: &mut Sheets<Cursor<&[u8]>>, name: &str) -> Converted<Vec<u8>> {
+fn sheet(request: Request, workbook: &mut Sheets<Cursor<&[u8]>>, name: &str) -> Converted<Vec<u8>> {
     let mut cells: Vec<((u32, u32), String)> = vec![];
     if let Sheets::Xlsx(workbook) = workbook {
         // Cell by cell, since one stray cell in a far corner makes the sheet's rectangle enormous.
@@ -55,13 +55,15 @@ fn sheet(workbook: &mut Sheets<Cursor<&[u8]>>, name: &str) -> Converted<Vec<u8>>
             other => other.map_err(unreadable)?,
         };
         while let Some(cell) = reader.next_cell().map_err(unreadable)? {
-            cells.push((cell.get_position(), spelt(&cell.get_value().clone().into())));
+            cells.push((cell.get_position(), spelt(request, &cell.get_value().clone().into())));
         }
     } else {
         let range = workbook.worksheet_range(name).map_err(unreadable)?;
         let (top, left) = range.start().unwrap_or_default();
         cells.extend(
-            range.used_cells().map(|(i, j, value)| ((top + i as u32, left + j as u32), spelt(value))),
+            range
+                .used_cells()
+                .map(|(i, j, value)| ((top + i as u32, left + j as u32), spelt(request, value))),
         );
     }
     cells.retain(|(_, text)| !text.is_empty());
@@ -83,7 +85,7 @@ fn sheet(workbook: &mut Sheets<Cursor<&[u8]>>, name: &str) -> Converted<Vec<u8>>
     text.finish()
 }
 
-fn spelt(value: &Data) -> String {
+fn spelt(request: Request, value: &Data) -> String {
     match value {
         Data::Bool(truth) => truth.to_string().to_uppercase(),
         Data::DateTime(moment) if moment.is_datetime() => match moment.to_ymd_hms_milli() {
@@ -92,6 +94,11 @@ fn spelt(value: &Data) -> String {
                 format!("{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}.{milli:03}")
             }
         },
-        other => other.to_string(),
+        Data::String(text) => text.clone(),
+        // A fourth decimal, since 3.625 could be thousands beside text with decimal commas.
+        Data::Float(value) if value.to_string().split_once('.').is_some_and(|(_, part)| part.len() == 3) => {
+            request.typed(format!("{value}0"))
+        }
+        other => request.typed(other.to_string()),
     }
 }
