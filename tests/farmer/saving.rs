@@ -51,3 +51,20 @@ fn no_truncation_or_changed_bit_goes_unnoticed() {
         }
     }
 }
+
+/// A file of each format version, with what it predicted when it was written.
+#[test]
+fn models_of_every_format_version_open_and_predict_as_they_did() {
+    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/models");
+    let model = Model::load(folder.join("format-1.farmer")).unwrap();
+    assert_eq!(
+        (model.fit().n, model.fit().blocks.len(), model.fit().recommended.as_str()),
+        (200, 4, "joint")
+    );
+    assert_eq!(model.fit().estimates.keys().collect::<Vec<_>>(), ["bar", "fem", "joint", "rem"]);
+    let then = farmer::Table::read(folder.join("format-1.csv"), &Default::default(), None).unwrap();
+    let now = model.predictor(&Default::default()).unwrap().predict(&then).unwrap();
+    for (name, found) in [("mean", now.mean), ("sd", now.sd)] {
+        assert!((found - then.numbers(name).unwrap()).iter().all(|change| change.abs() < 1e-6), "{name}");
+    }
+}
