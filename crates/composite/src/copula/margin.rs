@@ -78,9 +78,14 @@ impl Margin {
     /// The discrete response whose interval holds the latent `z`.
     pub(super) fn response(self, z: f64, eta: f64) -> f64 {
         let holds = |count: f64| self.below(count, eta)[1] <= normal(-z);
-        let (mut low, mut high) = (-1.0, 0.0);
+        let mean = if self == Self::Poisson { eta.clamp(-FAR, FAR).exp() } else { 0.0 };
+        let guess = if mean > 10.0 { (mean + z * mean.sqrt() + z * z / 6.0).round().max(0.0) } else { 0.0 };
+        let (mut low, mut high) = (guess - 1.0, guess);
         while !holds(high) {
-            (low, high) = (high, 2.0 * high + 1.0);
+            (low, high) = (high, high + 2.0 * (high - low));
+        }
+        while low >= 0.0 && holds(low) {
+            (low, high) = ((low - 2.0 * (high - low)).max(-1.0), low);
         }
         while high - low > 1.0 {
             let middle = f64::midpoint(low, high).floor();
@@ -141,6 +146,15 @@ impl Interval {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_large_count_has_the_interval_of_its_latent_value() {
+        for (z, eta) in [(-4.0, 2.5), (-1.0, 5.0), (0.3, 9.0), (3.5, 4.0)] {
+            let [(lower, _), (upper, _)] =
+                Margin::Poisson.interval(Margin::Poisson.response(z, eta), eta).ends;
+            assert!(lower < z && z <= upper, "{lower} {z} {upper}");
+        }
+    }
 
     #[test]
     fn a_pair_has_the_probability_of_its_rectangle_and_its_derivatives() {

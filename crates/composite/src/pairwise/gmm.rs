@@ -12,6 +12,9 @@ use crate::{Error, TOLERANCE};
 /// Combinations of the scaled scores with less variance than this are taken as exact, and left out.
 const COLLINEAR: f64 = 1e-7;
 
+/// The weighted equations are solved to a hundredth of a standard error.
+const WEIGHTED_TOLERANCE: f64 = 1e-4;
+
 /// Sums over the pairs at one point. Scores and information have the group as their first index.
 #[derive(Debug, Clone)]
 pub(crate) struct Totals {
@@ -52,24 +55,38 @@ pub(crate) trait PairModel {
     fn totals(&self, at: &Array1<f64>) -> Option<Totals>;
 }
 
-/// The summed scores, or with `weights` any linear combinations of the stacked ones.
+/// The summed scores, or else fixed linear `combinations` of the stacked ones with a fixed curvature.
 struct Equations<'a, M> {
     model: &'a M,
-    weights: Option<&'a Array2<f64>>,
+    combinations: Option<&'a Array2<f64>>,
     curvature: Array2<f64>,
+    /// The first point after the start, and the sums at the last.
+    first_step: Option<Array1<f64>>,
+    last: Option<Totals>,
+}
+
+impl<'a, M: PairModel> Equations<'a, M> {
+    fn new(model: &'a M, combinations: Option<&'a Array2<f64>>, curvature: Array2<f64>) -> Self {
+        Self { model, combinations, curvature, first_step: None, last: None }
+    }
+
+    fn solve(&mut self, from: Array1<f64>, tolerance: f64) -> Result<(Outcome, Totals), Error> {
+        maximise(self, from, tolerance).zip(self.last.take()).ok_or(Error::Singular)
+    }
 }
 
 impl<M: PairModel> Objective for Equations<'_, M> {
     fn evaluate(&mut self, at: Array1<f64>) -> Option<Point> {
         let totals = self.model.totals(&at)?;
-        let Some(weights) = self.weights else {
+        if self.last.is_some() {
+            self.first_step.get_or_insert_with(|| at.clone());
+        }
+        let totals = self.last.insert(totals);
+        let Some(combinations) = self.combinations else {
             self.curvature = totals.information.sum_axis(Axis(0));
             return Some(Point::new(at, totals.value, totals.scores.sum_axis(Axis(0))));
         };
-        let (sensitivity, stacked) = (totals.sensitivity(), totals.scores.into_flat());
-        let combinations = sensitivity.t().dot(weights);
-        self.curvature = combinations.dot(&sensitivity);
-        let mut point = Point::new(at, 0.0, combinations.dot(&stacked));
+        let mut point = Point::new(at, 0.0, combinations.dot(&totals.scores.flatten()));
         point.adjustment = point.score.clone();
         Some(point)
     }
@@ -123,15 +140,10 @@ pub(crate) fn solve(
             "these lags leave no {name} pairs; raise --pair-distance or --pair-lag{remedy}"
         )));
     }
-    let search = |weights: Option<&Array2<f64>>, from: Array1<f64>| -> Result<(Outcome, Totals), Error> {
-        let outcome =
-            maximise(&mut Equations { model, weights, curvature: Default::default() }, from, TOLERANCE)
-                .ok_or(Error::Singular)?;
-        let totals = model.totals(&outcome.point.at).ok_or(Error::Singular)?;
-        Ok((outcome, totals))
-    };
-    let (size, (mut outcome, mut totals)) = (start.len(), search(None, start)?);
+    let (size, (mut outcome, mut totals)) =
+        (start.len(), Equations::new(model, None, Default::default()).solve(start, TOLERANCE)?);
     let (rows, worth) = replicate(&outcome.point.at)?;
+    let sensitivity = totals.sensitivity();
     let (covariance, mut inflation, mut test) = (mean_square(&rows), 1.0, None);
     let mut combinations = Array2::from_shape_fn((size, rows.ncols()), |(j, k)| f64::from(k % size == j));
     if let Some(scales) = scales {
@@ -142,13 +154,26 @@ pub(crate) fn solve(
             )));
         }
         let scale = Array1::from_shape_fn(rows.ncols(), |k| scales[k / size]);
-        let weights = &inverse * &scale * scale.view().insert_axis(Axis(1));
+        // Near-cancellations among the scores hold only at the point where they were seen. A ridge as
+        // large as the sampling error of the correlations keeps the weights from leaning on them.
+        let ridge = Array2::from_diag(&covariance.diag()) * (rank as f64 / worth);
+        let steady = inverse_and_rank(&(&covariance + ridge))?.0;
+        let weights = &steady * &scale * scale.view().insert_axis(Axis(1));
         // On the scale of an information matrix, so that the search's tolerance means what it should.
-        let sensitivity = totals.sensitivity();
         let level = |weights: &Array2<f64>| sensitivity.t().dot(weights).dot(&sensitivity).diag().sum();
-        let weights = &weights * (level(&inverse) / level(&weights));
-        (outcome, totals) = search(Some(&weights), outcome.point.at)?;
-        combinations = totals.sensitivity().t().dot(&weights);
+        combinations = sensitivity.t().dot(&weights) * (level(&steady) / level(&weights));
+        let mut equations = Equations::new(model, Some(&combinations), combinations.dot(&sensitivity));
+        let (found, there) = equations.solve(outcome.point.at.clone(), WEIGHTED_TOLERANCE)?;
+        outcome.steps += found.steps;
+        // Weakly identified equations may have no root nearby. One scoring step from wcl has the same limit in large samples.
+        let is_root = |first: &Array1<f64>| {
+            let further = &found.point.at - first;
+            found.stop == Stop::Converged && further.dot(&equations.curvature.dot(&further)) < size as f64
+        };
+        (outcome.point.at, totals) = match equations.first_step.clone().filter(|first| !is_root(first)) {
+            Some(at) => (at.clone(), model.totals(&at).ok_or(Error::Singular)?),
+            None => (found.point.at, there),
+        };
         // Weights that were themselves estimated make the estimate vary more than they show.
         let df = rank.saturating_sub(size);
         inflation = (worth / (worth - df as f64)).powi(2);
@@ -164,7 +189,7 @@ pub(crate) fn solve(
             p_value: gamma_ur(df as f64 / 2.0, statistic / 2.0),
         });
     }
-    let influence = invert(&combinations.dot(&totals.sensitivity()))?.dot(&combinations);
+    let influence = invert(&combinations.dot(&sensitivity))?.dot(&combinations);
     let variance = influence.dot(&covariance).dot(&influence.t()) * inflation;
     Ok(Solved {
         at: outcome.point.at,
