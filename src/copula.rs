@@ -5,7 +5,9 @@ use farmer_composite::copula::{Clustered, Margin};
 use farmer_composite::{Pairs, Pairwise};
 
 use crate::fit::{Whole, estimate_of};
-use crate::{Error, Family, Fit, Fitted, Link, Method, Options, Problem, Progress, Result, warnings};
+use crate::{
+    Error, Family, Fit, Fitted, Link, Method, Options, Problem, Progress, Result, significant, warnings,
+};
 
 /// A model fails the over-identification test at this level.
 const LEVEL: f64 = 0.01;
@@ -23,6 +25,20 @@ impl Options {
 pub(crate) fn disagreement(pairs: &Pairs) -> Option<String> {
     let said = "the groups of pairs disagree by more than chance, so the covariance model is likely wrong";
     pairs.overidentification.filter(|test| test.p_value < LEVEL).map(|_| said.into())
+}
+
+/// Whether counts vary more than Poisson margins allow.
+fn overdispersion(problem: &Problem, whole: &Whole) -> Option<String> {
+    let rows = &problem.rows;
+    let means = (rows.matrix.dot(&whole.coefficients) + &rows.offset).exp();
+    let dispersion = ((&rows.response - &means).powi(2) / &means).mean()?;
+    (dispersion > 1.5).then(|| {
+        format!(
+            "the counts vary {} times as much as Poisson ones, so the standard errors are too small; leave out --copula, \
+             and use --fitter gee or --family tweedie",
+            significant(dispersion, 2)
+        )
+    })
 }
 
 pub(crate) fn fit(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
@@ -60,7 +76,10 @@ pub(crate) fn fit(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
         Fit::new(names.collect(), options.lonlat, problem.len()),
         Whole { coefficients: found.coefficients, covariance: found.covariance, block: found.block },
     );
-    let estimate = estimate_of(&fit.names, &whole)?;
+    let mut estimate = estimate_of(&fit.names, &whole)?;
+    if let Some(rho) = estimate.parameters.last_mut() {
+        (rho.lower, rho.upper) = (rho.lower.map(|end| end.max(0.0)), rho.upper.map(|end| end.min(1.0)));
+    }
     let mut said =
         warnings::of_whole(&estimate, &whole, &Specification::fixed(whole.covariance.clone()), 0.0);
     let [.., range, rho] = &estimate.parameters[..] else {
@@ -75,6 +94,7 @@ pub(crate) fn fit(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
             .is_none_or(|se| se > 2.0)
             .then(|| "the data barely identify phi; try another --pair-distance".into()),
     );
+    said.extend(overdispersion(problem, &whole).filter(|_| margin == Margin::Poisson));
     fit.warnings = said
         .into_iter()
         .chain(disagreement(&found.pairs))

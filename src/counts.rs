@@ -2,9 +2,10 @@
 
 use farmer_blockfit::{BlockFitter, Specification, Status};
 use farmer_glgm::{Counts, DenseWorkspace, Distribution, Fitter, GlgmFit, GlgmFitter};
+use farmer_linalg::pseudo_inverse;
 use farmer_spatial::{Partition, Sites};
 use farmer_vecchia::{Conditioning, Observations};
-use ndarray::Array2;
+use ndarray::{Array2, Axis};
 
 use crate::blocks::refit_blocks;
 use crate::fit::{Fitting, Start, Whole};
@@ -182,6 +183,13 @@ pub(crate) fn conditional(
     fitted.coefficient_covariance.iter_mut().flatten().for_each(|entry| *entry *= (factor * logit).powi(2));
     if problem.design.formula().has_intercept() {
         fitted.coefficients[0] += shift;
+    } else {
+        // The constant, as a combination of the columns.
+        let design = &problem.rows.matrix;
+        let inverse = pseudo_inverse(design.t().dot(design).view(), 1e-13)
+            .map_err(|error| Error::NoFit(error.to_string()))?;
+        let constant = inverse.dot(&design.sum_axis(Axis(0)));
+        fitted.coefficients.iter_mut().zip(constant).for_each(|(own, share)| *own += shift * share);
     }
     Ok(fitted)
 }

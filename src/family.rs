@@ -79,6 +79,10 @@ impl Options {
         };
         Err(Error::Input(if let Some(option) = self.against_copula() {
             format!("{option} does not apply to --copula; leave out one or the other")
+        } else if self.fix.contains_key("power") && self.start.contains_key("power") {
+            "--start: power is not estimated, so it cannot have a starting value".into()
+        } else if lattice && self.distant_neighbours > 0 {
+            "--distant-neighbours does not apply to --family autologistic; leave it out".into()
         } else if self.cluster.is_some() && !self.copula {
             "--cluster needs --copula".into()
         } else if self.trials.is_some() && family != Family::Binomial {

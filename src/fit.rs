@@ -87,6 +87,7 @@ fn with_field(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
         .and_then(|best| best.parameters.last()?.estimate)
         .filter(|_| problem.options.family == Family::Tweedie);
     fit.model.iter_mut().for_each(|model| model.power = model.power.or(power));
+    fit.warnings.extend(warnings::of_neighbours(&problem.options, &fit));
     fit.warnings.splice(..0, family.warnings(&fit.recommended)?);
     Ok(fit)
 }
@@ -123,15 +124,23 @@ impl Run<'_> {
             (alternatives::fit(self.problem, self.specification, method, self.progress)?, self.empty()?);
         fit.estimates.extend(found.others);
         fit.pairs = found.pairs;
+        if matches!(method, Method::Rsa | Method::Wcl | Method::Jcef)
+            && self.family.locations().len() < self.problem.len()
+        {
+            fit.warnings.push(format!("{method}: rows at one location enter through their mean, so --method farmer would find tau2 more precisely"));
+        }
         fit.warnings.extend(found.warnings.iter().map(|warning| format!("{method}: {warning}")));
         self.adopt(&mut fit, &method.to_string(), found.estimate, found.whole, None)?;
         Ok(fit)
     }
 
+    /// The joint fit would estimate another β than the population-averaged one of GEE and Tweedie.
+    fn is_marginal(&self) -> bool {
+        self.problem.options.fitter == Some(Fitter::Gee) || self.problem.options.family == Family::Tweedie
+    }
+
     fn farmer(&self) -> Result<Fit> {
-        // The joint fit would estimate another β than the population-averaged one of GEE and Tweedie.
-        let marginal = self.problem.options.fitter == Some(Fitter::Gee)
-            || self.problem.options.family == Family::Tweedie;
+        let marginal = self.is_marginal();
         let wanted = !self.problem.options.no_joint && !marginal;
         // The ordering has a serial part, which the blocks hide.
         let (pooled, conditioning) =
@@ -184,6 +193,8 @@ impl Run<'_> {
             pooling.shac.bandwidth.or(Some(default_bandwidth(set.centroids()?.view(), reach)));
         let mut fit = combine(set, &pooling)?;
         fit.warnings.extend(warnings::of_reach(reach, partition.spacing()));
+        fit.warnings
+            .extend(warnings::of_empty_blocks(self.problem, &partition).filter(|_| self.is_marginal()));
 
         let rem = &fit.estimates["rem"];
         let coefficients = |estimate: &Estimate| -> Vec<f64> {

@@ -141,6 +141,9 @@ impl Options {
         {
             return refuse(format!("--correction {correction}"), "leave it out".into());
         }
+        if self.copula && !methods.iter().all(|method| matches!(method, Wcl | Jcef)) {
+            return refuse("--copula".into(), "only wcl and jcef fit that model".into());
+        }
         if self.family != Family::Gaussian
             && !self.copula
             && !methods.iter().all(|method| matches!(method, Farmer | Exact | Vecchia))

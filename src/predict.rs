@@ -155,6 +155,19 @@ impl Predictor<'_> {
         self.at(&targets, rows)
     }
 
+    /// What is suspicious about a table of targets.
+    pub fn warnings(&self, table: &Table) -> Vec<String> {
+        let header = &self.model.header;
+        let far = header.options.time.iter().zip(header.bounds.last()).filter(|(name, [first, last])| {
+            let is_far = |time: &f64| (first - time).max(time - last) > 10.0 * (last - first);
+            table.numbers_or_days(name).is_ok_and(|times| times.iter().any(is_far))
+        });
+        far.map(|(name, _)| {
+            format!("some values of `{name}` are far beyond the times of the data; if those were dates, write these as 2024-01-31")
+        })
+        .collect()
+    }
+
     /// Predicts every cell of a [grid](Model::grid). If the formula needs more than coordinates, all
     /// its columns are held at their means over the locations, with no offset, and the flag is set.
     pub fn predict_grid(&self, shape: [usize; 2], bounds: [[f64; 2]; 2]) -> Result<(Predictions, bool)> {
@@ -211,8 +224,10 @@ impl Predictor<'_> {
         for (((_, row), value), error) in
             draws.indexed_iter_mut().zip(Distribution::<f64>::sample_iter(StandardNormal, rng))
         {
-            *value =
-                self.scale.apply(self.restore(linear.as_ref(), &targets, row, *value + deviation * error));
+            *value = self
+                .scale
+                .apply(self.restore(linear.as_ref(), &targets, row, *value + deviation * error))
+                .max(self.least());
         }
         Ok(draws)
     }
@@ -235,6 +250,12 @@ impl Predictor<'_> {
             Some(linear) => linear.restore(row, value),
             None => value + if self.design.formula().has_offset() { targets.offset[row] } else { 0.0 },
         }
+    }
+
+    /// The smallest value of the response. Two moments know nothing of the bound that a log link implies.
+    fn least(&self) -> f64 {
+        let bounded = self.model.options().family == Family::Tweedie && self.model.fitted().link == Link::Log;
+        if bounded { 0.0 } else { f64::MIN }
     }
 
     /// The variance that the target has beyond the signal's.
@@ -273,13 +294,12 @@ impl Predictor<'_> {
                 "a prediction overflows; check the targets for absurdly large covariates",
             ));
         }
+        let least = self.least();
         let above = |threshold: f64| {
-            Zip::from(&centre)
-                .and(&spread)
-                .map_collect(|&centre, &sd| self.scale.exceedance(centre, sd, threshold))
+            Zip::from(&centre).and(&spread).map_collect(|&centre, &sd| {
+                if threshold < least { 1.0 } else { self.scale.exceedance(centre, sd, threshold) }
+            })
         };
-        // Two moments know nothing of the bound that a log link implies.
-        let least = if linear.is_some() && self.model.fitted().link == Link::Log { 0.0 } else { f64::MIN };
         let [mean, sd, lower, upper] =
             [0, 1, 2, 3].map(|k| described.iter().map(|row| row[k].max(least)).collect());
         Ok(Predictions { rows, mean, sd, lower, upper, p_exceeds: self.options.exceeds.map(above) })

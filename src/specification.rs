@@ -21,7 +21,10 @@ impl Options {
             )));
         }
         if self.smoothness.is_some() && self.kernel.iter().all(|kernel| kernel.max_smoothness().is_none()) {
-            return Err(Error::input("--smoothness needs --kernel matern or --kernel powered-exponential"));
+            return Err(Error::input(match self.time {
+                Some(_) => "--smoothness needs --kernel matern-spacetime or --kernel cressie-huang",
+                None => "--smoothness needs --kernel matern or --kernel powered-exponential",
+            }));
         }
         let structure = |(kernel, usual): (Kernel, f64)| {
             let mut structure = Structure::new(kernel, 1.0, 1.0).with_smoothness(match self.smoothness {
@@ -46,7 +49,8 @@ impl Options {
 
         let find = |option: &str, name: &str| {
             parameters.iter().copied().find(|parameter| parameter.name() == name).ok_or_else(|| {
-                let known: Vec<String> = parameters.iter().map(|parameter| parameter.name()).collect();
+                let known: Vec<String> =
+                    parameters.iter().map(|parameter| self.shown(parameter.name())).collect();
                 Error::Input(format!(
                     "{option}: this model has no parameter `{name}`; it has {}",
                     known.join(", ")

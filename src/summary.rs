@@ -14,11 +14,12 @@ impl Fit {
         };
         let kernels: Vec<&str> =
             model.covariance.structures.iter().map(|structure| structure.kernel.name()).collect();
+        let has_likelihood = !matches!(self.recommended.as_str(), "wls" | "wcl" | "jcef" | "rsa");
         let correction = match (model.correction, model.family == Family::Gaussian) {
             (Correction::Mean, true) => "mean bias correction (REML)".into(),
             (Correction::Mean, false) => "mean bias correction".into(),
-            (Correction::None, true) => "maximum likelihood".into(),
-            (Correction::None, false) => "no bias correction".into(),
+            (Correction::None, true) if has_likelihood => "maximum likelihood".into(),
+            (Correction::None, _) => "no bias correction".into(),
             (other, _) => format!("{other} correction"),
         };
         writeln!(f, "Model  {}", model.formula)?;

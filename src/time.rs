@@ -51,6 +51,14 @@ impl Options {
         self.kernel.iter().map(kernel).collect()
     }
 
+    /// A parameter of the search, under the name that the user knows.
+    pub(crate) fn shown(&self, name: String) -> String {
+        let reciprocal = RECIPROCALS
+            .into_iter()
+            .find(|(_, searched)| *searched == name && self.kernel == [Kernel::CressieHuang]);
+        reciprocal.map_or(name, |(shown, _)| shown.into())
+    }
+
     /// A value of `--fix` or `--start`, under the name that the search knows.
     pub(crate) fn searched<'a>(&self, name: &'a str, value: f64) -> (&'a str, f64) {
         let reciprocal = RECIPROCALS

@@ -2,9 +2,10 @@
 
 use farmer_blockfit::{Specification, Status};
 use farmer_covariance::Parameter;
+use farmer_spatial::Partition;
 
 use crate::fit::Whole;
-use crate::{Estimate, Fit, Problem, significant};
+use crate::{Estimate, Fit, Options, Problem, significant};
 
 /// Pooled estimates are suspect once this share of the blocks is in trouble.
 const MANY: f64 = 0.05;
@@ -71,6 +72,30 @@ pub(crate) fn of_blocks(fit: &Fit) -> Vec<String> {
     warnings
 }
 
+/// Whether some blocks have no events, which a population-averaged model cannot weigh.
+pub(crate) fn of_empty_blocks(problem: &Problem, partition: &Partition) -> Option<String> {
+    let empty = |&k: &usize| partition.rows(k).iter().all(|&row| problem.rows.response[row] == 0.0);
+    let count = (0..partition.len()).filter(empty).count();
+    (count > 0).then(|| {
+        format!(
+            "the response is all zero in {count} of {} blocks, so bar, fem and rem are biased for the mean of the population; \
+             use blocks large enough that none is all zero, or --method exact",
+            partition.len()
+        )
+    })
+}
+
+/// Whether neighbours were asked for, of a fit that turned out to have no use for them.
+pub(crate) fn of_neighbours(options: &Options, fit: &Fit) -> Option<String> {
+    let asked = options.neighbours != Options::default().neighbours || options.distant_neighbours > 0;
+    (asked && fit.model.as_ref().is_some_and(|model| model.neighbours.is_none())).then(|| {
+        format!(
+            "the {} estimate uses no neighbours, so --neighbours and --distant-neighbours do not change it",
+            fit.recommended
+        )
+    })
+}
+
 /// Whether correlation reaches too far for blocks this far apart.
 pub(crate) fn of_reach(practical_range: f64, spacing: f64) -> Option<String> {
     (spacing > 0.0 && practical_range > spacing / 3.0).then(|| {
@@ -101,8 +126,9 @@ pub(crate) fn of_whole(
     }
     match status {
         Status::NotConverged => warnings.push(format!(
-            "the fit did not converge in {} steps, so its estimates may be wrong; try --start, --fix or a simpler kernel",
-            whole.block.iterations
+            "the fit did not converge in {} steps, so its estimates may be wrong; try {}",
+            whole.block.iterations,
+            if specification.free().is_empty() { "a simpler model" } else { "--start, --fix or a simpler kernel" }
         )),
         Status::Separated => warnings.push(
             "the covariates separate the counts, so the likelihood has no maximum; Firth's penalty keeps the coefficients finite".into(),

@@ -76,6 +76,12 @@ pub fn compare(problem: &Problem, folds: &Folds, progress: &dyn Progress) -> Res
             "a copula has no likelihood to rank kernels by; compare --methods wcl,jcef".into(),
         ));
     }
+    if matches!(base.family, farmer::Family::Tweedie | farmer::Family::Autologistic) {
+        return Err(Error::Input(format!(
+            "--family {} has no likelihood to rank kernels by; use `farmer cv` on each model",
+            base.family
+        )));
+    }
     let mut queue = vec![base.clone()];
     for (kernel, smoothness) in ISOTROPIC.into_iter().chain([(&[Kernel::CressieHuang][..], None)]) {
         let mut options = base.clone();

@@ -1,5 +1,6 @@
 //! Several estimators on the same data.
 
+use std::collections::HashSet;
 use std::fmt;
 use std::time::Instant;
 
@@ -79,13 +80,9 @@ impl fmt::Display for Contest {
         let shown =
             |value: Option<f64>, digits: usize| value.map_or("-".into(), |value| significant(value, digits));
         let mut rows = vec![row("", &|own| own.method.to_string())];
-        for name in self
-            .methods
-            .iter()
-            .take(1)
-            .flat_map(|first| &first.estimate.parameters)
-            .map(|parameter| &parameter.name)
-        {
+        let mut seen = HashSet::new();
+        let parameters = self.methods.iter().flat_map(|own| &own.estimate.parameters);
+        for name in parameters.map(|parameter| &parameter.name).filter(|&name| seen.insert(name)) {
             rows.push(row(name, &|own| {
                 let found = own.estimate.parameter(name).cloned().unwrap_or_default();
                 format!("{} ({})", shown(found.estimate, 4), shown(found.se, 2))

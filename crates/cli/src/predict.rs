@@ -14,7 +14,7 @@ use crate::arguments::Reading;
 use crate::geotiff;
 use crate::output::{Rows, check_destination, complain, stream, warn};
 use crate::progress::Bar;
-use crate::values::{numbers, one_of, shape};
+use crate::values::{moment, numbers, one_of, shape};
 
 /// Targets are read, predicted and written this many at a time.
 pub const CHUNK: usize = 16_384;
@@ -33,8 +33,8 @@ pub struct Predict {
     /// The outer edges of the grid [default: those of the data]
     #[arg(long, value_name = "XMIN,XMAX,YMIN,YMAX", value_parser = numbers::<4>, allow_hyphen_values = true, conflicts_with = "at")]
     bounds: Option<[f64; 4]>,
-    /// The time of the grid, for a model with time; a date is days since 1970 [default: the last of the data]
-    #[arg(long, value_name = "T", allow_negative_numbers = true, conflicts_with = "at")]
+    /// The time of the grid, for a model with time: a number, or a date such as 2024-01-31 [default: the last of the data]
+    #[arg(long, value_name = "T", value_parser = moment, allow_negative_numbers = true, conflicts_with = "at")]
     time: Option<f64>,
     /// A new measurement with its own error, or the surface itself
     #[arg(long, default_value = "observation", value_parser = one_of::<Target>(Target::NAMES.iter().copied()))]
@@ -101,6 +101,7 @@ impl Predict {
             .map(|shape| model.grid(shape, self.bounds.map(|[a, b, c, d]| [[a, b], [c, d]])))
             .transpose()?;
         let grid = grid.map(|grid| self.time.into_iter().try_fold(grid, Grid::at_time)).transpose()?;
+        grid.iter().try_for_each(|grid| grid.table(0..1).map(|cell| warn(&predictor.warnings(&cell))))?;
         // A bar would garble rows that go to the same terminal.
         let progress: &dyn Progress =
             if self.out.is_none() && stdout().is_terminal() { &() } else { &Bar::new() };
@@ -200,8 +201,9 @@ impl Job<'_> {
                 .table
                 .notes()
                 .iter()
-                .filter(|note| notes.len() < 10 && !notes.contains(note))
                 .cloned()
+                .chain(self.predictor.warnings(&chunk.table))
+                .filter(|note| notes.len() < 10 && !notes.contains(note))
                 .collect();
             notes.extend(fresh);
         }

@@ -105,6 +105,10 @@ impl Simulate {
             !timed || (kernels.len() == 1 && self.anisotropy.is_none()),
             "a space-time kernel cannot be nested or anisotropic"
         );
+        ensure!(
+            self.interaction.is_none() || kernels[..] == [Kernel::CressieHuang],
+            "--interaction needs --kernel cressie-huang"
+        );
         let [angle, ratio] = self.anisotropy.unwrap_or([0.0, 1.0]);
         ensure!(ratio >= 1.0, "the ratio in --anisotropy must be at least 1");
         let structures = (0..kernels.len()).map(|k| {

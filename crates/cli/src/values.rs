@@ -52,3 +52,8 @@ pub fn numbers<const N: usize>(text: &str) -> Result<[f64; N], String> {
         .and_then(|numbers| numbers.try_into().ok())
         .ok_or(format!("write {N} numbers, separated by commas"))
 }
+
+/// A time, as a number or a date.
+pub fn moment(text: &str) -> Result<f64, String> {
+    farmer::table::number_or_days(text).ok_or("expected a number, or a date such as 2024-01-31".into())
+}

@@ -17,6 +17,8 @@ use crate::{Counts, Error, GlgmFit};
 const MAX_ROUNDS: usize = 60;
 /// A row that expects fewer events than this is being separated from the rest.
 const SEPARATED: f64 = 1e-9;
+/// So is one below this, if the coefficients are still moving when the rounds run out.
+const DRIFTING: f64 = 1e-5;
 
 /// Each row's √V, and its Pearson residual. `extra` events are added to each row, and as many failures.
 fn pearson(counts: &Counts, beta: &Array1<f64>, extra: f64) -> (Array1<f64>, Array1<f64>) {
@@ -59,7 +61,8 @@ fn solve(
     let (work, mut round, mut share, mut last) = (&mut Default::default(), 0, 1f64, f64::INFINITY);
     loop {
         let (roots, residuals) = pearson(counts, &beta, extra);
-        if extra == 0.0 && roots.iter().any(|root| root * root < SEPARATED) {
+        let least = if round + 1 < MAX_ROUNDS { SEPARATED } else { DRIFTING };
+        if extra == 0.0 && roots.iter().any(|root| root * root < least) {
             return Ok(None);
         }
         let design = &counts.design * &roots.insert_axis(Axis(1));

@@ -58,6 +58,9 @@ impl Report {
             sections.push(section("The data", String::new(), vec![atlas.data()], 1));
             sections.push(section("Prediction", String::new(), atlas.predictions(options.exceeds)?, 1));
         }
+        if options.exceeds.is_some() && sections.get(2).is_none_or(|maps| maps.figures.is_empty()) {
+            return Err(farmer::Error::Input("this model's page has no map of predictions; leave out --exceeds, and give it to `farmer predict`".into()));
+        }
         if model.options().family != Family::Autologistic {
             sections.push(section("Does the model fit?", String::new(), checks::figures(model)?, 2));
         }

@@ -1,6 +1,6 @@
 //! What was done, in a paragraph for a paper.
 
-use farmer::{Correction, Family, Fitter, Model};
+use farmer::{Correction, Family, Fitter, Model, Smoothness};
 
 use crate::page::escape;
 
@@ -91,20 +91,38 @@ impl Paragraph {
             fitted.covariance.structures.iter().map(|structure| structure.kernel.name()).collect();
         let direction = if fitted.covariance.is_anisotropic() { ", with geometric anisotropy" } else { "" };
         let distance = if lonlat { "chordal distance" } else { "Euclidean distance" };
+        let time = if model.options().time.is_some() { " and time" } else { "" };
         let nugget = if model.options().fix.get("tau2") == Some(&0.0) { "no nugget" } else { "a nugget" };
         self.say(
             &format!(
-                ", whose covariance was {} in {distance}{direction}, with {nugget}. ",
+                ", whose covariance was {} in {distance}{time}{direction}, with {nugget}. ",
                 kernels.join(" plus ")
             ),
             &[],
         );
+        self.held(model);
         match fitted.fitter {
             Some(Fitter::Mcml) => self.say("Dense fits were by Monte Carlo maximum likelihood (Geyer and Thompson 1992). ", &[GEYER]),
             Some(Fitter::HLikelihood) => self.say("Dense fits were by hierarchical likelihood (Lee and Nelder 1996). ", &[LEE]),
             Some(Fitter::Gee) => self.say("We solved generalised estimating equations, so the coefficients are population-averaged (Zeger et al. 1988). ", &[ZEGER]),
             Some(_) => self.say("The field was integrated out by the Laplace approximation. ", &[]),
             None => {}
+        }
+    }
+
+    /// The parameters that were not estimated.
+    fn held(&mut self, model: &Model) {
+        let (options, structures) = (model.options(), &model.fitted().covariance.structures);
+        let smooth = structures.iter().find(|structure| structure.kernel.max_smoothness().is_some());
+        let smoothness = smooth
+            .filter(|_| options.smoothness != Some(Smoothness::Estimate))
+            .map(|own| format!("the smoothness at {}", own.smoothness));
+        let held: Vec<String> = smoothness
+            .into_iter()
+            .chain(options.fix.iter().map(|(name, value)| format!("{name} at {value}")))
+            .collect();
+        if !held.is_empty() {
+            self.say(&format!("We held {}. ", held.join(" and ")), &[]);
         }
     }
 
@@ -121,11 +139,21 @@ impl Paragraph {
         }
         if !fit.blocks.is_empty() {
             let words = format!(
-                "The map was cut into {} blocks, whose separate fits were pooled by meta-analysis (Moinuddin 2019), with \
-                 standard errors robust to spatial correlation (Kelejian and Prucha 2007). ",
+                "The map was cut into {} blocks, whose separate fits were pooled by meta-analysis (Moinuddin 2019)",
                 fit.blocks.len()
             );
-            self.say(&words, &[MOINUDDIN, KELEJIAN]);
+            self.say(&words, &[MOINUDDIN]);
+            match fit
+                .estimates
+                .get("rem")
+                .is_some_and(|rem| rem.parameters.iter().any(|own| own.se != own.se_model))
+            {
+                true => self.say(
+                    ", with standard errors robust to spatial correlation (Kelejian and Prucha 2007). ",
+                    &[KELEJIAN],
+                ),
+                false => self.say(". ", &[]),
+            }
         }
         match fitted.neighbours.filter(|_| fitted.family != Family::Autologistic) {
             Some(count) => {
@@ -134,6 +162,9 @@ impl Paragraph {
                      max-min ordering (Vecchia 1988; Guinness 2021). Their standard errors are the larger of the model-based and the robust ones. "
                 );
                 self.say(&words, &[VECCHIA, GUINNESS]);
+                if matches!(fitted.fitter, Some(Fitter::Mcml | Fitter::HLikelihood)) {
+                    self.say("That likelihood is by the Laplace approximation. ", &[]);
+                }
             }
             None if fit.recommended == "subsemble" => self.say("The estimates are weighted means over clustered subsamples (Barbian and Assunção 2017). ", &[BARBIAN]),
             None if fit.pairs.is_some() => self.say(&format!("The estimates are by {}, from the likelihoods of close pairs (Bai et al. 2012). ", fit.recommended), &[BAI_SONG]),
@@ -144,7 +175,10 @@ impl Paragraph {
             None => self.say(&format!("We report the {} estimates. ", fit.recommended), &[]),
         }
         if fitted.family != Family::Autologistic && fit.recommended != "block-cl" {
-            self.say("Maps are by universal kriging, with the covariance parameters plugged in. ", &[]);
+            self.say(
+                "Predictions are by universal kriging, with the covariance parameters plugged in. ",
+                &[],
+            );
         }
     }
 }

@@ -1,9 +1,11 @@
 //! Averaging the subsamples' estimates, and the variance of that average.
 
-use farmer_blockfit::{ApproximateFit, GaussianData, Specification, Status, mean_square};
+use farmer_blockfit::{ApproximateFit, GaussianData, Slopes, Specification, Status, mean_square};
 use farmer_covariance::{Covariance, Parameter};
 use farmer_linalg::pseudo_inverse;
 use ndarray::{Array1, Array2, ArrayView1, Axis, s};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 use crate::{Error, REPLICATES};
 
@@ -79,7 +81,8 @@ impl Pool<'_> {
     pub(crate) fn deviations(&self, covariance: &Covariance, seed: u64) -> Result<Vec<Array2<f64>>, Error> {
         let parts: Vec<_> = self.members.iter().map(|member| member.locations.clone()).collect();
         let (rank, origin) = (self.data.rank(), self.data.coefficients(&Array1::zeros(self.data.rank())));
-        let deviate = |slopes: farmer_blockfit::Slopes| {
+        let deviate = |(mut slopes, part): (Slopes, &Vec<usize>)| {
+            self.add_repeats(&mut slopes, part, covariance.nugget, seed);
             let steps = slopes
                 .scores
                 .dot(&pseudo_inverse(slopes.information.view(), 1e-10).map_err(|_| Error::Singular)?);
@@ -94,8 +97,24 @@ impl Pool<'_> {
         self.data
             .simulated_slopes(&parts, self.specification, covariance, (REPLICATES, seed))?
             .into_iter()
+            .zip(&parts)
             .map(deviate)
             .collect()
+    }
+
+    /// Adds what the contrasts within locations say of the nugget. Only their variance matters, so random signs stand for them.
+    fn add_repeats(&self, slopes: &mut Slopes, locations: &[usize], nugget: f64, seed: u64) {
+        let Some(j) = self.specification.position(Parameter::Nugget).filter(|_| nugget > 0.0) else { return };
+        let (j, counts) = (self.data.rank() + j, self.data.counts());
+        for &location in locations.iter().filter(|&&location| counts[location] > 1.0) {
+            let (information, mut rng) =
+                ((counts[location] - 1.0) / (2.0 * nugget * nugget), ChaCha8Rng::seed_from_u64(!seed));
+            rng.set_stream(location as u64);
+            slopes.information[[j, j]] += information;
+            for score in slopes.scores.column_mut(j) {
+                *score += if rng.next_u32() % 2 == 0 { information.sqrt() } else { -information.sqrt() };
+            }
+        }
     }
 
     pub(crate) fn ensemble(

@@ -131,3 +131,45 @@ fn tweedie_in_blocks_finds_the_power_and_predicts() {
         "coverage",
     );
 }
+
+const COUNTED: &str = "fit data.csv --coords east,north";
+
+#[test]
+fn blocks_of_zeros_in_a_population_averaged_model_are_warned_of() {
+    let folder = Folder::simulated("--n 240 --family poisson --beta 1.5,0 --sigma2 0.2");
+    let ([east, north, y], side) = (["east", "north", "y"].map(|name| folder.data().numbers(name)), 3.3);
+    let rows: String = (0..240)
+        .map(|i| format!("{},{},{}\n", east[i], north[i], if east[i] < 0.6 * side { 0.0 } else { y[i] }))
+        .collect();
+    folder.write("data.csv", format!("east,north,y\n{rows}"));
+    for model in ["--family poisson --fitter gee", "--family tweedie --fix power=1"] {
+        let fit = folder.json(&format!("{COUNTED} --formula 'y ~ 1' --block-grid 2x2 {model}"));
+        assert!(warning(&fit, "all zero in 2 of 4 blocks").is_some(), "{model}: {}", fit["warnings"]);
+        let mut western =
+            items(&fit["blocks"]).iter().filter(|block| number(&block["centroid"][0]) < side / 2.0);
+        assert!(
+            western.all(|block| block["status"] == "few-events" || block["status"] == "failed"),
+            "{model}"
+        );
+    }
+}
+
+#[test]
+fn a_marginal_model_predicts_the_same_with_or_without_an_intercept() {
+    let folder = Folder::simulated("--n 150 --family poisson");
+    let [with, without] = ["y ~ I(x > 0)", "y ~ 0 + I(x > 0)"].map(|formula| {
+        folder.ok(&format!("{COUNTED} --formula '{formula}' --family poisson --fitter gee --out model"));
+        folder.csv("predict model --at data.csv").numbers("mean")
+    });
+    assert_all_near(&without, &with, 1e-3, "the predicted rates");
+}
+
+#[test]
+fn a_poisson_copula_warns_of_overdispersion_and_keeps_rho_in_its_range() {
+    let folder = clusters(|latent, _| (1.0 + latent).exp().floor());
+    let fit = folder.fit("--family poisson --copula --cluster village --pair-distance 0.3 --weights windows");
+    assert!(warning(&fit, "times as much as Poisson").is_some());
+    let rho = parameter(best(&fit), "rho");
+    assert!(number(&rho["lower"]) >= 0.0 && number(&rho["upper"]) <= 1.0);
+    folder.refuses(&format!("compare {MODEL} --copula --methods exact,wcl"), &["only wcl and jcef"]);
+}

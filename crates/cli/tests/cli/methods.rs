@@ -155,3 +155,20 @@ fn options_of_other_methods_and_impossible_sizes_are_refused() {
         &["GB of memory", "shorter --taper-range"],
     );
 }
+
+#[test]
+fn subsemble_knows_the_nugget_from_repeated_rows() {
+    let (folder, noise) = (
+        Folder::simulated("--n 600 --tau2 0"),
+        Folder::simulated("--n 1800 --beta 0 --sigma2 1e-12 --tau2 0.25"),
+    );
+    let ([east, north, y], noise) =
+        (["east", "north", "y"].map(|name| folder.data().numbers(name)), noise.data().numbers("y"));
+    let rows: String =
+        (0..1800).map(|i| format!("{},{},{}\n", east[i / 3], north[i / 3], y[i / 3] + noise[i])).collect();
+    folder.write("data.csv", format!("east,north,y\n{rows}"));
+    let fit = folder.json("fit data.csv --formula 'y ~ 1' --coords east,north --method subsemble");
+    // All 1,200 contrasts would give √(2/1200), and one subsample's give the conservative figure.
+    let nugget = parameter(best(&fit), "log_tau2");
+    assert!((0.035..1.1 * number(&nugget["se_conservative"])).contains(&number(&nugget["se"])), "{nugget}");
+}

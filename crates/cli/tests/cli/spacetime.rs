@@ -102,3 +102,22 @@ fn what_cannot_be_fitted_gets_a_remedy() {
     folder.edit(|sheet| sheet.put("time", |_| "2024-05-01"));
     folder.refuses(&format!("fit {MODEL} --time time"), &["single time point", "leave out --time"]);
 }
+
+#[test]
+fn a_grid_takes_a_date_and_a_time_far_from_the_data_is_warned_of() {
+    let folder = Folder::simulated("--n 30 --kernel matern-spacetime --beta 1");
+    folder.ok("fit data.csv --formula 'y ~ 1' --coords east,north --time time --out model");
+    let at = |time: &str| folder.exits(&format!("predict model --grid 2x2 --time {time}"), 0);
+    assert_eq!(at("1970-01-04"), at("3"));
+    assert!(at("19700104").1.contains("far beyond the times") && at("3").1.is_empty());
+}
+
+#[test]
+fn jcef_converges_on_small_data() {
+    for seed in 1..=10 {
+        let folder = Folder::simulated(&format!(
+            "--n 60 --kernel matern-spacetime --smoothness 0.5 --phi 0.4 --phi-time 2 --seed {seed}"
+        ));
+        assert_eq!(best(&folder.fit("--time time --method jcef"))["converged"], true, "seed {seed}");
+    }
+}
