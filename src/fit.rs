@@ -153,7 +153,9 @@ impl Run<'_> {
             }
             return Ok(fit);
         };
-        let usable = start.covariance.structures.iter().all(|structure| structure.variance > 0.0);
+        // With time, blocks often end far out on a ridge, where fem would leave the search stranded.
+        let usable = self.problem.options.time.is_none()
+            && start.covariance.structures.iter().all(|structure| structure.variance > 0.0);
         match self.refine(fit.clone(), "joint", &conditioning, usable.then_some(&start)) {
             Err(Error::NoFit(cause)) => {
                 fit.warnings

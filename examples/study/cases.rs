@@ -172,7 +172,7 @@ fn pairwise() -> Vec<Case> {
     let fits = [
         ("wcl", Method::Wcl, None),
         ("jcef", Method::Jcef, None),
-        ("windows", Method::Wcl, "windows".parse().ok()),
+        ("windows", Method::Jcef, "windows".parse().ok()),
         ("exact", Method::Exact, None),
     ];
     for (probit, (name, method, weights)) in

@@ -18,7 +18,7 @@ pub(crate) fn replicates(sites: &Sites, shares: &Array2<f64>) -> Result<(Array2<
         (sites.spatial_dimension().min(2) + usize::from(sites.time_scale().is_some())) as f64,
     );
     let size = (2.0 * n.powf(dimension / (dimension + 2.0))).round();
-    if n < 6.0 * size {
+    if n < 5.0 * size {
         return Err(Error::Data(format!(
             "{n} locations make too few windows of {size}; use --weights bootstrap"
         )));
