@@ -90,10 +90,12 @@ fn counts() -> Vec<Case> {
             cases.push(case);
         }
     }
-    for fitter in [Fitter::Laplace, Fitter::Mcml] {
-        let mut case = Case::new(format!("rare-{fitter}"), 2_000, 100);
+    for (rarity, fitter) in
+        [6.0, 7.0].into_iter().flat_map(|rarity| [(rarity, Fitter::Laplace), (rarity, Fitter::Mcml)])
+    {
+        let mut case = Case::new(format!("rare-{rarity}-{fitter}"), 2_000, 100);
         let Case { simulation, options, .. } = &mut case;
-        (simulation.family, simulation.trials, simulation.beta) = (Family::Binomial, 20, vec![-6.0, 1.0]);
+        (simulation.family, simulation.trials, simulation.beta) = (Family::Binomial, 20, vec![-rarity, 1.0]);
         (simulation.covariance.structures[0].range, simulation.covariance.nugget) = (0.5, 0.0);
         (options.family, options.trials, options.fitter) =
             (Family::Binomial, Some("trials".into()), Some(fitter));
@@ -125,7 +127,7 @@ fn alternatives() -> Vec<Case> {
         let mut case = Case::new(
             format!("composite-{}", side.map_or("joint".into(), |side| format!("{side}x{side}"))),
             2_500,
-            100,
+            400,
         );
         let Case { simulation, options, .. } = &mut case;
         let unit = Structure::new(Kernel::Matern, 1.0, 1.0).with_smoothness(1.5);
