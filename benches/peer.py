@@ -235,10 +235,7 @@ def standard(bench: Bench) -> None:
     )
     table(
         ["farmer", "1 thread, seconds", "2 threads, seconds", "speed-up"],
-        [
-            [label, one, two, f"{one.seconds / two.seconds:.2f}"]
-            for label, (_, one, two) in timings.items()
-        ],
+        [[label, one, two, f"{one.seconds / two.seconds:.2f}"] for label, (_, one, two) in timings.items()],
     )
     ours = timings["default"][0].estimates()
     estimates_table(
@@ -258,10 +255,7 @@ def scaling(bench: Bench) -> None:
         memory = [f"{timing.megabytes:.0f}" for timing in (small, large)]
         ratio = f"{large.seconds / small.seconds:.1f}"
         lines.append([label, small, large, ratio, *memory])
-    seconds, peak = (
-        [f"{n:,} rows, {unit}" for n in (rows, 10 * rows)]
-        for unit in ("seconds", "peak MB")
-    )
+    seconds, peak = ([f"{n:,} rows, {unit}" for n in (rows, 10 * rows)] for unit in ("seconds", "peak MB"))
     table(["farmer", *seconds, "ratio", *peak], lines)
 
 
@@ -283,8 +277,7 @@ def binomial(bench: Bench) -> None:
     ]
     table(
         ["fit, all cores", "seconds", "times farmer's default", "peak MB"],
-        [["GPBoost", f"{peer.seconds:.1f}", f"{peer.seconds / usual.seconds:.1f}", ""]]
-        + lines,
+        [["GPBoost", f"{peer.seconds:.1f}", f"{peer.seconds / usual.seconds:.1f}", ""]] + lines,
     )
     estimates_table(
         {"truth": TRUTH, "GPBoost": peer.estimates}
@@ -383,15 +376,11 @@ def scores(predictions: Path, response: str) -> list[str]:
 
 def satellite(bench: Bench) -> None:
     """farmer's fit and predictions for the case study of Heaton et al. (2019)."""
-    train, test = (
-        thinned(real_data(f"satellite-{part}.csv"), bench) for part in ("train", "test")
-    )
+    train, test = (thinned(real_data(f"satellite-{part}.csv"), bench) for part in ("train", "test"))
     problem = Problem(train, "temp", ("lon", "lat"), ("lon", "lat"))
     model = str(bench.folder / "satellite.farmer")
     print("## Satellite temperatures, `temp ~ lon + lat`\n")
-    fit, predict = bench.time(
-        [problem.fit_arguments("--out", model), ["predict", model, "--at", str(test)]]
-    )
+    fit, predict = bench.time([problem.fit_arguments("--out", model), ["predict", model, "--at", str(test)]])
     total = f"{fit.seconds + predict.seconds:.3f}"
     table(
         ["fit, seconds", "predict, seconds", "both", "RMSE", "MAE", "95% coverage"],
@@ -401,8 +390,7 @@ def satellite(bench: Bench) -> None:
 
 # Run in this order: `scaling` reports memory, so it goes before jobs that read files.
 JOBS: dict[str, Callable[[Bench], None]] = {
-    job.__name__: job
-    for job in (scaling, standard, binomial, methods, spacetime, satellite, reading)
+    job.__name__: job for job in (scaling, standard, binomial, methods, spacetime, satellite, reading)
 }
 
 

@@ -6,7 +6,8 @@ use farmer_covariance::Bin;
 use farmer_meta::Parameter;
 use farmer_subsample::{Ensemble, Rsa, Subsemble};
 
-use crate::fit::{Fitting, Whole, estimate_of};
+use crate::conclude::estimate_of;
+use crate::fit::{Fitting, Whole};
 use crate::gaussian::Gaussian;
 use crate::{Error, Estimate, Method, Options, Problem, Progress, Result, memory, significant};
 

@@ -4,7 +4,8 @@ use farmer_blockfit::Specification;
 use farmer_composite::copula::{Clustered, Margin};
 use farmer_composite::{Pairs, Pairwise};
 
-use crate::fit::{Whole, estimate_of};
+use crate::conclude::estimate_of;
+use crate::fit::Whole;
 use crate::{
     Error, Family, Fit, Fitted, Link, Method, Options, Problem, Progress, Result, significant, warnings,
 };

@@ -1,7 +1,7 @@
 //! The part of the binomial and Poisson families in a fit.
 
 use farmer_blockfit::{BlockFitter, Specification, Status};
-use farmer_glgm::{Counts, DenseWorkspace, Distribution, Fitter, GlgmFit, GlgmFitter};
+use farmer_glgm::{Counts, DenseWorkspace, Distribution, GlgmFit, GlgmFitter};
 use farmer_linalg::pseudo_inverse;
 use farmer_spatial::{Partition, Sites};
 use farmer_vecchia::{Conditioning, Observations};
@@ -10,7 +10,7 @@ use ndarray::{Array2, Axis};
 use crate::blocks::refit_blocks;
 use crate::fit::{Fitting, Start, Whole};
 use crate::specification::median_covariance;
-use crate::{BlockSet, Error, Fitted, Problem, Progress, Result, fit_blocks, memory};
+use crate::{BlockSet, Error, Fitted, Problem, Progress, Result, fit_blocks, memory, warnings};
 
 /// Up to this many locations, the field behind a map is found under the dense prior.
 const DENSE_UP_TO: usize = 1000;
@@ -56,6 +56,17 @@ impl<'a> Counted<'a> {
         specification: &'a Specification,
         distribution: Distribution,
     ) -> Result<Self> {
+        let counted = Self::part(problem, specification, distribution)?;
+        counted.counts.check_variation().map_err(|error| problem.blame(error))?;
+        Ok(counted)
+    }
+
+    /// The same for a part of the data, which may have no events.
+    pub(crate) fn part(
+        problem: &'a Problem,
+        specification: &'a Specification,
+        distribution: Distribution,
+    ) -> Result<Self> {
         let (counts, locations) =
             (problem.counts(distribution)?, problem.sites().locations().sites().clone());
         let counted = Self { problem, specification, counts, locations };
@@ -63,9 +74,9 @@ impl<'a> Counted<'a> {
         Ok(counted)
     }
 
-    fn fitter(&self) -> Result<GlgmFitter<'_>> {
+    pub(crate) fn fitter(&self) -> Result<GlgmFitter<'_>> {
         let options = &self.problem.options;
-        GlgmFitter::new(&self.counts, self.problem.design.names(), self.specification)
+        GlgmFitter::for_part(&self.counts, self.problem.design.names(), self.specification)
             .and_then(|fitter| fitter.with_correction(options.correction()))
             .map(|fitter| fitter.with_fitter(options.fitter.unwrap_or_default(), options.seed))
             .map_err(|error| self.problem.blame(error))
@@ -130,22 +141,8 @@ impl Fitting for Counted<'_> {
     }
 
     fn warnings(&self, recommended: &str) -> Result<Vec<String>> {
-        let (fitter, share) = (self.problem.options.fitter.unwrap_or_default(), self.fitter()?.thin_share());
-        let by_laplace = match fitter {
-            Fitter::Gee => false,
-            Fitter::Mcml => matches!(recommended, "joint" | "vecchia"),
-            _ => true,
-        };
-        let remedy = match fitter {
-            Fitter::Mcml => "bar, fem and rem are by mcml, which has no such bias",
-            _ => "check it with --fitter mcml",
-        };
-        let warning = format!(
-            "{recommended}: {:.0}% of the locations expect less than one event (or one failure), where the Laplace \
-             approximation is unreliable, most of all for the variances and the intercept; {remedy}",
-            100.0 * share
-        );
-        Ok((by_laplace && share > 0.5).then_some(warning).into_iter().collect())
+        let share = self.fitter()?.thin_share();
+        Ok(warnings::of_thin_counts(&self.problem.options, recommended, share).into_iter().collect())
     }
 }
 

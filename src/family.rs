@@ -59,6 +59,11 @@ impl Family {
 }
 
 impl Options {
+    /// Whether β is population-averaged, as by GEE and Tweedie. A joint fit would estimate another.
+    pub(crate) fn is_marginal(&self) -> bool {
+        self.fitter == Some(Fitter::Gee) || self.family == Family::Tweedie
+    }
+
     /// Refuses options that do not go with the family.
     pub(crate) fn validate_family(&self) -> Result<()> {
         let (family, counted) = (self.family, self.family.distribution().is_some());

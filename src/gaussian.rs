@@ -8,7 +8,7 @@ use farmer_vecchia::{Conditioning, Joint, Observations};
 use ndarray::{Array1, Array2};
 
 use crate::fit::{Fitting, Start, Whole};
-use crate::{BlockSet, Error, Fitted, Problem, Progress, Result, fit_blocks};
+use crate::{BlockSet, Error, Fitted, Problem, Progress, Result, fit_blocks, warnings};
 
 pub(crate) struct Gaussian<'a> {
     problem: &'a Problem,
@@ -22,30 +22,43 @@ impl<'a> Gaussian<'a> {
     pub(crate) fn new(problem: &'a Problem, specification: &'a Specification) -> Result<Self> {
         let response = &problem.rows.response - &problem.rows.offset;
         let data = GaussianData::new(problem.sites(), problem.rows.matrix.view(), response.view());
-        let data = data.and_then(|data| data.check(specification).map(|()| data)).map_err(|error| {
+        Ok(Self { problem, specification, data: problem.checked(data, specification)?, response })
+    }
+
+    fn fitter(&self) -> Result<GaussianFitter<'_>> {
+        fitter(self.problem, &self.response, self.specification)
+    }
+}
+
+impl Problem {
+    /// Its Gaussian data, if they can be fitted.
+    pub(crate) fn checked(
+        &self,
+        data: Result<GaussianData, farmer_blockfit::Error>,
+        specification: &Specification,
+    ) -> Result<GaussianData> {
+        data.and_then(|data| data.check(specification).map(|()| data)).map_err(|error| {
             let remedy = match error {
                 farmer_blockfit::Error::ConstantResponse => {
-                    format!("; check `{}`", problem.design.formula().response_name())
+                    format!("; check `{}`", self.design.formula().response_name())
                 }
                 farmer_blockfit::Error::TooFew { .. } => "; use more data or a simpler model".into(),
                 _ => String::new(),
             };
-            Error::Input(format!("{}: {error}{remedy}", problem.source))
-        })?;
-        Ok(Self { problem, specification, response, data })
+            Error::Input(format!("{}: {error}{remedy}", self.source))
+        })
     }
+}
 
-    fn fitter(&self) -> Result<GaussianFitter<'_>> {
-        let Problem { rows, design, options, .. } = self.problem;
-        Ok(GaussianFitter::new(
-            &rows.sites,
-            rows.matrix.view(),
-            self.response.view(),
-            design.names(),
-            self.specification,
-            options.correction(),
-        )?)
-    }
+/// The fitter of a problem's blocks, given its `response` less the offset.
+pub(crate) fn fitter<'a>(
+    problem: &'a Problem,
+    response: &'a Array1<f64>,
+    specification: &'a Specification,
+) -> Result<GaussianFitter<'a>> {
+    let Problem { rows, design, options, .. } = problem;
+    let (matrix, correction) = (rows.matrix.view(), options.correction());
+    Ok(GaussianFitter::new(&rows.sites, matrix, response.view(), design.names(), specification, correction)?)
 }
 
 impl From<GaussianFit> for Whole {
@@ -90,12 +103,13 @@ impl Fitting for Gaussian<'_> {
     }
 
     fn warnings(&self, _: &str) -> Result<Vec<String>> {
-        Ok(crate::warnings::of_copies(self.problem, self.data.sites().len()).into_iter().collect())
+        let warning = warnings::of_copies(self.data.repeats(), self.problem.len());
+        Ok(warning.filter(|_| warnings::are_copies(&self.problem.rows)).into_iter().collect())
     }
 }
 
 /// The data as kriging needs them. Rows at one location are averaged, which loses nothing.
-pub(crate) fn observations(rows: &crate::problem::Rows, fitted: &Fitted) -> Result<Observations> {
+pub(crate) fn observations(rows: &crate::coded::Rows, fitted: &Fitted) -> Result<Observations> {
     let locations = rows.sites.locations();
     let mean = |location: usize, value: &dyn Fn(usize) -> f64| {
         let rows = locations.rows(location);

@@ -23,7 +23,7 @@ impl Model {
         let grid = self.cells(shape, bounds)?;
         match self.beyond(&grid)? {
             Some(name) => Err(Error::Input(format!(
-                "the formula needs `{name}`, which a grid does not have; put the sites and covariates in a file and use --at"
+                "the formula needs `{name}`, which a grid does not have; put the sites and covariates in a table and use --at"
             ))),
             None => Ok(grid),
         }
@@ -31,7 +31,7 @@ impl Model {
 
     /// A column of the formula that a grid cannot supply.
     fn beyond(&self, grid: &Grid) -> Result<Option<String>> {
-        let (sample, needed) = (grid.table(0..1)?, self.design_for(&Default::default()).predictor_columns());
+        let (sample, needed) = (grid.table(0..1)?, self.predictor_columns(&Default::default()));
         Ok(needed.into_iter().find(|name| sample.numbers(name).is_err()))
     }
 

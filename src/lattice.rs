@@ -7,8 +7,9 @@ use farmer_glgm::autologistic::{AutologisticFitter, Lattice};
 use farmer_linalg::multiply;
 use ndarray::{Array1, Array2, Axis};
 
-use crate::fit::{Whole, estimate_of};
-use crate::problem::Rows;
+use crate::coded::Rows;
+use crate::conclude::estimate_of;
+use crate::fit::Whole;
 use crate::{
     Correction, Fit, Fitted, Method, Model, Options, Problem, Progress, Result, combine, fit_blocks, warnings,
 };

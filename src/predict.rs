@@ -9,67 +9,14 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
-use crate::choice::choice;
-use crate::problem::Rows;
+use crate::coded::Rows;
 use crate::scale::Scale;
 use crate::tweedie::Linearised;
-use crate::{Error, Family, Link, Model, Problem, Result, memory};
+use crate::{Error, Family, Link, Model, PredictOptions, Predictions, Problem, Result, Target, memory};
 
-const DEFAULT_NEIGHBOURS: usize = 63;
-/// Each count says less of the field than a measurement does, so more of them matter.
-const COUNT_NEIGHBOURS: usize = 127;
 /// Kriging uses all the data up to this many locations, and whenever the fit did.
 const EXACT_UP_TO: usize = 1000;
-
-choice! {
-    /// What is predicted.
-    #[derive(Default)]
-    Target, "target" {
-        /// A new measurement, with its own error.
-        #[default]
-        Observation = "observation",
-        /// The surface x′β + S itself.
-        Signal = "signal",
-    }
-}
-
-/// The options of a prediction. Each field is the option of `farmer predict` with the same name.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct PredictOptions {
-    /// What is predicted.
-    pub target: Target,
-    /// A threshold, for the probability of exceeding it.
-    pub exceeds: Option<f64>,
-    /// The observations that each target draws on. By default all of them for small data, and
-    /// otherwise 63, or 127 for counts.
-    pub neighbours: Option<usize>,
-    /// For counts, describes the logit or the log rate in place of the prevalence or the rate.
-    pub latent: bool,
-    /// For a Poisson model, applies each target's offset, which turns the rate into an expected count.
-    pub with_offset: bool,
-}
-
-/// Predictions for the rows of a table that have no missing value.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct Predictions {
-    /// Those rows, in order. Every other field has one entry for each.
-    pub rows: Vec<usize>,
-    /// The predictive mean.
-    pub mean: Array1<f64>,
-    /// The predictive standard deviation.
-    pub sd: Array1<f64>,
-    /// The lower end of the 95% interval.
-    pub lower: Array1<f64>,
-    /// Its upper end.
-    pub upper: Array1<f64>,
-    /// The probability of exceeding the threshold, if there is one.
-    pub p_exceeds: Option<Array1<f64>>,
-}
 
 /// A model made ready to predict any number of tables.
 pub struct Predictor<'a> {
@@ -90,28 +37,10 @@ enum Source<'a> {
 impl Model {
     /// Prepares for prediction by universal kriging, with the recommended estimate plugged in.
     pub fn predictor(&self, options: &PredictOptions) -> Result<Predictor<'_>> {
-        if options.exceeds.is_some_and(|threshold| !threshold.is_finite()) {
-            return Err(Error::input("--exceeds needs a finite number"));
-        }
-        if options.neighbours.is_some_and(|count| !(1..=2000).contains(&count)) {
-            return Err(Error::input("--neighbours must be from 1 to 2000"));
-        }
         let family = self.options().family;
-        let scale = Scale(family.distribution().filter(|_| !options.latent));
-        if options.latent && family.distribution().is_none() {
-            return Err(Error::input("--latent is for binomial and Poisson models; leave it out"));
-        }
-        if options.with_offset && family != Family::Poisson {
-            return Err(Error::input(
-                "--with-offset is for Poisson models; the others always apply their offset",
-            ));
-        }
-        if scale.0.zip(options.exceeds).is_some_and(|(kind, threshold)| !kind.link(threshold).is_finite()) {
-            return Err(Error::input("--exceeds needs a prevalence between 0 and 1, or a positive rate"));
-        }
-        let usual = if family.distribution().is_none() { DEFAULT_NEIGHBOURS } else { COUNT_NEIGHBOURS };
+        options.validate(family)?;
         let exact = self.observations.sites().len() <= EXACT_UP_TO || self.fit().recommended == "exact";
-        let neighbours = options.neighbours.or((!exact).then_some(usual.max(self.options().neighbours)));
+        let neighbours = options.neighbours.or((!exact).then(|| options.neighbours_for(self.options())));
         let trend = Trend::new(self.coefficients.view(), self.coefficient_covariance.view());
         let block_of = || self.survey.column(1).iter().map(|&block| block as usize).collect();
         let composite = !self.header.adjacency.is_empty() && options.neighbours.is_none();
@@ -130,23 +59,21 @@ impl Model {
             source,
             pairs,
             options: options.clone(),
-            design: self.design_for(options),
-            scale,
+            design: options.design(self.options(), &self.header.design),
+            scale: options.scale(family),
         })
     }
 
-    /// The formula as it applies to targets. A rate is for one unit of exposure, and so has no offset.
-    pub(crate) fn design_for(&self, options: &PredictOptions) -> Design {
-        let (design, rate) =
-            (self.header.design.clone(), self.options().family == Family::Poisson && !options.with_offset);
-        if rate { design.without_offset() } else { design }
+    /// The columns that a table of targets must have, under these options.
+    pub fn predictor_columns(&self, options: &PredictOptions) -> Vec<String> {
+        options.columns(self.options(), &self.header.design)
     }
 }
 
 impl Predictor<'_> {
     /// The columns that a table of targets must have.
     pub fn columns(&self) -> Vec<String> {
-        [self.model.options().axes(), self.design.predictor_columns()].concat()
+        self.model.predictor_columns(&self.options)
     }
 
     /// Applies the fitted formula to a table with those [columns](Self::columns), and predicts its rows.
@@ -263,7 +190,7 @@ impl Predictor<'_> {
         if self.options.target == Target::Observation { self.model.field().nugget } else { 0.0 }
     }
 
-    fn at(&self, targets: &Rows, rows: Vec<usize>) -> Result<Predictions> {
+    pub(crate) fn at(&self, targets: &Rows, rows: Vec<usize>) -> Result<Predictions> {
         let linear = self.linearised(targets)?;
         let (design, data) = (
             linear.as_ref().map_or(&targets.matrix, |linear| &linear.design).view(),

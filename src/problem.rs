@@ -2,9 +2,11 @@
 
 use farmer_spatial::{Frame, Sites};
 use farmer_table::{Design, Formula, ReadOptions, Table};
-use ndarray::{Array1, Array2, ArrayView1, Axis, s};
+use ndarray::{Array1, ArrayView1, s};
 
-use crate::{Error, Options, Result};
+use crate::bounds::Bounds;
+use crate::coded::{Rows, coordinates, misplaced, without};
+use crate::{Error, Options, Result, warnings};
 
 /// The complete rows of a table, as a model sees them.
 #[derive(Debug, Clone)]
@@ -23,91 +25,6 @@ pub struct Problem {
     pub(crate) notes: Vec<String>,
 }
 
-/// What is known of each of some rows.
-#[derive(Debug, Clone)]
-pub(crate) struct Rows {
-    pub(crate) sites: Sites,
-    pub(crate) matrix: Array2<f64>,
-    pub(crate) offset: Array1<f64>,
-    /// Empty for rows that are only to be predicted.
-    pub(crate) response: Array1<f64>,
-    pub(crate) trials: Option<Array1<f64>>,
-}
-
-impl Rows {
-    fn select(&self, rows: &[usize]) -> Self {
-        Self {
-            sites: self.sites.select(rows),
-            matrix: self.matrix.select(Axis(0), rows),
-            offset: self.offset.select(Axis(0), rows),
-            response: self.response.select(Axis(0), rows),
-            trials: self.trials.as_ref().map(|trials| trials.select(Axis(0), rows)),
-        }
-    }
-
-    /// Places the rows that a design has coded, and leaves out those that lack a coordinate. Also
-    /// returns the table rows that remain.
-    pub(crate) fn locate(
-        table: &Table,
-        coded: farmer_table::Frame,
-        coords: &[String],
-        frame: &Frame,
-    ) -> Result<(Self, Vec<usize>)> {
-        let farmer_table::Frame { mut rows, mut matrix, mut offset, mut response, .. } = coded;
-        let mut points = coordinates(table, coords, &rows)?;
-        if points.iter().any(|value| value.is_nan()) {
-            let kept: Vec<usize> =
-                (0..rows.len()).filter(|&i| !points.row(i).iter().any(|value| value.is_nan())).collect();
-            (points, matrix, offset) =
-                (points.select(Axis(0), &kept), matrix.select(Axis(0), &kept), offset.select(Axis(0), &kept));
-            if !response.is_empty() {
-                response = response.select(Axis(0), &kept);
-            }
-            rows = kept.iter().map(|&i| rows[i]).collect();
-        }
-        let sites = frame.sites(points.view()).map_err(|error| misplaced(table, coords, &rows, error))?;
-        Ok((Self { sites, matrix, offset, response, trials: None }, rows))
-    }
-
-    /// As [`locate`](Self::locate), for rows with a response and any trials.
-    fn observe(
-        table: &Table,
-        coded: farmer_table::Frame,
-        options: &Options,
-        frame: &Frame,
-    ) -> Result<(Self, Vec<usize>)> {
-        let (mut rows, kept) = Self::locate(table, coded, &options.axes(), frame)?;
-        let trials = options.trials.as_ref().map(|name| table.numbers(name)).transpose()?;
-        rows.trials = trials.map(|trials| trials.select(Axis(0), &kept));
-        Ok((rows, kept))
-    }
-}
-
-/// The table less some of its rows, which are listed in ascending order.
-fn without(table: &Table, rows: &[usize]) -> Table {
-    table.select(&(0..table.rows()).filter(|row| rows.binary_search(row).is_err()).collect::<Vec<_>>())
-}
-
-fn coordinates(table: &Table, coords: &[String], rows: &[usize]) -> Result<Array2<f64>> {
-    let columns = coords.iter().map(|name| table.numbers_or_days(name)).collect::<Result<Vec<_>, _>>()?;
-    Ok(Array2::from_shape_fn((rows.len(), coords.len()), |(i, j)| columns[j][rows[i]]))
-}
-
-/// Adds the file, line and column to a complaint about a coordinate.
-fn misplaced(table: &Table, coords: &[String], rows: &[usize], error: farmer_spatial::Error) -> Error {
-    let column = match error {
-        farmer_spatial::Error::Coordinate { column, .. } => column,
-        farmer_spatial::Error::Latitude { .. } => 1,
-        _ => 0,
-    };
-    match error.row() {
-        Some(row) => {
-            Error::Input(format!("{}, column `{}`: {error}", table.place(rows[row]), coords[column]))
-        }
-        None => error.into(),
-    }
-}
-
 impl Problem {
     /// Applies the formula and places the sites. Rows with a missing value are dropped and counted.
     pub fn new(table: &Table, options: &Options) -> Result<Self> {
@@ -117,12 +34,12 @@ impl Problem {
         let untried = options.check_counts(table, &design, &coded)?;
         if let Some(&first) = untried.first() {
             let mut problem = Self::new(&without(table, &untried), options)?;
-            let (count, first) = (untried.len(), table.place(first));
-            problem.notes.push(format!(
-                "dropped {count} of {} rows for having zero trials (first at {first})",
-                table.rows()
+            problem.notes.push(warnings::of_untried(
+                untried.len(),
+                table.rows(),
+                &table.place(first).to_string(),
             ));
-            problem.dropped += count;
+            problem.dropped += untried.len();
             return Ok(problem);
         }
         let (axes, dimension) = (options.axes(), options.coords.len());
@@ -138,23 +55,10 @@ impl Problem {
             let sites = frame.clone().with_time(1.0).sites(points.view()).map_err(blame)?;
             frame = frame.with_time(crate::time::first_scale(&sites, column)?);
         }
-        let mut bounds: Vec<[f64; 2]> =
-            points.columns().into_iter().map(|axis| extent(axis.iter().copied())).collect();
-        if options.lonlat {
-            bounds[0] = longitude_extent(points.column(0));
-        }
+        let bounds = Bounds::of(points.view(), options.lonlat).finish();
 
         let mut notes = table.notes().to_vec();
-        if coded.dropped > 0 {
-            let causes: Vec<String> =
-                coded.dropped_by_column.iter().map(|(name, count)| format!("{count} in `{name}`")).collect();
-            notes.push(format!(
-                "dropped {} of {} rows for a missing value ({})",
-                coded.dropped,
-                table.rows(),
-                causes.join(", ")
-            ));
-        }
+        notes.extend(warnings::of_missing(coded.dropped, table.rows(), &coded.dropped_by_column));
         let dropped = coded.dropped;
         let (rows, kept) = Rows::observe(table, coded, options, &frame)?;
         let labels = options.grouping().map(|column| table.labels(column)).transpose()?;
@@ -176,19 +80,9 @@ impl Problem {
 
     /// The complete rows of another table with the same columns, coded as this problem's are. It serves as test data.
     pub fn recode(&self, table: &Table) -> Result<Self> {
-        let trials = self.options.trials.as_ref().map(|name| table.numbers(name)).transpose()?;
-        let unknown = trials.iter().flat_map(|trials| (0..trials.len()).filter(|&row| trials[row].is_nan()));
-        let (coded, mut unusable) = (self.design.apply_with_response(table)?, unknown.collect::<Vec<_>>());
-        if unusable.is_empty() {
-            unusable = self.options.check_counts(table, &self.design, &coded)?;
-        }
-        if !unusable.is_empty() {
-            let rest = self.recode(&without(table, &unusable))?;
-            return Ok(Self { dropped: rest.dropped + unusable.len(), ..rest });
-        }
-        let (rows, kept) = Rows::observe(table, coded, &self.options, &self.frame)?;
+        let rows = Rows::recode(table, &self.options, &self.design, &self.frame)?;
         let (source, dropped, notes) =
-            (table.source().into(), table.rows() - kept.len(), table.notes().to_vec());
+            (table.source().into(), table.rows() - rows.sites.len(), table.notes().to_vec());
         Ok(Self { source, dropped, notes, regions: None, ..self.with_rows(rows) })
     }
 
@@ -296,19 +190,4 @@ impl Problem {
     pub fn notes(&self) -> &[String] {
         &self.notes
     }
-}
-
-fn extent(values: impl Iterator<Item = f64>) -> [f64; 2] {
-    values.fold([f64::MAX, f64::MIN], |[low, high], value| [low.min(value), high.max(value)])
-}
-
-/// The longitudes as written, unless they are much more compact across the date line or the prime meridian.
-fn longitude_extent(longitudes: ArrayView1<f64>) -> [f64; 2] {
-    let from = |west: f64| extent(longitudes.iter().map(|value| (value - west).rem_euclid(360.0) + west));
-    let width = |[low, high]: [f64; 2]| high - low;
-    let written = extent(longitudes.iter().copied());
-    [from(-180.0), from(0.0)]
-        .into_iter()
-        .find(|&other| width(other) < width(written) - 30.0)
-        .unwrap_or(written)
 }

@@ -44,7 +44,8 @@ fn cells<const N: usize>(texts: [&str; N]) -> Vec<String> {
 }
 
 impl Fit {
-    fn coefficient_count(&self) -> usize {
+    /// How many of the parameters are coefficients. They come first.
+    pub fn coefficient_count(&self) -> usize {
         self.model.as_ref().map_or_else(|| coefficient_count(&self.names), |model| model.coefficients.len())
     }
 

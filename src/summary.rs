@@ -8,6 +8,11 @@ use farmer_meta::MonteCarlo;
 use crate::{Correction, Estimate, Family, Fit, Fitter, aligned, significant};
 
 impl Fit {
+    /// The start of the printed summary: the model, the data and the recommended estimate.
+    pub fn brief(&self) -> impl Display {
+        Brief(self)
+    }
+
     fn heading(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let Some(model) = &self.model else {
             return writeln!(f, "Pooled from {} block summaries", self.blocks.len());
@@ -134,13 +139,19 @@ impl Fit {
     }
 }
 
+struct Brief<'a>(&'a Fit);
+
+impl Display for Brief<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        self.0.heading(f)?;
+        self.0.best().map_or(Ok(()), |best| self.0.recommendation(f, best))
+    }
+}
+
 /// The estimates, and how the blocks fared. The [warnings](Fit::warnings) are the caller's to show.
 impl Display for Fit {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        self.heading(f)?;
-        if let Some(best) = self.best() {
-            self.recommendation(f, best)?;
-        }
+        self.brief().fmt(f)?;
         self.pairs(f)?;
         self.pooled(f)
     }

@@ -6,8 +6,8 @@ use farmer_spatial::{Partition, Sites};
 use farmer_vecchia::Conditioning;
 use ndarray::{Array1, Array2, Axis};
 
+use crate::coded::Rows;
 use crate::fit::{Fitting, Start, Whole};
-use crate::problem::Rows;
 use crate::{BlockSet, Correction, Error, Link, Options, Problem, Progress, Result, fit_blocks};
 
 /// The power that a search starts from, between the Poisson's and the gamma's.

@@ -4,8 +4,9 @@ use farmer_blockfit::{Specification, Status};
 use farmer_covariance::Parameter;
 use farmer_spatial::Partition;
 
+use crate::coded::Rows;
 use crate::fit::Whole;
-use crate::{Estimate, Fit, Options, Problem, significant};
+use crate::{Estimate, Fit, Fitter, Options, Problem, significant};
 
 /// Pooled estimates are suspect once this share of the blocks is in trouble.
 const MANY: f64 = 0.05;
@@ -72,17 +73,59 @@ pub(crate) fn of_blocks(fit: &Fit) -> Vec<String> {
     warnings
 }
 
-/// Whether some blocks have no events, which a population-averaged model cannot weigh.
-pub(crate) fn of_empty_blocks(problem: &Problem, partition: &Partition) -> Option<String> {
+/// The number of blocks whose response is all zero.
+pub(crate) fn empty_blocks(problem: &Problem, partition: &Partition) -> usize {
     let empty = |&k: &usize| partition.rows(k).iter().all(|&row| problem.rows.response[row] == 0.0);
-    let count = (0..partition.len()).filter(empty).count();
+    (0..partition.len()).filter(empty).count()
+}
+
+/// Whether some blocks have no events, which a population-averaged model cannot weigh.
+pub(crate) fn of_empty_blocks(count: usize, total: usize) -> Option<String> {
     (count > 0).then(|| {
         format!(
-            "the response is all zero in {count} of {} blocks, so bar, fem and rem are biased for the mean of the population; \
-             use blocks large enough that none is all zero, or --method exact",
-            partition.len()
+            "the response is all zero in {count} of {total} blocks, so bar, fem and rem are biased for the mean of the population; \
+             use blocks large enough that none is all zero, or --method exact"
         )
     })
+}
+
+/// Whether a joint fit, which was declined, would have helped.
+pub(crate) fn of_no_joint(options: &Options, fit: &Fit) -> Option<String> {
+    (options.no_joint
+        && !options.is_marginal()
+        && fit.warnings.iter().any(|warning| warning.contains("bias")))
+    .then(|| "the joint estimate repairs the bias of pooling: leave out --no-joint".into())
+}
+
+/// Whether rows were dropped, given how many values each column lacks.
+pub(crate) fn of_missing(dropped: usize, total: usize, lacking: &[(String, usize)]) -> Option<String> {
+    let causes: Vec<String> = lacking.iter().map(|(name, count)| format!("{count} in `{name}`")).collect();
+    (dropped > 0)
+        .then(|| format!("dropped {dropped} of {total} rows for a missing value ({})", causes.join(", ")))
+}
+
+pub(crate) fn of_untried(dropped: usize, total: usize, first: &str) -> String {
+    format!("dropped {dropped} of {total} rows for having zero trials (first at {first})")
+}
+
+/// Whether the `share` of locations with small counts is too large for the Laplace approximation.
+pub(crate) fn of_thin_counts(options: &Options, recommended: &str, share: f64) -> Option<String> {
+    let fitter = options.fitter.unwrap_or_default();
+    let by_laplace = match fitter {
+        Fitter::Gee => false,
+        Fitter::Mcml => matches!(recommended, "joint" | "vecchia"),
+        _ => true,
+    };
+    let remedy = match fitter {
+        Fitter::Mcml => "bar, fem and rem are by mcml, which has no such bias",
+        _ => "check it with --fitter mcml",
+    };
+    let warning = format!(
+        "{recommended}: {:.0}% of the locations expect less than one event (or one failure), where the Laplace \
+             approximation is unreliable, most of all for the variances and the intercept; {remedy}",
+        100.0 * share
+    );
+    (by_laplace && share > 0.5).then_some(warning)
 }
 
 /// Whether neighbours were asked for, of a fit that turned out to have no use for them.
@@ -180,16 +223,18 @@ pub(crate) fn of_whole(
 }
 
 /// Whether rows that share a location always share a response too, as rows that were pasted twice do.
-/// They then seem to show that there is no measurement error.
-pub(crate) fn of_copies(problem: &Problem, locations: usize) -> Option<String> {
-    let (repeats, response) = (problem.len() - locations, problem.response());
-    let groups = (repeats > 0).then(|| problem.sites().locations())?;
+pub(crate) fn are_copies(rows: &Rows) -> bool {
+    let (groups, response) = (rows.sites.locations(), &rows.response);
     let alike = |rows: &[usize]| rows.iter().all(|&row| response[row] == response[rows[0]]);
-    (0..groups.len()).all(|location| alike(groups.rows(location))).then(|| {
+    (0..groups.len()).all(|location| alike(groups.rows(location)))
+}
+
+/// What to say if some rows are such copies. They seem to show that there is no measurement error.
+pub(crate) fn of_copies(repeats: usize, total: usize) -> Option<String> {
+    (repeats > 0).then(|| {
         format!(
-            "{repeats} of {} rows repeat both the location and the response of another, which drives the nugget \
-             towards zero; if they are copies, remove them",
-            problem.len()
+            "{repeats} of {total} rows repeat both the location and the response of another, which drives the nugget \
+             towards zero; if they are copies, remove them"
         )
     })
 }

@@ -3,3 +3,4 @@
 mod invariance;
 mod saving;
 mod support;
+mod tiles;

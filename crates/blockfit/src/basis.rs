@@ -1,13 +1,14 @@
 //! An orthonormal basis for the columns of a design matrix.
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
+use serde::{Deserialize, Serialize};
 
 /// A column that keeps less than this share of its length, given the earlier ones, is redundant.
 const RANK_TOLERANCE: f64 = 1e-7;
 
 /// How to get from X = QR back to β. Fitting Q makes absent factor levels, constant covariates and
 /// huge offsets all harmless.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Basis {
     triangle: Array2<f64>,
     /// The column of X that brought in each column of Q.
@@ -35,6 +36,20 @@ impl Basis {
             }
         }
         (Self { triangle: triangle.slice_move(s![..columns.len(), ..]), pivots }, columns)
+    }
+
+    /// The columns of Q for any rows of X.
+    pub(crate) fn columns(&self, design: ArrayView2<f64>) -> Vec<Array1<f64>> {
+        let mut columns: Vec<Array1<f64>> = vec![];
+        for (i, &j) in self.pivots.iter().enumerate() {
+            let mut rest = design.column(j).to_owned();
+            columns
+                .iter()
+                .enumerate()
+                .for_each(|(k, column)| rest.scaled_add(-self.triangle[[k, j]], column));
+            columns.push(rest / self.triangle[[i, j]]);
+        }
+        columns
     }
 
     /// R. It carries a score or an information matrix from the columns of Q to those of X.

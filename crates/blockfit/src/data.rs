@@ -2,6 +2,7 @@
 
 use farmer_spatial::Sites;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
+use serde::{Deserialize, Serialize};
 
 use crate::basis::orthogonalise;
 use crate::{Basis, Error};
@@ -11,7 +12,7 @@ use crate::{Basis, Error};
 /// X is replaced by an orthonormal [`Basis`] Q, and y by its least-squares residual. Rows at one
 /// location split exactly into their mean, with error variance τ²/count, and contrasts that are
 /// independent with variance τ².
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct GaussianData {
     sites: Sites,
     counts: Vec<f64>,
@@ -19,6 +20,9 @@ pub struct GaussianData {
     /// The cross-products of [Q, residual] about the means of their locations.
     pub(crate) within: Array2<f64>,
     pub(crate) rows: usize,
+    /// The number of distinct locations and their extent, also of any that are held elsewhere.
+    pub(crate) locations: usize,
+    pub(crate) diameter: f64,
     basis: Basis,
     /// Q′y.
     projection: Array1<f64>,
@@ -28,17 +32,7 @@ pub struct GaussianData {
 impl GaussianData {
     /// Prepares one response and one row of `design` for each site.
     pub fn new(sites: &Sites, design: ArrayView2<f64>, response: ArrayView1<f64>) -> Result<Self, Error> {
-        let n = design.nrows();
-        if sites.len() != n || response.len() != n {
-            let counts =
-                format!("{} sites, {n} rows of covariates and {} responses", sites.len(), response.len());
-            return Err(Error::Data(format!("there are {counts}; these must agree")));
-        }
-        if !design.iter().chain(response).all(|value| value.abs() < 1e100) {
-            return Err(Error::Data(
-                "the response and covariates must be finite, and below 1e100 in size".into(),
-            ));
-        }
+        check(sites, design, response)?;
         let (basis, mut columns) = Basis::new(design);
         let (projection, residual) = orthogonalise(response, &columns);
         let mut residual_squares = residual.dot(&residual);
@@ -46,13 +40,76 @@ impl GaussianData {
             residual_squares = 0.0;
         }
         columns.push(residual);
+        Ok(Self::by_location(sites, &columns, basis, projection, residual_squares))
+    }
 
+    /// Data that are held elsewhere, in [pieces](Self::piece). This has no sites, but all else that a
+    /// [`Likelihood`](crate::Likelihood) needs, once it has [absorbed](Self::absorb) every piece's contrasts.
+    ///
+    /// `design` and `response` are any few rows whose mean cross-products are those of all the `rows`. Those
+    /// lie at so many distinct `locations`, in a box of that `diameter`.
+    pub fn elsewhere(
+        design: ArrayView2<f64>,
+        response: ArrayView1<f64>,
+        rows: usize,
+        locations: usize,
+        diameter: f64,
+    ) -> Result<Self, Error> {
+        let weight = (rows as f64 / response.len() as f64).sqrt();
+        let nowhere =
+            Sites::new(Array2::zeros((response.len(), 1))).map_err(|error| Error::Data(error.to_string()))?;
+        let few = Self::new(&nowhere, (&design * weight).view(), (&response * weight).view())?;
+        Ok(Self { rows, locations, diameter, ..few.part(&[]) })
+    }
+
+    /// Some of the rows of data that are held [elsewhere](Self::elsewhere), in the basis of them all. All the
+    /// rows at a location must be in one piece.
+    pub fn piece(
+        &self,
+        sites: &Sites,
+        design: ArrayView2<f64>,
+        response: ArrayView1<f64>,
+    ) -> Result<Self, Error> {
+        check(sites, design, response)?;
+        let (mut columns, mut residual) = (self.basis.columns(design), response.to_owned());
+        columns
+            .iter()
+            .zip(&self.projection)
+            .for_each(|(column, &weight)| residual.scaled_add(-weight, column));
+        columns.push(residual);
+        let piece = Self::by_location(
+            sites,
+            &columns,
+            self.basis.clone(),
+            self.projection.clone(),
+            self.residual_squares,
+        );
+        Ok(Self { diameter: self.diameter, ..piece })
+    }
+
+    /// The cross-products of [Q, residual] about the means of their locations.
+    pub fn contrasts(&self) -> ArrayView2<'_, f64> {
+        self.within.view()
+    }
+
+    /// Adds the [contrasts](Self::contrasts) of a piece.
+    pub fn absorb(&mut self, contrasts: ArrayView2<f64>) {
+        self.within += &contrasts;
+    }
+
+    fn by_location(
+        sites: &Sites,
+        columns: &[Array1<f64>],
+        basis: Basis,
+        projection: Array1<f64>,
+        residual_squares: f64,
+    ) -> Self {
         let (locations, width) = (sites.locations(), columns.len());
         let (mut means, mut within) =
             (Array2::zeros((locations.len(), width)), Array2::zeros((width, width)));
         for (location, mut mean) in means.axis_iter_mut(Axis(0)).enumerate() {
             let rows = locations.rows(location);
-            for (mean, column) in mean.iter_mut().zip(&columns) {
+            for (mean, column) in mean.iter_mut().zip(columns) {
                 *mean = rows.iter().map(|&row| column[row]).sum::<f64>() / rows.len() as f64;
             }
             for &row in rows.iter().filter(|_| rows.len() > 1) {
@@ -62,8 +119,18 @@ impl GaussianData {
             }
         }
         let counts = (0..locations.len()).map(|location| locations.rows(location).len() as f64).collect();
-        let sites = locations.sites().clone();
-        Ok(Self { sites, counts, means, within, rows: n, basis, projection, residual_squares })
+        Self {
+            sites: locations.sites().clone(),
+            counts,
+            means,
+            within,
+            rows: sites.len(),
+            locations: locations.len(),
+            diameter: locations.sites().diameter(),
+            basis,
+            projection,
+            residual_squares,
+        }
     }
 
     /// The distinct locations, in the order of [`Sites::locations`].
@@ -88,7 +155,7 @@ impl GaussianData {
 
     /// The number of rows beyond the first at each location.
     pub fn repeats(&self) -> usize {
-        self.rows - self.sites.len()
+        self.rows - self.locations
     }
 
     /// The mean square of the least-squares residuals.
@@ -132,6 +199,8 @@ impl GaussianData {
             means: self.means.select(Axis(0), locations),
             within: Array2::zeros(self.within.dim()),
             rows: counts.iter().sum::<f64>() as usize,
+            locations: locations.len(),
+            diameter: self.diameter,
             counts,
             basis: self.basis.clone(),
             projection: self.projection.clone(),
@@ -143,4 +212,19 @@ impl GaussianData {
     pub fn coefficients(&self, shift: &Array1<f64>) -> Array1<f64> {
         self.basis.coefficients(&(shift + &self.projection))
     }
+}
+
+fn check(sites: &Sites, design: ArrayView2<f64>, response: ArrayView1<f64>) -> Result<(), Error> {
+    let n = design.nrows();
+    if sites.len() != n || response.len() != n {
+        let counts =
+            format!("{} sites, {n} rows of covariates and {} responses", sites.len(), response.len());
+        return Err(Error::Data(format!("there are {counts}; these must agree")));
+    }
+    if !design.iter().chain(response).all(|value| value.abs() < 1e100) {
+        return Err(Error::Data(
+            "the response and covariates must be finite, and below 1e100 in size".into(),
+        ));
+    }
+    Ok(())
 }

@@ -38,22 +38,33 @@ impl GaussianFit {
     /// The score of the plain likelihood by the working parameters, from an [`Engine`]'s sums over
     /// a part of `data` at this fit's covariance.
     pub fn score_of(&self, part: Sums, data: &GaussianData, specification: &Specification) -> Array1<f64> {
-        let part = part.combined(&specification.directions().weights(self.covariance.nugget));
-        let residual: Array1<f64> = self.shift.iter().map(|value| -value).chain([1.0]).collect();
-        let coefficients = data.triangle().t().dot(&part.cross.slice(s![..data.rank(), ..]).dot(&residual));
-        let others = specification.free().iter().zip(part.sandwiches.outer_iter()).zip(&part.traces);
-        let others = others.map(|((&parameter, sandwich), trace)| {
-            let unit = if parameter == Parameter::Nugget { self.covariance.nugget } else { 1.0 };
-            0.5 * unit * (residual.dot(&sandwich.dot(&residual)) - trace)
-        });
-        coefficients.into_iter().chain(others).collect()
+        data.score(part, &self.shift, self.covariance.nugget, specification)
     }
 }
 
 impl GaussianData {
+    /// As [`GaussianFit::score_of`], at this [shift](Self::shift) and at sums that were made with this nugget.
+    pub fn score(
+        &self,
+        part: Sums,
+        shift: &Array1<f64>,
+        nugget: f64,
+        specification: &Specification,
+    ) -> Array1<f64> {
+        let part = part.combined(&specification.directions().weights(nugget));
+        let residual: Array1<f64> = shift.iter().map(|value| -value).chain([1.0]).collect();
+        let coefficients = self.triangle().t().dot(&part.cross.slice(s![..self.rank(), ..]).dot(&residual));
+        let others = specification.free().iter().zip(part.sandwiches.outer_iter()).zip(&part.traces);
+        let others = others.map(|((&parameter, sandwich), trace)| {
+            let unit = if parameter == Parameter::Nugget { nugget } else { 1.0 };
+            0.5 * unit * (residual.dot(&sandwich.dot(&residual)) - trace)
+        });
+        coefficients.into_iter().chain(others).collect()
+    }
+
     /// Checks that there is enough here to estimate the free parameters.
     pub fn check(&self, specification: &Specification) -> Result<(), Error> {
-        let (rows, locations, free) = (self.rows, self.sites().len(), specification.free().len());
+        let (rows, locations, free) = (self.rows, self.locations, specification.free().len());
         if rows <= self.rank() + free || (free > 0 && locations < 3) {
             return Err(Error::TooFew { rows, locations, parameters: self.triangle().ncols() + free });
         }

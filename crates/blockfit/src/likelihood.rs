@@ -74,7 +74,7 @@ impl<'a, E: Engine> Likelihood<'a, E> {
         correction: Correction,
     ) -> Self {
         let variance = data.residual_variance();
-        let mut limits = specification.limits(variance, data.sites().diameter());
+        let mut limits = specification.limits(variance, data.diameter);
         if let Some(j) = specification
             .position(Parameter::Nugget)
             .filter(|_| data.repeats() > 0 || correction.repels_zero())

@@ -2,6 +2,7 @@
 
 use farmer_covariance::{Covariance, Parameter};
 use ndarray::{Array1, Array2};
+use serde::{Deserialize, Serialize};
 
 use crate::scoring::Limits;
 
@@ -163,7 +164,7 @@ pub(crate) fn is_variance(parameter: Parameter) -> bool {
 /// A basis for the derivatives of Σ: those that are filled, then ∂Σ/∂τ², then Σ itself.
 ///
 /// The last two cost no matrix product, and with one structure ∂Σ/∂log σ² = Σ − τ²·∂Σ/∂τ².
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Directions {
     filled: Vec<Parameter>,
     free: Vec<Parameter>,

@@ -23,7 +23,7 @@ impl<'a> StartingVariogram<'a> {
     /// With no pairs yet.
     pub fn new(data: &'a GaussianData) -> Self {
         let residuals = data.columns().column(data.rank()).to_vec();
-        Self { data, residuals, per_diameter: data.sites().diameter().recip(), bins: [[0.0; 3]; BINS] }
+        Self { data, residuals, per_diameter: data.diameter.recip(), bins: [[0.0; 3]; BINS] }
     }
 
     /// With pairs at every scale, in a time that hardly grows with the data: up to a thousand locations,
@@ -52,11 +52,21 @@ impl<'a> StartingVariogram<'a> {
         *bin = [bin[0] + 1.0, bin[1] + distance, bin[2] + difference * difference];
     }
 
+    /// Its pairs so far, in a form that the variogram of all the data can [`absorb`](Self::absorb).
+    pub fn bins(&self) -> &[[f64; 3]] {
+        &self.bins
+    }
+
+    /// Adds the pairs of a [piece](GaussianData::piece).
+    pub fn absorb(&mut self, bins: &[[f64; 3]]) {
+        self.bins.as_flattened_mut().iter_mut().zip(bins.as_flattened()).for_each(|(sum, more)| *sum += more);
+    }
+
     /// The model that fits the bins best by weighted least squares, over a grid of ranges. Nested
     /// structures are put in order from the shortest to the longest.
     pub fn guess(&self, specification: &Specification) -> Result<Covariance, Error> {
         let (template, total) = (specification.template(), self.data.residual_variance());
-        let (locations, diameter) = (self.data.sites().len() as f64, self.data.sites().diameter());
+        let (locations, diameter) = (self.data.locations as f64, self.data.diameter);
         // From short lags to half the diameter, merged until each has enough pairs.
         let (mut lags, mut semivariances, mut weights, mut open) = (vec![], vec![], vec![], [0.0; 3]);
         for bin in self.bins[3..].iter().rev() {

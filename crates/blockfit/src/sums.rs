@@ -2,9 +2,10 @@
 
 use farmer_linalg::Cholesky;
 use ndarray::{Array1, Array2, Array3, Axis, s};
+use serde::{Deserialize, Serialize};
 
 /// For Z = [Q, residual] and each direction Σⱼ in which Σ can change.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Sums {
     /// log det Σ.

@@ -9,7 +9,7 @@ use farmer::{Grid, Predictions};
 use tiff::encoder::{TiffEncoder, TiffKind};
 use tiff::tags::Tag;
 
-use crate::predict::{CHUNK, columns, runs};
+use crate::predict::{CHUNK, runs};
 
 /// The coordinate reference system.
 #[derive(Debug, Clone, Copy)]
@@ -77,7 +77,7 @@ impl Image<'_> {
         let (mut offsets, mut lengths) = (vec![], vec![]);
         for cells in runs(self.grid.cells(), strip_rows * width) {
             let (mut strip, predictions) = (vec![f32::NAN; cells.len() * count], (self.predict)(cells)?);
-            for (band, values) in columns(&predictions).enumerate() {
+            for (band, (_, values)) in predictions.columns().enumerate() {
                 predictions
                     .rows
                     .iter()

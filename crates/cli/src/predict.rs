@@ -8,11 +8,10 @@ use anyhow::{Result, ensure};
 use clap::{ArgGroup, Args};
 use farmer::table::Chunks;
 use farmer::{Grid, Model, PredictOptions, Predictions, Predictor, Progress, Table, Target};
-use ndarray::Array1;
 
 use crate::arguments::Reading;
 use crate::geotiff;
-use crate::output::{Rows, check_destination, complain, stream, warn};
+use crate::output::{Rows, check_destination, stream, warn};
 use crate::progress::Bar;
 use crate::values::{moment, numbers, one_of, shape};
 
@@ -65,13 +64,6 @@ pub struct Predict {
     epsg: Option<u16>,
     #[command(flatten)]
     reading: Reading,
-}
-
-/// The columns of the output, in order.
-pub fn columns(predictions: &Predictions) -> impl Iterator<Item = &Array1<f64>> {
-    [&predictions.mean, &predictions.sd, &predictions.lower, &predictions.upper]
-        .into_iter()
-        .chain(&predictions.p_exceeds)
 }
 
 impl Predict {
@@ -210,13 +202,8 @@ impl Job<'_> {
         header
             .iter()
             .try_for_each(|names| rows.write(names.iter().map(String::as_str), std::iter::empty()))?;
+        notes.extend(Predictions::warning(total - empty, total));
         warn(&notes);
-        if empty > 0 {
-            complain(
-                "warning",
-                &format!("{empty} of {total} rows have a missing value, and an empty prediction"),
-            );
-        }
         Ok(())
     }
 
@@ -233,7 +220,7 @@ impl Job<'_> {
             .map(|count| self.predictor.draws(table, count as usize, self.command.seed))
             .transpose()?;
         let predictions = self.predictor.predict(table)?;
-        let mut columns: Vec<_> = columns(&predictions).map(|column| column.view()).collect();
+        let mut columns: Vec<_> = predictions.columns().map(|(_, column)| column.view()).collect();
         columns.extend(draws.iter().flat_map(|draws| draws.outer_iter()));
         let mut predicted = predictions.rows.iter().enumerate().peekable();
         for row in 0..table.rows() {

@@ -79,6 +79,7 @@ impl Evaluator {
     /// # Panics
     /// If the model [is directional](Self::is_directional) and the lags are not.
     pub fn fill(&self, lags: &Lags, values: &mut Vec<Lanes>, derivatives: &mut Vec<Vec<Lanes>>) {
+        farmer_linalg::interrupt::checkpoint();
         derivatives.resize(self.wanted, vec![]);
         for out in derivatives.iter_mut().chain([&mut *values]) {
             out.resize(lags.distance.len(), Lanes::default());

@@ -82,7 +82,7 @@ impl Counts {
     }
 
     /// Refuses counts that all lie at one end of their range.
-    pub(crate) fn check_variation(&self) -> Result<(), Error> {
+    pub fn check_variation(&self) -> Result<(), Error> {
         if self.events.iter().all(|&events| events == 0.0) {
             return Err(Error::Degenerate("the response is zero in every row"));
         }

@@ -112,6 +112,16 @@ impl<'a> GlgmFitter<'a> {
         names: &[impl AsRef<str>],
         specification: &'a Specification,
     ) -> Result<Self, Error> {
+        counts.check_variation()?;
+        Self::for_part(counts, names, specification)
+    }
+
+    /// The same for the blocks in one part of larger data, which may well have no events.
+    pub fn for_part(
+        counts: &'a Counts,
+        names: &[impl AsRef<str>],
+        specification: &'a Specification,
+    ) -> Result<Self, Error> {
         if names.len() != counts.design.ncols() {
             return Err(Error::Data(format!(
                 "{} names for {} covariates",
@@ -119,7 +129,6 @@ impl<'a> GlgmFitter<'a> {
                 counts.design.ncols()
             )));
         }
-        counts.check_variation()?;
         specification.template().validate().map_err(farmer_blockfit::Error::from)?;
         let names = names.iter().map(|name| name.as_ref().into()).chain(specification.names()).collect();
         Ok(Self {

@@ -28,6 +28,7 @@ impl Cholesky {
     /// Factors another matrix in the same storage. `fill(j, column)` writes column j from the
     /// diagonal down. After an error the factor is empty.
     pub fn refactor(&mut self, order: usize, mut fill: impl FnMut(usize, &mut [f64])) -> Result<(), Error> {
+        crate::interrupt::checkpoint();
         self.order = 0;
         let size = order.checked_mul(order).ok_or(Error::OutOfMemory)?;
         self.values

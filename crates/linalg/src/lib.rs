@@ -3,6 +3,7 @@
 mod backend;
 mod cholesky;
 mod dense;
+pub mod interrupt;
 pub mod lanes;
 pub mod sparse;
 

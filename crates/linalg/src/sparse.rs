@@ -115,6 +115,7 @@ impl SparsePattern {
     /// [`Error::Shape`] unless there is one value an entry, [`Error::NotPositiveDefinite`] or
     /// [`Error::OutOfMemory`].
     pub fn factor(&self, values: &[f64]) -> Result<SparseCholesky<'_>, Error> {
+        crate::interrupt::checkpoint();
         if values.len() != self.slots.len() {
             return Err(Error::Shape(format!("{} values for {} entries", values.len(), self.slots.len())));
         }

@@ -2,7 +2,7 @@
 
 use ndarray::{Array2, ArrayView1, ArrayView2};
 use serde::{Deserialize, Serialize};
-use statrs::distribution::{ContinuousCDF, StudentsT};
+use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
 use crate::{Error, Result, Summary};
 
@@ -48,9 +48,24 @@ impl Parameter {
     pub(crate) fn set_variance(&mut self, variance: f64, df: Option<f64>) {
         self.se = self.estimate.and(finite(variance.sqrt()));
         self.df = self.se.and(df);
-        let interval = self.estimate.zip(self.se.map(|se| se * quantile(df)));
-        self.lower = interval.and_then(|(centre, half)| finite(centre - half));
-        self.upper = interval.and_then(|(centre, half)| finite(centre + half));
+        [self.lower, self.upper] = self.reaching(quantile(df));
+    }
+
+    /// The ends of the interval at another `level` than 0.95, from the same distribution. They are `None`
+    /// unless the level is between 0 and 1.
+    pub fn interval(&self, level: f64) -> [Option<f64>; 2] {
+        if level == 0.95 {
+            return [self.lower, self.upper];
+        }
+        let share = Some(0.5 + level / 2.0).filter(|_| level > 0.0 && level < 1.0);
+        share.map_or([None; 2], |share| {
+            self.reaching(from_normal(Normal::standard().inverse_cdf(share), share, self.df))
+        })
+    }
+
+    /// The estimate less and plus so many standard errors.
+    fn reaching(&self, errors: f64) -> [Option<f64>; 2] {
+        [-errors, errors].map(|errors| finite(self.estimate? + self.se? * errors))
     }
 }
 
@@ -165,16 +180,20 @@ fn finite(value: f64) -> Option<f64> {
 
 /// The 97.5% point of Student's t, or of the normal distribution.
 fn quantile(df: Option<f64>) -> f64 {
-    const Z: f64 = 1.959_963_984_540_054;
+    from_normal(1.959_963_984_540_054, 0.975, df)
+}
+
+/// The quantile of Student's t at the `share` for which the normal one is `z`.
+fn from_normal(z: f64, share: f64, df: Option<f64>) -> f64 {
     match df {
-        None => Z,
+        None => z,
         // The inverse of the incomplete beta function loses digits here, where Fisher's series has them.
         Some(df) if df > 1e3 => {
-            let first = (Z.powi(3) + Z) / 4.0;
-            let second = (5.0 * Z.powi(5) + 16.0 * Z.powi(3) + 3.0 * Z) / 96.0;
-            Z + (first + second / df) / df
+            let first = (z.powi(3) + z) / 4.0;
+            let second = (5.0 * z.powi(5) + 16.0 * z.powi(3) + 3.0 * z) / 96.0;
+            z + (first + second / df) / df
         }
-        Some(df) => StudentsT::new(0.0, 1.0, df).map_or(f64::NAN, |t| t.inverse_cdf(0.975)),
+        Some(df) => StudentsT::new(0.0, 1.0, df).map_or(f64::NAN, |t| t.inverse_cdf(share)),
     }
 }
 

@@ -11,6 +11,7 @@ mod raster;
 mod tables;
 
 use farmer::{Family, Model, Result};
+pub use tables::estimates;
 
 /// What a report may be asked for.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -52,7 +53,7 @@ impl Report {
     /// Computes the maps and the checks, and draws them.
     pub fn new(model: &Model, options: &ReportOptions) -> Result<Self> {
         let section = |title, body: String, figures, columns| Section { title, body, figures, columns };
-        let mut sections = vec![section("Estimates", tables::estimates(model), vec![], 1)];
+        let mut sections = vec![section("Estimates", estimates(model.fit()), vec![], 1)];
         let atlas = maps::Atlas::new(model)?;
         if let Some(atlas) = &atlas {
             sections.push(section("The data", String::new(), vec![atlas.data()], 1));

@@ -1,6 +1,6 @@
 //! The estimates and the warnings, as tables and in words.
 
-use farmer::{Fit, Link, Model, significant};
+use farmer::{Fit, Link, significant};
 
 use crate::page::escape;
 
@@ -21,22 +21,23 @@ fn table(rows: &[Vec<String>]) -> String {
     )
 }
 
-pub(crate) fn estimates(model: &Model) -> String {
-    let (fit, field) = (model.fit(), &model.fitted().covariance);
+/// The recommended estimates and the warnings, as a piece of HTML with no styles of its own.
+pub fn estimates(fit: &Fit) -> String {
     let mut words = format!("These are the {} estimates, the ones to report.", fit.recommended);
     if fit.best().is_some_and(|best| best.converged == Some(false)) {
         words += " Their search did not converge: see the warnings.";
     }
-    if model.fitted().link != Link::Identity {
-        words += &format!(" Coefficients are on the {} scale.", model.fitted().link);
+    if let Some(model) = fit.model.as_ref().filter(|model| model.link != Link::Identity) {
+        words += &format!(" Coefficients are on the {} scale.", model.link);
     }
-    let reach = field.practical_range();
-    if reach > 0.0 {
+    if let Some(field) =
+        fit.model.as_ref().map(|model| &model.covariance).filter(|field| field.practical_range() > 0.0)
+    {
         let (unit, share) =
             (if fit.lonlat { " km" } else { "" }, 100.0 * field.sill() / (field.sill() + field.nugget));
         words += &format!(
             " Of the variation that the covariates leave, {share:.0}% is shared by nearby places, and places more than about {}{unit} apart are all but unrelated.",
-            significant(reach, 2)
+            significant(field.practical_range(), 2)
         );
     }
     let mut markup = format!("<p>{}</p>\n{}", escape(&words), table(&fit.estimate_rows()));

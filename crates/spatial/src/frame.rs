@@ -30,6 +30,33 @@ enum Geometry {
     Sphere { longitude: i16, latitude: i16 },
 }
 
+/// The sum of the directions of some places on the sphere. It is in integers, which add up alike in any order.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Bearing([i64; 3]);
+
+impl Bearing {
+    /// That of longitudes and latitudes in degrees, one place a row.
+    pub fn of(lonlat: ArrayView2<f64>) -> Result<Self> {
+        check_columns(lonlat, 2)?;
+        lonlat.outer_iter().enumerate().try_fold(Self::default(), |sum, (row, angles)| {
+            Ok(sum.merge(Self(direction(row, angles[0], angles[1])?.map(|part| (part * 1e9) as i64))))
+        })
+    }
+
+    /// That of the places of both.
+    #[must_use]
+    pub fn merge(self, other: Self) -> Self {
+        Self([0, 1, 2].map(|axis| self.0[axis].saturating_add(other.0[axis])))
+    }
+
+    /// The frame that [`Frame::sphere`] gives for these places.
+    pub fn frame(self) -> Frame {
+        let [longitude, latitude] =
+            degrees(self.0.map(|total| total as f64)).map(|angle| angle.round() as i16);
+        Frame { geometry: Geometry::Sphere { longitude, latitude }, time_scale: None }
+    }
+}
+
 impl Frame {
     /// Takes 1 to 3 coordinates as they are.
     pub fn euclidean(dimension: usize) -> Result<Self> {
@@ -45,16 +72,7 @@ impl Frame {
     /// The axes point east, north and up at the mean direction of `lonlat`, rounded to whole degrees.
     /// Longitudes may run from 0 to 360 or from −180 to 180, and a pole is one point whatever its longitude.
     pub fn sphere(lonlat: ArrayView2<f64>) -> Result<Self> {
-        check_columns(lonlat, 2)?;
-        // Integers add up to the same sum in any order.
-        let mut sum = [0_i64; 3];
-        for (row, angles) in lonlat.outer_iter().enumerate() {
-            for (total, part) in sum.iter_mut().zip(direction(row, angles[0], angles[1])?) {
-                *total += (part * 1e9) as i64;
-            }
-        }
-        let [longitude, latitude] = degrees(sum.map(|total| total as f64)).map(|angle| angle.round() as i16);
-        Ok(Self { geometry: Geometry::Sphere { longitude, latitude }, time_scale: None })
+        Ok(Bearing::of(lonlat)?.frame())
     }
 
     /// Whether the user's coordinates are longitude and latitude.

@@ -5,7 +5,10 @@
 
 use std::cmp::Ordering;
 
+use serde::{Deserialize, Serialize};
+
 use crate::Sites;
+use crate::extent::Corners;
 use crate::sites::{MAX_DIMENSION, padded};
 use crate::tree::Item;
 
@@ -15,7 +18,7 @@ use crate::tree::Item;
 const STEPS: f64 = 46_692_016.091_029_9;
 
 /// Rounds points to whole steps from the lowest corner of a bounding box.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Lattice {
     origin: [f64; MAX_DIMENSION],
     step: f64,
@@ -23,7 +26,10 @@ pub(crate) struct Lattice {
 
 impl Lattice {
     pub fn new(sites: &Sites) -> Self {
-        let (origin, high) = sites.bounds();
+        Self::spanning(sites.bounds().into())
+    }
+
+    pub fn spanning([origin, high]: Corners) -> Self {
         let side = origin.iter().zip(high).map(|(low, high)| high - low).fold(0.0, f64::max);
         let step = side / STEPS;
         Self { origin, step: if step.is_normal() { step } else { 1.0 } }

@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod error;
+mod extent;
 mod frame;
 mod index;
 mod lattice;
@@ -14,10 +15,11 @@ mod sites;
 mod tree;
 
 pub use error::{Error, Result};
-pub use frame::{EARTH_RADIUS_KM, Frame};
+pub use extent::Extent;
+pub use frame::{Bearing, EARTH_RADIUS_KM, Frame};
 pub use index::SiteIndex;
 pub use locations::Locations;
 pub use neighbours::Neighbours;
-pub use order::max_min_order;
-pub use partition::Partition;
+pub use order::{max_min_gaps, max_min_order};
+pub use partition::{Partition, tiling};
 pub use sites::Sites;

@@ -19,7 +19,16 @@ pub struct Locations {
 
 impl Locations {
     pub(crate) fn new(sites: &Sites) -> Self {
-        let lattice = Lattice::new(sites);
+        Self::on(&Lattice::new(sites), sites)
+    }
+
+    /// The sites as they come, each taken for a location.
+    pub(crate) fn listed(sites: Sites) -> Self {
+        Self { rows: (0..sites.len()).collect(), starts: (0..=sites.len()).collect(), sites }
+    }
+
+    /// In their order among all the sites that `lattice` was made for.
+    pub(crate) fn on(lattice: &Lattice, sites: &Sites) -> Self {
         let key = |row| {
             let [x, y, z, t] = lattice.snap::<MAX_DIMENSION>(sites.point(row)).map(|value| value as u64);
             (x << 32 | y, z << 32 | t, row as u32)

@@ -1,6 +1,7 @@
 //! The nearest earlier sites in an ordering: the conditioning sets of a Vecchia likelihood.
 
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use crate::Sites;
 use crate::lattice::Lattice;
@@ -14,7 +15,7 @@ const CHUNK: usize = 256;
 const FIRST_REACH: f64 = 1.4;
 
 /// For each site, the nearest sites that come earlier in an ordering.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Neighbours {
     /// Lists of `width` entries each, in the order in which they were searched for.
     lists: Vec<u32>,

@@ -18,16 +18,24 @@ use crate::tree::{ROOT, Tree, compare, distance2, min, with_dimension};
 ///
 /// The ordering is exact and takes O(n log n) time. Repeats of a location come after all the distinct locations.
 pub fn max_min_order(sites: &Sites) -> Vec<usize> {
+    max_min_gaps(sites).into_iter().map(|(row, _)| row).collect()
+}
+
+/// The same rows, each with its distance from the nearest before it. Those never grow, and the first is vast.
+pub fn max_min_gaps(sites: &Sites) -> Vec<(usize, f64)> {
     if sites.is_empty() {
         return Vec::new();
     }
-    with_dimension!(sites.dimension(), D => Tournament::new(&canonical_tree::<D>(sites)).play())
+    let lattice = Lattice::new(sites);
+    with_dimension!(sites.dimension(), D => {
+        Tournament::new(&canonical_tree::<D>(&lattice, sites)).play(lattice.step())
+    })
 }
 
 /// A tree in which the position of a site, which settles ties, does not depend on its row.
-fn canonical_tree<const D: usize>(sites: &Sites) -> Tree<D> {
+fn canonical_tree<const D: usize>(lattice: &Lattice, sites: &Sites) -> Tree<D> {
     let tie = |a, b| break_tie(sites, a, b);
-    let mut tree = Tree::with_ties(Lattice::new(sites).items(sites), tie);
+    let mut tree = Tree::with_ties(lattice.items(sites), tie);
     let sizes: Vec<usize> = tree.leaves().map(|leaf| tree.span(leaf).len()).collect();
     let mut rest = &mut tree.items[..];
     let leaves: Vec<_> = sizes.into_iter().filter_map(|size| rest.split_off_mut(..size)).collect();
@@ -71,7 +79,7 @@ impl<'a, const D: usize> Tournament<'a, D> {
         }
     }
 
-    fn play(mut self) -> Vec<usize> {
+    fn play(mut self, step: f64) -> Vec<(usize, f64)> {
         let first_patch = (self.tree.leaves().start >> PATCH_HEIGHT).max(ROOT);
         let mut waiting = Vec::new();
         self.take(self.claim(self.central()));
@@ -85,7 +93,9 @@ impl<'a, const D: usize> Tournament<'a, D> {
             }
         }
         self.taken.par_sort_unstable();
-        self.taken.iter().rev().map(|claim| self.tree.items[claim.position.0].id as usize).collect()
+        let site =
+            |claim: &Claim| (self.tree.items[claim.position.0].id as usize, step * (claim.gap as f64).sqrt());
+        self.taken.iter().rev().map(site).collect()
     }
 
     /// Gaps are whole numbers, and as integers they compare without a branch.

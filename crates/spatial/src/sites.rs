@@ -1,6 +1,7 @@
 //! Checked points in Euclidean space.
 
 use ndarray::{Array2, ArrayView2};
+use serde::{Deserialize, Serialize};
 
 use crate::{EARTH_RADIUS_KM, Error, Locations, Result};
 
@@ -13,7 +14,7 @@ const MAX_MAGNITUDE: f64 = 1e19;
 /// Points with 1 to 4 finite coordinates, one a row. A location may occur more than once.
 ///
 /// Like a slice, its methods panic on an index that is out of range.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Sites {
     values: Vec<f64>,
     dimension: usize,

@@ -3,16 +3,28 @@
 use std::borrow::Cow;
 use std::collections::HashSet;
 
+use serde::{Deserialize, Serialize};
+
+use crate::labels::canonical;
 use crate::number::{Kind, Marks, format_level};
 
 /// A column of data in memory, for [`Table::from_columns`](crate::Table::from_columns).
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Column {
     /// Numbers, with NaN for a missing value.
     Numbers(Vec<f64>),
     /// Text, with `None` or an empty string for a missing value. A formula takes it as a factor.
     Text(Vec<Option<String>>),
+    /// Categories in an order of their own, whose first is a formula's reference.
+    Categories {
+        /// The position in `levels` of each row. One that is not there is a missing value.
+        codes: Vec<i32>,
+        /// The categories, of which some may be unused.
+        levels: Vec<String>,
+    },
+    /// A factor of `FALSE` and `TRUE`, which counts as 0 and 1 wherever a number is needed.
+    Logical(Vec<Option<bool>>),
 }
 
 #[derive(Debug, Clone, Default)]
@@ -25,6 +37,8 @@ pub(crate) struct Cells {
     text: String,
     /// The caller said that this is text, whatever it looks like.
     pub declared_text: bool,
+    /// The caller said that these are categories, in this order.
+    pub order: Option<Vec<String>>,
 }
 
 impl From<Column> for Cells {
@@ -35,13 +49,24 @@ impl From<Column> for Cells {
                 Self { kinds: values.iter().map(kind).collect(), values, ..Self::default() }
             }
             Column::Text(texts) => {
+                Self::declared(texts.iter().map(|text| text.as_deref().unwrap_or_default()))
+            }
+            Column::Categories { codes, levels } => {
+                let level = |&code: &i32| usize::try_from(code).ok().and_then(|code| levels.get(code));
+                let order = Some(levels.iter().map(|level| canonical(level.trim())).collect());
+                Self {
+                    order,
+                    ..Self::declared(codes.iter().map(|code| level(code).map_or("", String::as_str)))
+                }
+            }
+            Column::Logical(truths) => {
                 let mut cells = Self { declared_text: true, ..Self::default() };
-                for text in texts {
-                    let text = text.unwrap_or_default().replace('\0', "");
-                    let text = text.trim();
-                    match Marks::POINT.read(text) {
-                        (Kind::Missing, nan) if !text.is_empty() => cells.push(Kind::Word, nan, text),
-                        (kind, value) => cells.push(kind, value, text),
+                for truth in truths {
+                    match truth {
+                        Some(truth) => {
+                            cells.push(Kind::Number, truth.into(), LOGICAL_LEVELS[usize::from(truth)])
+                        }
+                        None => cells.push(Kind::Missing, f64::NAN, ""),
                     }
                 }
                 cells
@@ -50,7 +75,22 @@ impl From<Column> for Cells {
     }
 }
 
+pub(crate) const LOGICAL_LEVELS: [&str; 2] = ["FALSE", "TRUE"];
+
 impl Cells {
+    fn declared<'a>(texts: impl Iterator<Item = &'a str>) -> Self {
+        let mut cells = Self { declared_text: true, ..Self::default() };
+        for text in texts {
+            let text = text.replace('\0', "");
+            let text = text.trim();
+            match Marks::POINT.read(text) {
+                (Kind::Missing, nan) if !text.is_empty() => cells.push(Kind::Word, nan, text),
+                (kind, value) => cells.push(kind, value, text),
+            }
+        }
+        cells
+    }
+
     /// Adds a cell, whose text holds no NUL.
     #[inline]
     pub(crate) fn push(&mut self, kind: Kind, value: f64, text: &str) {
@@ -91,6 +131,7 @@ impl Cells {
             values: rows.iter().map(|&i| self.values[i]).collect(),
             text: rows.iter().filter_map(|&i| texts.get(i).copied()).collect(),
             declared_text: self.declared_text,
+            order: self.order.clone(),
         }
     }
 
@@ -101,7 +142,7 @@ impl Cells {
 
     /// Whether a formula that names this column bare means categories. If not, any text in it is a fault.
     pub(crate) fn is_categorical(&self) -> bool {
-        if self.first_text().is_none() {
+        if self.order.is_some() || self.first_text().is_none() {
             return self.declared_text;
         }
         let (mut numbers, mut words) = (HashSet::new(), HashSet::new());

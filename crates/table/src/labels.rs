@@ -14,13 +14,28 @@ use crate::number::{Kind, format_level};
 pub struct Labels {
     /// For each row, its position in `levels`, or `None` if it is missing.
     pub codes: Vec<Option<usize>>,
-    /// The distinct values: numbers in numerical order, text in dictionary order.
+    /// The distinct values: numbers in numerical order, text in dictionary order or as its column declares.
     pub levels: Vec<String>,
 }
 
 /// One spelling for text that looks the same: composed accents and ordinary spaces.
 pub(crate) fn canonical(text: &str) -> String {
     text.nfc().map(|c| if c.is_whitespace() { ' ' } else { c }).collect()
+}
+
+/// Puts levels in a declared order, or else in that of a dictionary, and removes repeats.
+pub(crate) fn sort_levels(levels: &mut Vec<String>, order: Option<&[String]>) {
+    let declared: HashMap<&String, usize> = order.unwrap_or_default().iter().zip(0..).collect();
+    // As R sorts in an English locale: by letter, then by accent, then lower case first.
+    levels.sort_by_cached_key(|s| {
+        (
+            declared.get(s).copied(),
+            plain(s).collect::<String>(),
+            s.to_lowercase(),
+            std::cmp::Reverse(s.clone()),
+        )
+    });
+    levels.dedup();
 }
 
 impl Cells {
@@ -57,14 +72,12 @@ impl Labels {
                 })
             }));
         }
-        let mut levels: Vec<&String> = spelt.iter().collect::<BTreeSet<_>>().into_iter().collect();
-        // As R sorts in an English locale: by letter, then by accent, then lower case first.
-        levels
-            .sort_by_cached_key(|&s| (plain(s).collect::<String>(), s.to_lowercase(), std::cmp::Reverse(s)));
-        let rank: HashMap<&String, usize> = levels.iter().enumerate().map(|(k, &s)| (s, k)).collect();
+        let mut levels = spelt.clone();
+        sort_levels(&mut levels, cells.order.as_deref());
+        let rank: HashMap<&String, usize> = levels.iter().zip(0..).collect();
         let recode: Vec<usize> = spelt.iter().map(|s| rank[s]).collect();
         codes.iter_mut().flatten().for_each(|code| *code = recode[*code]);
-        Self { codes, levels: levels.into_iter().cloned().collect() }
+        Self { codes, levels }
     }
 
     /// The levels that occur in `rows`, in order.

@@ -14,9 +14,10 @@ mod table;
 
 pub use column::Column;
 pub use dates::number_or_days;
-pub use design::{Design, Frame};
+pub use design::{Design, Frame, Levels, Moments};
 pub use error::{Error, Place, Result};
 pub use formula::Formula;
 pub use labels::Labels;
+pub use names::find_columns;
 pub use read::{Chunk, Chunks, DECODER_THREAD, DateOrder, Decimal, Delimiter, ReadOptions};
 pub use table::Table;

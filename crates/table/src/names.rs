@@ -1,5 +1,7 @@
 //! Matching the name a user typed to a column.
 
+use std::collections::BTreeSet;
+
 use unicode_normalization::{UnicodeNormalization, char::is_combining_mark};
 
 use crate::error::{Error, Result, list, shorten};
@@ -12,6 +14,13 @@ pub(crate) fn plain(text: &str) -> impl Iterator<Item = char> + '_ {
 /// What is left of a name without its case, accents and word separators.
 pub(crate) fn fold(name: &str) -> String {
     plain(name).filter(|&c| !c.is_whitespace() && !matches!(c, '_' | '.' | '-')).collect()
+}
+
+/// The positions in `header` of the `wanted` columns, ascending, as a [`Table`](crate::Table) would match them.
+/// With them a caller can convert only the columns that are needed. Messages call the data `source`.
+pub fn find_columns(header: &[String], wanted: &[String], source: &str) -> Result<Vec<usize>> {
+    let found = wanted.iter().map(|name| resolve(header, name, source));
+    Ok(found.collect::<Result<BTreeSet<usize>>>()?.into_iter().collect())
 }
 
 /// The position of `name` in `header`: the exact match or, failing that, the only folded one.

@@ -63,6 +63,11 @@ impl Table {
 
     /// A table of data in memory, which messages call `source`. The columns must be of one length.
     pub fn from_columns(source: &str, columns: Vec<(String, Column)>) -> Result<Self> {
+        Self::from_part(source, 0, columns)
+    }
+
+    /// The same for a part of `source` that has so many rows `before` it, which messages count too.
+    pub fn from_part(source: &str, before: usize, columns: Vec<(String, Column)>) -> Result<Self> {
         let (names, columns): (Vec<String>, Vec<Cells>) =
             columns.into_iter().map(|(name, column)| (name, Cells::from(column))).unzip();
         let rows = columns.first().map_or(0, |cells| cells.kinds.len());
@@ -75,7 +80,14 @@ impl Table {
             )));
         }
         let kept = (0..names.len()).collect();
-        let table = Self::new(source, names.into(), kept, columns, (1..=rows).collect(), Vec::new());
+        let table = Self::new(
+            source,
+            names.into(),
+            kept,
+            columns,
+            (before + 1..=before + rows).collect(),
+            Vec::new(),
+        );
         Ok(Self { in_file: false, ..table }.with_sentinel_notes())
     }
 

@@ -1,6 +1,6 @@
 //! Maximising the nearest-neighbour likelihood.
 
-use farmer_blockfit::{Correction, GaussianData, GaussianFit, Likelihood, Specification, Status};
+use farmer_blockfit::{Correction, Engine, GaussianData, GaussianFit, Likelihood, Specification, Status};
 use farmer_covariance::Covariance;
 use ndarray::Array2;
 
@@ -38,8 +38,7 @@ impl<'a> Joint<'a> {
         specification: &'a Specification,
         correction: Correction,
     ) -> Self {
-        let correction = if correction == Correction::None { correction } else { Correction::Mean };
-        Self { data, conditioning, specification, correction, on_pass: &|| {} }
+        Self { data, conditioning, specification, correction: plain_or_mean(correction), on_pass: &|| {} }
     }
 
     /// Calls `on_pass` after each pass over the data.
@@ -65,21 +64,46 @@ impl<'a> Joint<'a> {
     pub fn fit(&self, start: Option<&Covariance>) -> Result<JointFit, Error> {
         self.data.check(self.specification)?;
         let mut likelihood = self.likelihood();
-        let mut search = |start: &Covariance| likelihood.fit(start, TOLERANCE);
-        let height = |fit: &GaussianFit| fit.block.log_likelihood.unwrap_or(f64::MIN);
-        let nested = self.specification.template().structures.len() > 1;
-        let fit = match start.and_then(|start| search(start).ok()) {
-            Some(first) if !nested && first.block.status <= Status::Boundary => first,
-            Some(first) => search(&self.guess()?)
-                .ok()
-                .filter(|second| height(second) > height(&first) + 1e-3)
-                .unwrap_or(first),
-            None => search(&self.guess()?)?,
-        };
-        let score = |sums| fit.score_of(sums, self.data, self.specification);
-        let scores = likelihood.engine().by_group(&fit.covariance, &self.specification.directions(), score);
-        let scores = scores.ok_or(farmer_covariance::Error::Singular)?;
-        let scores = Array2::from_shape_fn((scores.len(), scores[0].len()), |(group, j)| scores[group][j]);
-        Ok(JointFit { fit, scores })
+        let fit = search(&mut likelihood, self.specification, start, || self.guess())?;
+        let shift = self.data.shift(&fit.coefficients);
+        let scores = likelihood.engine().scores(&shift, &fit.covariance, self.specification);
+        Ok(JointFit { fit, scores: scores.ok_or(farmer_covariance::Error::Singular)? })
     }
+}
+
+/// The estimate of [`Joint::fit`] by another engine, such as one that adds up the passes over many tiles.
+/// `guess` stands for the variogram's.
+pub fn fit_by(
+    engine: impl Engine,
+    data: &GaussianData,
+    specification: &Specification,
+    correction: Correction,
+    start: Option<&Covariance>,
+    guess: impl Fn() -> Result<Covariance, Error>,
+) -> Result<GaussianFit, Error> {
+    data.check(specification)?;
+    let mut likelihood = Likelihood::new(engine, data, specification, plain_or_mean(correction));
+    search(&mut likelihood, specification, start, guess)
+}
+
+fn plain_or_mean(correction: Correction) -> Correction {
+    if correction == Correction::None { correction } else { Correction::Mean }
+}
+
+fn search(
+    likelihood: &mut Likelihood<impl Engine>,
+    specification: &Specification,
+    start: Option<&Covariance>,
+    guess: impl Fn() -> Result<Covariance, Error>,
+) -> Result<GaussianFit, Error> {
+    let mut search = |start: &Covariance| likelihood.fit(start, TOLERANCE);
+    let height = |fit: &GaussianFit| fit.block.log_likelihood.unwrap_or(f64::MIN);
+    let nested = specification.template().structures.len() > 1;
+    Ok(match start.and_then(|start| search(start).ok()) {
+        Some(first) if !nested && first.block.status <= Status::Boundary => first,
+        Some(first) => {
+            search(&guess()?).ok().filter(|second| height(second) > height(&first) + 1e-3).unwrap_or(first)
+        }
+        None => search(&guess()?)?,
+    })
 }

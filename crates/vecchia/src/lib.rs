@@ -1,13 +1,15 @@
 #![doc = include_str!("../README.md")]
 
+mod conditioning;
 mod draws;
 mod fit;
 mod kriging;
 mod pass;
 
-pub use fit::{Joint, JointFit};
+pub use conditioning::Conditioning;
+pub use fit::{Joint, JointFit, fit_by};
 pub use kriging::{Kriged, Kriging, Observations, Trend};
-pub use pass::{Conditioning, Vecchia};
+pub use pass::Vecchia;
 
 /// Why a fit or a prediction could not be made.
 #[derive(Debug, thiserror::Error)]

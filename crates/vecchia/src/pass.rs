@@ -4,79 +4,19 @@
 //! entry is tⱼ. The site adds zz′ to Z′Σ⁻¹Z, tⱼ to tr(Σ⁻¹Σⱼ), wⱼ·wₖ − ½tⱼtₖ to the information, and
 //! uⱼz′ + zuⱼ′ to Z′Σ⁻¹ΣⱼΣ⁻¹Z, where uⱼ = Z′L⁻ᵀwⱼ − ½tⱼz.
 
-use farmer_blockfit::{Directions, Engine, GaussianData, StartingVariogram, Sums};
+use farmer_blockfit::{Directions, Engine, GaussianData, Specification, Sums};
 use farmer_covariance::{Batch, Covariance, Evaluator, Parameter};
 use farmer_linalg::lanes::{self, Lanes, WIDTH};
 use farmer_linalg::multiply;
-use farmer_spatial::{Neighbours, Partition, Sites, max_min_order};
-use ndarray::{Array2, ArrayView2, Axis, s};
+use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 use rayon::prelude::*;
 
-use crate::Error;
+use crate::Conditioning;
 
-/// Sites are visited in compact groups of about this many, which share most of their neighbours in cache.
-const GROUP_SIZE: usize = 250;
-/// Smaller data get smaller groups, down to a fifth of that, to have this many scores to compare.
-const FEW_GROUPS: usize = 40;
 /// Groups are summed in at most this many runs, whatever the number of threads.
 const RUNS: usize = 128;
 /// A pass keeps each group's sums, which saves a pass for the scores, if they have no more entries than this.
 const KEPT: usize = 1 << 22;
-
-/// Each site's nearest neighbours among those before it in a max-min ordering.
-#[derive(Debug)]
-pub struct Conditioning {
-    order: Vec<usize>,
-    neighbours: Neighbours,
-    groups: Partition,
-}
-
-impl Conditioning {
-    /// Orders distinct `sites` and finds up to `neighbours` for each, in O(n log n) time.
-    pub fn new(sites: &Sites, neighbours: usize) -> Result<Self, Error> {
-        let count = (sites.len() / GROUP_SIZE).max((5 * sites.len() / GROUP_SIZE).min(FEW_GROUPS)).max(1);
-        let (order, groups) = rayon::join(|| max_min_order(sites), || Partition::kd(sites, count));
-        let neighbours = Neighbours::earlier(sites, &order, neighbours.min(sites.len().saturating_sub(1)));
-        Ok(Self { order, neighbours, groups: groups? })
-    }
-
-    /// Makes `count` of each site's neighbours [distant ones](Neighbours::with_distant).
-    pub fn with_distant(self, count: usize) -> Self {
-        if count == 0 {
-            self
-        } else {
-            Self { neighbours: self.neighbours.with_distant(&self.order, count), ..self }
-        }
-    }
-
-    /// The sites from first to last.
-    pub fn order(&self) -> &[usize] {
-        &self.order
-    }
-
-    /// The conditioning sets.
-    pub fn neighbours(&self) -> &Neighbours {
-        &self.neighbours
-    }
-
-    /// Compact groups of sites, alike in size.
-    pub fn groups(&self) -> &Partition {
-        &self.groups
-    }
-
-    /// The variogram of conditioning pairs, for data at these sites. Early sites in the ordering bring
-    /// the long lags and late ones the short, so sites are sampled ever more thinly along it.
-    pub fn variogram<'a>(&self, data: &'a GaussianData) -> StartingVariogram<'a> {
-        let mut variogram = StartingVariogram::new(data);
-        let ranks = std::iter::successors(Some(0), |rank| Some(rank + 1 + rank / 1000));
-        for site in ranks.map_while(|rank| self.order.get(rank).copied()) {
-            for other in self.neighbours.of(site).iter().map(|&other| other as usize) {
-                variogram.add(site, other, data.sites().distance(site, other));
-            }
-        }
-        variogram
-    }
-}
 
 /// The [`Engine`] of the nearest-neighbour likelihood Σᵢ log p(yᵢ | y_N(i)) (Vecchia 1988).
 pub struct Vecchia<'a> {
@@ -107,8 +47,21 @@ impl<'a> Vecchia<'a> {
         Self { data, conditioning, on_pass: &|| {}, information: Array2::zeros((0, 0)), last: None }
     }
 
+    /// The score of each of the conditioning's [groups](Conditioning::groups), one row each, at a
+    /// [shift](GaussianData::shift) and a covariance. `None` if that is singular.
+    pub fn scores(
+        &self,
+        shift: &Array1<f64>,
+        covariance: &Covariance,
+        specification: &Specification,
+    ) -> Option<Array2<f64>> {
+        let score = |sums| self.data.score(sums, shift, covariance.nugget, specification);
+        let scores = self.by_group(covariance, &specification.directions(), score)?;
+        Some(Array2::from_shape_fn((scores.len(), scores[0].len()), |(group, j)| scores[group][j]))
+    }
+
     /// Applies `reduce` to the sums of each group.
-    pub(crate) fn by_group<T: Send>(
+    fn by_group<T: Send>(
         &self,
         covariance: &Covariance,
         directions: &Directions,
@@ -124,7 +77,7 @@ impl<'a> Vecchia<'a> {
         let one = |work: &mut Workspace, group| {
             Some(reduce(self.group(group, &evaluator, covariance.nugget, directions, work)?.0))
         };
-        (0..self.conditioning.groups.len()).into_par_iter().map_init(Workspace::default, one).collect()
+        (0..self.conditioning.groups().len()).into_par_iter().map_init(Workspace::default, one).collect()
     }
 
     fn group(
@@ -137,7 +90,7 @@ impl<'a> Vecchia<'a> {
     ) -> Option<(Sums, Array2<f64>)> {
         let (sites, counts, z) = (self.data.sites(), self.data.counts(), self.data.columns());
         let (width, z) = (z.ncols(), z.to_slice().expect("the columns are stored by row"));
-        let (members, filled) = (self.conditioning.groups.rows(group), directions.filled().len());
+        let (members, filled) = (self.conditioning.groups().rows(group), directions.filled().len());
         // The directions that need a solve: the filled ones and the nugget. Σ itself has w = (0, …, 0, 1).
         let solved = filled + 1;
         let (mut sums, mut information) =
@@ -151,7 +104,7 @@ impl<'a> Vecchia<'a> {
         for targets in members.chunks(WIDTH) {
             let target = |lane: usize| targets[lane.min(targets.len() - 1)];
             batch.load(sites, targets.len(), |lane| {
-                (sites.point(targets[lane]), self.conditioning.neighbours.of(targets[lane]))
+                (sites.point(targets[lane]), self.conditioning.neighbours().of(targets[lane]))
             });
             batch.factor(evaluator, |site| nugget * share(site), |lane| nugget * share(target(lane))).ok()?;
             let order = batch.order();
@@ -242,7 +195,7 @@ fn total(mut parts: impl Iterator<Item = Option<(Sums, Array2<f64>)>>) -> Option
 impl Engine for Vecchia<'_> {
     fn sums(&mut self, covariance: &Covariance, directions: &Directions) -> Option<Sums> {
         let evaluator = Evaluator::new(covariance, directions.filled()).ok()?;
-        let groups: Vec<usize> = (0..self.conditioning.groups.len()).collect();
+        let groups: Vec<usize> = (0..self.conditioning.groups().len()).collect();
         let keep =
             groups.len() * (directions.filled().len() + 3) * self.data.columns().ncols().pow(2) <= KEPT;
         let run = |work: &mut Workspace, run: &[usize]| {

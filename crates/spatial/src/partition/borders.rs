@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::centres::Centres;
+use super::centres::{Centres, Mass};
 use super::median;
 use crate::Sites;
 use crate::lattice::Lattice;
@@ -22,7 +22,7 @@ const SLACK: f64 = 3.0;
 /// is long when it exceeds all of: the diameter of the smaller block, a quarter of that of the larger, and three
 /// times the usual gap from a block to the next. The last keeps neighbours among sites that lie in tight clusters.
 pub(super) fn between(locations: &Sites, members: &[Vec<usize>]) -> Vec<(usize, usize)> {
-    let centres = Centres::new(locations, members);
+    let centres = Centres::new(members, Mass::of_each(locations));
     let mut search = Search::default();
     let mut pairs = Vec::new();
     for a in 0..members.len() {

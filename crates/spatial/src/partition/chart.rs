@@ -2,68 +2,67 @@
 
 use std::f64::consts::TAU;
 
-use ndarray::Array2;
+use serde::{Deserialize, Serialize};
 
+use crate::extent::{Corners, Point, flatten};
 use crate::lattice::Lattice;
 use crate::sites::MAX_DIMENSION;
-use crate::tree::{Bounds, Item};
-use crate::{EARTH_RADIUS_KM, Result, Sites};
+use crate::tree::Item;
+use crate::{EARTH_RADIUS_KM, Extent, Sites};
 
 /// A location on the chart. Its id is its number among the locations.
 pub(super) type Place = Item<MAX_DIMENSION>;
 
-/// Locations on a lattice whose axes the cells follow.
+/// A lattice whose axes the cells follow.
 ///
 /// A box cut from space can hold two opposite patches of a sphere. So points on the sphere are charted by
 /// longitude and latitude in their frame, in which the middle of the data lies on the equator at longitude zero.
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Chart {
-    pub places: Vec<Place>,
-    pub globe: Option<Globe>,
+    lattice: Lattice,
+    /// The box of all the places, which starts at the origin.
+    pub corners: Corners,
+    globe: Option<Globe>,
 }
 
 /// The sphere, in lattice steps.
-#[derive(Clone, Copy)]
-pub(super) struct Globe {
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+struct Globe {
     radius: f64,
     equator: f64,
-    /// The length of the equator that the data do not span.
-    seam: f64,
 }
 
 impl Chart {
-    pub fn new(locations: &Sites) -> Result<Self> {
-        if !locations.on_sphere() {
-            return Ok(Self { places: Lattice::new(locations).items(locations), globe: None });
-        }
-        let flat =
-            Sites::new(Array2::from_shape_fn((locations.len(), locations.dimension() - 1), |(i, axis)| {
-                let point = locations.point(i);
-                match axis {
-                    0 => EARTH_RADIUS_KM * point[0].atan2(point[2]),
-                    1 => EARTH_RADIUS_KM * point[1].atan2(point[0].hypot(point[2])),
-                    _ => point[3],
-                }
-            }))?;
-        let lattice = Lattice::new(&flat);
-        let places: Vec<Place> = lattice.items(&flat);
-        let radius = EARTH_RADIUS_KM / lattice.step();
+    pub fn new(extent: &Extent) -> Self {
+        let corners = extent.flat.unwrap_or(extent.space);
+        let lattice = Lattice::spanning(corners);
         let [_, equator] = lattice.snap(&[0.0, 0.0]);
-        let globe = Globe { radius, equator, seam: TAU * radius - Bounds::of(&places).sides()[0] };
-        Ok(Self { places, globe: Some(globe) })
+        let globe = extent.flat.map(|_| Globe { radius: EARTH_RADIUS_KM / lattice.step(), equator });
+        Self { corners: corners.map(|corner| lattice.snap(&corner)), lattice, globe }
+    }
+
+    #[inline]
+    pub fn place(&self, point: &[f64]) -> Point {
+        if self.globe.is_some() { self.lattice.snap(&flatten(point)) } else { self.lattice.snap(point) }
+    }
+
+    pub fn places(&self, locations: &Sites) -> Vec<Place> {
+        (0..locations.len())
+            .map(|id| Place { point: self.place(locations.point(id)), id: id as u32 })
+            .collect()
     }
 
     /// Whether cells of this width meet round the back of the sphere.
     pub fn wraps(&self, cell_width: f64) -> bool {
-        self.globe.is_some_and(|globe| globe.seam < cell_width)
+        self.globe.is_some_and(|globe| TAU * globe.radius - self.corners[1][0] < cell_width)
     }
-}
 
-/// The sides of the bounding box of `places`, as measured on the ground.
-pub(super) fn ground_sides(places: &[Place], globe: Option<Globe>) -> [f64; MAX_DIMENSION] {
-    let bounds = Bounds::of(places);
-    let mut sides = bounds.sides();
-    if let Some(Globe { radius, equator, .. }) = globe {
-        sides[0] *= (((bounds.low[1] + bounds.high[1]) / 2.0 - equator) / radius).cos().abs();
+    /// The sides of a box, as measured on the ground.
+    pub fn ground_sides(&self, [low, high]: Corners) -> Point {
+        let mut sides = std::array::from_fn(|axis| high[axis] - low[axis]);
+        if let Some(Globe { radius, equator }) = self.globe {
+            sides[0] *= (((low[1] + high[1]) / 2.0 - equator) / radius).cos().abs();
+        }
+        sides
     }
-    sides
 }

@@ -1,28 +1,29 @@
 //! Merging small blocks into their neighbours.
 
 use super::Blocks;
-use super::centres::Centres;
-use crate::Sites;
+use super::centres::{Centres, Mass};
 use crate::search::Search;
 
-/// Merges blocks until each has `min_size` locations, or only one is left.
-pub(super) fn small(mut blocks: Blocks, locations: &Sites, min_size: usize) -> Blocks {
+/// Merges blocks until each has `min_size` locations, or only one is left. `mass` is that of a member.
+pub(super) fn small(mut blocks: Blocks, mass: impl Fn(usize) -> Mass, min_size: usize) -> Blocks {
     // Every small block joins another in each round, so their number at least halves.
-    while blocks.members.len() > 1 && blocks.members.iter().any(|members| members.len() < min_size) {
-        let groups = choose_groups(&blocks, locations, min_size);
+    loop {
+        let sizes: Vec<usize> =
+            blocks.members.iter().map(|members| Mass::total(members, &mass).size).collect();
+        if sizes.len() < 2 || sizes.iter().all(|&size| size >= min_size) {
+            return blocks;
+        }
+        let groups = choose_groups(&blocks, &Centres::new(&blocks.members, &mass), sizes, min_size);
         blocks = unite(blocks, &groups);
     }
-    blocks
 }
 
 /// For each block, the first block of the group that it joins.
 ///
 /// Smallest first, each block that is still too small joins the neighbour with the nearest centre, or the nearest
 /// of all blocks if it has no neighbour.
-fn choose_groups(blocks: &Blocks, locations: &Sites, min_size: usize) -> Vec<usize> {
-    let count = blocks.members.len();
-    let (neighbours, centres) = (blocks.neighbours(), Centres::new(locations, &blocks.members));
-    let mut sizes: Vec<usize> = blocks.members.iter().map(Vec::len).collect();
+fn choose_groups(blocks: &Blocks, centres: &Centres, mut sizes: Vec<usize>, min_size: usize) -> Vec<usize> {
+    let (count, neighbours) = (blocks.members.len(), blocks.neighbours());
     let mut queue: Vec<usize> = (0..count).filter(|&block| sizes[block] < min_size).collect();
     queue.sort_by_key(|&block| sizes[block]);
 

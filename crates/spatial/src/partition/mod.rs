@@ -7,14 +7,16 @@ mod grid;
 mod kd;
 mod merge;
 mod regions;
+pub mod tiling;
 
 use ndarray::ArrayView2;
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use crate::search::Search;
 use crate::tree::longest;
-use crate::{Error, Locations, Result, Sites};
-use centres::Centres;
+use crate::{Error, Extent, Locations, Result, Sites};
+use centres::{Centres, Mass};
 use chart::Chart;
 
 /// Blocks that cover some [`Sites`] and do not overlap, with their adjacency.
@@ -24,7 +26,7 @@ use chart::Chart;
 ///
 /// On the sphere, cells follow the meridians and parallels of a globe turned so that the middle of the data lies
 /// on its equator. They are patches of the surface also for global data, and then meet round the back.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Partition {
     rows: Vec<Vec<usize>>,
     centroids: Sites,
@@ -42,18 +44,18 @@ impl Partition {
         if !(1..=locations.len()).contains(&blocks) {
             return Err(Error::Blocks { blocks, locations: locations.len() });
         }
-        Ok(Self::new(&locations, kd::blocks(Chart::new(locations.sites())?, blocks)))
+        let chart = Chart::new(&Extent::of(locations.sites()));
+        Ok(Self::new(&locations, kd::blocks(&chart, locations.sites(), blocks)))
     }
 
     /// The occupied cells of an `nx` by `ny` grid over the first two axes of the bounding box.
     ///
     /// Cells are adjacent when they share a side. The first axis runs fastest.
     pub fn grid(sites: &Sites, nx: usize, ny: usize) -> Result<Self> {
-        if nx == 0 || ny == 0 || (sites.dimension() == 1 && ny > 1) {
-            return Err(Error::Grid { nx, ny });
-        }
+        grid::check([nx, ny], sites.dimension())?;
         let locations = locations_of(sites)?;
-        Ok(Self::new(&locations, grid::blocks(&Chart::new(locations.sites())?, nx, ny)))
+        let chart = Chart::new(&Extent::of(locations.sites()));
+        Ok(Self::new(&locations, grid::blocks(&chart, [nx, ny], locations.sites())))
     }
 
     /// One block for each region, where row `i` lies in the region `labels[codes[i]]`.
@@ -81,7 +83,7 @@ impl Partition {
             return Err(Error::BlockSizes { min_size, max_size });
         }
         let locations = locations_of(sites)?;
-        Ok(Self::new(&locations, regions::blocks(&locations, codes, labels, min_size, max_size)?))
+        Ok(Self::new(&locations, regions::blocks(&locations, codes, labels, min_size, max_size)))
     }
 
     /// Merges blocks until each has `min_size` locations, or only one is left.
@@ -103,7 +105,7 @@ impl Partition {
             members[block_of[locations.rows(location)[0]]].push(location);
         }
         let blocks = Blocks { members, borders: pairs(&self.neighbours).collect(), labels: self.labels };
-        Self::new(&locations, merge::small(blocks, locations.sites(), min_size))
+        Self::new(&locations, merge::small(blocks, Mass::of_each(locations.sites()), min_size))
     }
 
     /// Makes blocks adjacent when their centroids lie within `distance`, in place of when they share a border.
@@ -173,7 +175,8 @@ impl Partition {
         let neighbours = blocks.neighbours();
         let spacing = median(pairs(&neighbours).map(|(a, b)| centroids.distance(a, b)).collect())
             .or_else(|| {
-                let (centres, mut search) = (Centres::new(sites, &blocks.members), Search::default());
+                let (centres, mut search) =
+                    (Centres::new(&blocks.members, Mass::of_each(sites)), Search::default());
                 let gap = |a| centres.nearest(a, 1, &mut search).next().map(|b| centroids.distance(a, b));
                 median((0..rows.len()).filter_map(gap).collect())
             })

@@ -6,6 +6,7 @@ mod layouts;
 mod partition;
 mod regions;
 mod search;
+mod tiling;
 
 use farmer_spatial::Sites;
 use ndarray::Array2;

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::rows::Rows;
+use crate::column::LOGICAL_LEVELS;
 use crate::error::{Error, Result, list, shorten};
 use crate::formula::Expr;
 use crate::labels::Labels;
@@ -20,8 +21,6 @@ pub(super) struct Factor {
     /// Whether cells match by value, so that 1.0 is the level 1.
     pub numeric: bool,
 }
-
-pub(super) const LOGICAL_LEVELS: [&str; 2] = ["FALSE", "TRUE"];
 
 /// What is categorised: `g` in `factor(g)` or `I(g)`.
 pub(super) fn subject(variable: &Expr) -> &Expr {
@@ -52,12 +51,18 @@ impl Factor {
             other => !other.is_logical(),
         };
         let levels = labels(variable, numeric, rows)?.levels_in(&rows.kept);
+        let factor = Self { variable: name, levels, numeric };
+        factor.check_size().map(|()| Some(factor))
+    }
+
+    pub(super) fn check_size(&self) -> Result<()> {
+        let Self { variable, levels, .. } = self;
         if levels.len() > limits::LEVELS {
             let what =
-                format!("`{name}`, a factor of {} levels ({:?}, …),", levels.len(), shorten(&levels[0]));
+                format!("`{variable}`, a factor of {} levels ({:?}, …),", levels.len(), shorten(&levels[0]));
             return Err(Error::Limit { what, limit: limits::LEVELS, unit: "levels" });
         }
-        Ok(Some(Self { variable: name, levels, numeric }))
+        Ok(())
     }
 
     /// The position in `levels` of each kept row.

@@ -2,11 +2,13 @@
 
 mod coding;
 mod factor;
+mod levels;
+mod moments;
 mod rank;
 mod rows;
 mod stored;
 
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, ArrayView2};
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
@@ -14,6 +16,8 @@ use crate::formula::Formula;
 use crate::table::Table;
 use coding::Coding;
 use factor::Factor;
+pub use levels::Levels;
+pub use moments::Moments;
 use rows::Rows;
 
 /// A formula with the factor levels that it met in the data: all that is needed to code new rows alike.
@@ -65,13 +69,26 @@ impl Design {
         if rows.kept.len() < needed {
             return Err(too_few_rows(&rows, needed));
         }
-        if let Some(factor) = factors.iter().flatten().find(|factor| factor.levels.len() < 2) {
-            return Err(Error::Constant { name: factor.variable.clone() });
-        }
-        let design = Self::new(formula.clone(), factors, coding);
+        let design = Self::varied(formula, factors, coding)?;
         let frame = design.frame(rows, true)?;
-        rank::check(frame.matrix.view(), &design.names, formula.has_intercept())?;
+        design.check_rank(frame.matrix.view())?;
         Ok((design, frame))
+    }
+
+    /// Refuses a factor that has only one level.
+    fn varied(formula: &Formula, factors: Vec<Option<Factor>>, coding: Coding) -> Result<Self> {
+        match factors.iter().flatten().find(|factor| factor.levels.len() < 2) {
+            Some(factor) => Err(Error::Constant { name: factor.variable.clone() }),
+            None => Ok(Self::new(formula.clone(), factors, coding)),
+        }
+    }
+
+    /// Refuses a design matrix, or its [stand-in](Moments::stand_in), with a constant or collinear column.
+    ///
+    /// # Panics
+    /// If it has no rows, or other columns than this design.
+    pub fn check_rank(&self, matrix: ArrayView2<f64>) -> Result<()> {
+        rank::check(matrix, &self.names, self.formula.has_intercept())
     }
 
     fn new(formula: Formula, factors: Vec<Option<Factor>>, coding: Coding) -> Self {

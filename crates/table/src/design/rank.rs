@@ -3,7 +3,7 @@
 //! A QR factorisation gives what is left of each column after regression on those before it. That is compared
 //! with the column's spread about its mean, not its size, so that a coordinate in the millions is no special case.
 
-use ndarray::{Array1, Array2, ArrayView2, Axis, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 
 use crate::error::{Error, Result};
 
@@ -19,16 +19,10 @@ const INVOLVED: f64 = 1e-6;
 /// Checks a matrix with at least as many rows as columns. With `intercept`, its first column is all ones.
 pub(super) fn check(matrix: ArrayView2<f64>, names: &[String], intercept: bool) -> Result<()> {
     let (n, p) = matrix.dim();
-    let scale = matrix.fold_axis(Axis(0), f64::MIN_POSITIVE, |&largest, x| x.abs().max(largest));
-    let (mut mean, mut spread) = (Array1::zeros(p), Array1::zeros(p));
-    for j in 0..p {
-        // About the first value, which is exact for a constant column.
-        let first = matrix[[0, j]] / scale[j];
-        let shifted = || matrix.column(j).into_iter().map(|x| x / scale[j] - first);
-        let centre = shifted().sum::<f64>() / n as f64;
-        mean[j] = first + centre;
-        spread[j] = (shifted().map(|x| (x - centre).powi(2)).sum::<f64>() / n as f64).sqrt();
-    }
+    let scale = scales(matrix);
+    let mean = Array1::from_shape_fn(p, |j| mean(matrix.column(j), scale[j]));
+    let squares = |j: usize| matrix.column(j).iter().map(|x| (x / scale[j] - mean[j]).powi(2)).sum::<f64>();
+    let spread = Array1::from_shape_fn(p, |j| (squares(j) / n as f64).sqrt());
     let size = Array1::from_shape_fn(p, |j| f64::hypot(mean[j], spread[j]));
     let origin = if intercept { mean.clone() } else { Array1::zeros(p) };
     let norm = if intercept { &spread } else { &size };
@@ -58,8 +52,19 @@ pub(super) fn check(matrix: ArrayView2<f64>, names: &[String], intercept: bool) 
     Ok(())
 }
 
+/// The largest size in each column, and never zero.
+pub(super) fn scales(matrix: ArrayView2<f64>) -> Array1<f64> {
+    matrix.fold_axis(Axis(0), f64::MIN_POSITIVE, |&largest, x| x.abs().max(largest))
+}
+
+/// The mean of `column / scale`. It is summed about the first value, which is exact for a constant column.
+pub(super) fn mean(column: ArrayView1<f64>, scale: f64) -> f64 {
+    let first = column[0] / scale;
+    first + column.iter().map(|x| x / scale - first).sum::<f64>() / column.len() as f64
+}
+
 /// R of the QR factorisation of `matrix / scale - origin`, by Householder reflections over blocks of rows.
-fn triangle(matrix: ArrayView2<f64>, scale: &Array1<f64>, origin: &Array1<f64>) -> Array2<f64> {
+pub(super) fn triangle(matrix: ArrayView2<f64>, scale: &Array1<f64>, origin: &Array1<f64>) -> Array2<f64> {
     let p = matrix.ncols();
     let mut r = Array2::<f64>::zeros((p, p));
     for rows in matrix.axis_chunks_iter(Axis(0), 256) {

@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Design;
 use super::coding::Coding;
-use super::factor::{Factor, LOGICAL_LEVELS, is_always_factor, subject};
+use super::factor::{Factor, is_always_factor, subject};
+use crate::column::LOGICAL_LEVELS;
 use crate::error::{Error, Result, shorten};
 use crate::formula::{Expr, Formula};
 

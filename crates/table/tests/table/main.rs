@@ -3,6 +3,7 @@
 mod design;
 mod files;
 mod formulas;
+mod parts;
 mod properties;
 mod values;
 

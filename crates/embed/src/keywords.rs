@@ -1,0 +1,89 @@
+//! Keyword arguments to an options type, whose serde form is the only list of them.
+
+use farmer::{Error, Result};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::{Map, Value, json};
+
+/// The keywords of an options type.
+pub fn names<T: Default + Serialize>() -> Vec<String> {
+    let defaults = serde_json::to_value(T::default()).unwrap_or_default();
+    defaults.as_object().into_iter().flat_map(Map::keys).cloned().collect()
+}
+
+/// Reads an object of keyword arguments. A null leaves an option at its default.
+///
+/// A name may have `.` or `-` for `_`, and end in `_` as Python's `lambda_` must. A value may be written as on
+/// the command line, such as `"matern+exponential"`, `"10x8"` or `"tau2=0"`, and a list of one as its item.
+pub fn parse<T: Default + Serialize + DeserializeOwned>(arguments: &Value) -> Result<T> {
+    let (known, mut fields) = (names::<T>(), Map::new());
+    for (given, value) in arguments.as_object().into_iter().flatten() {
+        let name = given.replace(['.', '-'], "_").trim_end_matches('_').to_owned();
+        if !known.contains(&name) {
+            return Err(unknown(given, &known));
+        }
+        if !value.is_null() && fields.insert(name.clone(), spelling::<T>(&name, value)?).is_some() {
+            return Err(Error::Input(format!("the option `{name}` is given twice")));
+        }
+    }
+    serde_json::from_value(fields.into()).map_err(|error| Error::Input(error.to_string()))
+}
+
+fn unknown(given: &str, known: &[String]) -> Error {
+    let likeness = |name: &&String| (strsim::jaro_winkler(given, name) * 1000.0) as u32;
+    Error::Input(match known.iter().max_by_key(likeness).filter(|name| likeness(name) > 850) {
+        Some(name) => format!("there is no option `{given}`; did you mean `{name}`?"),
+        None => format!("there is no option `{given}`; choose from {}", known.join(", ")),
+    })
+}
+
+/// The first reading of `value` that the option `name` accepts.
+pub(crate) fn spelling<T: DeserializeOwned>(name: &str, value: &Value) -> Result<Value> {
+    let fault = |reading: &Value| serde_json::from_value::<T>(json!({ name: reading })).err();
+    let readings = readings(value);
+    if let Some(reading) = readings.iter().find(|reading| fault(reading).is_none()) {
+        return Ok(reading.clone());
+    }
+    // A complaint about the value tells more than one about its shape.
+    let faults: Vec<String> = readings.iter().filter_map(fault).map(|error| error.to_string()).collect();
+    let fault = faults.iter().find(|fault| fault.starts_with("unknown variant")).unwrap_or(&faults[0]);
+    let expected = fault.split_once("expected ").map_or("another value", |(_, expected)| match expected {
+        "usize" | "u64" | "u32" => "a whole number, not negative",
+        "f64" => "a finite number",
+        "a boolean" => "true or false",
+        "a sequence" => "a list",
+        "a map" => "names with numbers, such as \"tau2=0,phi=2\"",
+        other => other,
+    });
+    Err(Error::Input(format!("the option `{name}` cannot be {value}; expected {expected}")))
+}
+
+fn readings(value: &Value) -> Vec<Value> {
+    let mut readings = vec![whole(value)];
+    if let Some(text) = value.as_str() {
+        let item = |text: &str| {
+            text.trim().parse().ok().filter(Value::is_number).unwrap_or_else(|| text.trim().into())
+        };
+        let pair =
+            |text: &str| text.split_once('=').map(|(name, value)| (name.trim().to_owned(), item(value)));
+        readings.extend([
+            item(text),
+            text.replace('_', "-").into(),
+            text.split(',').map(str::trim).collect(),
+        ]);
+        readings.extend([',', '+', 'x'].map(|mark| text.split(mark).map(item).collect()));
+        readings.extend(text.split(',').map(pair).collect::<Option<Map<_, _>>>().map(Value::from));
+    }
+    readings
+}
+
+/// R's numbers are all floats, even those that count.
+fn whole(value: &Value) -> Value {
+    match (value, value.as_f64()) {
+        (Value::Array(items), _) => items.iter().map(whole).collect(),
+        (_, Some(number)) if value.is_f64() && number.fract() == 0.0 && number.abs() < 9e15 => {
+            (number as i64).into()
+        }
+        _ => value.clone(),
+    }
+}

@@ -1,0 +1,100 @@
+//! An estimate as a table with a row for each parameter.
+
+use farmer::meta::Parameter;
+use farmer::{Error, Estimate, Fit, Result};
+use serde::{Deserialize, Serialize};
+
+/// The scale of the covariance parameters.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Scale {
+    /// That of the fit and of its JSON, such as `log_phi`.
+    #[default]
+    Working,
+    /// `phi` itself. The interval is the working one carried over, and the standard error is by the delta method.
+    Natural,
+}
+
+/// Which table is wanted.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Tidy {
+    /// The name of the estimate, if not the recommended one.
+    pub estimate: Option<String>,
+    /// The scale.
+    pub scale: Scale,
+    /// The confidence level of the intervals.
+    pub level: f64,
+}
+
+impl Default for Tidy {
+    fn default() -> Self {
+        Self { estimate: None, scale: Scale::default(), level: 0.95 }
+    }
+}
+
+/// One row. A value that does not exist is `None`.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Term {
+    /// The parameter's name.
+    pub term: String,
+    /// `coefficient`, `covariance`, or `derived` for a function of the others.
+    pub kind: &'static str,
+    /// Its estimate.
+    pub estimate: Option<f64>,
+    /// The standard error to report.
+    pub se: Option<f64>,
+    /// The standard error if the model is true.
+    pub se_model: Option<f64>,
+    /// The lower end of the interval.
+    pub lower: Option<f64>,
+    /// Its upper end.
+    pub upper: Option<f64>,
+    /// Whether the estimate is on the edge of its space.
+    pub at_boundary: bool,
+}
+
+impl Tidy {
+    /// The estimate that is asked for.
+    pub fn choose<'a>(&self, fit: &'a Fit) -> Result<&'a Estimate> {
+        let name = self.estimate.as_ref().unwrap_or(&fit.recommended);
+        fit.estimates.get(name).ok_or_else(|| {
+            let known: Vec<&str> = fit.estimates.keys().map(String::as_str).collect();
+            Error::Input(format!("this fit has no estimate `{name}`; it has {}", known.join(", ")))
+        })
+    }
+
+    /// The rows, in the order of the fit's names.
+    pub fn of(&self, fit: &Fit) -> Result<Vec<Term>> {
+        if !(self.level > 0.0 && self.level < 1.0) {
+            return Err(Error::Input("--level must be between 0 and 1, such as 0.95".into()));
+        }
+        let (estimate, coefficients) = (self.choose(fit)?, fit.coefficient_count());
+        let kind = |j: usize| match j {
+            _ if j < coefficients => "coefficient",
+            _ if j < estimate.parameters.len() => "covariance",
+            _ => "derived",
+        };
+        let all = estimate.parameters.iter().chain(&estimate.derived).enumerate();
+        Ok(all.map(|(j, parameter)| self.row(parameter, kind(j))).collect())
+    }
+
+    fn row(&self, parameter: &Parameter, kind: &'static str) -> Term {
+        let Parameter { estimate, se, se_model, at_boundary, .. } = *parameter;
+        let [lower, upper] = parameter.interval(self.level);
+        let row =
+            Term { term: parameter.name.clone(), kind, estimate, se, se_model, lower, upper, at_boundary };
+        let stem = parameter.name.strip_prefix("log_").filter(|_| kind != "coefficient");
+        let Some(stem) = stem.filter(|_| self.scale == Scale::Natural) else { return row };
+        let finite = |value: &f64| value.is_finite();
+        let [natural, lower, upper] =
+            [estimate, lower, upper].map(|value| value.map(f64::exp).filter(finite));
+        let [se, se_model] = [se, se_model].map(|se| Some(se? * natural?).filter(finite));
+        // A variance of zero has no logarithm.
+        let estimate = natural.or((at_boundary && estimate.is_none()).then_some(0.0));
+        Term { term: stem.into(), estimate, se, se_model, lower, upper, ..row }
+    }
+}

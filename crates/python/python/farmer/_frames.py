@@ -1,0 +1,108 @@
+"""The tables of pandas, Polars, GeoPandas and NumPy, behind one face."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from . import _native
+from ._columns import Values, convert, library
+from ._errors import InputError
+
+
+class Frame:
+    """Named columns, which are converted only if they are needed."""
+
+    def __init__(self, data: Any, columns: Sequence[str] | None = None, source: str = "the data") -> None:
+        self.data, self.source = data, source
+        self.pairs = _pairs(data, columns)
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name, _ in self.pairs]
+
+    @property
+    def has_geometry(self) -> bool:
+        return library(self.data) == "geopandas" and self.data.active_geometry_name is not None
+
+    def select(self, wanted: list[str]) -> list[tuple[str, Values]]:
+        """The columns of those names, matched as the command matches them."""
+        found = (self.pairs[j] for j in _native.find_columns(self.names, wanted, self.source))
+        return [(name, convert(column, name, self.source)) for name, column in found]
+
+    def points(self, crs: Any = None) -> NDArray[np.float64]:
+        """The coordinates of the geometry, in `crs` if both have one. An empty point is missing."""
+        geometry = self.data.geometry
+        others = np.flatnonzero(geometry.notna() & (geometry.geom_type != "Point"))
+        if len(others):
+            raise InputError(
+                f"{self.source}, row {others[0] + 1}, column `{geometry.name}`: a "
+                f"{geometry.iloc[others[0]].geom_type} is not a point; use data.set_geometry(data.centroid)"
+            )
+        if crs is not None and geometry.crs is not None:
+            geometry = geometry.to_crs(crs)
+        return np.column_stack([geometry.x, geometry.y])
+
+    def locate(self, points: Any, names: Sequence[str]) -> None:
+        """Make an array with a row for each site the columns of those names."""
+        axes = as_points(points).T
+        if len(axes) != len(names):
+            raise InputError(f"`coords` must have {len(names)} columns, for {', '.join(names)}")
+        self.pairs = [pair for pair in self.pairs if pair[0] not in names] + list(zip(names, axes))
+
+    def names_for(self, points: NDArray[Any], lonlat: bool) -> list[str]:
+        """Names for the columns of `points` that take no other column's place."""
+        names = (["lon", "lat", "height"] if lonlat else ["east", "north", "height"])[: points.shape[1]]
+        own = dict(self.pairs)
+        clash = any(
+            name in own and not np.array_equal(own[name], axis) for name, axis in zip(names, points.T)
+        )
+        return [f"site_{name}" for name in names] if clash else names
+
+    def beside(self, columns: list[tuple[str, NDArray[np.float64]]]) -> Any:
+        """A table of the same library, with the same index and geometry, that holds `columns`."""
+        if library(self.data) == "polars":
+            return type(self.data)(dict(columns)).fill_nan(None)
+        table = pd.DataFrame(
+            dict(columns), index=self.data.index if isinstance(self.data, pd.DataFrame) else None
+        )
+        return type(self.data)(table, geometry=self.data.geometry.array) if self.has_geometry else table
+
+
+def is_names(coords: Any) -> bool:
+    """Whether `coords` names columns, and is no array of coordinates."""
+    return isinstance(coords, str) or (np.ndim(coords) == 1 and all(isinstance(name, str) for name in coords))
+
+
+def as_points(coords: Any) -> NDArray[Any]:
+    points = np.asarray(coords)
+    points = points[:, np.newaxis] if points.ndim == 1 else points
+    if points.ndim != 2 or not 1 <= points.shape[1] <= 3:
+        raise InputError(
+            "`coords` must be names of columns, or an array with a row for each site and 1 to 3 columns"
+        )
+    return points
+
+
+def _pairs(data: Any, columns: Sequence[str] | None) -> list[tuple[str, Any]]:
+    if isinstance(data, np.ndarray) and data.dtype.names is None and data.ndim == 2:
+        names = [f"x{j}" for j in range(data.shape[1])] if columns is None else list(columns)
+        if len(names) != data.shape[1]:
+            raise InputError(f"`columns` has {len(names)} names, but the array has {data.shape[1]} columns")
+        return list(zip(names, data.T))
+    if columns is not None:
+        raise InputError("`columns` names those of a two-dimensional array; these data have their own names")
+    if isinstance(data, pd.DataFrame):
+        return [(str(name), column) for name, column in data.items()]
+    if isinstance(data, np.ndarray) and data.dtype.names is not None:
+        return [(name, data[name]) for name in data.dtype.names]
+    if isinstance(data, Mapping):
+        return [(str(name), column) for name, column in data.items()]
+    if library(data) == "polars" and hasattr(data, "get_columns"):
+        return [(column.name, column) for column in data.get_columns()]
+    remedy = {"dask": "use farmer.dask.fit", "polars": "call its collect()"}.get(
+        library(data), "give a pandas, Polars or GeoPandas table, a NumPy array, or a dict of columns"
+    )
+    raise InputError(f"the data cannot be a {type(data).__name__}; {remedy}")

@@ -1,0 +1,170 @@
+//! Options, fits and models, as objects that the Python classes wrap.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use farmer::{Error, Problem};
+use farmer_embed::{Request, Tidy, parse};
+use farmer_report::{Report, ReportOptions};
+use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
+
+use crate::convert::{Arrays, Columns, arrays, keywords, table, unreadable};
+use crate::run::{raise, run, translated};
+
+#[pyclass(frozen, module = "farmer._native")]
+pub struct Options(pub farmer::Options);
+
+#[pymethods]
+impl Options {
+    #[new]
+    #[pyo3(signature = (arguments, cluster = false))]
+    fn new(arguments: &str, cluster: bool) -> PyResult<Self> {
+        let options: farmer::Options = parse(&keywords(arguments)?).map_err(raise)?;
+        if cluster { options.validate_for_cluster() } else { options.validate() }.map_err(raise)?;
+        Ok(Self(options))
+    }
+
+    fn columns(&self) -> PyResult<Vec<String>> {
+        self.0.columns().map_err(raise)
+    }
+
+    fn json(&self) -> PyResult<String> {
+        serde_json::to_string(&self.0).map_err(unreadable)
+    }
+}
+
+#[pyclass(frozen, module = "farmer._native")]
+pub struct Fit(pub Arc<farmer::Fit>);
+
+#[pymethods]
+impl Fit {
+    #[new]
+    fn new(json: &str) -> PyResult<Self> {
+        serde_json::from_str(json).map(|fit| Self(Arc::new(fit))).map_err(unreadable)
+    }
+
+    fn json(&self) -> PyResult<String> {
+        serde_json::to_string(&*self.0).map_err(unreadable)
+    }
+
+    fn summary(&self) -> String {
+        self.0.to_string()
+    }
+
+    fn brief(&self) -> String {
+        self.0.brief().to_string()
+    }
+
+    fn html(&self) -> String {
+        let mut fit = farmer::Fit::clone(&self.0);
+        fit.warnings = self.warnings();
+        farmer_report::estimates(&fit)
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        translated(&self.0.warnings)
+    }
+
+    fn tidy(&self, arguments: &str) -> PyResult<String> {
+        let rows = parse::<Tidy>(&keywords(arguments)?).and_then(|tidy| tidy.of(&self.0)).map_err(raise)?;
+        serde_json::to_string(&rows).map_err(unreadable)
+    }
+
+    fn covariance(&self, arguments: &str) -> PyResult<Vec<Vec<Option<f64>>>> {
+        let tidy: Tidy = parse(&keywords(arguments)?).map_err(raise)?;
+        Ok(tidy.choose(&self.0).map_err(raise)?.covariance.clone())
+    }
+}
+
+#[pyclass(frozen, module = "farmer._native")]
+pub struct Model(Arc<farmer::Model>);
+
+impl Model {
+    fn with<T: Send + 'static>(
+        &self,
+        py: Python,
+        threads: Option<usize>,
+        work: impl FnOnce(&farmer::Model) -> farmer::Result<T> + Send + 'static,
+    ) -> PyResult<T> {
+        let model = self.0.clone();
+        run(py, threads, move || work(&model))
+    }
+}
+
+#[pymethods]
+impl Model {
+    #[new]
+    fn new(
+        py: Python,
+        options: &Options,
+        source: String,
+        columns: Columns,
+        threads: Option<usize>,
+    ) -> PyResult<Self> {
+        let (options, table) = (options.0.clone(), table(source, columns));
+        run(py, threads, move || {
+            let problem = Problem::new(&table()?, &options)?;
+            Ok(Self(Arc::new(farmer::Model::new(&problem, farmer::fit(&problem, &())?)?)))
+        })
+    }
+
+    #[staticmethod]
+    fn read(py: Python, bytes: PyBackedBytes, source: String) -> PyResult<Self> {
+        run(py, Some(1), move || Ok(Self(Arc::new(farmer::Model::read(&*bytes, &source)?))))
+    }
+
+    fn write(&self, py: Python) -> PyResult<Vec<u8>> {
+        self.with(py, Some(1), |model| {
+            let mut bytes = vec![];
+            model.write(&mut bytes).map(|()| bytes).map_err(|cause| Error::Input(cause.to_string()))
+        })
+    }
+
+    fn save(&self, py: Python, path: PathBuf) -> PyResult<()> {
+        self.with(py, Some(1), move |model| model.save(path))
+    }
+
+    fn fit(&self) -> Fit {
+        Fit(Arc::new(self.0.fit().clone()))
+    }
+
+    fn options(&self) -> Options {
+        Options(self.0.options().clone())
+    }
+
+    fn predictor_columns(&self, arguments: &str) -> PyResult<Vec<String>> {
+        Ok(self.0.predictor_columns(&parse::<Request>(&keywords(arguments)?).map_err(raise)?.options))
+    }
+
+    fn predict<'py>(
+        &self,
+        py: Python<'py>,
+        arguments: &str,
+        targets: Option<(String, Columns)>,
+        threads: Option<usize>,
+    ) -> PyResult<(Arrays<'py>, Vec<String>)> {
+        let request: Request = parse(&keywords(arguments)?).map_err(raise)?;
+        let targets = targets.map(|(source, columns)| table(source, columns));
+        let found = self.with(py, threads, move |model| {
+            request.predict(model, targets.map(|table| table()).transpose()?)
+        })?;
+        Ok((arrays(py, found.columns), translated(&found.warnings)))
+    }
+
+    fn report(&self, py: Python, exceeds: Option<f64>, threads: Option<usize>) -> PyResult<String> {
+        let mut options = ReportOptions::default();
+        options.exceeds = exceeds;
+        self.with(py, threads, move |model| Ok(Report::new(model, &options)?.html()))
+    }
+}
+
+#[pyfunction]
+pub fn write_text(py: Python, path: PathBuf, text: String) -> PyResult<()> {
+    run(py, Some(1), move || {
+        let failed = |cause| Error::Write { path: path.clone(), cause };
+        farmer::write_atomically(&path, |file| {
+            std::io::Write::write_all(file, text.as_bytes()).map_err(failed)
+        })
+    })
+}

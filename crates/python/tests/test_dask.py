@@ -1,0 +1,122 @@
+"""Fits on two worker processes of this machine."""
+
+import pickle
+
+import dask.dataframe as dd
+import farmer
+import farmer.dask
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+from farmer.dask._cluster import Rounds, local_client
+
+XY = ["east", "north"]
+USPRECIP = {"formula": "anomaly ~ 1", "coords": ["lon", "lat"], "lonlat": True}
+
+
+@pytest.fixture(scope="module")
+def client():
+    with local_client(n_workers=2) as client, client.cluster:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def model(client, usprecip):
+    return farmer.dask.fit(data=dd.from_pandas(usprecip, npartitions=3), client=client, **USPRECIP)
+
+
+def assert_pooled_alike(found, expected):
+    found, expected = found.to_dict(), expected.to_dict()
+    for key in ("n", "dropped_rows", "names", "blocks", "shac"):
+        assert found[key] == expected[key]
+    for name in ("bar", "fem", "rem"):
+        assert found["estimates"][name] == expected["estimates"][name]
+
+
+def test_the_pooled_estimates_are_equal_and_the_joint_one_is_close(model, usprecip):
+    whole = farmer.fit(data=usprecip, **USPRECIP)
+    assert_pooled_alike(model, whole)
+    assert (model.recommended, model.warnings) == ("joint", whole.warnings)
+    assert (abs(model.tidy()["estimate"] - whole.tidy()["estimate"]) < 0.5 * whole.tidy()["se"]).all()
+    assert pickle.loads(pickle.dumps(model)).summary() == model.summary()
+
+    targets = usprecip[::20].assign(lon=usprecip["lon"] + 0.1, sd="mine")
+    targets.loc[40, "lat"] = np.nan
+    with pytest.warns(farmer.FarmerWarning, match="1 of 596 rows"):
+        found = model.predict(dd.from_pandas(targets, npartitions=2), exceeds=0)
+    found, expected = model.client.compute(found).result(), whole.predict(targets, exceeds=0)
+    assert list(found.columns) == [*usprecip.columns, "sd_input", *expected.columns]
+    pd.testing.assert_frame_equal(found[expected.columns], expected, atol=0.02, rtol=0)
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_counts_from_parquet_files_with_a_level_each(client, command, tmp_path, family):
+    data = command.table("simulate", "--n", 900, "--family", family).assign(
+        survey=np.repeat(["c", "a", "b"], 300)
+    )
+    for k in range(3):
+        data[300 * k : 300 * k + 300].to_parquet(tmp_path / f"{k}.parquet", row_group_size=100)
+    options = {"family": family, "trials": "trials" if family == "binomial" else None, "block_grid": (3, 3)}
+    found = farmer.dask.fit("y ~ x + survey", tmp_path, XY, client=client, **options)
+    whole = farmer.fit("y ~ x + survey", data, XY, no_joint=True, **options)
+    assert_pooled_alike(found, whole)
+    expected = whole.predict(data)
+    mapped = client.compute(found.predict(tmp_path)).result().reset_index(drop=True)
+    assert (abs(mapped["mean"] - expected["mean"]) < 0.05 * expected["sd"]).all()
+
+
+def test_errors_name_the_file_and_the_row(client, data, tmp_path):
+    def fit(data, **options):
+        farmer.dask.fit("y ~ x", data, XY, client=client, **options)
+
+    with pytest.raises(farmer.InputError, match="no Parquet files"):
+        fit(tmp_path)
+    data.to_parquet(tmp_path / "a.parquet")
+    data.assign(x=data["x"].mask(data.index == 41, np.inf)).to_parquet(tmp_path / "b.parquet")
+    with pytest.raises(farmer.InputError, match=r"b\.parquet, row 42, column `x`"):
+        fit(tmp_path)
+    (tmp_path / "c.txt").write_text("notes")
+    with pytest.raises(farmer.InputError, match=r"c\.txt cannot be read as Parquet"):
+        fit(tmp_path)
+    with pytest.raises(FileNotFoundError):
+        fit(tmp_path / "nowhere")
+    with pytest.raises(farmer.InputError, match="no column `x`"):
+        fit(data.drop(columns="x"))
+    with pytest.raises(farmer.InputError, match='method="exact" is not available on a cluster'):
+        fit(data, method="exact")
+
+
+def test_a_worker_that_is_killed_in_mid_run_changes_nothing(client, model, usprecip, monkeypatch):
+    start, rounds, killed = Rounds.map, [], []
+
+    def sabotaged(self, step, argument, inputs):
+        futures = start(self, step, argument, inputs)
+        rounds.append(step)
+        # Once while the blocks are fitted, and once between passes, when it holds tiles and their neighbours.
+        if (step, rounds.count(step)) in [("blocks", 1), ("pass", 2)]:
+            client.wait_for_workers(2)
+            (holder, *_), *_ = client.who_has(inputs[0][:1]).values()
+            (nanny,) = (own for own in client.cluster.workers.values() if own.worker_address == holder)
+            killed.append(nanny.pid)
+            psutil.Process(nanny.pid).kill()
+        return futures
+
+    monkeypatch.setattr(Rounds, "map", sabotaged)
+    found = farmer.dask.fit(data=dd.from_pandas(usprecip, npartitions=3), client=client, **USPRECIP)
+    assert len(set(killed)) == 2
+    assert found.to_dict() == model.to_dict()
+
+
+def test_with_no_client_it_starts_one_on_loopback_and_stops_it(data):
+    before = set(psutil.Process().children(recursive=True))
+    with farmer.dask.fit("y ~ x", data, XY) as model:
+        workers = [psutil.Process(pid) for pid in model.client.run(lambda: psutil.Process().pid).values()]
+        sockets = [socket for process in [psutil.Process(), *workers] for socket in process.net_connections()]
+        listening = {socket.laddr.ip for socket in sockets if socket.status == psutil.CONN_LISTEN}
+        assert listening == {"127.0.0.1"}
+        assert not before & set(workers)
+        assert len(model.predict(data)) == 700
+    assert not psutil.wait_procs(workers, timeout=60)[1]
+    with pytest.raises(farmer.InputError, match="closed"):
+        model.predict(data)

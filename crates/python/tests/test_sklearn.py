@@ -1,0 +1,36 @@
+"""The regressor."""
+
+import farmer
+import numpy as np
+import pytest
+from farmer.sklearn import FarmerRegressor
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+XY = ["east", "north"]
+
+
+@parametrize_with_checks([FarmerRegressor()])
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+def test_it_predicts_as_the_formula_does(data):
+    expected = farmer.fit("y ~ x", data, XY, kernel="matern").predict(data)
+    features = data[["x", *XY]].assign(constant=1.0, twice=2 * data["x"])
+    for regressor, given in [
+        (FarmerRegressor(XY, kernel="matern"), features),
+        (FarmerRegressor([1, 2], trend="x0").set_params(kernel="matern"), features.to_numpy()),
+    ]:
+        mean, sd = clone(regressor).fit(given, data["y"]).predict(given, return_std=True)
+        np.testing.assert_array_equal(np.column_stack([mean, sd]), expected[["mean", "sd"]])
+
+
+def test_a_grid_search_reaches_the_options(data):
+    search = GridSearchCV(FarmerRegressor(XY), {"fix": [{"phi": 1e-3}, {"phi": 0.4}]}, cv=2)
+    assert search.fit(data[["x", *XY]], data["y"]).best_params_ == {"fix": {"phi": 0.4}}
+    with pytest.raises(ValueError, match="kernal"):
+        FarmerRegressor().set_params(kernal="matern")
+    with pytest.raises(ValueError, match="'lon'"):
+        FarmerRegressor(["lon", "lat"]).fit(data[XY], data["y"])

@@ -1,0 +1,70 @@
+//! Learning a design from tables that are never in one place.
+
+use serde::{Deserialize, Serialize};
+
+use super::Design;
+use super::coding::Coding;
+use super::factor::{Factor, subject};
+use super::rows::Rows;
+use crate::error::{Error, Result};
+use crate::formula::{Expr, Formula};
+use crate::labels::sort_levels;
+use crate::table::Table;
+
+/// The factor levels that a formula meets in some rows. Those of several tables [merge](Self::merge) into
+/// those of all their rows together.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Levels {
+    source: String,
+    /// For each variable of the formula that is a factor, its levels and any order that its column declares.
+    factors: Vec<Option<(Factor, Option<Vec<String>>)>>,
+}
+
+impl Levels {
+    /// The levels in the rows of `table` that have all the formula's columns.
+    pub fn of(formula: &Formula, table: &Table) -> Result<Self> {
+        let rows = Rows::complete(table, &formula.columns())?;
+        let learn = |variable: &Expr| {
+            let order = match subject(variable) {
+                Expr::Column(name) => table.column(name)?.1.order.clone(),
+                _ => None,
+            };
+            Ok(Factor::learn(variable, &rows)?.map(|factor| (factor, order)))
+        };
+        let factors = formula.terms.variables.iter().map(learn).collect::<Result<_>>()?;
+        Ok(Self { source: table.source().into(), factors })
+    }
+
+    /// Adds the levels of another table under the same formula. A declared order holds if both declare it.
+    pub fn merge(mut self, mut other: Self) -> Result<Self> {
+        for (own, theirs) in self.factors.iter_mut().zip(&mut other.factors) {
+            match (own, theirs) {
+                (None, None) => {}
+                (Some((factor, order)), Some((more, their_order))) if factor.numeric == more.numeric => {
+                    order.take_if(|order| Some(&*order) != their_order.as_ref());
+                    factor.levels.append(&mut more.levels);
+                    sort_levels(&mut factor.levels, order.as_deref());
+                    if factor.numeric {
+                        let value = |level: &String| level.parse().unwrap_or(f64::NAN);
+                        factor.levels.sort_by(|a, b| value(a).total_cmp(&value(b)));
+                    }
+                    factor.check_size()?;
+                }
+                (Some((Factor { variable, .. }, _)), _) | (_, Some((Factor { variable, .. }, _))) => {
+                    return Err(Error::Invalid(format!(
+                        "`{variable}` holds numbers in one of {} and {}, and text in the other; give it one type",
+                        self.source, other.source
+                    )));
+                }
+            }
+        }
+        Ok(self)
+    }
+
+    /// The design with these levels. Its [rank](Design::check_rank) is still to be checked.
+    pub fn design(self, formula: &Formula) -> Result<Design> {
+        let factors: Vec<_> = self.factors.into_iter().map(|factor| Some(factor?.0)).collect();
+        let coding = Coding::new(&formula.terms, &factors)?;
+        Design::varied(formula, factors, coding)
+    }
+}

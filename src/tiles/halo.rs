@@ -1,0 +1,150 @@
+//! What a tile borrows from the others: a halo around it, and a coarse set of sites from all over the map.
+//!
+//! Each tile orders its own locations by max-min, which gives each a gap: its distance from those before it.
+//! Sorting by gap then orders the whole map, alike on every tile. A location is a neighbour only of later ones,
+//! which find theirs within a few of its gaps, and that is how far it is lent. So a halo is dense along the
+//! border and ever thinner beyond.
+
+use farmer_spatial::Extent;
+use serde::{Deserialize, Serialize};
+
+use super::cluster::{Cluster, Handle, Step};
+use super::exchange::{Bundle, bundle, exchange, parcels};
+use super::wire::first;
+use crate::coded::Rows;
+use crate::{Result, warnings};
+
+/// The coarse set has about this many locations, from four of each tile's up to a sixteenth of them.
+const COARSE: usize = 1024;
+/// In d dimensions, m neighbours lie within about m^(1/d) gaps. A halo reaches this much further.
+const MARGIN: f64 = 1.5;
+
+/// Rows, each with the gap of its location.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Patch {
+    pub rows: Rows,
+    pub gaps: Vec<f64>,
+}
+
+impl Patch {
+    fn select(&self, rows: &[usize]) -> Self {
+        Self { rows: self.rows.select(rows), gaps: rows.iter().map(|&row| self.gaps[row]).collect() }
+    }
+
+    fn stack(patches: &[Self]) -> Result<Self> {
+        let rows = Rows::stack(&patches.iter().map(|patch| &patch.rows).collect::<Vec<_>>())?;
+        Ok(Self { rows, gaps: patches.iter().flat_map(|patch| &patch.gaps).copied().collect() })
+    }
+
+    /// The locations from first to last, each with its first row. Coordinates settle ties.
+    pub fn ordered(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
+        let (locations, sites) = (self.rows.sites.locations(), &self.rows.sites);
+        let mut order: Vec<(usize, usize)> =
+            (0..locations.len()).map(|k| (k, locations.rows(k)[0])).collect();
+        order.sort_unstable_by(|&(_, a), &(_, b)| {
+            let by_coordinates =
+                || sites.point(a).partial_cmp(sites.point(b)).unwrap_or(std::cmp::Ordering::Equal);
+            self.gaps[b].total_cmp(&self.gaps[a]).then_with(by_coordinates)
+        });
+        order.into_iter()
+    }
+
+    /// A task's inputs are a tile and then its halo. This gives the tile's rows followed by all that it
+    /// borrows, and the number of its own.
+    pub fn surrounded(inputs: &[&[u8]], coarse: Self) -> Result<(Self, usize)> {
+        let mut patches = [vec![first::<Self>(inputs)?], parcels(&inputs[1..])?].concat();
+        let (own, sites) = (patches[0].gaps.len(), &coarse.rows.sites);
+        let bits = |point: &[f64]| point.iter().map(|value| value.to_bits()).collect::<Vec<u64>>();
+        let least = coarse.gaps.iter().copied().fold(f64::MAX, f64::min);
+        let early = patches.iter().flat_map(|Self { rows, gaps }| {
+            (0..gaps.len()).filter(move |&row| gaps[row] >= least).map(|row| bits(rows.sites.point(row)))
+        });
+        let held: std::collections::HashSet<_> = early.collect();
+        let fresh: Vec<usize> =
+            (0..sites.len()).filter(|&row| !held.contains(&bits(sites.point(row)))).collect();
+        patches.push(coarse.select(&fresh));
+        Ok((Self::stack(&patches)?, own))
+    }
+}
+
+/// Where the tiles lie, and what they all share.
+pub(super) struct Atlas {
+    pub extents: Vec<Extent>,
+    pub coarse: Patch,
+    /// Whether the rows at a location always have one response.
+    pub only_copies: bool,
+}
+
+impl Atlas {
+    pub fn new(cluster: &dyn Cluster, tiles: &[Handle]) -> Result<Self> {
+        let described = Describe((COARSE / tiles.len()).max(4)).ask(cluster, tiles)?;
+        let only_copies = described.iter().all(|tile| tile.2);
+        let (extents, coarse): (Vec<_>, Vec<_>) = described.into_iter().map(|tile| (tile.0, tile.1)).unzip();
+        Ok(Self { extents, coarse: Patch::stack(&coarse)?, only_copies })
+    }
+
+    /// For each tile, itself and then a halo that is wide enough for so many neighbours in so many dimensions.
+    pub fn surround(
+        &self,
+        cluster: &dyn Cluster,
+        tiles: &[Handle],
+        neighbours: usize,
+        dimension: usize,
+    ) -> Result<Vec<Vec<Handle>>> {
+        let share = Share {
+            extents: self.extents.clone(),
+            reach: MARGIN * (neighbours as f64).powf(1.0 / dimension as f64),
+        };
+        let halos = exchange(cluster, share.each(cluster, tiles)?, tiles.len())?;
+        Ok(tiles.iter().zip(halos).map(|(tile, halo)| [vec![tile.clone()], halo].concat()).collect())
+    }
+}
+
+/// Gives a tile's extent, its first few locations, and whether its repeated rows are only copies.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Describe(usize);
+
+impl Step for Describe {
+    const NAME: &str = "describe";
+    type Output = (Extent, Patch, bool);
+
+    fn run(self, inputs: &[&[u8]]) -> Result<Self::Output> {
+        let tile: Patch = first(inputs)?;
+        let locations = tile.rows.sites.locations();
+        let early = tile.ordered().take(self.0.min(locations.len().div_ceil(16)));
+        let rows: Vec<usize> = early.flat_map(|(location, _)| locations.rows(location)).copied().collect();
+        Ok((Extent::of(&tile.rows.sites), tile.select(&rows), warnings::are_copies(&tile.rows)))
+    }
+}
+
+/// Addresses each row of a tile to the other tiles that are within `reach` of its gaps.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Share {
+    extents: Vec<Extent>,
+    reach: f64,
+}
+
+impl Step for Share {
+    const NAME: &str = "share";
+    type Output = Bundle;
+
+    fn run(self, inputs: &[&[u8]]) -> Result<Bundle> {
+        let tile: Patch = first(inputs)?;
+        let own = Extent::of(&tile.rows.sites);
+        let mut others: Vec<(f64, usize)> =
+            self.extents.iter().map(|other| own.gap(other)).zip(0..).collect();
+        others.sort_by(|a, b| a.0.total_cmp(&b.0));
+        // One of a close pair has a tiny gap, but neighbours as far off as any.
+        let usual = *tile.gaps.clone().select_nth_unstable_by(tile.gaps.len() / 2, f64::total_cmp).1;
+        // The first has no gap at all, and is in the coarse set.
+        let lent = (0..tile.gaps.len()).filter(|&row| tile.gaps[row] <= 2.0 * own.diameter());
+        let addressed = lent.flat_map(|row| {
+            let (point, reach, extents) =
+                (tile.rows.sites.point(row), self.reach * tile.gaps[row].max(usual), &self.extents);
+            let near = others.iter().take_while(move |(gap, _)| *gap <= reach).map(|&(_, other)| other);
+            near.filter(move |&other| extents[other] != own && extents[other].distance_to(point) <= reach)
+                .map(move |other| (other, row))
+        });
+        Ok(bundle(addressed, |rows| tile.select(rows)))
+    }
+}

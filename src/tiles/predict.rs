@@ -1,0 +1,189 @@
+//! Prediction: the targets go to the tiles, and their predictions come back in order.
+
+use farmer_spatial::Extent;
+use ndarray::Array1;
+use serde::{Deserialize, Serialize};
+
+use super::Tiled;
+use super::cluster::{Cluster, Handle, Step};
+use super::coding::{MOST_NOTES, Template, table};
+use super::exchange::{Bundle, Pick, bundle, exchange, parcels};
+use super::halo::Patch;
+use super::wire::{Bytes, decode, encode, first, json};
+use crate::coded::Rows;
+use crate::{Error, Fit, Fitter, Model, PredictOptions, Predictions, Result};
+
+impl Tiled {
+    /// The columns that targets must have.
+    pub fn predictor_columns(&self, options: &PredictOptions) -> Vec<String> {
+        options.columns(self.options(), &self.template.design)
+    }
+
+    /// Predicts the rows of [packed](super::pack) `targets` under a [fit](Self::fit) of these tiles, each from
+    /// the nearest tile and its halo.
+    ///
+    /// It gives the predictions of each part, to [`unpack`], and warnings.
+    pub fn predict(
+        &self,
+        cluster: &dyn Cluster,
+        fit: &Fit,
+        targets: &[Handle],
+        options: &PredictOptions,
+    ) -> Result<(Vec<Handle>, Vec<String>)> {
+        if targets.is_empty() {
+            return Ok((vec![], vec![]));
+        }
+        let (own, template) = (self.options(), self.template.clone());
+        options.validate(own.family)?;
+        if own.fitter == Some(Fitter::Gee) {
+            return Err(Error::input(
+                "--fitter gee makes no map on a cluster; use another, or fit in one process",
+            ));
+        }
+        if fit.n != self.census.rows || !fit.names.starts_with(template.design.names()) {
+            return Err(Error::input("the fit was made of other data than these"));
+        }
+        let aim = Aim {
+            part: 0,
+            template: template.clone(),
+            options: options.clone(),
+            extents: self.atlas.extents.clone(),
+        };
+        // Each part needs its own number, for the answers to find their way back.
+        let aimed = targets
+            .iter()
+            .enumerate()
+            .map(|(part, targets)| Aim { part, ..aim.clone() }.each(cluster, std::slice::from_ref(targets)));
+        let aimed = exchange(cluster, aimed.collect::<Result<Vec<_>>>()?.concat(), self.tiles())?;
+
+        // Some neighbours are the nearest in their direction, which can be twice as far as the others.
+        let neighbours = 4 * options.neighbours_for(own);
+        let halos = self.atlas.surround(cluster, &self.tiles, neighbours, own.coords.len())?;
+        let aimed = Pick(0..self.tiles()).start(cluster, aimed)?;
+        let inputs = aimed.into_iter().zip(halos).map(|(targets, tile)| [vec![targets], tile].concat());
+        let krige = Krige {
+            template,
+            fit: Fit { blocks: vec![], ..fit.clone() },
+            options: options.clone(),
+            coarse: self.atlas.coarse.clone(),
+        };
+        let answers = exchange(cluster, krige.start(cluster, inputs.collect())?, targets.len())?;
+        let predictions = Collect(options.exceeds.is_some()).start(cluster, answers)?;
+        let both = predictions.iter().zip(targets).map(|(found, asked)| vec![asked.clone(), found.clone()]);
+        let tallies = Tally.answers(cluster, both.collect())?;
+        let [predicted, rows] = [0, 1].map(|k| tallies.iter().map(|(counts, _)| counts[k]).sum());
+        let notes = tallies.into_iter().flat_map(|(_, notes)| notes).take(MOST_NOTES);
+        Ok((predictions, notes.chain(Predictions::warning(predicted, rows)).collect()))
+    }
+}
+
+/// The predictions of one part of the targets, from the bytes that [`Tiled::predict`] left on the cluster.
+pub fn unpack(bytes: &[u8]) -> Result<Predictions> {
+    decode(bytes)
+}
+
+/// Codes one part of the targets, and addresses each to the nearest tile.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Aim {
+    part: usize,
+    #[serde(with = "json")]
+    template: Template,
+    options: PredictOptions,
+    extents: Vec<Extent>,
+}
+
+/// Some targets, with their part and their rows in it.
+type Aimed = (usize, Vec<usize>, Rows);
+
+impl Step for Aim {
+    const NAME: &str = "aim";
+    type Output = Bundle;
+
+    fn run(self, inputs: &[&[u8]]) -> Result<Bundle> {
+        let (table, Template { options, design, frame, .. }) = (table(inputs)?, self.template);
+        let coded = self.options.design(&options, &design).apply(&table)?;
+        let (targets, rows) = Rows::locate(&table, coded, &options.coords, &frame)?;
+        let nearest = |target: usize| {
+            let distances = self.extents.iter().map(|extent| extent.distance_to(targets.sites.point(target)));
+            distances.zip(0..).min_by(|a, b| a.0.total_cmp(&b.0)).map_or(0, |(_, tile)| tile)
+        };
+        let parcel = |chosen: &[usize]| -> Aimed {
+            (self.part, chosen.iter().map(|&target| rows[target]).collect(), targets.select(chosen))
+        };
+        Ok(bundle((0..rows.len()).map(|target| (nearest(target), target)), parcel))
+    }
+}
+
+/// Predicts the targets in its first input from the tile and the halo that follow.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Krige {
+    #[serde(with = "json")]
+    template: Template,
+    #[serde(with = "json")]
+    fit: Fit,
+    options: PredictOptions,
+    coarse: Patch,
+}
+
+impl Step for Krige {
+    const NAME: &str = "krige";
+    type Output = Bundle;
+
+    fn run(self, inputs: &[&[u8]]) -> Result<Bundle> {
+        let aimed: Vec<Aimed> = parcels(&inputs[..1])?;
+        if aimed.is_empty() {
+            return Ok(vec![]);
+        }
+        let (patch, _) = Patch::surrounded(&inputs[1..], self.coarse)?;
+        let model = Model::new(&self.template.problem(patch.rows), self.fit)?;
+        let predictor = model.predictor(&self.options)?;
+        let answer = |(part, rows, targets): Aimed| Ok((part, Bytes(encode(&predictor.at(&targets, rows)?))));
+        aimed.into_iter().map(answer).collect()
+    }
+}
+
+/// Puts one part's predictions in the order of its rows. It is told whether there is a threshold.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Collect(bool);
+
+impl Step for Collect {
+    const NAME: &str = "collect";
+    type Output = Predictions;
+
+    fn run(self, inputs: &[&[u8]]) -> Result<Predictions> {
+        let answers: Vec<Predictions> = parcels(inputs)?;
+        let places = answers
+            .iter()
+            .enumerate()
+            .flat_map(|(k, answer)| answer.rows.iter().zip(0..).map(move |(&row, i)| (row, k, i)));
+        let mut places: Vec<(usize, usize, usize)> = places.collect();
+        places.sort_unstable();
+        let column = |j: usize| -> Array1<f64> {
+            let columns: Vec<_> = answers.iter().filter_map(|answer| answer.columns().nth(j)).collect();
+            places.iter().map(|&(_, k, i)| columns[k].1[i]).collect()
+        };
+        let ([mean, sd, lower, upper], p_exceeds) = ([0, 1, 2, 3].map(column), self.0.then(|| column(4)));
+        Ok(Predictions {
+            rows: places.iter().map(|place| place.0).collect(),
+            mean,
+            sd,
+            lower,
+            upper,
+            p_exceeds,
+        })
+    }
+}
+
+/// Counts the predictions and the rows of one part of the targets, and gives the notes on it.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Tally;
+
+impl Step for Tally {
+    const NAME: &str = "tally";
+    type Output = ([usize; 2], Vec<String>);
+
+    fn run(self, inputs: &[&[u8]]) -> Result<Self::Output> {
+        let (table, found) = (table(inputs)?, first::<Predictions>(&inputs[1..])?);
+        Ok(([found.rows.len(), table.rows()], table.notes().to_vec()))
+    }
+}
