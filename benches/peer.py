@@ -20,18 +20,18 @@ import json
 import math
 import multiprocessing
 import os
-import platform
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parent.parent
+from harness import ROOT, BenchmarkError, build, positive, processor, run_once, table
+
 NEIGHBOURS = 30
 STANDARD_ROWS = 20_000
 SCALING_ROWS = 100_000
@@ -40,10 +40,6 @@ TRUTH = {"(Intercept)": 1.0, "x": 1.0, "sigma2": 1.0, "phi": 0.15, "tau2": 0.1}
 VARIANTS = {"`--no-joint`": ["--no-joint"], "default": []}
 
 Estimates = Mapping[str, float | None]
-
-
-class BenchmarkError(Exception):
-    """A cause that the user can put right."""
 
 
 @dataclass(frozen=True)
@@ -103,21 +99,6 @@ def natural(name: str, value: float | None) -> tuple[str, float | None]:
     if not name.startswith("log_"):
         return name, value
     return name.removeprefix("log_"), None if value is None else math.exp(value)
-
-
-def run_once(command: Sequence[str], output: Path) -> tuple[float, float]:
-    """The seconds and peak megabytes of one process."""
-    with output.open("wb") as out, tempfile.TemporaryFile() as errors:
-        start = time.perf_counter()
-        process = subprocess.Popen(command, stdout=out, stderr=errors)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode != 0:
-            errors.seek(0)
-            message = errors.read().decode(errors="replace")
-            raise BenchmarkError(f"{' '.join(command)} failed:\n{message}")
-    return seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 def fit_gpboost(problem: Problem) -> PeerFit:
@@ -194,13 +175,6 @@ class Bench:
         context = multiprocessing.get_context("spawn")
         with ProcessPoolExecutor(1, mp_context=context) as pool:
             return pool.submit(fit_gpboost, problem).result()
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Prints a Markdown table."""
-    for row in [header, ["---"] * len(header), *rows]:
-        print("| " + " | ".join(map(str, row)) + " |")
-    print(flush=True)
 
 
 def estimates_table(fits: Mapping[str, Estimates]) -> None:
@@ -394,24 +368,6 @@ JOBS: dict[str, Callable[[Bench], None]] = {
 }
 
 
-def build() -> Path:
-    """Builds the release binary, and returns where Cargo put it."""
-    command = ["cargo", "build", "--release", "--bin", "farmer"]
-    command.append("--message-format=json-render-diagnostics")
-    built = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, check=True)
-    paths = (json.loads(line).get("executable") for line in built.stdout.splitlines())
-    return Path(next(path for path in paths if path))
-
-
-def processor() -> str:
-    """The processor's name, as far as the system tells it."""
-    info = Path("/proc/cpuinfo")
-    for line in info.read_text().splitlines() if info.exists() else []:
-        if line.startswith("model name"):
-            return line.partition(":")[2].strip()
-    return platform.machine()
-
-
 def describe(bench: Bench, jobs: Sequence[str]) -> None:
     """Prints the versions and the hardware."""
     programs = subprocess.check_output([bench.farmer, "--version"], text=True).strip()
@@ -419,13 +375,6 @@ def describe(bench: Bench, jobs: Sequence[str]) -> None:
         programs += f" and GPBoost {importlib.metadata.version('gpboost')}"
     print(f"{programs} on {os.cpu_count()} cores of {processor()}.")
     print(f"farmer's seconds are the median (and range) of {bench.runs} runs.\n")
-
-
-def positive(text: str) -> int:
-    """A whole number above zero."""
-    if int(text) < 1:
-        raise argparse.ArgumentTypeError("must be at least 1")
-    return int(text)
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::cluster::{Cluster, Handle, Step};
 use super::wire::{encode, first, json};
 use crate::bounds::Bounds;
-use crate::coded::{Rows, coordinates, misplaced};
+use crate::coded::{Rows, coordinates, misplaced, without};
 use crate::conclude::Subject;
 use crate::{Error, Options, Problem, Result, warnings};
 
@@ -142,6 +142,17 @@ pub(super) fn code(
     Ok((template, Census { dropped: total - census.rows, notes, ..census }, coded))
 }
 
+/// The table less its rows of no events in no trials, which as in one process have no say in the levels or the frame.
+fn tried(table: &Table, options: &Options) -> Result<Table> {
+    let Some(trials) = &options.trials else { return Ok(table.clone()) };
+    let mut untried: Vec<usize> = (0..table.rows()).collect();
+    for name in Formula::parse(&options.formula)?.response_columns().iter().chain([trials]) {
+        let counts = table.numbers(name).ok();
+        untried.retain(|&row| counts.as_ref().is_some_and(|counts| counts[row] == 0.0));
+    }
+    Ok(without(table, &untried))
+}
+
 /// Looks over one part.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Survey(#[serde(with = "json")] Options);
@@ -165,20 +176,22 @@ impl Step for Survey {
     fn run(self, inputs: &[&[u8]]) -> Result<Surveyed> {
         let (whole, options) = (table(inputs)?, self.0);
         let (kept, lacking) = whole.complete_rows(&options.columns()?)?;
-        let (table, all) = (whole.select(&kept), (0..kept.len()).collect::<Vec<_>>());
+        let complete = whole.select(&kept);
+        let table = tried(&complete, &options)?;
+        let all: Vec<usize> = (0..table.rows()).collect();
         let points = coordinates(&table, &options.coords, &all)?;
         let bearing = if options.lonlat { Bearing::of(points.view()) } else { Ok(Bearing::default()) };
         let bearing = bearing.map_err(|error| misplaced(&table, &options.coords, &all, error))?;
         let levels = Levels::of(&Formula::parse(&options.formula)?, &table)?;
-        let trials = options.trials.as_ref().map(|name| table.numbers(name)).transpose()?;
+        let trials = options.trials.as_ref().map(|name| complete.numbers(name)).transpose()?;
         let untried = trials.and_then(|trials| trials.iter().position(|&count| count == 0.0));
         Ok(Surveyed {
             rows: whole.rows(),
             complete: kept.len(),
             lacking,
             notes: whole.notes().to_vec(),
-            untried: untried.map(|row| table.place(row).to_string()),
-            found: (!kept.is_empty()).then(|| (levels, bearing, Bounds::of(points.view(), options.lonlat))),
+            untried: untried.map(|row| complete.place(row).to_string()),
+            found: (!all.is_empty()).then(|| (levels, bearing, Bounds::of(points.view(), options.lonlat))),
         })
     }
 }
@@ -194,7 +207,7 @@ impl Step for Code {
     fn run(self, inputs: &[&[u8]]) -> Result<Rows> {
         let (table, Template { options, design, frame, .. }) = (table(inputs)?, self.0);
         let (complete, _) = table.complete_rows(&options.columns()?)?;
-        Rows::recode(&table.select(&complete), &options, &design, &frame)
+        Rows::recode(&tried(&table.select(&complete), &options)?, &options, &design, &frame)
     }
 }
 

@@ -109,6 +109,12 @@ fn counts_are_pooled_alike_even_where_whole_tiles_have_no_events() {
         if family == Family::Binomial {
             options.trials = Some("trials".into());
             change(&mut data, "trials", |row, trials| if row == 7 { 0.0 } else { trials });
+            // That row has a level of its own, which goes with it.
+            data.columns.push((
+                "team".into(),
+                (0..1600).map(|row| if row == 7 { 2.0 } else { (row % 2) as f64 }).collect(),
+            ));
+            options.formula = "y ~ x + factor(team)".into();
         }
         let tiled = in_tiles(&data, &options).unwrap();
         options.no_joint = true;

@@ -74,7 +74,7 @@ def test_errors_name_the_file_and_the_row(client, data, tmp_path):
         fit(tmp_path)
     data.to_parquet(tmp_path / "a.parquet")
     data.assign(x=data["x"].mask(data.index == 41, np.inf)).to_parquet(tmp_path / "b.parquet")
-    with pytest.raises(farmer.InputError, match=r"b\.parquet, row 42, column `x`"):
+    with pytest.raises(farmer.InputError, match=r"b\.parquet, row 42: column `x`"):
         fit(tmp_path)
     (tmp_path / "c.txt").write_text("notes")
     with pytest.raises(farmer.InputError, match=r"c\.txt cannot be read as Parquet"):

@@ -29,7 +29,7 @@ def test_usprecip_gives_the_commands_json_and_summary(command, usprecip, uspreci
     assert all(warning in model.summary() for warning in model.warnings)
 
 
-METHODS = ["farmer", "exact", "vecchia", "block-cl", "taper", "wls", "wcl", "jcef"]
+METHODS = ["farmer", "exact", "vecchia", "block-cl", "taper", "wls", "wcl"]
 CASES = [
     *(("", f"--method {method}", {"method": method}) for method in METHODS),
     ("", "--method subsemble --subsample-size 60 --design 1c", {"method": "subsemble", "subsample_size": 60, "design": "1c"}),
@@ -41,6 +41,7 @@ CASES = [
     ("--family poisson", "--family tweedie --fix power=1", {"family": "tweedie", "fix": "power=1"}),
     ("--family autologistic", "--family autologistic", {"family": "autologistic"}),
     ("--kernel matern-spacetime --times 2", "--time time --method vecchia", {"time": "time", "method": "vecchia"}),
+    ("--kernel matern-spacetime --times 6", "--time time --method jcef", {"time": "time", "method": "jcef"}),
 ]  # fmt: skip
 
 

@@ -109,10 +109,10 @@ def test_coordinates_from_an_array_do_not_displace_a_covariate(small):
     ("spoil", "message"),
     [
         (lambda table: table.drop(columns="x"), "no column `x`"),
-        (lambda table: table.assign(x=table["x"].mask(table.index == 4, np.inf)), "row 5, column `x`"),
+        (lambda table: table.assign(x=table["x"].mask(table.index == 4, np.inf)), "row 5: column `x`"),
         (
             lambda table: table.assign(x=table["x"].astype(object).mask(table.index == 4, "oops")),
-            "row 5, column `x`",
+            "row 5: column `x`",
         ),
         (lambda table: table.assign(x=table["x"] * 1j), "column `x` holds complex"),
         (lambda table: table.assign(x=[[1]] * 200), "column `x` holds"),

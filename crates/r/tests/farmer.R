@@ -103,9 +103,21 @@ test("errors and warnings are conditions in R's words", {
   fails(read_farmer(system.file("DESCRIPTION", package = "farmer")), "not a farmer model")
   survey <- data
   survey$x[5] <- Inf
-  fails(farmer(y ~ x, survey, xy), "survey, row 5, column `x`")
+  fails(farmer(y ~ x, survey, xy), "survey, row 5: column `x`")
   survey$x[5] <- NA
   stopifnot(grepl("dropped 1 of 300", tryCatch(farmer(y ~ x, survey, xy), farmer_warning = conditionMessage)))
+})
+
+test("the manual's example runs as it is printed", {
+  source <- normalizePath(Sys.getenv("FARMER_SOURCE", "."))
+  page <- readLines(file.path(source, "docs", "r.md"))
+  code <- page[-seq_len(match("```r", page))]
+  before <- setwd(tempdir())
+  file.symlink(file.path(source, "examples"), ".")
+  example <- new.env()
+  eval(parse(text = code[seq_len(match("```", code) - 1)]), example)
+  stopifnot(nrow(example$cells) == 20000, nobs(read_farmer("precip.farmer")) == 11918)
+  setwd(before)
 })
 
 test("an interrupt ends a fit that would take hours", {
