@@ -88,7 +88,8 @@ fn tidy_rows_follow_the_level_and_the_scale() {
 #[test]
 fn a_task_that_is_dropped_stops_whatever_its_method() {
     for method in Method::NAMES {
-        let (problem, (alive, ended)) = (problem(600, json!({"method": method})), channel::<()>());
+        let options = json!({"method": method, "time": (*method == "jcef").then_some("x")});
+        let (problem, (alive, ended)) = (problem(600, options), channel::<()>());
         let task = Task::<()>::start(Some(2), move || {
             loop {
                 alive.send(()).unwrap();

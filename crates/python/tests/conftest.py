@@ -14,7 +14,7 @@ ROOT = Path(__file__).resolve().parents[3]
 
 
 def read(source):
-    return pd.read_csv(source, float_precision="round_trip")
+    return pd.read_csv(source, engine="pyarrow")
 
 
 class Command:

@@ -98,7 +98,8 @@ test("errors and warnings are conditions in R's words", {
   fails(farmer(y ~ x, as.matrix(data), xy), "must be a data frame")
   fails(farmer(y ~ x, data), "`coords`")
   fails(farmer(y ~ x, transform(data, x = 1i), xy), "column `x` is not a vector")
-  fails(farmer(y ~ x, data, xy, kernel = "gaussian", fix = c(tau2 = 0, phi = 1000)), "singular", "farmer_fit_error")
+  islands <- transform(data, y = 0:1, east = east + c(0, 100))
+  fails(farmer(y ~ 1, islands, xy, blocks = 2), "every block failed", "farmer_fit_error")
   fails(logLik(farmer(y ~ x, data, xy, method = "wls")), "no likelihood")
   fails(read_farmer(system.file("DESCRIPTION", package = "farmer")), "not a farmer model")
   survey <- data
