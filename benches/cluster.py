@@ -54,10 +54,18 @@ class Ledger(SchedulerPlugin):
 
     def __init__(self) -> None:
         self.steps: dict[str, Step] = defaultdict(Step)
+        self.first: dict[str, float] = {}
+        self.last: dict[str, float] = {}
+
+    def pooling_seconds(self) -> float:
+        """The client pools the blocks between these two steps."""
+        return self.first["variogram"] - self.last["blocks"]
 
     def transition(self, key: Any, start: str, finish: str, *_: Any, **report: Any) -> None:
+        name = (key if isinstance(key, str) else key[0]).removeprefix("farmer-").partition("-")[0].lstrip("_")
+        self.first.setdefault(name, time.perf_counter())
         if (start, finish) == ("processing", "memory"):
-            step = self.steps[str(key if isinstance(key, str) else key[0]).split("-")[1]]
+            step, self.last[name] = self.steps[name], time.perf_counter()
             spans = (span for span in report["startstops"] if span["action"] == "compute")
             step.tasks += 1
             step.seconds += sum(span["stop"] - span["start"] for span in spans)
@@ -71,7 +79,7 @@ class Run:
     seconds: float
     megabytes: list[float]
     result: dict[str, Any]
-    own_seconds: float = 0.0
+    pooling_seconds: float = 0.0
     tiles: int = 0
     sent_megabytes: float = 0.0
     steps: dict[str, Step] = field(default_factory=dict)
@@ -116,13 +124,15 @@ def on_cluster(path: Path, cores: int, memory: str) -> Run:
         scheduler.add_plugin(ledger)
         workers = set(scheduler.workers)
         model = farmer.dask.fit(FORMULA, path, COORDS, client=client)
-        seconds, own_seconds = time.perf_counter() - start, time.process_time()
+        seconds = time.perf_counter() - start
         if set(scheduler.workers) != workers:
             raise BenchmarkError(f"a worker did not last within {memory}; raise --memory")
         megabytes, traffic = [peak(), *client.run(peak).values()], sum(client.run(sent).values())
     cluster.close()
     estimates = model.to_dict()["estimates"]
-    return Run(seconds, megabytes, estimates, own_seconds, model.tiles, traffic, dict(ledger.steps))
+    return Run(
+        seconds, megabytes, estimates, ledger.pooling_seconds(), model.tiles, traffic, dict(ledger.steps)
+    )
 
 
 def distance(found: Any, expected: Any) -> float:
@@ -150,7 +160,7 @@ def report(whole: Run, spread: Run) -> None:
         ["estimate", "largest difference, in standard errors"],
         [[name, f"{distance(spread.result[name], own):.2g}"] for name, own in whole.result.items()],
     )
-    print(f"The client and scheduler used {spread.own_seconds:.0f} s of a core.")
+    print(f"The client pooled the blocks in {spread.pooling_seconds:.1f} s.")
     print(f"The workers sent {spread.sent_megabytes:.0f} MB. For each of the {spread.tiles} tiles:\n")
     steps = spread.steps | {
         "all": total(list(spread.steps.values())),

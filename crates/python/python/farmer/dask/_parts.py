@@ -42,9 +42,8 @@ class Parts:
             dataset = _open(os.fspath(data))
             columns = choose(dataset.schema.names, os.fspath(data))
             self.meta = _to_pandas(dataset.schema.empty_table().select(columns))
-            read = delayed(_read, name="farmer-read", pure=False)
             self.parts = [
-                (piece.path, before, read(piece, dataset.schema, columns))
+                (piece.path, before, delayed(_read)(piece, dataset.schema, columns))
                 for piece, before in _pieces(dataset)
             ]
         else:
@@ -54,8 +53,7 @@ class Parts:
 
     def packed(self) -> list[Any]:
         """Each part as the delayed bytes that the compiled code takes."""
-        pack = delayed(_pack, name="farmer-pack", pure=False)
-        return [pack(table, self.wanted, source, before) for source, before, table in self.parts]
+        return [delayed(_pack)(table, self.wanted, source, before) for source, before, table in self.parts]
 
 
 def _pack(table: pd.DataFrame, wanted: list[str], source: str, before: int) -> bytes:
