@@ -4,7 +4,9 @@ import io
 import json
 import os
 import shutil
+import signal
 import subprocess
+import time
 from pathlib import Path
 
 import pandas as pd
@@ -12,9 +14,19 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[3]
 
+# A process that was started in the background would ignore Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
 
 def read(source):
     return pd.read_csv(source, engine="pyarrow")
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
 
 
 class Command:

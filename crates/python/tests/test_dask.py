@@ -1,6 +1,7 @@
 """Fits on two worker processes of this machine."""
 
 import pickle
+import signal
 
 import dask.dataframe as dd
 import farmer
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
+from conftest import wait_for
 from farmer.dask._cluster import Rounds, local_client
 
 XY = ["east", "north"]
@@ -106,6 +108,28 @@ def test_a_worker_that_is_killed_in_mid_run_changes_nothing(client, model, uspre
     found = farmer.dask.fit(data=dd.from_pandas(usprecip, npartitions=3), client=client, **USPRECIP)
     assert len(set(killed)) == 2
     assert found.to_dict() == model.to_dict()
+
+
+def test_an_interrupt_cancels_the_tasks_and_leaves_the_cluster_usable(client, data, tmp_path, monkeypatch):
+    start, cancelled = Rounds.map, []
+
+    def interrupted(self, step, argument, inputs):
+        futures = start(self, step, argument, inputs)
+        if step == "pass" and not cancelled:
+            cancelled.extend(futures)
+            signal.raise_signal(signal.SIGINT)
+            # Or a quick fit could end before the signal is seen.
+            wait_for(lambda: self.abandoned)
+        return futures
+
+    # A path is the client's, whatever the folder of the workers.
+    monkeypatch.chdir(tmp_path)
+    data.to_parquet("data.parquet")
+    monkeypatch.setattr(Rounds, "map", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        farmer.dask.fit("y ~ x", "data.parquet", XY, client=client)
+    wait_for(lambda: all(future.cancelled() for future in cancelled))
+    assert farmer.dask.fit("y ~ x", "data.parquet", XY, client=client).converged
 
 
 def test_with_no_client_it_starts_one_on_loopback_and_stops_it(data):

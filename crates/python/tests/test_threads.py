@@ -4,20 +4,13 @@ import multiprocessing
 import os
 import signal
 import threading
-import time
 
 import farmer
 import psutil
 import pytest
+from conftest import wait_for
 
 XY = ["east", "north"]
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
 
 
 def test_python_runs_during_a_fit_and_an_interrupt_ends_its_threads(data):
@@ -31,15 +24,11 @@ def test_python_runs_during_a_fit_and_an_interrupt_ends_its_threads(data):
         os.kill(os.getpid(), signal.SIGINT)
 
     # This thread can see the fit's only if the lock is free. The fit itself would take hours.
-    sender, previous = (
-        threading.Thread(target=interrupt),
-        signal.signal(signal.SIGINT, signal.default_int_handler),
-    )
+    sender = threading.Thread(target=interrupt)
     sender.start()
     with pytest.raises(KeyboardInterrupt):
         farmer.fit("y ~ x", data, XY, method="rsa", steps=1_000_000, subsample_size=600)
     sender.join()
-    signal.signal(signal.SIGINT, previous)
     wait_for(lambda: not fitting())
 
 

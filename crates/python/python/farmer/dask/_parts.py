@@ -62,7 +62,9 @@ def _pack(table: pd.DataFrame, wanted: list[str], source: str, before: int) -> b
 
 def _open(path: str) -> Any:
     try:
-        dataset = pyarrow.dataset.dataset(path, format="parquet", partitioning="hive")
+        # The workers have working folders of their own.
+        whole = path if "://" in path else os.path.abspath(os.path.expanduser(path))
+        dataset = pyarrow.dataset.dataset(whole, format="parquet", partitioning="hive")
     except FileNotFoundError:
         raise FileNotFoundError(f"there is no file or folder {path}") from None
     except (pa.ArrowException, OSError) as error:
