@@ -30,7 +30,7 @@ import pandas as pd
 import pyarrow.csv
 import pyarrow.parquet
 from distributed import Scheduler, SchedulerPlugin, Worker
-from farmer.dask._cluster import local_client
+from farmer.dask._client import local_client
 from harness import BenchmarkError, build, peak_megabytes, positive, processor, run_once, table
 
 FORMULA, COORDS = "y ~ x", ["east", "north"]

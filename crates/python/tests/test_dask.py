@@ -11,7 +11,8 @@ import pandas as pd
 import psutil
 import pytest
 from conftest import wait_for
-from farmer.dask._cluster import Rounds, local_client
+from farmer.dask._client import local_client
+from farmer.dask._cluster import Rounds
 
 XY = ["east", "north"]
 USPRECIP = {"formula": "anomaly ~ 1", "coords": ["lon", "lat"], "lonlat": True}
@@ -128,7 +129,7 @@ def test_an_interrupt_cancels_the_tasks_and_leaves_the_cluster_usable(client, da
     monkeypatch.setattr(Rounds, "map", interrupted)
     with pytest.raises(KeyboardInterrupt):
         farmer.dask.fit("y ~ x", "data.parquet", XY, client=client)
-    wait_for(lambda: all(future.cancelled() for future in cancelled))
+    wait_for(lambda: not any(future.key in client.cluster.scheduler.tasks for future in cancelled))
     assert farmer.dask.fit("y ~ x", "data.parquet", XY, client=client).converged
 
 
@@ -140,7 +141,11 @@ def test_with_no_client_it_starts_one_on_loopback_and_stops_it(data):
         listening = {socket.laddr.ip for socket in sockets if socket.status == psutil.CONN_LISTEN}
         assert listening == {"127.0.0.1"}
         assert not before & set(workers)
-        assert len(model.predict(data)) == 700
+        with farmer.dask.fit("y ~ 1", data, XY) as second:
+            assert second.client is model.client
+        second.close()
+        found = model.predict(dd.from_pandas(data, npartitions=2)).compute()
+        pd.testing.assert_frame_equal(found, model.predict(data))
     assert not psutil.wait_procs(workers, timeout=60)[1]
     with pytest.raises(farmer.InputError, match="closed"):
         model.predict(data)

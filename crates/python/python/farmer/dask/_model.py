@@ -1,19 +1,19 @@
 """The fit on a cluster, and predictions from it."""
 
-import weakref
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import dask.dataframe as dd
 import pandas as pd
 from dask.delayed import delayed
-from distributed import Client, default_client
+from distributed import Client
 
 from .. import _native
 from .._errors import InputError, warn
 from .._keywords import count, encode
 from .._result import Result
-from ._cluster import local_client, rounds
+from ._client import borrow, release
+from ._cluster import rounds
 from ._parts import Parts
 
 if TYPE_CHECKING:
@@ -26,13 +26,12 @@ class ClusterModel(Result):
     __module__ = "farmer.dask"
 
     def __init__(
-        self, fit: _native.Fit, options: _native.Options, tiled: _native.Tiled, client: Client, owned: bool
+        self, fit: _native.Fit, options: _native.Options, tiled: _native.Tiled, client: Client
     ) -> None:
         super().__init__(fit, options)
         self.client = client
         self.tiles = tiled.tiles()
         self._tiled: _native.Tiled | None = tiled
-        self._stop = weakref.finalize(self, _stop, client if owned else None)
 
     def predict(self, data: Any, **options: Any) -> Any:
         """Predict the rows of a Dask DataFrame, a folder of Parquet files or a pandas DataFrame.
@@ -59,9 +58,10 @@ class ClusterModel(Result):
         return self.client.compute(result).result() if isinstance(data, pd.DataFrame) else result
 
     def close(self) -> None:
-        """Let the tiles go, and stop the cluster if `fit` started it. The estimates remain."""
-        self._tiled = None
-        self._stop()
+        """Let the tiles go, and stop a cluster that `fit` started if no other model is on it. The estimates remain."""
+        if self._tiled is not None:
+            self._tiled = None
+            release(self.client)
 
     def __enter__(self) -> "Self":
         return self
@@ -76,13 +76,6 @@ class ClusterModel(Result):
 
 def _unpickle(fit: str, options: str) -> Result:
     return Result(_native.Fit(fit), _native.Options(options))
-
-
-def _stop(client: Client | None) -> None:
-    if client is not None:
-        cluster: Any = client.cluster
-        client.close()
-        cluster.close()
 
 
 def _joined(table: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
@@ -109,24 +102,19 @@ def fit(
         data: A Dask DataFrame, or the path of a folder of Parquet files that every worker can read.
         coords: The names of one to three columns.
         client: A `distributed.Client`; by default the current one. If there is none, worker processes are
-            started on this machine, and last until the model is closed.
+            started on this machine, and are the current cluster until the models on it are closed.
         tile_rows: The most rows that a task works on; by default 250,000, or 100,000 for counts.
         **options: As for `farmer.fit`, but for `method`, `time`, `copula` and `block_column`.
     """
     checked = _native.Options(encode({**options, "formula": formula, "coords": coords}), cluster=True)
-    parts, tile_rows, owned = Parts(data, checked.columns(), "the data"), count("tile_rows", tile_rows), False
-    if client is None:
-        try:
-            client = default_client()
-        except ValueError:
-            client, owned = local_client(), True
+    parts, tile_rows = Parts(data, checked.columns(), "the data"), count("tile_rows", tile_rows)
+    client = borrow(client)
     try:
         with rounds(client) as cluster:
             tiled = _native.Tiled(cluster, client.compute(parts.packed()), checked, tile_rows)
-            found = tiled.fit(cluster)
+            model = ClusterModel(tiled.fit(cluster), checked, tiled, client)
+        warn(model.warnings)
     except BaseException:
-        _stop(client if owned else None)
+        release(client)
         raise
-    model = ClusterModel(found, checked, tiled, client, owned)
-    warn(model.warnings)
     return model
