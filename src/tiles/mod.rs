@@ -43,7 +43,7 @@ use coding::{Census, Template};
 use halo::Atlas;
 pub use predict::unpack;
 
-/// A tile of so many rows needs about 150 MB while it is worked on. The field behind counts takes more a row.
+/// A worker with 2 GB can work on a tile of so many rows while it holds dozens. The field behind counts takes more a row.
 const TILE_ROWS: usize = 250_000;
 const COUNT_TILE_ROWS: usize = 100_000;
 /// Smaller data are still cut into this many tiles, for the workers to share.
