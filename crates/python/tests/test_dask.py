@@ -69,6 +69,26 @@ def test_counts_from_parquet_files_with_a_level_each(client, command, tmp_path, 
     assert (abs(mapped["mean"] - expected["mean"]) < 0.05 * expected["sd"]).all()
 
 
+def test_files_may_differ_in_types_that_widen_and_folders_give_a_column(client, data, tmp_path):
+    early = data.index < 100
+    data = data.assign(
+        x=data["x"].mask(early, data["x"].round()),
+        team=np.where(early, None, np.where(data.index % 2, "b", "a")),
+        year=np.where(data.index < 400, 2020, 2021),
+    )
+    files = {
+        "year=2020/0.parquet": data[:100].astype({"x": "int16"}).assign(team=None),
+        "year=2020/1.parquet": data[100:400].astype({"team": "category"}),
+        "year=2021/0.parquet": data[400:],
+    }
+    for name, rows in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        rows.drop(columns="year").to_parquet(tmp_path / name)
+    found = farmer.dask.fit("y ~ x + team + year", tmp_path, XY, client=client, block_size=100)
+    assert_pooled_alike(found, farmer.fit("y ~ x + team + year", data, XY, block_size=100))
+    assert found.n == 600
+
+
 def test_errors_name_the_file_and_the_row(client, data, tmp_path):
     def fit(data, **options):
         farmer.dask.fit("y ~ x", data, XY, client=client, **options)
@@ -78,6 +98,14 @@ def test_errors_name_the_file_and_the_row(client, data, tmp_path):
     data.to_parquet(tmp_path / "a.parquet")
     data.assign(x=data["x"].mask(data.index == 41, np.inf)).to_parquet(tmp_path / "b.parquet")
     with pytest.raises(farmer.InputError, match=r"b\.parquet, row 42: column `x`"):
+        fit(tmp_path)
+    data.drop(columns="x").to_parquet(tmp_path / "b.parquet")
+    with pytest.raises(farmer.InputError, match=r"b\.parquet has no column `x`"):
+        fit(tmp_path)
+    data.assign(x="low").to_parquet(tmp_path / "b.parquet")
+    with pytest.raises(
+        farmer.InputError, match=r"b\.parquet: column `x` is of type \w*string, but of double"
+    ):
         fit(tmp_path)
     (tmp_path / "c.txt").write_text("notes")
     with pytest.raises(farmer.InputError, match=r"c\.txt cannot be read as Parquet"):

@@ -6,13 +6,12 @@ from typing import Any
 import dask
 import dask.dataframe as dd
 import pandas as pd
-import pyarrow as pa
-import pyarrow.dataset
 from dask.delayed import delayed
 
 from .. import _native
 from .._errors import InputError
 from .._frames import Frame
+from ._parquet import Folder, read, to_pandas
 
 # Parquet row groups are read together up to this many rows.
 PART_ROWS = 500_000
@@ -39,12 +38,13 @@ class Parts:
             self.meta: pd.DataFrame = data._meta
             self.parts = [(f"partition {k} of {source}", 0, part) for k, part in enumerate(data.to_delayed())]
         elif isinstance(data, str | os.PathLike):
-            dataset = _open(os.fspath(data))
-            columns = choose(dataset.schema.names, os.fspath(data))
-            self.meta = _to_pandas(dataset.schema.empty_table().select(columns))
+            folder = Folder(os.fspath(data))
+            needed = _native.find_columns(folder.names, wanted, os.fspath(data))
+            schema = folder.schema(choose(folder.names, os.fspath(data)), [folder.names[j] for j in needed])
+            self.meta = to_pandas(schema.empty_table())
             self.parts = [
-                (piece.path, before, delayed(_read)(piece, dataset.schema, columns))
-                for piece, before in _pieces(dataset)
+                (piece.path, before, delayed(read)(piece, schema))
+                for piece, before in folder.pieces(PART_ROWS)
             ]
         else:
             raise InputError(
@@ -58,54 +58,3 @@ class Parts:
 
 def _pack(table: pd.DataFrame, wanted: list[str], source: str, before: int) -> bytes:
     return _native.pack(source, before, Frame(table, source=source).select(wanted))
-
-
-def _open(path: str) -> Any:
-    try:
-        # The workers have working folders of their own.
-        whole = path if "://" in path else os.path.abspath(os.path.expanduser(path))
-        dataset = pyarrow.dataset.dataset(whole, format="parquet", partitioning="hive")
-    except FileNotFoundError:
-        raise FileNotFoundError(f"there is no file or folder {path}") from None
-    except (pa.ArrowException, OSError) as error:
-        raise _unreadable(path, error) from None
-    if not dataset.files:
-        raise InputError(f"{path} has no Parquet files")
-    return dataset
-
-
-def _unreadable(path: str, error: Exception) -> InputError:
-    return InputError(f"{path} cannot be read as Parquet like the rest ({error}); mend it, or move it away")
-
-
-def _pieces(dataset: Any) -> list[tuple[Any, int]]:
-    """Runs of row groups, each with the number of rows before it in its file."""
-    pieces = []
-    for file in dataset.get_fragments():
-        try:
-            sizes = [group.num_rows for group in file.row_groups]
-        except (pa.ArrowException, OSError) as error:
-            raise _unreadable(file.path, error) from None
-        first = 0
-        for last in range(len(sizes)):
-            if last + 1 == len(sizes) or sum(sizes[first : last + 2]) > PART_ROWS:
-                pieces.append((file.subset(row_group_ids=list(range(first, last + 1))), sum(sizes[:first])))
-                first = last + 1
-    return pieces
-
-
-def _read(piece: Any, schema: Any, columns: list[str]) -> pd.DataFrame:
-    try:
-        return _to_pandas(piece.to_table(schema=schema, columns=columns, use_threads=False))
-    except (pa.ArrowException, OSError) as error:
-        raise _unreadable(piece.path, error) from None
-
-
-def _to_pandas(table: Any) -> pd.DataFrame:
-    # A stored index stays a column, and a dictionary is text, as both are for the command.
-    plain = [
-        field.with_type(field.type.value_type) if pa.types.is_dictionary(field.type) else field
-        for field in table.schema
-    ]
-    frame: pd.DataFrame = table.cast(pa.schema(plain)).to_pandas(ignore_metadata=True)
-    return frame
