@@ -135,6 +135,7 @@ impl Tiled {
         let of_family = match options.family {
             Family::Gaussian => {
                 fit.warnings.extend(warnings::of_no_joint(options, &fit));
+                fit.warnings.extend(warnings::of_order(&fit, self.locations, diameter));
                 warnings::of_copies(repeats, self.census.rows).filter(|_| self.atlas.only_copies)
             }
             _ => {

@@ -85,6 +85,18 @@ fn pooled_estimates_are_identical_and_the_joint_one_is_close() {
 }
 
 #[test]
+fn a_long_range_gets_a_warning_whose_remedy_works() {
+    let (mut simulation, mut options) = (Simulation::standard(2000), options());
+    simulation.covariance.structures[0].range = 3.0;
+    let data = simulation.draw(1).unwrap();
+    let warns = |fit: &Fit| fit.warnings.iter().any(|warning| warning.contains("use --neighbours 60"));
+    assert!(warns(&in_tiles(&data, &options).unwrap()));
+    options.neighbours = 60;
+    let tiled = in_tiles(&data, &options).unwrap();
+    assert!(!warns(&tiled) && distance(&tiled, &in_one(&data, &options).unwrap()) < 0.5);
+}
+
+#[test]
 fn with_every_neighbour_the_joint_estimate_is_the_exact_one() {
     let (data, mut tiled, mut exact) = (with_repeats(simulate(130, 2)), options(), options());
     (tiled.neighbours, tiled.blocks, exact.method) = (2000, Some(8), Some(Method::Exact));
