@@ -35,7 +35,7 @@ from harness import BenchmarkError, build, peak_megabytes, positive, processor, 
 
 FORMULA, COORDS = "y ~ x", ["east", "north"]
 # The steps whose results go to the client. The others stay on the workers.
-GATHERED = {"survey", "measure", "count", "seek", "describe", "blocks", "variogram", "pass", "scores"}
+GATHERED = {"survey", "measure", "count", "seek", "describe", "blocks", "order", "variogram", "pass", "scores"}
 
 T = TypeVar("T")
 
@@ -59,7 +59,7 @@ class Ledger(SchedulerPlugin):
 
     def pooling_seconds(self) -> float:
         """The client pools the blocks between these two steps."""
-        return self.first["variogram"] - self.last["blocks"]
+        return self.first["variogram"] - self.last["describe"]
 
     def transition(self, key: Any, start: str, finish: str, *_: Any, **report: Any) -> None:
         name = (key if isinstance(key, str) else key[0]).removeprefix("farmer-").partition("-")[0].lstrip("_")

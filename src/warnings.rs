@@ -10,8 +10,6 @@ use crate::{Estimate, Fit, Fitter, Options, Problem, significant};
 
 /// Pooled estimates are suspect once this share of the blocks is in trouble.
 const MANY: f64 = 0.05;
-/// With this many neighbours the order of the sites matters little, even for a long range.
-const STEADY_NEIGHBOURS: usize = 60;
 
 /// How the blocks fared, where that bears on bar, fem and rem.
 pub(crate) fn of_blocks(fit: &Fit) -> Vec<String> {
@@ -137,19 +135,6 @@ pub(crate) fn of_neighbours(options: &Options, fit: &Fit) -> Option<String> {
         format!(
             "the {} estimate uses no neighbours, so --neighbours and --distant-neighbours do not change it",
             fit.recommended
-        )
-    })
-}
-
-/// Whether correlation reaches so far that the order of the sites, which a cluster changes, moves the joint estimate.
-pub(crate) fn of_order(fit: &Fit, locations: usize, diameter: f64) -> Option<String> {
-    let model = fit.model.as_ref()?;
-    let (neighbours, range) = (model.neighbours?, model.covariance.practical_range());
-    (neighbours < STEADY_NEIGHBOURS.min(locations - 1) && range > diameter / 5.0).then(|| {
-        format!(
-            "joint: the practical range ({}) is over a fifth of the map's diagonal, so with {neighbours} neighbours this \
-             estimate can be more than half a standard error from that of one process; use --neighbours {STEADY_NEIGHBOURS}",
-            significant(range, 3)
         )
     })
 }

@@ -28,7 +28,8 @@ pub(super) struct Blocks {
 }
 
 pub(super) fn fit(cluster: &dyn Cluster, tiled: &Tiled, subject: &Subject) -> Result<Blocks> {
-    let mut step = FitBlocks { template: tiled.template.clone(), tiling: tiled.tiling.clone(), held: None };
+    let mut step =
+        FitBlocks { template: tiled.template.clone(), tiling: tiled.layout.blocks.clone(), held: None };
     let tiles = step.ask(cluster, &tiled.tiles)?;
     let (empty, thin) = (tiles.iter().map(|tile| tile.empty).sum(), tiles.iter().map(|tile| tile.thin).sum());
     let (outlines, blocks): (Vec<_>, Vec<_>) =
@@ -53,7 +54,7 @@ pub(super) fn fit(cluster: &dyn Cluster, tiled: &Tiled, subject: &Subject) -> Re
     }
 
     let (problem, partition) =
-        (subject.problem, tiled.options().with_adjacency(tiled.tiling.join(&outlines))?);
+        (subject.problem, tiled.options().with_adjacency(tiled.layout.blocks.join(&outlines))?);
     blocks
         .iter_mut()
         .zip(partition.neighbours())

@@ -7,7 +7,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::wire::{decode, encode};
-use super::{blocks, coding, exchange, halo, joint, predict, shuffle};
+use super::{blocks, coding, exchange, halo, joint, order, predict, shuffle};
 use crate::{Error, Result};
 
 /// Stands for some bytes on a cluster, which may be forgotten once no handle to them is left.
@@ -115,6 +115,9 @@ pub fn work(step: &str, argument: &[u8], inputs: &[&[u8]]) -> Result<Vec<u8>> {
         halo::Describe,
         halo::Share,
         blocks::FitBlocks,
+        order::Arrange,
+        order::Order,
+        order::Gaps,
         joint::Condition,
         joint::Prelude,
         joint::Pass,

@@ -1,11 +1,10 @@
 //! What a tile borrows from the others: a halo around it, and a coarse set of sites from all over the map.
 //!
-//! Each tile orders its own locations by max-min, which gives each a gap: its distance from those before it.
-//! Sorting by gap then orders the whole map, alike on every tile. A location is a neighbour only of later ones,
-//! which find theirs within a few of its gaps, and that is how far it is lent. So a halo is dense along the
-//! border and ever thinner beyond.
+//! A max-min ordering gives each location a gap: its distance from those before it. A location is a neighbour only
+//! of later ones, which find theirs within a few of its gaps, and that is how far it is lent. So a halo is dense
+//! along the border and ever thinner beyond.
 
-use farmer_spatial::Extent;
+use farmer_spatial::{Extent, Locations};
 use serde::{Deserialize, Serialize};
 
 use super::cluster::{Cluster, Handle, Step};
@@ -19,32 +18,47 @@ const COARSE: usize = 1024;
 /// In d dimensions, m neighbours lie within about m^(1/d) gaps. A halo reaches this much further.
 const MARGIN: f64 = 1.5;
 
-/// Rows, each with the gap of its location.
+/// Rows, each with the gap of its location. The rows come first, so its bytes can also be read as them alone.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Patch {
     pub rows: Rows,
-    pub gaps: Vec<f64>,
+    gaps: Vec<f64>,
+    /// Of two locations with one gap, that with the lower of these is the earlier.
+    ties: Vec<usize>,
 }
 
 impl Patch {
+    /// From the gap and the tie of each of the `locations` of the rows.
+    pub fn new(
+        rows: Rows,
+        locations: &Locations,
+        turns: impl Iterator<Item = (usize, (f64, usize))>,
+    ) -> Self {
+        let (mut gaps, mut ties) = (vec![0.0; rows.sites.len()], vec![0; rows.sites.len()]);
+        for (location, turn) in turns {
+            locations.rows(location).iter().for_each(|&row| (gaps[row], ties[row]) = turn);
+        }
+        Self { rows, gaps, ties }
+    }
+
     fn select(&self, rows: &[usize]) -> Self {
-        Self { rows: self.rows.select(rows), gaps: rows.iter().map(|&row| self.gaps[row]).collect() }
+        let (gaps, ties) = rows.iter().map(|&row| (self.gaps[row], self.ties[row])).unzip();
+        Self { rows: self.rows.select(rows), gaps, ties }
     }
 
     fn stack(patches: &[Self]) -> Result<Self> {
         let rows = Rows::stack(&patches.iter().map(|patch| &patch.rows).collect::<Vec<_>>())?;
-        Ok(Self { rows, gaps: patches.iter().flat_map(|patch| &patch.gaps).copied().collect() })
+        let gaps = patches.iter().flat_map(|patch| &patch.gaps).copied().collect();
+        Ok(Self { rows, gaps, ties: patches.iter().flat_map(|patch| &patch.ties).copied().collect() })
     }
 
-    /// The locations from first to last, each with its first row. Coordinates settle ties.
+    /// The locations from first to last, each with its first row.
     pub fn ordered(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
-        let (locations, sites) = (self.rows.sites.locations(), &self.rows.sites);
+        let locations = self.rows.sites.locations();
         let mut order: Vec<(usize, usize)> =
             (0..locations.len()).map(|k| (k, locations.rows(k)[0])).collect();
         order.sort_unstable_by(|&(_, a), &(_, b)| {
-            let by_coordinates =
-                || sites.point(a).partial_cmp(sites.point(b)).unwrap_or(std::cmp::Ordering::Equal);
-            self.gaps[b].total_cmp(&self.gaps[a]).then_with(by_coordinates)
+            self.gaps[b].total_cmp(&self.gaps[a]).then(self.ties[a].cmp(&self.ties[b]))
         });
         order.into_iter()
     }
@@ -56,7 +70,7 @@ impl Patch {
         let (own, sites) = (patches[0].gaps.len(), &coarse.rows.sites);
         let bits = |point: &[f64]| point.iter().map(|value| value.to_bits()).collect::<Vec<u64>>();
         let least = coarse.gaps.iter().copied().fold(f64::MAX, f64::min);
-        let early = patches.iter().flat_map(|Self { rows, gaps }| {
+        let early = patches.iter().flat_map(|Self { rows, gaps, .. }| {
             (0..gaps.len()).filter(move |&row| gaps[row] >= least).map(|row| bits(rows.sites.point(row)))
         });
         let held: std::collections::HashSet<_> = early.collect();
@@ -136,7 +150,7 @@ impl Step for Share {
         others.sort_by(|a, b| a.0.total_cmp(&b.0));
         // One of a close pair has a tiny gap, but neighbours as far off as any.
         let usual = *tile.gaps.clone().select_nth_unstable_by(tile.gaps.len() / 2, f64::total_cmp).1;
-        // The first has no gap at all, and is in the coarse set.
+        // Only the tile's first can have a wider gap, and that is in the coarse set.
         let lent = (0..tile.gaps.len()).filter(|&row| tile.gaps[row] <= 2.0 * own.diameter());
         let addressed = lent.flat_map(|row| {
             let (point, reach, extents) =

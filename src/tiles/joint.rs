@@ -2,14 +2,16 @@
 
 use farmer_blockfit::{Directions, Engine, GaussianData, StartingVariogram, Sums};
 use farmer_covariance::Covariance;
+use farmer_spatial::Extent;
+use farmer_spatial::tiling::Tiling;
 use farmer_vecchia::{Conditioning, Vecchia, fit_by};
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
-use super::Tiled;
 use super::cluster::{Cluster, Handle, Step};
-use super::halo::Patch;
+use super::halo::{Atlas, Patch};
 use super::wire::{first, json};
+use super::{Tiled, order};
 use crate::coded::{Rows, stack_matrices};
 use crate::conclude::{Refined, Subject};
 use crate::fit::Start;
@@ -23,17 +25,19 @@ pub(super) struct Pieces<'a> {
 }
 
 impl<'a> Pieces<'a> {
-    /// Sets the workers going, and does not wait for them.
-    pub fn new(cluster: &'a dyn Cluster, tiled: &Tiled, data: GaussianData) -> Result<Self> {
-        let (options, atlas) = (tiled.options(), &tiled.atlas);
+    /// Orders the locations. Then it sets the workers searching for neighbours, and does not wait for them.
+    pub fn new(cluster: &'a dyn Cluster, tiled: &Tiled, tiling: &Tiling, data: GaussianData) -> Result<Self> {
+        let (options, tiles) = (tiled.options(), order::deal(cluster, &tiled.tiles, tiling)?);
+        let atlas = Atlas::new(cluster, &tiles)?;
         let step = Condition {
             data: data.clone(),
             coarse: atlas.coarse.clone(),
-            locations: tiled.locations,
+            locations: tiled.layout.locations,
+            extent: tiled.census.extent,
             neighbours: options.neighbours,
             distant: options.distant_neighbours,
         };
-        let inputs = atlas.surround(cluster, &tiled.tiles, options.neighbours, options.coords.len())?;
+        let inputs = atlas.surround(cluster, &tiles, options.neighbours, options.coords.len())?;
         Ok(Self { cluster, pieces: step.start(cluster, inputs)?, data })
     }
 
@@ -108,6 +112,7 @@ pub(super) struct Condition {
     data: GaussianData,
     coarse: Patch,
     locations: usize,
+    extent: Extent,
     neighbours: usize,
     distant: usize,
 }
@@ -132,7 +137,8 @@ impl Step for Condition {
         ranks.iter().enumerate().for_each(|(site, &rank)| order[rank] = site);
 
         let own = ordered.iter().filter(|(_, row)| *row < own_rows).count();
-        let conditioning = Conditioning::of_tile(data.sites(), own, self.locations, order, self.neighbours)?;
+        let conditioning =
+            Conditioning::of_tile(data.sites(), own, self.locations, &self.extent, order, self.neighbours)?;
         Ok(Piece { data, conditioning: conditioning.with_distant(self.distant), contrasts })
     }
 }

@@ -29,11 +29,10 @@ mod coding;
 mod exchange;
 mod halo;
 mod joint;
+mod order;
 mod predict;
 mod shuffle;
 mod wire;
-
-use farmer_spatial::tiling::Tiling;
 
 use crate::conclude::Subject;
 use crate::{Error, Family, Fit, Method, Options, Result, coordinates, warnings};
@@ -42,6 +41,7 @@ pub use coding::pack;
 use coding::{Census, Template};
 use halo::Atlas;
 pub use predict::unpack;
+use shuffle::Layout;
 
 /// A worker with 2 GB can work on a tile of so many rows while it holds dozens. The field behind counts takes more a row.
 const TILE_ROWS: usize = 250_000;
@@ -53,8 +53,7 @@ const FEWEST_TILES: usize = 8;
 pub struct Tiled {
     template: Template,
     census: Census,
-    locations: usize,
-    tiling: Tiling,
+    layout: Layout,
     tiles: Vec<Handle>,
     atlas: Atlas,
 }
@@ -97,10 +96,10 @@ impl Tiled {
         let (template, census, coded) = coding::code(cluster, parts, options)?;
         let usual = if options.family == Family::Gaussian { TILE_ROWS } else { COUNT_TILE_ROWS };
         let wanted = census.rows.div_ceil(tile_rows.unwrap_or(usual)).max(FEWEST_TILES);
-        let (tiling, locations) = shuffle::settle(cluster, &coded, options, &census, wanted)?;
-        let tiles = shuffle::deal(cluster, coded, &tiling)?;
+        let layout = shuffle::settle(cluster, &coded, options, &census, wanted)?;
+        let tiles = shuffle::deal(cluster, coded, &layout.blocks)?;
         let atlas = Atlas::new(cluster, &tiles)?;
-        Ok(Self { template, census, locations, tiling, tiles, atlas })
+        Ok(Self { template, census, layout, tiles, atlas })
     }
 
     /// The options that it was made with.
@@ -114,34 +113,35 @@ impl Tiled {
     }
 
     /// Fits the blocks and pools them exactly as [`fit`](crate::fit) does, and for Gaussian data adds the joint
-    /// estimate. That differs a little from the one of a single process, since each tile orders its own sites.
+    /// estimate. That has the ordering of a single process, and its neighbours as far as a tile's halo reaches.
     pub fn fit(&self, cluster: &dyn Cluster) -> Result<Fit> {
         let (problem, options) = (&self.template.problem(self.atlas.coarse.rows.clone()), self.options());
         let (specification, diameter) = (&problem.specification()?, self.census.extent.diameter());
-        let subject = Subject { problem, specification, locations: self.locations, diameter };
+        let locations = self.layout.locations;
+        let subject = Subject { problem, specification, locations, diameter };
         subject.check_unknowns()?;
-        let gaussian = self.census.check(&subject)?.filter(|_| !options.no_joint);
+        let gaussian = self.census.check(&subject)?.zip(self.layout.joint.as_ref());
 
         let blocks = blocks::fit(cluster, self, &subject)?;
         // The workers search for neighbours while the blocks are pooled here.
-        let joint = gaussian.map(|data| joint::Pieces::new(cluster, self, data)).transpose()?;
+        let joint =
+            gaussian.map(|(data, tiling)| joint::Pieces::new(cluster, self, tiling, data)).transpose()?;
         let pooled = subject.pool(blocks.set, blocks.spacing, blocks.empty)?;
         let mut fit = match joint {
             Some(pieces) => subject.join(pooled, |start| pieces.fit(&subject, start))?,
             None => pooled.0,
         };
 
-        let repeats = self.census.rows - self.locations;
+        let repeats = self.census.rows - locations;
         let of_family = match options.family {
             Family::Gaussian => {
                 fit.warnings.extend(warnings::of_no_joint(options, &fit));
-                fit.warnings.extend(warnings::of_order(&fit, self.locations, diameter));
                 warnings::of_copies(repeats, self.census.rows).filter(|_| self.atlas.only_copies)
             }
             _ => {
                 let note = "counts have no joint estimate on a cluster, so rem is recommended; it is the more biased for rare events and long ranges";
                 fit.warnings.extend((!options.no_joint && !options.is_marginal()).then(|| note.into()));
-                warnings::of_thin_counts(options, &fit.recommended, blocks.thin / self.locations as f64)
+                warnings::of_thin_counts(options, &fit.recommended, blocks.thin / locations as f64)
             }
         };
         fit.warnings.extend(warnings::of_neighbours(options, &fit));

@@ -11,37 +11,62 @@ use super::halo::Patch;
 use super::wire::first;
 use crate::coded::{Rows, stack_sites};
 use crate::partition::SMALLEST_CELL;
-use crate::{Options, Result};
+use crate::{Family, Options, Result};
 
 /// A share of the bare locations can be this many times as long as a tile, for the same memory.
 const TILES_A_SHARE: usize = 4;
 
-/// The tiling of the options' blocks into about so many `tiles`, and the number of distinct locations.
+/// How the rows are to be divided.
+pub(super) struct Layout {
+    /// The number of distinct locations.
+    pub locations: usize,
+    pub blocks: Tiling,
+    /// The tiles of the joint estimate, if there is to be one.
+    pub joint: Option<Tiling>,
+}
+
+/// Finds about so many `tiles`.
 pub(super) fn settle(
     cluster: &dyn Cluster,
     coded: &[Handle],
     options: &Options,
     census: &Census,
     tiles: usize,
-) -> Result<(Tiling, usize)> {
+) -> Result<Layout> {
     // Blocks count locations, not rows, so first the rows at each location must meet.
     let count = tiles.div_ceil(TILES_A_SHARE);
     let shares = Distinct.start(cluster, exchange(cluster, Scatter(count).each(cluster, coded)?, count)?)?;
     let locations = Count.ask(cluster, &shares)?.into_iter().sum();
-    let mut seek = Seek(match options.block_grid {
+    let seek = |tiling: Tiling| -> Result<Tiling> {
+        let mut seek = Seek(tiling);
+        while !seek.0.is_settled() {
+            let probes = seek.ask(cluster, &shares)?;
+            seek.0.advance(probes);
+        }
+        Ok(seek.0)
+    };
+    let blocks = seek(match options.block_grid {
         Some(shape) => Tiling::grid(&census.extent, shape, SMALLEST_CELL, tiles)?,
         None => Tiling::kd(&census.extent, locations, options.block_count(locations), tiles)?,
-    });
-    while !seek.0.is_settled() {
-        let probes = seek.ask(cluster, &shares)?;
-        seek.0.advance(probes);
-    }
-    Ok((seek.0, locations))
+    })?;
+    let has_joint = options.family == Family::Gaussian && !options.no_joint;
+    let joint = has_joint.then(|| seek(Tiling::for_order(&census.extent, locations, tiles))).transpose()?;
+    Ok(Layout { locations, blocks, joint })
 }
 
-/// The tiles.
+/// For each tile, the bundles of its rows.
+pub(super) fn route(cluster: &dyn Cluster, parts: &[Handle], tiling: &Tiling) -> Result<Vec<Vec<Handle>>> {
+    exchange(cluster, Route(tiling.clone()).each(cluster, parts)?, tiling.tiles())
+}
+
+/// The rows in those bundles.
+pub(super) fn joined(bundles: &[&[u8]]) -> Result<Rows> {
+    Rows::stack(&parcels::<Rows>(bundles)?.iter().collect::<Vec<_>>())
+}
+
+/// The tiles, each in a max-min ordering of its own.
 pub(super) fn deal(cluster: &dyn Cluster, coded: Vec<Handle>, tiling: &Tiling) -> Result<Vec<Handle>> {
-    Assemble.start(cluster, exchange(cluster, Route(tiling.clone()).each(cluster, &coded)?, tiling.tiles())?)
+    Assemble.start(cluster, route(cluster, &coded, tiling)?)
 }
 
 /// Sends each site of a coded part to one of so many shares, by a hash of its coordinates.
@@ -104,7 +129,7 @@ impl Step for Seek {
     }
 }
 
-/// Addresses the rows of a coded part to their tiles.
+/// Addresses the rows of a coded part, or of another tile, to their tiles.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Route(Tiling);
 
@@ -128,11 +153,9 @@ impl Step for Assemble {
     type Output = Patch;
 
     fn run(self, inputs: &[&[u8]]) -> Result<Patch> {
-        let rows = Rows::stack(&parcels::<Rows>(inputs)?.iter().collect::<Vec<_>>())?;
-        let (locations, mut gaps) = (rows.sites.locations(), vec![0.0; rows.sites.len()]);
-        for (location, gap) in max_min_gaps(locations.sites()) {
-            locations.rows(location).iter().for_each(|&row| gaps[row] = gap);
-        }
-        Ok(Patch { rows, gaps })
+        let rows = joined(inputs)?;
+        let locations = rows.sites.locations();
+        let order = max_min_gaps(locations.sites()).into_iter().enumerate();
+        Ok(Patch::new(rows, &locations, order.map(|(rank, (location, gap))| (location, (gap, rank)))))
     }
 }

@@ -80,20 +80,21 @@ fn pooled_estimates_are_identical_and_the_joint_one_is_close() {
         let (tiled, whole) = (in_tiles(data, &options).unwrap(), in_one(data, &options).unwrap());
         assert_pooled_alike(&tiled, &whole);
         assert_eq!((&tiled.recommended, &tiled.warnings), (&whole.recommended, &whole.warnings));
-        assert!(distance(&tiled, &whole) < 0.5, "{options:?}");
+        assert!(distance(&tiled, &whole) < 0.05, "{options:?}");
     }
 }
 
 #[test]
-fn a_long_range_gets_a_warning_whose_remedy_works() {
-    let (mut simulation, mut options) = (Simulation::standard(2000), options());
+fn the_joint_estimate_is_close_even_where_the_ordering_matters_most() {
+    let mut simulation = Simulation::standard(2025);
     simulation.covariance.structures[0].range = 3.0;
-    let data = simulation.draw(1).unwrap();
-    let warns = |fit: &Fit| fit.warnings.iter().any(|warning| warning.contains("use --neighbours 60"));
-    assert!(warns(&in_tiles(&data, &options).unwrap()));
-    options.neighbours = 60;
-    let tiled = in_tiles(&data, &options).unwrap();
-    assert!(!warns(&tiled) && distance(&tiled, &in_one(&data, &options).unwrap()) < 0.5);
+    let scattered = simulation.draw(1).unwrap();
+    let mut gridded = scattered.clone();
+    ["east", "north"].iter().for_each(|axis| change(&mut gridded, axis, |_, value| (5.0 * value).round()));
+    for data in [scattered, gridded] {
+        let (tiled, whole) = (in_tiles(&data, &options()).unwrap(), in_one(&data, &options()).unwrap());
+        assert!(distance(&tiled, &whole) < 0.05, "{}", distance(&tiled, &whole));
+    }
 }
 
 #[test]

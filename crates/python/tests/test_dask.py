@@ -41,7 +41,7 @@ def test_the_pooled_estimates_are_equal_and_the_joint_one_is_close(model, usprec
     whole = farmer.fit(data=usprecip, **USPRECIP)
     assert_pooled_alike(model, whole)
     assert (model.recommended, model.warnings) == ("joint", whole.warnings)
-    assert (abs(model.tidy()["estimate"] - whole.tidy()["estimate"]) < 0.5 * whole.tidy()["se"]).all()
+    assert (abs(model.tidy()["estimate"] - whole.tidy()["estimate"]) < 0.05 * whole.tidy()["se"]).all()
     assert pickle.loads(pickle.dumps(model)).summary() == model.summary()
 
     targets = usprecip[::20].assign(lon=usprecip["lon"] + 0.1, sd="mine")
@@ -124,8 +124,8 @@ def test_a_worker_that_is_killed_in_mid_run_changes_nothing(client, model, uspre
     def sabotaged(self, step, argument, inputs):
         futures = start(self, step, argument, inputs)
         rounds.append(step)
-        # Once while the blocks are fitted, and once between passes, when it holds tiles and their neighbours.
-        if (step, rounds.count(step)) in [("blocks", 1), ("pass", 2)]:
+        # While the blocks are fitted, while the tiles agree on the ordering, and between passes.
+        if (step, rounds.count(step)) in [("blocks", 1), ("order", 41), ("pass", 2)]:
             client.wait_for_workers(2)
             (holder, *_), *_ = client.who_has(inputs[0][:1]).values()
             (nanny,) = (own for own in client.cluster.workers.values() if own.worker_address == holder)
@@ -135,7 +135,7 @@ def test_a_worker_that_is_killed_in_mid_run_changes_nothing(client, model, uspre
 
     monkeypatch.setattr(Rounds, "map", sabotaged)
     found = farmer.dask.fit(data=dd.from_pandas(usprecip, npartitions=3), client=client, **USPRECIP)
-    assert len(set(killed)) == 2
+    assert len(set(killed)) == 3
     assert found.to_dict() == model.to_dict()
 
 

@@ -3,10 +3,10 @@
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::Sites;
 use crate::lattice::Lattice;
 use crate::search::{Before, Query, Search};
 use crate::tree::{Item, Tree, with_dimension};
+use crate::{Extent, Sites};
 
 /// The number of sites in one parallel task.
 const CHUNK: usize = 256;
@@ -33,11 +33,20 @@ impl Neighbours {
     /// # Panics
     /// If `order` holds a row that `sites` does not have.
     pub fn earlier(sites: &Sites, order: &[usize], m: usize) -> Self {
+        Self::search(&Lattice::new(sites), sites, order, m)
+    }
+
+    /// The same for some of the sites of a map with that `extent`. Ties break as they would among all its sites.
+    pub fn earlier_within(extent: &Extent, sites: &Sites, order: &[usize], m: usize) -> Self {
+        Self::search(&Lattice::spanning(extent.space), sites, order, m)
+    }
+
+    fn search(lattice: &Lattice, sites: &Sites, order: &[usize], m: usize) -> Self {
         let width = m.min(order.len().saturating_sub(1));
         let mut neighbours =
             Self { lists: vec![0; order.len() * width], slots: vec![(0, 0); sites.len()], width };
         if width > 0 {
-            with_dimension!(sites.dimension(), D => neighbours.fill::<D>(sites, order));
+            with_dimension!(sites.dimension(), D => neighbours.fill::<D>(lattice, sites, order));
         }
         neighbours
     }
@@ -71,8 +80,7 @@ impl Neighbours {
 
     /// Searches a tree of all the sites for the later half of them, a tree of the earlier half for the later half
     /// of those, and so on. At least half of each tree is then eligible.
-    fn fill<const D: usize>(&mut self, sites: &Sites, order: &[usize]) {
-        let lattice = Lattice::new(sites);
+    fn fill<const D: usize>(&mut self, lattice: &Lattice, sites: &Sites, order: &[usize]) {
         let rows: Vec<u32> = order.iter().map(|&row| row as u32).collect();
         let item =
             |(rank, &row): (usize, &usize)| Item { point: lattice.snap(sites.point(row)), id: rank as u32 };

@@ -7,6 +7,8 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 /// The most items in a leaf. A leaf is at least half full.
 pub(crate) const LEAF_SIZE: usize = 24;
 
@@ -75,6 +77,45 @@ impl<const D: usize> Bounds<D> {
     }
 }
 
+/// How many items each leaf holds, in a tree or in one branch of it.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Shape {
+    depth: u32,
+    /// The items and the depth of the whole tree.
+    whole: (u64, u32),
+    /// The fraction of an item that the leaves before the branch left over.
+    remainder: u64,
+}
+
+impl Shape {
+    /// That of a whole tree of `count` items.
+    pub fn new(count: usize) -> Self {
+        let depth = count.div_ceil(LEAF_SIZE).next_power_of_two().ilog2();
+        Self { depth, whole: (count as u64, depth), remainder: 0 }
+    }
+
+    /// That of the branch of a whole tree that has so many `leaves`, from its leaf `first` on.
+    pub fn branch(self, first: usize, leaves: usize) -> Self {
+        let remainder = (first as u64).wrapping_mul(self.whole.0) % (1 << self.whole.1);
+        Self { depth: leaves.ilog2(), remainder, ..self }
+    }
+
+    pub fn leaves(&self) -> usize {
+        1 << self.depth
+    }
+
+    /// The number of items in the leaves before this one.
+    #[inline]
+    pub fn start(&self, leaf: usize) -> usize {
+        ((leaf as u64 * self.whole.0 + self.remainder) >> self.whole.1) as usize
+    }
+
+    #[inline]
+    fn leaf_of(&self, position: usize) -> usize {
+        ((((position as u64 + 1) << self.whole.1) - 1 - self.remainder) / self.whole.0) as usize
+    }
+}
+
 /// A balanced k-d tree whose shape depends only on the points, not on their order.
 #[derive(Debug, Clone)]
 pub(crate) struct Tree<const D: usize> {
@@ -82,23 +123,29 @@ pub(crate) struct Tree<const D: usize> {
     pub items: Vec<Item<D>>,
     /// The bounds of each node. Entry 0 is unused.
     pub nodes: Vec<Bounds<D>>,
-    depth: u32,
+    shape: Shape,
 }
 
 impl<const D: usize> Tree<D> {
     /// Builds a tree in which items at one point are ranked by id.
     pub fn new(items: Vec<Item<D>>) -> Self {
-        Self::with_ties(items, |a, b| a.cmp(&b))
+        Self::with_ties(Shape::new(items.len()), items, |a, b| a.cmp(&b))
     }
 
     /// Builds a tree in which `tie` ranks the ids of items at one point.
-    pub fn with_ties(mut items: Vec<Item<D>>, tie: impl Fn(u32, u32) -> Ordering + Sync) -> Self {
-        let leaves = items.len().div_ceil(LEAF_SIZE).next_power_of_two();
-        let mut tree =
-            Self { items: Vec::new(), nodes: vec![Bounds::EMPTY; 2 * leaves], depth: leaves.ilog2() };
-        let (count, depth) = (items.len(), tree.depth);
-        split(&mut items, 0..leaves, &|leaf| leaf_start(leaf, count, depth), &tie);
-        tree.items = items;
+    pub fn with_ties(
+        shape: Shape,
+        mut items: Vec<Item<D>>,
+        tie: impl Fn(u32, u32) -> Ordering + Sync,
+    ) -> Self {
+        split(&mut items, 0..shape.leaves(), &|leaf| shape.start(leaf), &tie);
+        Self::arranged(shape, items)
+    }
+
+    /// The tree whose `items` these are.
+    pub fn arranged(shape: Shape, items: Vec<Item<D>>) -> Self {
+        let leaves = shape.leaves();
+        let mut tree = Self { items, nodes: vec![Bounds::EMPTY; 2 * leaves], shape };
         for node in tree.leaves() {
             tree.nodes[node] = Bounds::of(&tree.items[tree.span(node)]);
         }
@@ -116,31 +163,26 @@ impl<const D: usize> Tree<D> {
     /// The nodes that are leaves.
     #[inline]
     pub fn leaves(&self) -> Range<usize> {
-        1 << self.depth..2 << self.depth
+        self.shape.leaves()..2 * self.shape.leaves()
     }
 
     #[inline]
     pub fn is_leaf(&self, node: usize) -> bool {
-        node >> self.depth != 0
+        node >= self.shape.leaves()
     }
 
     /// The positions in `items` that a leaf holds.
     #[inline]
     pub fn span(&self, leaf: usize) -> Range<usize> {
-        let (index, count) = (leaf - (1 << self.depth), self.items.len());
-        leaf_start(index, count, self.depth)..leaf_start(index + 1, count, self.depth)
+        let index = leaf - self.shape.leaves();
+        self.shape.start(index)..self.shape.start(index + 1)
     }
 
     /// The leaf that holds a position in `items`.
     #[inline]
     pub fn leaf_of(&self, position: usize) -> usize {
-        (1 << self.depth) + ((((position as u64 + 1) << self.depth) - 1) / self.items.len() as u64) as usize
+        self.shape.leaves() + self.shape.leaf_of(position)
     }
-}
-
-#[inline]
-fn leaf_start(index: usize, count: usize, depth: u32) -> usize {
-    ((index as u64 * count as u64) >> depth) as usize
 }
 
 /// Deals `items` to `leaves` by halving them across their longest side.

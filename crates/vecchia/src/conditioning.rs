@@ -1,7 +1,7 @@
 //! Which sites each site is conditioned on.
 
 use farmer_blockfit::{GaussianData, StartingVariogram};
-use farmer_spatial::{Neighbours, Partition, Sites, max_min_order};
+use farmer_spatial::{Extent, Neighbours, Partition, Sites, max_min_order};
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
@@ -24,11 +24,11 @@ impl Conditioning {
     pub fn new(sites: &Sites, neighbours: usize) -> Result<Self, Error> {
         let groups = || Partition::kd(sites, group_count(sites.len()));
         let (order, groups) = rayon::join(|| max_min_order(sites), groups);
-        Ok(Self::search(sites, order, groups?, neighbours))
+        Ok(Self { groups: groups?, neighbours: Neighbours::earlier(sites, &order, neighbours), order })
     }
 
-    /// For one tile of a map of `total` sites. Only the first `own` of `sites` have terms in the likelihood, and
-    /// the rest are there to be their neighbours.
+    /// For one tile of a map of `total` sites with that `extent`. Only the first `own` of `sites` have terms in the
+    /// likelihood, and the rest are there to be their neighbours.
     ///
     /// If the tiles' `order`s agree wherever they share sites, their likelihoods add up to a proper one.
     ///
@@ -38,17 +38,13 @@ impl Conditioning {
         sites: &Sites,
         own: usize,
         total: usize,
+        extent: &Extent,
         order: Vec<usize>,
         neighbours: usize,
     ) -> Result<Self, Error> {
         let count = (group_count(total) * own + total / 2) / total.max(1);
         let groups = Partition::kd(&sites.select(&(0..own).collect::<Vec<_>>()), count.max(1))?;
-        Ok(Self::search(sites, order, groups, neighbours))
-    }
-
-    fn search(sites: &Sites, order: Vec<usize>, groups: Partition, neighbours: usize) -> Self {
-        let neighbours = Neighbours::earlier(sites, &order, neighbours.min(sites.len().saturating_sub(1)));
-        Self { order, neighbours, groups }
+        Ok(Self { groups, neighbours: Neighbours::earlier_within(extent, sites, &order, neighbours), order })
     }
 
     /// Makes `count` of each site's neighbours [distant ones](Neighbours::with_distant).

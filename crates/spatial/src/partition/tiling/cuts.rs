@@ -5,11 +5,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Outline, Ruler};
+use super::{Branch, Outline, Ruler};
 use crate::Sites;
 use crate::extent::{Corners, EMPTY, Point, union};
 use crate::partition::kd::{self, Cut, Plan};
 use crate::sites::padded;
+use crate::tree::{Shape, longest};
 
 const BINS: u64 = 256;
 /// Candidates are collected once they are no more than this, or all have the same coordinate.
@@ -21,6 +22,8 @@ pub(super) struct Cuts {
     nodes: Vec<Node>,
     /// The most blocks in a tile.
     most: usize,
+    /// Given if the cuts are those of a search tree. Its leaves then stand for the blocks.
+    tree: Option<Shape>,
     /// The node of each tile, in the order of their blocks. It is filled after the last cut.
     tiles: Vec<usize>,
 }
@@ -79,8 +82,8 @@ pub(super) struct Answer {
 pub(super) type Loose = (Cut, Option<Point>);
 
 impl Cuts {
-    pub fn new(ruler: &Ruler, size: usize, blocks: usize, most: usize) -> Self {
-        let mut cuts = Self { nodes: vec![], most, tiles: vec![] };
+    pub fn new(ruler: &Ruler, size: usize, blocks: usize, most: usize, tree: Option<Shape>) -> Self {
+        let mut cuts = Self { nodes: vec![], most, tree, tiles: vec![] };
         cuts.add(ruler, ruler.chart.corners, size, 0, blocks);
         cuts.settle();
         cuts
@@ -90,7 +93,13 @@ impl Cuts {
         let state = if blocks <= self.most {
             State::Tile(0)
         } else {
-            let plan = Plan::new(ruler.chart.ground_sides(corners), blocks, size);
+            let (sides, left_count) = (ruler.chart.ground_sides(corners), blocks / 2);
+            let plan = match self.tree.map(|tree| tree.branch(first_block, blocks)) {
+                Some(branch) => {
+                    Plan { axis: longest(&sides), left_count, left_size: branch.start(left_count) }
+                }
+                None => Plan::new(sides, blocks, size),
+            };
             let [low, high] = corners.map(|corner| corner[plan.axis] as u64);
             State::Seeking(Search { plan, low, high, within: size, rank: plan.left_size })
         };
@@ -226,6 +235,19 @@ impl Cuts {
         let (members, cuts) = kd::cells(&ruler.chart, &mut ruler.chart.places(locations), blocks);
         let loose = |cut: Cut| (cut, cut.tie().map(|id| padded(locations.point(id))));
         ((first_block..first_block + blocks).collect(), members, cuts.into_iter().map(loose).collect())
+    }
+
+    /// Where these locations, which are those of a tile, lie in the search tree.
+    pub fn branch(&self, ruler: &Ruler, tile: usize, locations: &Sites) -> Option<Branch> {
+        let (tree, Node { size, first_block, blocks, .. }) = (self.tree?, self.nodes[self.tiles[tile]]);
+        let (mut node, mut cell) = (0, [EMPTY[1], EMPTY[0]]);
+        while let State::Cut { cut: (cut, _), coordinate, left, .. } = self.nodes[node].state {
+            let is_right = first_block >= self.nodes[left + 1].first_block;
+            cell[usize::from(!is_right)][cut.axis] = coordinate;
+            node = left + usize::from(is_right);
+        }
+        let (shape, first) = (tree.branch(first_block, blocks), tree.start(first_block));
+        (locations.len() == size).then(|| Branch::new(shape, first, cell, &ruler.lattice, locations))
     }
 
     pub fn borders(&self, ruler: &Ruler, outlines: &[Outline]) -> Vec<(usize, usize)> {

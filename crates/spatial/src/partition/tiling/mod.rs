@@ -1,4 +1,4 @@
-//! Partitions of sites that no one process holds.
+//! Partitions and orderings of sites that no one process holds.
 
 mod cells;
 mod cuts;
@@ -11,6 +11,8 @@ use super::chart::Chart;
 use super::{Blocks, Partition, grid};
 use crate::extent::Point;
 use crate::lattice::Lattice;
+pub use crate::order::{Branch, Question, Relay, Reply};
+use crate::tree::Shape;
 use crate::{Error, Extent, Locations, Result, Sites};
 
 /// Groups whole blocks into tiles, for sites that are spread over many holders.
@@ -83,7 +85,7 @@ impl Tiling {
             return Err(Error::Blocks { blocks, locations });
         }
         let ruler = Ruler::new(extent);
-        let cuts = cuts::Cuts::new(&ruler, locations, blocks, blocks.div_ceil(tiles.max(1)));
+        let cuts = cuts::Cuts::new(&ruler, locations, blocks, blocks.div_ceil(tiles.max(1)), None);
         Ok(Self { ruler, layout: Layout::Cuts(cuts) })
     }
 
@@ -94,6 +96,15 @@ impl Tiling {
             ruler: Ruler::new(extent),
             layout: Layout::Cells(cells::Cells::new(shape, min_size, tiles)),
         })
+    }
+
+    /// For the [max-min ordering](Relay) of so many distinct `locations`, and not for blocks. There will be from
+    /// `tiles` to twice as many tiles, if there are locations enough.
+    pub fn for_order(extent: &Extent, locations: usize, tiles: usize) -> Self {
+        let (ruler, tree) = (Ruler::new(&Extent { flat: None, ..*extent }), Shape::new(locations));
+        let most = (tree.leaves() / tiles.max(1)).max(1);
+        let cuts = cuts::Cuts::new(&ruler, locations, tree.leaves(), most, Some(tree));
+        Self { ruler, layout: Layout::Cuts(cuts) }
     }
 
     /// Whether the tiles are known.
@@ -153,6 +164,18 @@ impl Tiling {
         let partition = Partition::new(&locations, Blocks { members, borders: vec![], labels: vec![] });
         let outline = Outline { numbers, centroids: partition.centroids.clone(), cuts };
         (partition, outline)
+    }
+
+    /// A tile ready for a [`Relay`], given all its distinct `locations`.
+    ///
+    /// # Panics
+    /// If those are not its locations, or the tiling is not [for the ordering](Self::for_order).
+    pub fn branch(&self, tile: usize, locations: &Sites) -> Branch {
+        let branch = match &self.layout {
+            Layout::Cuts(cuts) => cuts.branch(&self.ruler, tile, locations),
+            Layout::Cells(_) => None,
+        };
+        branch.expect("the locations are those of a tile for the ordering")
     }
 
     /// All the blocks with their adjacency, from the outline of each tile in order. The sites of this partition

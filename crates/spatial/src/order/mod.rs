@@ -5,13 +5,19 @@
 //! if that narrows no gap wider than its own, for then it changes nothing that should have come first. So the
 //! sites are taken patch by patch, and sorted at the end by the gap that each had: the result is the same.
 
+mod branch;
+mod relay;
+
 use std::cmp::Reverse;
 
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use crate::Sites;
 use crate::lattice::{Lattice, break_tie};
-use crate::tree::{ROOT, Tree, compare, distance2, min, with_dimension};
+use crate::tree::{ROOT, Shape, Tree, compare, distance2, min, with_dimension};
+pub use branch::{Branch, Question, Reply};
+pub use relay::Relay;
 
 /// The rows of `sites` in max-min order: first the site nearest the mean, then always the site farthest from
 /// all those before it.
@@ -28,19 +34,30 @@ pub fn max_min_gaps(sites: &Sites) -> Vec<(usize, f64)> {
     }
     let lattice = Lattice::new(sites);
     with_dimension!(sites.dimension(), D => {
-        Tournament::new(&canonical_tree::<D>(&lattice, sites)).play(lattice.step())
+        Tournament::new(&canonical_tree::<D>(Shape::new(sites.len()), &lattice, sites)).play(lattice.step())
     })
 }
 
 /// A tree in which the position of a site, which settles ties, does not depend on its row.
-fn canonical_tree<const D: usize>(lattice: &Lattice, sites: &Sites) -> Tree<D> {
+fn canonical_tree<const D: usize>(shape: Shape, lattice: &Lattice, sites: &Sites) -> Tree<D> {
     let tie = |a, b| break_tie(sites, a, b);
-    let mut tree = Tree::with_ties(lattice.items(sites), tie);
+    let mut tree = Tree::with_ties(shape, lattice.items(sites), tie);
     let sizes: Vec<usize> = tree.leaves().map(|leaf| tree.span(leaf).len()).collect();
     let mut rest = &mut tree.items[..];
     let leaves: Vec<_> = sizes.into_iter().filter_map(|size| rest.split_off_mut(..size)).collect();
     leaves.into_par_iter().with_min_len(64).for_each(|leaf| leaf.sort_unstable_by(|a, b| compare(a, b, tie)));
     tree
+}
+
+impl<const D: usize> Tree<D> {
+    fn sum(&self) -> [f64; D] {
+        std::array::from_fn(|axis| self.items.iter().map(|item| item.point[axis]).sum())
+    }
+
+    /// The first position of those nearest to `point`.
+    fn nearest(&self, point: &[f64; D]) -> usize {
+        (0..self.items.len()).min_by_key(|&at| distance2(point, &self.items[at].point).to_bits()).unwrap_or(0)
+    }
 }
 
 /// The gap of a site that is already in the ordering.
@@ -53,7 +70,7 @@ const PATCH_HEIGHT: u32 = 10;
 const SWEEP_FACTOR: i64 = 4;
 
 /// A site's claim to come next. The widest gap sorts last, and of equal gaps the first position.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 struct Claim {
     gap: i64,
     position: Reverse<usize>,
@@ -82,7 +99,8 @@ impl<'a, const D: usize> Tournament<'a, D> {
     fn play(mut self, step: f64) -> Vec<(usize, f64)> {
         let first_patch = (self.tree.leaves().start >> PATCH_HEIGHT).max(ROOT);
         let mut waiting = Vec::new();
-        self.take(self.claim(self.central()));
+        let mean = self.tree.sum().map(|sum| sum / self.gaps.len() as f64);
+        self.take(self.claim(self.tree.nearest(&mean)));
         while self.winners[ROOT].gap >= 0 {
             let floor = self.winners[ROOT].gap / SWEEP_FACTOR;
             for patch in first_patch..2 * first_patch {
@@ -145,17 +163,6 @@ impl<'a, const D: usize> Tournament<'a, D> {
         }
         let mut children = (2 * node..2 * node + 2).filter(|&child| self.may_rival(child, claim, point));
         children.find_map(|child| self.rival_under(child, claim, point))
-    }
-
-    /// The position of the site nearest the mean.
-    fn central(&self) -> usize {
-        let items = &self.tree.items;
-        let mean = std::array::from_fn(|axis| {
-            items.iter().map(|item| item.point[axis]).sum::<f64>() / items.len() as f64
-        });
-        (0..items.len())
-            .min_by_key(|&position| distance2(&mean, &items[position].point).to_bits())
-            .unwrap_or(0)
     }
 
     fn take(&mut self, claim: Claim) {
