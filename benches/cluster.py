@@ -35,7 +35,18 @@ from harness import BenchmarkError, build, peak_megabytes, positive, processor, 
 
 FORMULA, COORDS = "y ~ x", ["east", "north"]
 # The steps whose results go to the client. The others stay on the workers.
-GATHERED = {"survey", "measure", "count", "seek", "describe", "blocks", "order", "variogram", "pass", "scores"}
+GATHERED = {
+    "survey",
+    "measure",
+    "count",
+    "seek",
+    "describe",
+    "blocks",
+    "order",
+    "variogram",
+    "pass",
+    "scores",
+}
 
 T = TypeVar("T")
 
