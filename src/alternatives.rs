@@ -185,6 +185,6 @@ pub(crate) fn fit(
 /// Whether the range is too long for subsamples about this wide.
 fn out_of_sight(found: &Found, width: f64) -> Option<String> {
     (found.whole.covariance.practical_range() > width / 2.0).then(|| {
-        "the practical range is not small beside a subsample, so sigma2 and phi are biased; their ratio is more reliable".into()
+        "the practical range is not small beside a subsample, so sigma2 and phi are biased; report their ratio, or use --method farmer".into()
     })
 }

@@ -30,7 +30,7 @@ pub struct Block {
     /// How its fit ended.
     #[serde(default = "converged")]
     pub status: Status,
-    /// Why it failed, if it did.
+    /// Why its search stopped, if not at a solution of its own.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub message: Option<String>,
     /// The steps that its fit took.
@@ -88,6 +88,20 @@ impl Block {
             summary.irregular()
         })
     }
+
+    /// Whether it counts in bar, fem and rem. The last values of a search that did not converge do not.
+    pub(crate) fn is_pooled(&self) -> bool {
+        !matches!(self.status, Status::NotConverged | Status::Failed)
+    }
+
+    /// The summary, or one with no information if the block is not pooled.
+    pub(crate) fn contribution(&self) -> Result<Summary> {
+        let (summary, size) = (self.summary()?, self.estimate.len());
+        if self.is_pooled() {
+            return Ok(summary);
+        }
+        Ok(Summary::new(Array1::from_elem(size, f64::NAN), Array2::zeros((size, size)))?)
+    }
 }
 
 /// Block summaries to be pooled. The JSON of a [`Fit`] reads as one.
@@ -109,9 +123,9 @@ pub struct BlockSet {
 
 impl BlockSet {
     pub(crate) fn check_any_fit(&self) -> Result<()> {
-        match self.blocks.first().filter(|_| self.blocks.iter().all(|block| block.status == Status::Failed)) {
+        match self.blocks.first().filter(|_| !self.blocks.iter().any(Block::is_pooled)) {
             Some(first) => Err(Error::NoFit(format!(
-                "every block failed: {}",
+                "every block failed, or did not converge: {}",
                 first.message.as_deref().unwrap_or("no reason given")
             ))),
             None => Ok(()),
@@ -187,6 +201,7 @@ pub(crate) fn refit_blocks<F: BlockFitter>(
                     fit.summary.estimate().iter().map(|&value| value.is_finite().then_some(value)).collect();
                 block.information = fit.summary.information().outer_iter().map(|row| row.to_vec()).collect();
                 block.monte_carlo = fit.monte_carlo;
+                block.message = fit.message;
                 (block.status, block.iterations, block.at_boundary) =
                     (fit.status, fit.iterations, fit.at_boundary);
             }
@@ -212,14 +227,22 @@ pub(crate) fn refit_blocks<F: BlockFitter>(
 /// Pools block summaries, made anywhere, by bar, fem and rem.
 ///
 /// If `options.leading` is 0, the parameters before the first covariance parameter are taken as the coefficients.
-pub fn combine(mut set: BlockSet, options: &PoolOptions) -> Result<Fit> {
+/// Blocks that failed or did not converge are left out.
+pub fn combine(set: BlockSet, options: &PoolOptions) -> Result<Fit> {
+    let mut fit = pool(set, options)?;
+    fit.promote_notes();
+    Ok(fit)
+}
+
+/// The same, for a fit that may go on to a better estimate.
+pub(crate) fn pool(mut set: BlockSet, options: &PoolOptions) -> Result<Fit> {
     let centroids = set.centroids()?;
     if set.names.is_empty() {
         set.names = (1..=set.blocks[0].estimate.len()).map(|j| format!("theta{j}")).collect();
     }
     set.check_any_fit()?;
     let summary = |(k, block): (usize, &Block)| {
-        block.summary().map_err(|error| Error::Input(format!("block {k}: {error}")))
+        block.contribution().map_err(|error| Error::Input(format!("block {k}: {error}")))
     };
     let summaries = set.blocks.iter().enumerate().map(summary).collect::<Result<_>>()?;
     let neighbours = set.blocks.iter().map(|block| block.neighbours.clone()).collect();
@@ -242,6 +265,12 @@ pub fn combine(mut set: BlockSet, options: &PoolOptions) -> Result<Fit> {
         fit.recommend(name, estimate);
     }
     (fit.shac, fit.heterogeneity) = (Some(pooled.shac), pooled.heterogeneity);
-    fit.warnings = [warnings::of_blocks(&fit), pooled.warnings].concat();
+    // That the blocks disagree bears on any estimate of one model for the whole map.
+    let (disagreement, others): (Vec<_>, Vec<_>) =
+        pooled.warnings.into_iter().partition(|warning| warning.starts_with("the blocks' estimates"));
+    fit.note_on_pooling([warnings::of_blocks(&fit), others].concat());
+    fit.warnings.extend(
+        disagreement.iter().map(|warning| format!("{warning}; for local values, fit each region alone")),
+    );
     Ok(fit)
 }

@@ -8,7 +8,10 @@ use ndarray::{Array2, ArrayView2, s};
 
 use crate::fit::{Start, Whole};
 use crate::specification::pooled_covariance;
-use crate::{BlockSet, Error, Estimate, Fit, Fitted, Problem, Result, combine, warnings};
+use crate::verdict::{Verdict, judge};
+use crate::{
+    BlockSet, Error, Estimate, Family, Fit, Fitted, Fitter, Problem, Result, blocks, findings, warnings,
+};
 
 /// What is being fitted. None of its rows are read here.
 pub(crate) struct Subject<'a> {
@@ -25,6 +28,20 @@ pub(crate) struct Refined {
     pub(crate) scores: Array2<f64>,
     pub(crate) centroids: Array2<f64>,
     pub(crate) neighbours: usize,
+}
+
+/// The blocks of a fit, and what came of pooling them.
+pub(crate) struct Pooled {
+    fit: Fit,
+    /// The model of fem, or why the blocks could not be pooled.
+    start: Result<Start, String>,
+}
+
+impl Pooled {
+    /// The fit with rem recommended, or an error if there is no rem.
+    pub(crate) fn alone(self) -> Result<Fit> {
+        self.start.map(|_| self.fit).map_err(Error::NoFit)
+    }
 }
 
 impl Subject<'_> {
@@ -47,9 +64,23 @@ impl Subject<'_> {
         Ok(())
     }
 
-    /// The pooled fit, and the model of fem. The blocks are `spacing` apart, and the response is all zero in
-    /// so many `empty` ones.
-    pub(crate) fn pool(&self, set: BlockSet, spacing: f64, empty: usize) -> Result<(Fit, Start)> {
+    /// Pools blocks that are `spacing` apart. The response is all zero in so many `empty` ones.
+    pub(crate) fn pool(&self, set: BlockSet, spacing: f64, empty: usize) -> Result<Pooled> {
+        match self.try_pool(set.clone(), spacing, empty) {
+            Ok((fit, start)) => Ok(Pooled { fit, start: Ok(start) }),
+            Err(Error::NoFit(cause)) => {
+                let rows = set.blocks.iter().map(|block| block.n).sum();
+                let mut fit = Fit::new(set.names, set.lonlat, rows);
+                fit.blocks = set.blocks;
+                fit.note_on_pooling([format!("there are no pooled estimates: {cause}")]);
+                Ok(Pooled { fit, start: Err(cause) })
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    /// The pooled fit, and the model of fem.
+    fn try_pool(&self, set: BlockSet, spacing: f64, empty: usize) -> Result<(Fit, Start)> {
         let options = &self.problem.options;
         let start = pooled_covariance(self.specification, &provisional(&set)?, &set.blocks);
         let reach = start.practical_range();
@@ -57,10 +88,11 @@ impl Subject<'_> {
         pooling.leading = q;
         pooling.shac.bandwidth =
             pooling.shac.bandwidth.or(Some(default_bandwidth(set.centroids()?.view(), reach)));
-        let mut fit = combine(set, &pooling)?;
-        fit.warnings.extend(warnings::of_reach(reach, spacing));
-        fit.warnings
-            .extend(warnings::of_empty_blocks(empty, fit.blocks.len()).filter(|_| options.is_marginal()));
+        let mut fit = blocks::pool(set, &pooling)?;
+        fit.note_on_pooling(warnings::of_reach(reach, spacing));
+        fit.note_on_pooling(
+            warnings::of_empty_blocks(empty, fit.blocks.len()).filter(|_| options.is_marginal()),
+        );
 
         let rem = &fit.estimates["rem"];
         let coefficients = |estimate: &Estimate| -> Vec<f64> {
@@ -68,33 +100,41 @@ impl Subject<'_> {
         };
         let start = Start { coefficients: coefficients(&fit.estimates["fem"]).into(), covariance: start };
         let information = Array2::from_shape_fn((q, q), |(j, k)| {
-            fit.blocks.iter().map(|block| block.information[j][k]).sum()
+            fit.blocks.iter().filter(|block| block.is_pooled()).map(|block| block.information[j][k]).sum()
         });
-        fit.model = Some(self.fitted(
-            coefficients(rem),
-            information.view(),
-            pooled_covariance(self.specification, rem, &fit.blocks),
-            None,
-        )?);
+        let covariance = pooled_covariance(self.specification, rem, &fit.blocks);
+        let fitted = self.fitted(coefficients(rem), information.view(), covariance, None)?;
+        fit.model = Some(self.with_power(fitted, rem));
         Ok((fit, start))
     }
 
-    /// Adds the joint estimate to the pooled ones, or says why there is none.
+    /// Adds the joint estimate to any pooled ones, or says why there is none. It may start from fem.
     pub(crate) fn join(
         &self,
-        (mut fit, start): (Fit, Start),
+        pooled: Pooled,
         joint: impl FnOnce(Option<&Start>) -> Result<Refined>,
     ) -> Result<Fit> {
         // With time, blocks often end far out on a ridge, where fem would leave the search stranded.
-        let usable = self.problem.options.time.is_none()
-            && start.covariance.structures.iter().all(|structure| structure.variance > 0.0);
-        match joint(usable.then_some(&start)).and_then(|refined| self.refine(fit.clone(), "joint", refined)) {
-            Err(Error::NoFit(cause)) => {
+        let is_usable = |start: &&Start| {
+            self.problem.options.time.is_none()
+                && start.covariance.structures.iter().all(|structure| structure.variance > 0.0)
+        };
+        let refined = joint(pooled.start.as_ref().ok().filter(is_usable));
+        let cause = match refined.and_then(|refined| self.refine(pooled.fit.clone(), "joint", refined)) {
+            Ok(fit) => match judge(self.problem, &fit) {
+                Verdict::Unusable(cause) => cause,
+                _ => return Ok(fit),
+            },
+            Err(Error::NoFit(cause)) => cause,
+            Err(error) => return Err(error),
+        };
+        match pooled.alone() {
+            Ok(mut fit) if judge(self.problem, &fit) == Verdict::Sound => {
                 fit.warnings
                     .push(format!("the joint fit failed, so the pooled estimates are all there is: {cause}"));
                 Ok(fit)
             }
-            refined => refined,
+            _ => Err(Error::NoFit(cause)),
         }
     }
 
@@ -117,16 +157,22 @@ impl Subject<'_> {
         whole: Whole,
         neighbours: Option<usize>,
     ) -> Result<()> {
-        let about = warnings::of_whole(&estimate, &whole, self.specification, self.diameter);
+        let about = findings::of_whole(&estimate, &whole, self.specification, self.diameter);
         fit.warnings.splice(..0, about.iter().map(|warning| format!("{name}: {warning}")));
-        fit.model = Some(self.fitted(
-            whole.coefficients.to_vec(),
-            whole.block.summary.information(),
-            whole.covariance,
-            neighbours,
-        )?);
+        let information = whole.block.summary.information();
+        let fitted = self.fitted(whole.coefficients.to_vec(), information, whole.covariance, neighbours)?;
+        fit.model = Some(self.with_power(fitted, &estimate));
         fit.recommend(name, estimate);
         Ok(())
+    }
+
+    /// Gives a Tweedie model the power that was estimated, or that its search started from if there is none.
+    fn with_power(&self, fitted: Fitted, estimate: &Estimate) -> Fitted {
+        if fitted.family != Family::Tweedie || fitted.power.is_some() {
+            return fitted;
+        }
+        let power = estimate.parameters.last().and_then(|power| power.estimate);
+        Fitted { power: Some(self.problem.options.moments(power).power), ..fitted }
     }
 
     fn fitted(
@@ -139,14 +185,21 @@ impl Subject<'_> {
         let inverse = pseudo_inverse(information, 1e-14).map_err(|error| Error::NoFit(error.to_string()))?;
         let inverse = inverse.slice_move(s![..coefficients.len(), ..coefficients.len()]);
         let trend = (coefficients, inverse.outer_iter().map(|row| row.to_vec()).collect());
-        Ok(Fitted { neighbours, ..Fitted::new(self.problem, self.locations, trend, covariance) })
+        let mut fitted =
+            Fitted { neighbours, ..Fitted::new(self.problem, self.locations, trend, covariance) };
+        if neighbours.is_some() {
+            let asked = fitted.fitter;
+            fitted.fitter = asked.map(Fitter::approximation);
+            fitted.block_fitter = asked.filter(|_| asked != fitted.fitter);
+        }
+        Ok(fitted)
     }
 }
 
 /// fem without its standard errors. They need a bandwidth, which needs a range.
 fn provisional(set: &BlockSet) -> Result<Estimate> {
     set.check_any_fit()?;
-    let summaries = set.blocks.iter().map(|block| block.summary()).collect::<Result<_>>()?;
+    let summaries = set.blocks.iter().map(|block| block.contribution()).collect::<Result<_>>()?;
     let studies =
         Studies::new(set.names.clone(), summaries, set.centroids()?, vec![vec![]; set.blocks.len()])?;
     let mut options = PoolOptions::default();

@@ -7,7 +7,7 @@ use farmer_composite::{Pairs, Pairwise};
 use crate::conclude::estimate_of;
 use crate::fit::Whole;
 use crate::{
-    Error, Family, Fit, Fitted, Link, Method, Options, Problem, Progress, Result, significant, warnings,
+    Error, Family, Fit, Fitted, Link, Method, Options, Problem, Progress, Result, findings, significant,
 };
 
 /// A model fails the over-identification test at this level.
@@ -24,7 +24,7 @@ impl Options {
 }
 
 pub(crate) fn disagreement(pairs: &Pairs) -> Option<String> {
-    let said = "the groups of pairs disagree by more than chance, so the covariance model is likely wrong";
+    let said = "the groups of pairs disagree by more than chance, so the covariance model is likely wrong; try another --kernel";
     pairs.overidentification.filter(|test| test.p_value < LEVEL).map(|_| said.into())
 }
 
@@ -82,12 +82,12 @@ pub(crate) fn fit(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
         (rho.lower, rho.upper) = (rho.lower.map(|end| end.max(0.0)), rho.upper.map(|end| end.min(1.0)));
     }
     let mut said =
-        warnings::of_whole(&estimate, &whole, &Specification::fixed(whole.covariance.clone()), 0.0);
+        findings::of_whole(&estimate, &whole, &Specification::fixed(whole.covariance.clone()), 0.0);
     let [.., range, rho] = &estimate.parameters[..] else {
         return Err(Error::NoFit("there is no estimate".into()));
     };
     said.extend(rho.at_boundary.then(|| {
-        "rho is on the edge of what can be fitted, 0 to 0.98, so its interval does not hold".into()
+        "rho is on the edge of what can be fitted, 0 to 0.98, so its interval does not hold; report the coefficients alone".into()
     }));
     said.extend(
         range

@@ -10,7 +10,7 @@ use ndarray::{Array2, Axis};
 use crate::blocks::refit_blocks;
 use crate::fit::{Fitting, Start, Whole};
 use crate::specification::median_covariance;
-use crate::{BlockSet, Error, Fitted, Problem, Progress, Result, fit_blocks, memory, warnings};
+use crate::{BlockSet, Error, Fitted, Fitter, Problem, Progress, Result, fit_blocks, memory, warnings};
 
 /// Up to this many locations, the field behind a map is found under the dense prior.
 const DENSE_UP_TO: usize = 1000;
@@ -115,10 +115,15 @@ impl Fitting for Counted<'_> {
         if let Some(covariance) =
             median_covariance(self.specification, &set.blocks).filter(|_| !few.is_empty())
         {
-            let again = refit_blocks(&fitter.holding(covariance), partition, &few, frame, progress);
+            let again =
+                refit_blocks(&fitter.holding_every_block(covariance), partition, &few, frame, progress);
             few.iter().zip(again).for_each(|(&k, block)| set.blocks[k] = block);
         }
         Ok(set)
+    }
+
+    fn starts_from_blocks(&self) -> bool {
+        self.problem.options.fitter.unwrap_or_default().approximation() == Fitter::Laplace
     }
 
     fn joint(
@@ -141,8 +146,10 @@ impl Fitting for Counted<'_> {
     }
 
     fn warnings(&self, recommended: &str) -> Result<Vec<String>> {
-        let share = self.fitter()?.thin_share();
-        Ok(warnings::of_thin_counts(&self.problem.options, recommended, share).into_iter().collect())
+        if !self.problem.options.is_by_laplace() {
+            return Ok(vec![]);
+        }
+        Ok(warnings::of_thin_counts(recommended, self.fitter()?.thin_share()).into_iter().collect())
     }
 }
 
@@ -157,7 +164,10 @@ pub(crate) fn observations(
     let conditioning =
         (!dense).then(|| Conditioning::new(locations.sites(), problem.options.neighbours)).transpose()?;
     let coefficients = fitted.coefficients.clone().into();
-    Ok(problem.counts(distribution)?.working(&coefficients, &fitted.covariance, conditioning.as_ref())?)
+    // A copula has no fitter, and its conditional model is only a first-order one.
+    let fitter = fitted.fitter.unwrap_or(Fitter::Laplace);
+    let counts = problem.counts(distribution)?;
+    Ok(counts.working_by(fitter, &coefficients, &fitted.covariance, conditioning.as_ref())?)
 }
 
 /// The model with a field that stands for a marginal one, so that GEE and a copula too have a map.

@@ -59,9 +59,14 @@ impl Family {
 }
 
 impl Options {
-    /// Whether β is population-averaged, as by GEE and Tweedie. A joint fit would estimate another.
+    /// Whether β is population-averaged, as by GEE and Tweedie.
     pub(crate) fn is_marginal(&self) -> bool {
         self.fitter == Some(Fitter::Gee) || self.family == Family::Tweedie
+    }
+
+    /// Whether the estimates rest on the Laplace approximation.
+    pub(crate) fn is_by_laplace(&self) -> bool {
+        matches!(self.fitter, Some(Fitter::Laplace | Fitter::HLikelihood))
     }
 
     /// Refuses options that do not go with the family.
@@ -109,9 +114,9 @@ impl Options {
             && !matches!(self.correction(), Correction::Mean | Correction::None)
         {
             format!("--correction {} is for Gaussian data; choose mean or none", self.correction())
-        } else if self.method == Some(Method::Vecchia) && fitter != Fitter::Laplace {
-            format!("--method vecchia fits by laplace; leave out --fitter {fitter}, or the method")
-        } else if counted && self.neighbours > 254 {
+        } else if self.method == Some(Method::Vecchia) && !matches!(fitter, Fitter::Ep | Fitter::Laplace) {
+            format!("--method vecchia fits by ep or laplace; leave out --fitter {fitter}, or the method")
+        } else if family != Family::Gaussian && self.neighbours > 254 {
             format!("--family {family} takes at most 254 --neighbours")
         } else {
             return Ok(());

@@ -1,4 +1,4 @@
-//! The steps of a fit: partition, fit the blocks, pool, refine.
+//! The steps of a fit: partition, fit the blocks, pool, refine, check.
 
 use farmer_blockfit::BlockFit;
 use farmer_covariance::Covariance;
@@ -6,14 +6,18 @@ use farmer_spatial::{Partition, Sites};
 use farmer_vecchia::Conditioning;
 use ndarray::{Array1, Array2};
 
-use crate::conclude::{Refined, Subject, estimate_of};
+use crate::conclude::{Pooled, Refined, Subject, estimate_of};
 use crate::counts::Counted;
 use crate::gaussian::Gaussian;
+use crate::outliers::Residuals;
+use crate::progress::Deferred;
 use crate::tweedie::Tweedie;
 use crate::{
-    BlockSet, Family, Fit, Method, Problem, Progress, Result, alternatives, coordinates, copula, lattice,
-    memory, time, warnings,
+    BlockSet, Error, Family, Fit, Fitter, Method, Problem, Progress, Result, alternatives, coordinates,
+    copula, lattice, memory, separation, time, verdict, warnings,
 };
+
+const JOINT_STAGE: &str = "refining jointly";
 
 /// A fit of all the data at once.
 pub(crate) struct Whole {
@@ -37,6 +41,12 @@ pub(crate) trait Fitting: Sync {
     fn dense_bytes(&self, locations: usize) -> f64;
     fn exact(&self) -> Result<Whole>;
     fn blocks(&self, partition: &Partition, progress: &dyn Progress) -> Result<BlockSet>;
+    /// The locations that the joint fit conditions on one another.
+    fn joint_locations(&self) -> &Sites {
+        self.locations()
+    }
+    /// Whether the joint fit is quicker from fem. One that is not runs beside the blocks.
+    fn starts_from_blocks(&self) -> bool;
     /// The nearest-neighbour fit, and the score of each group of the conditioning.
     fn joint(
         &self,
@@ -56,9 +66,33 @@ pub fn fit(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
         (_, Some(scale)) => time::fit(problem, scale, progress, with_field)?,
         (_, None) => with_field(problem, progress)?,
     };
+    fit.promote_notes();
+    check(problem, &mut fit)?;
     fit.dropped_rows = problem.dropped;
     fit.warnings.splice(..0, problem.notes.iter().cloned().chain(coordinates::warnings(problem)));
     Ok(fit)
+}
+
+/// Sets the recommended estimate beside the rows.
+fn check(problem: &Problem, fit: &mut Fit) -> Result<()> {
+    let verdict = verdict::enforce(problem, fit);
+    let gaussian = fit.model.as_ref().filter(|model| model.family == Family::Gaussian);
+    let residuals = gaussian.and_then(|model| Residuals::new(problem, &model.coefficients));
+    let has_no_nugget = problem.options.fix.get("tau2") == Some(&0.0);
+    let repeats = residuals.as_ref().filter(|_| has_no_nugget).and_then(Residuals::near_repeats);
+    if let Some(advice) = repeats.clone().filter(|_| verdict.is_err() || fit.runaway.is_some()) {
+        return Err(Error::Input(advice));
+    }
+    verdict?;
+
+    let prefix = format!("{}: ", fit.recommended);
+    let levels = separation::warning(problem);
+    if levels.is_some() {
+        fit.warnings.retain(|warning| !warning.starts_with(&format!("{prefix}{}", separation::SEPARATE)));
+    }
+    let found = [repeats, residuals.and_then(|residuals| residuals.outliers()), levels];
+    fit.warnings.splice(..0, found.into_iter().flatten().map(|warning| format!("{prefix}{warning}")));
+    Ok(())
 }
 
 fn with_field(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
@@ -75,16 +109,11 @@ fn with_field(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
     let mut fit = match problem.options.method_for(locations) {
         Method::Exact => run.exact()?,
         Method::Vecchia => {
-            run.subject.refine(run.empty()?, "vecchia", run.joint(&run.conditioning()?, None)?)?
+            run.subject.refine(run.empty()?, "vecchia", run.joint(&run.conditioning()?, None, progress)?)?
         }
         Method::Farmer => run.farmer()?,
         other => run.alternative(other)?,
     };
-    let power = fit
-        .best()
-        .and_then(|best| best.parameters.last()?.estimate)
-        .filter(|_| problem.options.family == Family::Tweedie);
-    fit.model.iter_mut().for_each(|model| model.power = model.power.or(power));
     fit.warnings.extend(warnings::of_neighbours(&problem.options, &fit));
     fit.warnings.splice(..0, family.warnings(&fit.recommended)?);
     Ok(fit)
@@ -136,31 +165,42 @@ impl Run<'_> {
 
     fn farmer(&self) -> Result<Fit> {
         let options = &self.problem.options;
-        let wanted = !options.no_joint && !options.is_marginal();
-        // The ordering has a serial part, which the blocks hide.
-        let (pooled, conditioning) =
-            rayon::join(|| self.pool(), || wanted.then(|| self.conditioning()).transpose());
-        let (mut fit, start) = pooled?;
-        let Some(conditioning) = conditioning? else {
+        if options.no_joint || options.fitter == Some(Fitter::Gee) {
+            let mut fit = self.pool(&self.partition()?)?.alone()?;
             fit.warnings.extend(warnings::of_no_joint(options, &fit));
             return Ok(fit);
-        };
-        self.subject.join((fit, start), |start| self.joint(&conditioning, start))
+        }
+        if self.family.starts_from_blocks() {
+            // The ordering has a serial part, which the blocks hide.
+            let (pooled, conditioning) =
+                rayon::join(|| self.pool(&self.partition()?), || self.conditioning());
+            return self.subject.join(pooled?, |start| self.joint(&conditioning?, start, self.progress));
+        }
+        // Most of such a joint fit is serial, and the blocks keep the other threads busy meanwhile.
+        let (partition, later) = (self.partition()?, Deferred::new(self.progress));
+        let joint = || self.joint(&self.conditioning()?, None, &later);
+        let pool = || self.pool(&partition).inspect(|_| later.show(JOINT_STAGE));
+        let (refined, pooled) = rayon::join(joint, pool);
+        self.subject.join(pooled?, |_| refined)
     }
 
-    /// The pooled fit, and the model of fem.
-    fn pool(&self) -> Result<(Fit, Start)> {
+    /// The blocks, if they can be fitted.
+    fn partition(&self) -> Result<Partition> {
         let partition = self.problem.partition(self.subject.locations)?;
         let most_rows = (0..partition.len()).map(|k| partition.rows(k).len()).max().unwrap_or(0);
         self.subject.check_blocks(partition.len(), most_rows)?;
         self.problem.require_room(&partition, |size| self.family.dense_bytes(size))?;
-        let set = self.family.blocks(&partition, self.progress)?;
+        Ok(partition)
+    }
+
+    fn pool(&self, partition: &Partition) -> Result<Pooled> {
+        let set = self.family.blocks(partition, self.progress)?;
         self.progress.begin("pooling", None);
-        self.subject.pool(set, partition.spacing(), warnings::empty_blocks(self.problem, &partition))
+        self.subject.pool(set, partition.spacing(), warnings::empty_blocks(self.problem, partition))
     }
 
     fn conditioning(&self) -> Result<Conditioning> {
-        let (sites, neighbours) = (self.family.locations(), self.problem.options.neighbours);
+        let (sites, neighbours) = (self.family.joint_locations(), self.problem.options.neighbours);
         let bytes = 4.0 * sites.len() as f64 * neighbours.min(sites.len()) as f64;
         memory::require(
             bytes,
@@ -170,9 +210,14 @@ impl Run<'_> {
         Ok(Conditioning::new(sites, neighbours)?.with_distant(self.problem.options.distant_neighbours))
     }
 
-    fn joint(&self, conditioning: &Conditioning, start: Option<&Start>) -> Result<Refined> {
-        self.progress.begin("refining jointly", None);
-        let (whole, scores) = self.family.joint(conditioning, start, self.progress)?;
+    fn joint(
+        &self,
+        conditioning: &Conditioning,
+        start: Option<&Start>,
+        progress: &dyn Progress,
+    ) -> Result<Refined> {
+        progress.begin(JOINT_STAGE, None);
+        let (whole, scores) = self.family.joint(conditioning, start, progress)?;
         let centroids = conditioning.groups().centroids().to_owned();
         Ok(Refined { whole, scores, centroids, neighbours: conditioning.neighbours().width() })
     }

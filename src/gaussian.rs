@@ -7,6 +7,7 @@ use farmer_spatial::Partition;
 use farmer_vecchia::{Conditioning, Joint, Observations};
 use ndarray::{Array1, Array2};
 
+use crate::coded::Rows;
 use crate::fit::{Fitting, Start, Whole};
 use crate::{BlockSet, Error, Fitted, Problem, Progress, Result, fit_blocks, warnings};
 
@@ -88,6 +89,10 @@ impl Fitting for Gaussian<'_> {
         Ok(fit_blocks(&self.fitter()?, partition, &self.problem.frame, progress))
     }
 
+    fn starts_from_blocks(&self) -> bool {
+        true
+    }
+
     fn joint(
         &self,
         conditioning: &Conditioning,
@@ -109,18 +114,30 @@ impl Fitting for Gaussian<'_> {
 }
 
 /// The data as kriging needs them. Rows at one location are averaged, which loses nothing.
-pub(crate) fn observations(rows: &crate::coded::Rows, fitted: &Fitted) -> Result<Observations> {
+pub(crate) fn observations(rows: &Rows, fitted: &Fitted) -> Result<Observations> {
+    weighted_observations(rows, fitted, &Array1::ones(rows.sites.len()))
+}
+
+/// The same for rows whose errors have the nugget over their positive weight as variance.
+pub(crate) fn weighted_observations(
+    rows: &Rows,
+    fitted: &Fitted,
+    weights: &Array1<f64>,
+) -> Result<Observations> {
     let locations = rows.sites.locations();
-    let mean = |location: usize, value: &dyn Fn(usize) -> f64| {
-        let rows = locations.rows(location);
-        rows.iter().map(|&row| value(row)).sum::<f64>() / rows.len() as f64
+    let sum = |location: usize, value: &dyn Fn(usize) -> f64| {
+        locations.rows(location).iter().map(|&row| weights[row] * value(row)).sum::<f64>()
     };
+    let totals = Array1::from_shape_fn(locations.len(), |l| sum(l, &|_| 1.0));
     let design = Array2::from_shape_fn((locations.len(), rows.matrix.ncols()), |(l, j)| {
-        mean(l, &|row| rows.matrix[[row, j]])
+        sum(l, &|row| rows.matrix[[row, j]]) / totals[l]
     });
     let values =
-        Array1::from_shape_fn(locations.len(), |l| mean(l, &|row| rows.response[row] - rows.offset[row]));
-    let noise =
-        Array1::from_shape_fn(locations.len(), |l| fitted.covariance.nugget / locations.rows(l).len() as f64);
-    Ok(Observations::new(locations.sites().clone(), design, values, noise)?)
+        Array1::from_shape_fn(locations.len(), |l| sum(l, &|row| rows.response[row] - rows.offset[row]));
+    Ok(Observations::new(
+        locations.sites().clone(),
+        design,
+        values / &totals,
+        fitted.covariance.nugget / totals,
+    )?)
 }

@@ -34,7 +34,10 @@ impl Model {
 
     /// The command that fits it again.
     pub fn command(&self) -> String {
-        self.options().command(self.source(), &self.header.reading)
+        let mut options = self.options().clone();
+        // A model that was saved when Laplace was the default must name it.
+        options.fitter = options.fitter.or(self.fitted().fitter.filter(|&own| own == crate::Fitter::Laplace));
+        options.command(self.source(), &self.header.reading)
     }
 
     /// The distinct locations, a row each, in the user's coordinates. Longitudes run on across the

@@ -11,7 +11,7 @@ use crate::coded::Rows;
 use crate::conclude::estimate_of;
 use crate::fit::Whole;
 use crate::{
-    Correction, Fit, Fitted, Method, Model, Options, Problem, Progress, Result, combine, fit_blocks, warnings,
+    Correction, Fit, Fitted, Method, Model, Options, Problem, Progress, Result, blocks, findings, fit_blocks,
 };
 
 impl Options {
@@ -30,7 +30,7 @@ pub(crate) fn fit(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
         (fitter.map_err(|error| problem.blame(error))?, options.method_for(problem.len()) == Method::Exact);
     let mut fit = match whole {
         true => Fit::new(fitter.names(), false, problem.len()),
-        false => combine(
+        false => blocks::pool(
             fit_blocks(&fitter, &problem.partition(problem.len())?, &problem.frame, progress),
             &options.pooling(),
         )?,
@@ -44,7 +44,7 @@ pub(crate) fn fit(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
         let found =
             Whole { coefficients: block.summary.estimate().to_owned(), covariance: no_field.clone(), block };
         let estimate = estimate_of(&fit.names, &found)?;
-        let said = warnings::of_whole(
+        let said = findings::of_whole(
             &estimate,
             &found,
             &farmer_blockfit::Specification::fixed(no_field.clone()),

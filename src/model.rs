@@ -6,8 +6,9 @@ use farmer_vecchia::Observations;
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
-use crate::tweedie::Linearised;
-use crate::{Error, Family, Fit, Fitted, Fitter, Method, Options, Problem, Result, counts, gaussian};
+use crate::{
+    Error, Family, Fit, Fitted, Fitter, Method, Options, Problem, Result, counts, gaussian, tweedie,
+};
 
 /// A fitted model that stands alone: it can be [saved](Self::save), and it [predicts](Self::predictor).
 #[derive(Debug, Clone)]
@@ -48,14 +49,7 @@ impl Model {
         let marginal = family.distribution().filter(|_| own.fitter == Some(Fitter::Gee) || own.copula);
         let conditional = marginal.map(|kind| counts::conditional(problem, own, kind)).transpose()?;
         let observations = match family.distribution().filter(|_| family != Family::Autologistic) {
-            None if family == Family::Tweedie => {
-                let linear = Linearised::new(
-                    &problem.rows,
-                    &own.coefficients.clone().into(),
-                    problem.options.moments(own.power),
-                )?;
-                gaussian::observations(&linear.rows(&problem.rows), own)?
-            }
+            None if family == Family::Tweedie => tweedie::observations(problem, own)?,
             None => gaussian::observations(&problem.rows, own)?,
             Some(kind) => counts::observations(problem, conditional.as_ref().unwrap_or(own), kind)?,
         };

@@ -29,7 +29,7 @@ pub struct Options {
     pub trials: Option<String>,
     /// The link, if not the family's usual one.
     pub link: Option<Link>,
-    /// How the field behind counts is integrated out; by Laplace if not given.
+    /// How the field behind counts is integrated out; by expectation propagation if not given.
     pub fitter: Option<Fitter>,
     /// The kernel, or up to three to nest, from the shortest scale to the longest.
     pub kernel: Vec<Kernel>,

@@ -1,7 +1,10 @@
 //! Predictions at new sites.
 
+use std::sync::OnceLock;
+
 use farmer_composite::BlockPairs;
 use farmer_glgm::autologistic::Lattice;
+use farmer_spatial::Extent;
 use farmer_table::{Design, Table};
 use farmer_vecchia::{Kriging, Trend};
 use ndarray::{Array1, Array2, Axis, Zip};
@@ -20,13 +23,15 @@ const EXACT_UP_TO: usize = 1000;
 
 /// A model made ready to predict any number of tables.
 pub struct Predictor<'a> {
-    model: &'a Model,
+    pub(crate) model: &'a Model,
     source: Source<'a>,
     /// The blocks of a composite likelihood, whose predictor takes the place of kriging.
     pairs: Option<BlockPairs>,
-    options: PredictOptions,
+    pub(crate) options: PredictOptions,
     design: Design,
     scale: Scale,
+    /// The box around the data, once a warning has needed it.
+    pub(crate) extent: OnceLock<Extent>,
 }
 
 enum Source<'a> {
@@ -61,6 +66,7 @@ impl Model {
             options: options.clone(),
             design: options.design(self.options(), &self.header.design),
             scale: options.scale(family),
+            extent: OnceLock::new(),
         })
     }
 
@@ -80,19 +86,6 @@ impl Predictor<'_> {
     pub fn predict(&self, table: &Table) -> Result<Predictions> {
         let (targets, rows) = self.targets(table)?;
         self.at(&targets, rows)
-    }
-
-    /// What is suspicious about a table of targets.
-    pub fn warnings(&self, table: &Table) -> Vec<String> {
-        let header = &self.model.header;
-        let far = header.options.time.iter().zip(header.bounds.last()).filter(|(name, [first, last])| {
-            let is_far = |time: &f64| (first - time).max(time - last) > 10.0 * (last - first);
-            table.numbers_or_days(name).is_ok_and(|times| times.iter().any(is_far))
-        });
-        far.map(|(name, _)| {
-            format!("some values of `{name}` are far beyond the times of the data; if those were dates, write these as 2024-01-31")
-        })
-        .collect()
     }
 
     /// Predicts every cell of a [grid](Model::grid). If the formula needs more than coordinates, all

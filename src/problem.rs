@@ -6,6 +6,7 @@ use ndarray::{Array1, ArrayView1, s};
 
 use crate::bounds::Bounds;
 use crate::coded::{Rows, coordinates, misplaced, without};
+use crate::lines::Lines;
 use crate::{Error, Options, Result, warnings};
 
 /// The complete rows of a table, as a model sees them.
@@ -19,6 +20,7 @@ pub struct Problem {
     /// The least and greatest of each coordinate, in the user's units.
     pub(crate) bounds: Vec<[f64; 2]>,
     pub(crate) rows: Rows,
+    pub(crate) lines: Lines,
     /// A code for each row, and the codes' labels.
     pub(crate) regions: Option<(Vec<usize>, Vec<String>)>,
     pub(crate) dropped: usize,
@@ -72,6 +74,7 @@ impl Problem {
             frame,
             bounds,
             rows,
+            lines: Lines::of(table, &kept),
             regions,
             dropped,
             notes,
@@ -95,7 +98,7 @@ impl Problem {
             .regions
             .as_ref()
             .map(|(codes, labels)| (rows.iter().map(|&row| codes[row]).collect(), labels.clone()));
-        Self { regions, ..self.with_rows(self.rows.select(rows)) }
+        Self { regions, lines: self.lines.select(rows), ..self.with_rows(self.rows.select(rows)) }
     }
 
     fn with_rows(&self, rows: Rows) -> Self {
@@ -107,6 +110,7 @@ impl Problem {
             frame: self.frame.clone(),
             bounds: self.bounds.clone(),
             rows,
+            lines: Lines::default(),
             regions: None,
             dropped: 0,
             notes: vec![],

@@ -40,8 +40,14 @@ pub struct Fit {
     /// The pairs behind `wcl` or `jcef`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub pairs: Option<farmer_composite::Pairs>,
-    /// What the reader should know before trusting the estimates.
+    /// What the reader should know before trusting the estimates. The [alerts](Self::alerts) are those to show.
     pub warnings: Vec<String>,
+    /// Those of the warnings that concern only pooled estimates which are not the recommended one.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub pooling_notes: Vec<String>,
+    /// How the recommended estimate ran away, if it did.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub runaway: Option<String>,
 }
 
 /// The recommended estimate as a complete model, with its fixed parameters.
@@ -58,8 +64,11 @@ pub struct Fitted {
     pub copula: bool,
     /// The Tweedie power.
     pub power: Option<f64>,
-    /// For counts, the fitter of the blocks or of an exact fit. A joint fit is always by Laplace.
+    /// For counts, the fitter that made the recommended estimate.
     pub fitter: Option<Fitter>,
+    /// That of the blocks, if it is another.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub block_fitter: Option<Fitter>,
     /// The bias correction that was asked for.
     pub correction: Correction,
     /// The number of distinct locations.
@@ -91,6 +100,7 @@ impl Fitted {
             copula: options.copula,
             power: options.fix.get("power").copied(),
             fitter: has_fitter.then(|| options.fitter.unwrap_or_default()),
+            block_fitter: None,
             correction: options.correction(),
             locations,
             neighbours: None,
@@ -118,6 +128,8 @@ impl Fit {
             time_scale: None,
             pairs: None,
             warnings: vec![],
+            pooling_notes: vec![],
+            runaway: None,
         }
     }
 
@@ -125,6 +137,42 @@ impl Fit {
     pub(crate) fn recommend(&mut self, name: &str, estimate: Estimate) {
         self.recommended = name.into();
         self.estimates.insert(name.into(), estimate);
+    }
+
+    /// Adds warnings that concern bar, fem and rem alone.
+    pub(crate) fn note_on_pooling(&mut self, notes: impl IntoIterator<Item = String>) {
+        for note in notes {
+            self.warnings.push(note.clone());
+            self.pooling_notes.push(note);
+        }
+    }
+
+    /// Once rem is known to be the recommended estimate, what is said of it is no longer a mere note.
+    pub(crate) fn promote_notes(&mut self) {
+        if self.recommended == "rem" {
+            let is_of_others = |note: &String| {
+                ["bar: ", "fem: ", "bar, fem: ", "no block alone"].iter().any(|start| note.starts_with(start))
+            };
+            self.pooling_notes.retain(is_of_others);
+        }
+    }
+
+    /// The warnings that concern the data or the recommended estimate. The others are a note in the printed summary.
+    pub fn alerts(&self) -> Vec<String> {
+        self.warnings.iter().filter(|warning| !self.pooling_notes.contains(warning)).cloned().collect()
+    }
+
+    /// What each prediction should repeat, if the recommended estimate ran away or did not converge.
+    pub fn caution(&self) -> Option<String> {
+        if let Some(cause) = &self.runaway {
+            return Some(format!("the fit of this model ran away: {cause}"));
+        }
+        let is_cause =
+            |warning: &&String| warning.contains("not converge") || warning.contains("is not identified");
+        let said = self.warnings_on_best();
+        let cause = said.iter().find(is_cause).map_or(String::new(), |cause| format!(" ({cause})"));
+        (self.best()?.converged == Some(false))
+            .then(|| format!("the fit of this model did not converge{cause}"))
     }
 
     /// The warnings that concern the recommended estimate in particular.

@@ -115,7 +115,11 @@ pub(crate) fn median_covariance(specification: &Specification, blocks: &[Block])
 }
 
 fn median(blocks: &[Block], parameter: usize) -> Option<f64> {
-    let mut values: Vec<f64> = blocks.iter().filter_map(|block| block.estimate[parameter]).collect();
+    let mut values: Vec<f64> = blocks
+        .iter()
+        .filter(|block| block.is_pooled())
+        .filter_map(|block| block.estimate[parameter])
+        .collect();
     values.sort_by(f64::total_cmp);
     values.get(values.len() / 2).copied()
 }

@@ -5,6 +5,7 @@ use std::fmt::{self, Display, Formatter};
 use farmer_blockfit::Status;
 use farmer_meta::MonteCarlo;
 
+use crate::text::wrapped;
 use crate::{Correction, Estimate, Family, Fit, Fitter, aligned, significant};
 
 impl Fit {
@@ -32,7 +33,10 @@ impl Fit {
             Some(Fitter::Gee) => {
                 format!("{}, {} link, by gee (population-averaged coefficients)", model.family, model.link)
             }
-            Some(fitter) => format!("{}, {} link, by {fitter}", model.family, model.link),
+            Some(fitter) => {
+                let blocks = model.block_fitter.map_or(String::new(), |own| format!(" (blocks by {own})"));
+                format!("{}, {} link, by {fitter}{blocks}", model.family, model.link)
+            }
             None if kernels.is_empty() => "autologistic, by pseudo-likelihood".into(),
             None if model.copula => format!("{} margins, {} link, Gaussian copula", model.family, model.link),
             None if model.family == Family::Tweedie => format!("tweedie, {} link", model.link),
@@ -55,7 +59,10 @@ impl Fit {
             .and_then(|model| model.neighbours)
             .map(|count| format!("{count} neighbour{}", if count == 1 { "" } else { "s" }));
         let loglik = best.loglik.map(|value| format!("log-likelihood {value:.3}"));
-        let trouble = (best.converged == Some(false)).then(|| "NOT CONVERGED".into());
+        let trouble = match self.runaway {
+            Some(_) => Some("NOT CONVERGED: RAN AWAY".into()),
+            None => (best.converged == Some(false)).then(|| "NOT CONVERGED".into()),
+        };
         let notes: Vec<String> =
             [Some(self.recommended.clone()), neighbours, loglik, trouble].into_iter().flatten().collect();
         writeln!(f, "\nRecommended estimate: {}", notes.join(", "))?;
@@ -114,11 +121,21 @@ impl Fit {
         )
     }
 
+    fn note(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        if self.pooling_notes.is_empty() {
+            return Ok(());
+        }
+        let note =
+            format!("Note: {}. None of this affects {}.", self.pooling_notes.join("; "), self.recommended);
+        f.write_str(&wrapped(&note))
+    }
+
     fn pooled(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let (Some(shac), Some(rem)) = (&self.shac, self.estimates.get("rem")) else { return Ok(()) };
+        let (Some(shac), Some(rem)) = (&self.shac, self.estimates.get("rem")) else { return self.note(f) };
         let (kernel, bandwidth) = (shac.kernel, significant(shac.bandwidth, 3));
         writeln!(f, "\nPooled estimates, with 95% SHAC intervals ({kernel} kernel, bandwidth {bandwidth})")?;
         f.write_str(&aligned(&self.pooled_rows(), |j| j % 2 == 0))?;
+        self.note(f)?;
 
         let sizes = || self.blocks.iter().map(|block| block.n);
         let mut statuses: Vec<Status> = self.blocks.iter().map(|block| block.status).collect();
@@ -148,7 +165,7 @@ impl Display for Brief<'_> {
     }
 }
 
-/// The estimates, and how the blocks fared. The [warnings](Fit::warnings) are the caller's to show.
+/// The estimates, and how the blocks fared. The [alerts](Fit::alerts) are the caller's to show.
 impl Display for Fit {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         self.brief().fmt(f)?;

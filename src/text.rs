@@ -25,3 +25,15 @@ pub fn aligned(rows: &[Vec<String>], flush_left: impl Fn(usize) -> bool) -> Stri
     };
     rows.iter().map(line).collect()
 }
+
+/// A paragraph in indented lines of at most 100 characters, or of one word.
+pub(crate) fn wrapped(text: &str) -> String {
+    let mut lines: Vec<String> = vec![];
+    for word in text.split(' ') {
+        match lines.last_mut().filter(|line| line.chars().count() + word.chars().count() < 100) {
+            Some(line) => *line += &format!(" {word}"),
+            None => lines.push(format!("  {word}")),
+        }
+    }
+    lines.join("\n") + "\n"
+}

@@ -3,7 +3,7 @@
 use farmer_covariance::Kernel;
 use farmer_spatial::Sites;
 
-use crate::{Error, Family, Fit, Method, Options, Problem, Progress, Result};
+use crate::{Error, Fit, Fitter, Method, Options, Problem, Progress, Result};
 
 /// The neighbours of the quick fit that finds the stretch.
 const PILOT_NEIGHBOURS: usize = 10;
@@ -86,10 +86,10 @@ pub(crate) fn fit(
     fit: fn(&Problem, &dyn Progress) -> Result<Fit>,
 ) -> Result<Fit> {
     let mut options = problem.options.for_method(Method::Vecchia);
-    (options.neighbours, options.distant_neighbours, options.fitter) = (PILOT_NEIGHBOURS, 0, None);
+    (options.neighbours, options.distant_neighbours) = (PILOT_NEIGHBOURS, 0);
+    options.fitter = options.fitter.map(Fitter::approximation);
     let needed =
-        !matches!(problem.options.method_for(problem.len()), Method::Exact | Method::Wcl | Method::Jcef)
-            && options.family != Family::Tweedie;
+        !matches!(problem.options.method_for(problem.len()), Method::Exact | Method::Wcl | Method::Jcef);
     let pilot =
         needed.then(|| fit(&problem.clone().with_options(&options).ok()?, progress).ok()?.model).flatten();
     let scale =
@@ -105,7 +105,7 @@ pub(crate) fn fit(
 /// Turns the logarithm of a parameter into that of its reciprocal, wherever the fit has it.
 fn invert(fit: &mut Fit, shown: &str, searched: &str) {
     let (old, new) = (format!("log_{searched}"), format!("log_{shown}"));
-    for warning in &mut fit.warnings {
+    for warning in fit.warnings.iter_mut().chain(&mut fit.pooling_notes) {
         let words = warning.split(' ').map(|word| match word.trim_end_matches(',') {
             own if own == old => word.replace(&old, &new),
             own if own == searched => word.replace(searched, &format!("1/{shown}")),

@@ -1,14 +1,17 @@
 //! The Tweedie family's part in a fit and in its predictions.
 
 use farmer_blockfit::{BlockFitter, Specification};
+use farmer_glgm::DenseWorkspace;
 use farmer_glgm::tweedie::{Moments, TweedieFitter};
 use farmer_spatial::{Partition, Sites};
-use farmer_vecchia::Conditioning;
+use farmer_vecchia::{Conditioning, Observations};
 use ndarray::{Array1, Array2, Axis};
 
 use crate::coded::Rows;
 use crate::fit::{Fitting, Start, Whole};
-use crate::{BlockSet, Correction, Error, Link, Options, Problem, Progress, Result, fit_blocks};
+use crate::{
+    BlockSet, Correction, Error, Fitted, Link, Options, Problem, Progress, Result, fit_blocks, gaussian,
+};
 
 /// The power that a search starts from, between the Poisson's and the gamma's.
 const FIRST_POWER: f64 = 1.5;
@@ -28,28 +31,30 @@ impl Options {
 
 pub(crate) struct Tweedie<'a> {
     problem: &'a Problem,
+    specification: &'a Specification,
     fitter: TweedieFitter<'a>,
     locations: Sites,
+    /// Those of the rows that inform the covariance.
+    informative: Sites,
+}
+
+fn fitter<'a>(problem: &'a Problem, specification: &'a Specification) -> Result<TweedieFitter<'a>> {
+    let Problem { rows, options, design, .. } = problem;
+    let covariates = (rows.matrix.view(), design.names());
+    let columns = [rows.offset.view(), rows.response.view()];
+    let corrected = options.correction() == Correction::Mean;
+    Ok(TweedieFitter::new(&rows.sites, covariates, columns, specification, options.moments(None), corrected)?)
 }
 
 impl<'a> Tweedie<'a> {
     pub(crate) fn new(problem: &'a Problem, specification: &'a Specification) -> Result<Self> {
-        let (Problem { rows, options, design, .. }, corrected) =
-            (problem, problem.options.correction() == Correction::Mean);
-        let (covariates, columns) =
-            ((rows.matrix.view(), design.names()), [rows.offset.view(), rows.response.view()]);
-        let fitter = TweedieFitter::new(
-            &rows.sites,
-            covariates,
-            columns,
-            specification,
-            options.moments(None),
-            corrected,
-        )?;
+        let (rows, fitter) = (&problem.rows, fitter(problem, specification)?);
         if rows.response.iter().all(|value| *value == rows.response[0]) {
             return Err(problem.blame(farmer_glgm::Error::Degenerate("the response is constant")));
         }
-        Ok(Self { problem, fitter, locations: rows.sites.locations().sites().clone() })
+        let locations = rows.sites.locations().sites().clone();
+        let informative = rows.sites.select(&fitter.informative_rows()).locations().sites().clone();
+        Ok(Self { problem, specification, fitter, locations, informative })
     }
 }
 
@@ -62,9 +67,8 @@ impl Fitting for Tweedie<'_> {
         Ok(self.fitter.names())
     }
 
-    /// Rows that share a location are not merged.
     fn dense_bytes(&self, locations: usize) -> f64 {
-        200.0 * (locations as f64 * self.problem.len() as f64 / self.locations.len() as f64).powi(2)
+        DenseWorkspace::bytes(locations, self.specification)
     }
 
     fn exact(&self) -> Result<Whole> {
@@ -75,8 +79,23 @@ impl Fitting for Tweedie<'_> {
         Ok(fit_blocks(&self.fitter, partition, &self.problem.frame, progress))
     }
 
-    fn joint(&self, _: &Conditioning, _: Option<&Start>, _: &dyn Progress) -> Result<(Whole, Array2<f64>)> {
-        Err(Error::input("--family tweedie has no likelihood for --method vecchia; use farmer or exact"))
+    fn joint_locations(&self) -> &Sites {
+        &self.informative
+    }
+
+    fn starts_from_blocks(&self) -> bool {
+        false
+    }
+
+    fn joint(
+        &self,
+        conditioning: &Conditioning,
+        _: Option<&Start>,
+        progress: &dyn Progress,
+    ) -> Result<(Whole, Array2<f64>)> {
+        let found = self.fitter.fit_jointly(conditioning, &|| progress.advance(1));
+        let (fit, scores) = found.map_err(|error| self.problem.blame(error))?;
+        Ok((fit.into(), scores))
     }
 
     fn warnings(&self, _: &str) -> Result<Vec<String>> {
@@ -89,6 +108,16 @@ impl Fitting for Tweedie<'_> {
         let said = "every row has the same mean, so the power cannot be told from the variances; add a covariate, or --fix power";
         Ok((constant && self.problem.options.moments(None).free).then(|| said.into()).into_iter().collect())
     }
+}
+
+/// The data as kriging needs them. Zeros that the covariates set apart say nothing of the field, and get no weight.
+pub(crate) fn observations(problem: &Problem, fitted: &Fitted) -> Result<Observations> {
+    let moments = problem.options.moments(fitted.power);
+    let linear = Linearised::new(&problem.rows, &fitted.coefficients.clone().into(), moments)?;
+    let mut weights = Array1::from_elem(problem.len(), 1e-9);
+    let specification = problem.specification()?;
+    fitter(problem, &specification)?.informative_rows().into_iter().for_each(|row| weights[row] = 1.0);
+    gaussian::weighted_observations(&linear.rows(&problem.rows), fitted, &weights)
 }
 
 /// Some rows on the scale of their Pearson residuals, where the model is linear in β about the estimate.

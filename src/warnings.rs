@@ -1,12 +1,10 @@
 //! Saying in plain words when an estimate cannot be trusted.
 
-use farmer_blockfit::{Specification, Status};
-use farmer_covariance::Parameter;
+use farmer_blockfit::Status;
 use farmer_spatial::Partition;
 
 use crate::coded::Rows;
-use crate::fit::Whole;
-use crate::{Estimate, Fit, Fitter, Options, Problem, significant};
+use crate::{Fit, Fitter, Options, Problem, significant};
 
 /// Pooled estimates are suspect once this share of the blocks is in trouble.
 const MANY: f64 = 0.05;
@@ -23,9 +21,11 @@ pub(crate) fn of_blocks(fit: &Fit) -> Vec<String> {
             "{count} of {total} blocks could not be fitted, and bar, fem and rem leave them out ({reason})"
         ));
     }
-    if let count @ 1.. = with(Status::NotConverged).count() {
+    if let Some(first) = with(Status::NotConverged).next() {
+        let count = with(Status::NotConverged).count();
+        let reason = first.message.as_deref().unwrap_or("no reason given");
         warnings.push(format!(
-            "{count} of {total} blocks did not converge; bar, fem and rem use their last values"
+            "{count} of {total} blocks did not converge, and bar, fem and rem leave them out ({reason})"
         ));
     }
     if let count @ 1.. = with(Status::FewEvents).count() {
@@ -56,7 +56,11 @@ pub(crate) fn of_blocks(fit: &Fit) -> Vec<String> {
     }
     if let Some(j) = fit.names.iter().position(|name| name == "log_tau2") {
         let fitted =
-            || fit.blocks.iter().filter(|block| !matches!(block.status, Status::Failed | Status::FewEvents));
+            || fit.blocks.iter().filter(|block| block.is_pooled() && block.status != Status::FewEvents);
+        // A nugget that every block held, as one trial a location asks, is not one that they put at zero.
+        if fitted().all(|block| block.information[j][j] == 0.0 && !block.at_boundary.contains(&j)) {
+            return warnings;
+        }
         let at_zero = fitted().filter(|block| block.information[j][j] == 0.0).count();
         let vague = fitted().filter(|block| block.information[j][j] < 4.0).count();
         if many(at_zero) {
@@ -89,12 +93,16 @@ pub(crate) fn of_empty_blocks(count: usize, total: usize) -> Option<String> {
     })
 }
 
-/// Whether a joint fit, which was declined, would have helped.
+/// The remedy for what was said of rem, where no joint fit was made.
 pub(crate) fn of_no_joint(options: &Options, fit: &Fit) -> Option<String> {
-    (options.no_joint
-        && !options.is_marginal()
-        && fit.warnings.iter().any(|warning| warning.contains("bias")))
-    .then(|| "the joint estimate repairs the bias of pooling: leave out --no-joint".into())
+    let remedy = match options.fitter {
+        Some(Fitter::Gee) => {
+            "gee has no joint estimate to repair the bias of pooling: raise --block-size, or use --method exact"
+        }
+        _ if options.no_joint => "the joint estimate repairs the bias of pooling: leave out --no-joint",
+        _ => return None,
+    };
+    fit.pooling_notes.iter().any(|note| note.contains("bar, fem and rem")).then(|| remedy.into())
 }
 
 /// Whether rows were dropped, given how many values each column lacks.
@@ -109,23 +117,14 @@ pub(crate) fn of_untried(dropped: usize, total: usize, first: &str) -> String {
 }
 
 /// Whether the `share` of locations with small counts is too large for the Laplace approximation.
-pub(crate) fn of_thin_counts(options: &Options, recommended: &str, share: f64) -> Option<String> {
-    let fitter = options.fitter.unwrap_or_default();
-    let by_laplace = match fitter {
-        Fitter::Gee => false,
-        Fitter::Mcml => matches!(recommended, "joint" | "vecchia"),
-        _ => true,
-    };
-    let remedy = match fitter {
-        Fitter::Mcml => "bar, fem and rem are by mcml, which has no such bias",
-        _ => "check it with --fitter mcml",
-    };
-    let warning = format!(
-        "{recommended}: {:.0}% of the locations expect less than one event (or one failure), where the Laplace \
-             approximation is unreliable, most of all for the variances and the intercept; {remedy}",
-        100.0 * share
-    );
-    (by_laplace && share > 0.5).then_some(warning)
+pub(crate) fn of_thin_counts(recommended: &str, share: f64) -> Option<String> {
+    (share > 0.5).then(|| {
+        format!(
+            "{recommended}: {:.0}% of the locations expect less than one event (or one failure), where the Laplace \
+             approximation is unreliable, most of all for the variances and the intercept; use --fitter ep or --fitter mcml",
+            100.0 * share
+        )
+    })
 }
 
 /// Whether neighbours were asked for, of a fit that turned out to have no use for them.
@@ -133,7 +132,7 @@ pub(crate) fn of_neighbours(options: &Options, fit: &Fit) -> Option<String> {
     let asked = options.neighbours != Options::default().neighbours || options.distant_neighbours > 0;
     (asked && fit.model.as_ref().is_some_and(|model| model.neighbours.is_none())).then(|| {
         format!(
-            "the {} estimate uses no neighbours, so --neighbours and --distant-neighbours do not change it",
+            "the {} estimate uses no neighbours, so --neighbours and --distant-neighbours do not change it; leave them out, or use --method vecchia",
             fit.recommended
         )
     })
@@ -149,77 +148,6 @@ pub(crate) fn of_reach(practical_range: f64, spacing: f64) -> Option<String> {
             significant(spacing, 3)
         )
     })
-}
-
-/// What a fit of all the data did not find.
-pub(crate) fn of_whole(
-    estimate: &Estimate,
-    whole: &Whole,
-    specification: &Specification,
-    diameter: f64,
-) -> Vec<String> {
-    let (q, status, mut warnings) = (whole.coefficients.len(), whole.block.status, vec![]);
-    let lost: Vec<&str> =
-        estimate.parameters[..q].iter().filter(|p| p.estimate.is_none()).map(|p| p.name.as_str()).collect();
-    if !lost.is_empty() {
-        warnings.push(format!(
-            "the data cannot identify the coefficients of {}; centre or drop those covariates",
-            lost.join(", ")
-        ));
-    }
-    match status {
-        Status::NotConverged => warnings.push(format!(
-            "the fit did not converge in {} steps, so its estimates may be wrong; try {}",
-            whole.block.iterations,
-            if specification.free().is_empty() { "a simpler model" } else { "--start, --fix or a simpler kernel" }
-        )),
-        Status::Separated => warnings.push(
-            "the covariates separate the counts, so the likelihood has no maximum; Firth's penalty keeps the coefficients finite".into(),
-        ),
-        Status::NoRoot => warnings.push("the equations of this correction have no solution, so the mean correction was used".into()),
-        Status::Variational => warnings.push(
-            "the Laplace approximation ran away to a huge variance, as it does for rare events, so this fit maximises \
-             the variational bound in its place; that can understate the variances".into(),
-        ),
-        Status::ExpectedInformation => warnings.push(
-            "the observed information is not positive definite, so the standard errors come from a cruder approximation".into(),
-        ),
-        Status::NoSpatialSignal => {
-            warnings.push("the data show no spatial correlation, so the range is not identified and this is ordinary regression".into());
-            return warnings;
-        }
-        _ => {}
-    }
-    for (&parameter, found) in specification.free().iter().zip(&estimate.parameters[q..]) {
-        let (name, value) = (parameter.name(), significant(whole.covariance.get(parameter), 3));
-        let structure = &whole.covariance.structures[parameter.structure().unwrap_or(0)];
-        let ratio = |k: usize| {
-            let (power, variance) = (structure.power_at_origin(), Parameter::Variance(k).name());
-            let exponent = if power == 1.0 { String::new() } else { format!("^{}", significant(power, 3)) };
-            format!(
-                "{variance}/{name}{exponent} = {}",
-                significant(structure.variance / structure.range.powf(power), 3)
-            )
-        };
-        warnings.push(match parameter {
-            Parameter::Nugget if found.at_boundary => "the nugget tau2 is estimated at zero, its boundary, and has no standard error".into(),
-            Parameter::Variance(_) if found.at_boundary => format!("{name} is estimated at zero: the data do not need that kernel"),
-            _ if structure.variance == 0.0 => continue,
-            _ if found.at_boundary => format!("{name} is at its boundary, {value}, and has no standard error"),
-            Parameter::Range(k) if status == Status::UnboundedRange && found.se.is_none() => format!(
-                "the range is not identified: the likelihood keeps rising as {name} grows, and only the ratio {} is identified. \
-                 Predictions hold, but the intercept's interval does not; add a trend, or --fix {name}",
-                ratio(k)
-            ),
-            Parameter::Variance(_) => continue,
-            Parameter::Range(k) if structure.practical_range() > diameter => {
-                format!("the practical range exceeds the extent of the data, so little but the ratio {} is identified", ratio(k))
-            }
-            _ if found.se.is_none_or(|se| se > 2.0) => format!("the data barely identify {name}"),
-            _ => continue,
-        });
-    }
-    warnings
 }
 
 /// Whether rows that share a location always share a response too, as rows that were pasted twice do.

@@ -1,6 +1,6 @@
 //! The designs, and how each is fitted.
 
-use farmer::covariance::Structure;
+use farmer::covariance::{Covariance, Structure};
 use farmer::{Correction, Family, Fitter, Kernel, Link, Method, Options, Simulation};
 
 use crate::designs::Special;
@@ -77,29 +77,35 @@ fn gaussian() -> Vec<Case> {
     cases
 }
 
+fn with_each_fitter<T: Copy>(design: T) -> [(T, Fitter); 2] {
+    [(design, Fitter::Ep), (design, Fitter::Laplace)]
+}
+
 fn counts() -> Vec<Case> {
     let mut cases = vec![];
-    for family in [Family::Binomial, Family::Poisson] {
-        let mut case = Case::new(format!("{family}-laplace"), 20_000, 100);
-        (case.simulation.family, case.options.family) = (family, family);
+    for (family, fitter) in [Family::Binomial, Family::Poisson].into_iter().flat_map(with_each_fitter) {
+        let mut case = Case::new(format!("{family}-{fitter}"), 20_000, 200);
+        (case.simulation.family, case.options.family, case.options.fitter) = (family, family, Some(fitter));
         case.options.trials = (family == Family::Binomial).then(|| "trials".into());
-        cases.push(case.clone());
-        if family == Family::Binomial {
-            (case.name, case.replicates) = ("binomial-mcml".into(), 10);
-            (case.options.fitter, case.options.no_joint) = (Some(Fitter::Mcml), true);
-            cases.push(case);
-        }
+        cases.push(case);
     }
-    for (rarity, fitter) in
-        [6.0, 7.0].into_iter().flat_map(|rarity| [(rarity, Fitter::Laplace), (rarity, Fitter::Mcml)])
-    {
-        let mut case = Case::new(format!("rare-{rarity}-{fitter}"), 2_000, 100);
+    for (variance, fitter) in [1.0, 4.0].into_iter().flat_map(with_each_fitter) {
+        let mut case = Case::new(format!("presence-{variance}-{fitter}"), 10_000, 200);
+        let Case { simulation, options, .. } = &mut case;
+        (simulation.family, simulation.trials, simulation.beta) = (Family::Binomial, 1, vec![0.0, 1.0]);
+        simulation.side = 30.0;
+        simulation.covariance = Covariance::new(Structure::new(Kernel::Exponential, variance, 0.5), 0.0);
+        (options.family, options.fitter) = (Family::Binomial, Some(fitter));
+        cases.push(case);
+    }
+    for (rarity, fitter) in [6.0, 7.0].into_iter().flat_map(with_each_fitter) {
+        let mut case = Case::new(format!("rare-{rarity}-{fitter}"), 2_000, 200);
         let Case { simulation, options, .. } = &mut case;
         (simulation.family, simulation.trials, simulation.beta) = (Family::Binomial, 20, vec![-rarity, 1.0]);
-        (simulation.covariance.structures[0].range, simulation.covariance.nugget) = (0.5, 0.0);
+        simulation.covariance = Covariance::new(Structure::new(Kernel::Exponential, 1.0, 0.5), 0.0);
         (options.family, options.trials, options.fitter) =
             (Family::Binomial, Some("trials".into()), Some(fitter));
-        (options.blocks, options.no_joint) = (Some(20), fitter == Fitter::Mcml);
+        options.blocks = Some(20);
         options.fix.insert("tau2".into(), 0.0);
         cases.push(case);
     }

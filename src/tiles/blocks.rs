@@ -107,8 +107,10 @@ impl Step for FitBlocks {
             Some(distribution) => {
                 let counted = Counted::part(problem, specification, distribution)?;
                 problem.require_room(&partition, |size| counted.dense_bytes(size))?;
-                let fitter =
-                    self.held.into_iter().fold(counted.fitter()?, |fitter, held| fitter.holding(held.0));
+                let fitter = self
+                    .held
+                    .into_iter()
+                    .fold(counted.fitter()?, |fitter, held| fitter.holding_every_block(held.0));
                 let thin = fitter.thin_share() * counted.locations().len() as f64;
                 (refit_blocks(&fitter, &partition, &listed, frame, &()), thin)
             }

@@ -50,6 +50,7 @@ impl Template {
             frame,
             bounds,
             rows,
+            lines: Default::default(),
             regions: None,
             dropped: 0,
             notes: vec![],

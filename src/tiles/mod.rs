@@ -35,7 +35,7 @@ mod shuffle;
 mod wire;
 
 use crate::conclude::Subject;
-use crate::{Error, Family, Fit, Method, Options, Result, coordinates, warnings};
+use crate::{Error, Family, Fit, Method, Options, Result, coordinates, verdict, warnings};
 pub use cluster::{Cluster, Handle, InProcess, work};
 pub use coding::pack;
 use coding::{Census, Template};
@@ -129,7 +129,7 @@ impl Tiled {
         let pooled = subject.pool(blocks.set, blocks.spacing, blocks.empty)?;
         let mut fit = match joint {
             Some(pieces) => subject.join(pooled, |start| pieces.fit(&subject, start))?,
-            None => pooled.0,
+            None => pooled.alone()?,
         };
 
         let repeats = self.census.rows - locations;
@@ -139,12 +139,15 @@ impl Tiled {
                 warnings::of_copies(repeats, self.census.rows).filter(|_| self.atlas.only_copies)
             }
             _ => {
-                let note = "counts have no joint estimate on a cluster, so rem is recommended; it is the more biased for rare events and long ranges";
+                let note = "counts have no joint estimate on a cluster, so rem is recommended; it is the more biased for rare events and long ranges, where one process does better";
                 fit.warnings.extend((!options.no_joint && !options.is_marginal()).then(|| note.into()));
-                warnings::of_thin_counts(options, &fit.recommended, blocks.thin / locations as f64)
+                let thin = warnings::of_thin_counts(&fit.recommended, blocks.thin / locations as f64);
+                thin.filter(|_| options.is_by_laplace())
             }
         };
         fit.warnings.extend(warnings::of_neighbours(options, &fit));
+        fit.promote_notes();
+        verdict::enforce(problem, &mut fit)?;
         let first = self.census.notes.iter().cloned().chain(coordinates::warnings(problem)).chain(of_family);
         fit.warnings.splice(..0, first);
         fit.dropped_rows = self.census.dropped;

@@ -11,6 +11,8 @@ use crate::{Folds, Scores};
 
 /// A model predicts worse than the best when its CRPS is higher by more than this many standard errors.
 const CLEARLY: f64 = 2.0;
+/// It must also be higher by this share. Two models that predict almost alike differ by many standard errors of nothing.
+const MATERIALLY: f64 = 0.005;
 
 const ISOTROPIC: [(&[Kernel], Option<Smoothness>); 8] = [
     (&[Exponential], None),
@@ -44,7 +46,7 @@ pub struct Candidate {
     /// Its cross-validation scores.
     #[serde(flatten)]
     pub scores: Scores,
-    /// Whether its CRPS is within two standard errors of the lowest.
+    /// Whether its CRPS is within two standard errors or half a percent of the lowest, or below one that is.
     pub predicts_well: bool,
     /// What was said of its fit.
     pub warnings: Vec<String>,
@@ -118,15 +120,21 @@ pub fn compare(problem: &Problem, folds: &Folds, progress: &dyn Progress) -> Res
     let Some(best) = candidates.iter().min_by(|a, b| a.scores.crps.total_cmp(&b.scores.crps)).cloned() else {
         return Err(first_error.unwrap_or(Error::NoFit("no model could be fitted".into())));
     };
-    for candidate in &mut candidates {
-        let excess: ndarray::Array1<f64> =
-            candidate.by_unit.iter().zip(&best.by_unit).map(|(own, best)| own - best).collect();
-        candidate.predicts_well = excess.sum() <= CLEARLY * excess.std(1.0) * (excess.len() as f64).sqrt();
-    }
+    // A model is never set aside in favour of one with a higher CRPS.
+    let close = candidates.iter().filter(|candidate| !predicts_worse(candidate, &best));
+    let bar = close.map(|candidate| candidate.scores.crps).fold(best.scores.crps, f64::max);
+    candidates.iter_mut().for_each(|candidate| candidate.predicts_well = candidate.scores.crps <= bar);
     let key = |c: &Candidate| if c.predicts_well { (0, c.bic) } else { (1, c.scores.crps) };
     candidates.sort_by(|a, b| key(a).0.cmp(&key(b).0).then(key(a).1.total_cmp(&key(b).1)));
     warnings.extend(candidates[0].warnings.iter().map(|warning| format!("the winner, {warning}")));
     Ok(Comparison { candidates, warnings })
+}
+
+fn predicts_worse(candidate: &Candidate, best: &Candidate) -> bool {
+    let excess: ndarray::Array1<f64> =
+        candidate.by_unit.iter().zip(&best.by_unit).map(|(own, best)| own - best).collect();
+    let se = excess.std(1.0) * (excess.len() as f64).sqrt();
+    excess.sum() > CLEARLY * se && candidate.scores.crps > (1.0 + MATERIALLY) * best.scores.crps
 }
 
 fn assess(problem: &Problem, options: &Options, folds: &Folds) -> Result<Candidate> {

@@ -49,6 +49,11 @@ pub fn validate(train: &Problem, test: &Problem, progress: &dyn Progress) -> Res
 /// Refits without each fold in turn, and scores the predictions of that fold.
 pub fn cross_validate(problem: &Problem, folds: &Folds, progress: &dyn Progress) -> Result<Validation> {
     let (mut scores, mut warnings) = (vec![], problem.notes().to_vec());
+    if folds.splits_places {
+        let warning = "a held-out row's place keeps its other times in training, so these scores are for filling gaps \
+                       at known places; for new places, use --spatial or --group";
+        warnings.push(warning.into());
+    }
     progress.begin("cross-validating", Some(folds.count()));
     for fold in 0..folds.count() {
         let (train, test) = folds.split(fold);

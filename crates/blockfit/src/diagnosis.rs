@@ -74,7 +74,9 @@ impl Specification {
             estimate[q + j] = f64::NAN;
         }
         project_out(&mut information, &ridges);
-        if outcome.stop != Stop::Converged && status < Status::UnboundedRange {
+        // Along a ridge or a flat, no step improves a fit that is as good as it can be.
+        let is_flat = status >= Status::UnboundedRange && outcome.stop == Stop::Stalled;
+        if outcome.stop != Stop::Converged && !is_flat {
             status = Status::NotConverged;
         }
         for j in (0..q).filter(|&j| information.slice(s![j, ..]).iter().all(|value| *value == 0.0)) {
@@ -82,7 +84,8 @@ impl Specification {
         }
         let summary = Summary::new(estimate, information)?;
         let summary = if status == Status::Converged { summary } else { summary.irregular() };
-        Ok(BlockFit { at_boundary, iterations: outcome.steps, ..BlockFit::new(summary, status) })
+        let message = outcome.trouble().filter(|_| status == Status::NotConverged);
+        Ok(BlockFit { at_boundary, message, iterations: outcome.steps, ..BlockFit::new(summary, status) })
     }
 }
 

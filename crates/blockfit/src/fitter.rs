@@ -36,6 +36,10 @@ pub enum Status {
     ExpectedInformation,
     /// The Laplace approximation ran away to a huge variance, so the variational one was used.
     Variational,
+    /// Under the mean correction the variance of a latent field has no finite estimate, so it was left uncorrected.
+    Uncorrected,
+    /// The equations of a moment model have no solution in reach, so its mean is that of the fit without a field.
+    Stepwise,
     /// The covariates separate the counts, and Firth's penalty keeps the coefficients finite.
     Separated,
     /// There are too few events to estimate a covariance, so the coefficients were estimated under a given one.
@@ -44,7 +48,7 @@ pub enum Status {
     UnboundedRange,
     /// Independent errors fit as well as any spatial model, so the range means nothing.
     NoSpatialSignal,
-    /// The search ended before it found a solution.
+    /// The search ended before it found a solution. Such a block is not pooled.
     NotConverged,
     /// There is no estimate.
     Failed,
@@ -61,6 +65,8 @@ impl fmt::Display for Status {
             Self::NoRoot => "with the mean correction, for want of a root",
             Self::ExpectedInformation => "with the expected information",
             Self::Variational => "by the variational bound",
+            Self::Uncorrected => "with an uncorrected variance",
+            Self::Stepwise => "with the mean fitted before the field",
             Self::Separated => "separated",
             Self::FewEvents => "with too few events for a covariance",
             Self::UnboundedRange => "with an unbounded range",
@@ -88,11 +94,24 @@ pub struct BlockFit {
     pub log_likelihood: Option<f64>,
     /// The error that random draws add, if the method makes them.
     pub monte_carlo: Option<MonteCarlo>,
+    /// Why the search stopped, if not at a solution.
+    pub message: Option<String>,
+    /// The log-likelihood that the field gains over independent errors, if the two were compared.
+    pub gain: Option<f64>,
 }
 
 impl BlockFit {
     /// A fit with nothing more to report than this.
     pub fn new(summary: Summary, status: Status) -> Self {
-        Self { summary, status, at_boundary: vec![], iterations: 0, log_likelihood: None, monte_carlo: None }
+        Self {
+            summary,
+            status,
+            at_boundary: vec![],
+            iterations: 0,
+            log_likelihood: None,
+            monte_carlo: None,
+            message: None,
+            gain: None,
+        }
     }
 }

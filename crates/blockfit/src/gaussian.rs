@@ -101,21 +101,28 @@ impl<E: Engine> Likelihood<'_, E> {
             });
         }
         let covariance = specification.covariance(&outcome.point.at);
-        match self.independent_errors(&outcome, &covariance) {
-            Some(independent) => {
-                let asked = self.correction;
-                self.correction = if asked == Correction::None { asked } else { Correction::Mean };
-                let point = self.at(&independent, false);
-                self.correction = asked;
-                let point = point.ok_or(Error::Singular)?;
-                self.conclude(independent, &Outcome { point, stop: Stop::Converged, ..outcome })
-            }
-            None => self.conclude(covariance, &outcome),
-        }
+        let Some((independent, value)) = self.independent_errors(&covariance) else {
+            return self.conclude(covariance, &outcome);
+        };
+        let gain = outcome.point.value - value;
+        // The root of an adjusted score stands even where its plain likelihood is the lower.
+        let is_root = self.correction.needs_cumulants() && outcome.stop == Stop::Converged;
+        let mut fit = if gain < NO_GAIN && !is_root {
+            let asked = self.correction;
+            self.correction = if asked == Correction::None { asked } else { Correction::Mean };
+            let point = self.at(&independent, false);
+            self.correction = asked;
+            let point = point.ok_or(Error::Singular)?;
+            self.conclude(independent, &Outcome { point, stop: Stop::Converged, ..outcome })?
+        } else {
+            self.conclude(covariance, &outcome)?
+        };
+        fit.block.gain = Some(gain);
+        Ok(fit)
     }
 
-    /// The model with no spatial term, if the specification allows it and the search found nothing better.
-    fn independent_errors(&self, outcome: &Outcome, found: &Covariance) -> Option<Covariance> {
+    /// The best model with no spatial term and its log-likelihood, if the specification allows one.
+    fn independent_errors(&self, found: &Covariance) -> Option<(Covariance, f64)> {
         let mut independent = found.clone();
         self.specification.position(Parameter::Nugget)?;
         for (k, structure) in independent.structures.iter_mut().enumerate() {
@@ -132,9 +139,7 @@ impl<E: Engine> Likelihood<'_, E> {
             Correction::None => self.data.residual_squares / count,
             _ => self.data.residual_variance(),
         };
-        // The root of an adjusted score stands even where its plain likelihood is the lower.
-        let is_root = self.correction.needs_cumulants() && outcome.stop == Stop::Converged;
-        (outcome.point.value < value + NO_GAIN && !is_root).then_some(independent)
+        Some((independent, value))
     }
 
     fn conclude(&mut self, mut covariance: Covariance, outcome: &Outcome) -> Result<GaussianFit, Error> {

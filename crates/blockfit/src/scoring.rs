@@ -6,9 +6,12 @@
 
 use ndarray::{Array1, Array2};
 
+pub use crate::equations::solve;
 use crate::step::{boxed_step, match_secant};
 
 const MAX_STEPS: usize = 100;
+/// A search that needs more evaluations than this spends most of them on steps that fail.
+const MAX_EVALUATIONS: usize = 250;
 const MAX_HALVINGS: usize = 12;
 /// A search that rounding stops within about 0.03 standard errors of the solution has converged.
 const NEAR_ENOUGH: f64 = 1e-3;
@@ -78,6 +81,16 @@ pub trait Objective {
     fn is_trustworthy(&self) -> bool {
         true
     }
+
+    /// Whether more work may be spent on an objective whose evaluations are themselves iterative.
+    fn has_budget(&self) -> bool {
+        true
+    }
+
+    /// Whether the curvature errs in much the same way everywhere, so that its corrections outlast a long step.
+    fn has_steady_error(&self) -> bool {
+        false
+    }
 }
 
 /// Why the search ended.
@@ -88,7 +101,7 @@ pub enum Stop {
     Converged,
     /// No point along the next step is better.
     Stalled,
-    /// It ran out of steps.
+    /// It ran out of steps, or of its [budget](Objective::has_budget).
     StepLimit,
     /// It left the region where the objective [holds](Objective::is_trustworthy).
     Untrustworthy,
@@ -106,18 +119,29 @@ pub struct Outcome {
     pub steps: usize,
 }
 
+impl Outcome {
+    /// Why the search ended, if not at a solution.
+    pub fn trouble(&self) -> Option<String> {
+        let cause = match self.stop {
+            Stop::Converged => return None,
+            Stop::Stalled => "no step improved the fit",
+            Stop::StepLimit => "its budget of work was spent",
+            Stop::Untrustworthy => "it left the region where its equations hold",
+        };
+        Some(format!("the search stopped after {} steps, when {cause}", self.steps))
+    }
+}
+
 /// Climbs from `start` until the squared length of the next step, in standard errors, is below
 /// `tolerance`. `None` if the objective is not defined at the start.
 pub fn maximise(objective: &mut impl Objective, start: Array1<f64>, tolerance: f64) -> Option<Outcome> {
     let mut point = objective.evaluate(start)?;
     let mut information = objective.curvature();
     let mut secants: Vec<(Array1<f64>, Array1<f64>)> = vec![];
+    let mut evaluations = 1;
     for steps in 0..MAX_STEPS {
         let limits = objective.limits(&point.at, &information);
-        let lower: Vec<f64> =
-            limits.iter().zip(&point.at).map(|(l, x)| (l.lower - x).clamp(-l.fall, 0.0)).collect();
-        let upper: Vec<f64> =
-            limits.iter().zip(&point.at).map(|(l, x)| (l.upper - x).clamp(0.0, l.rise)).collect();
+        let [lower, upper] = room(&limits, &point.at);
         let mut curvature = information.clone();
         secants.iter().for_each(|(step, fall)| match_secant(&mut curvature, step, fall));
         let step = boxed_step(&point.score, &curvature, &lower, &upper);
@@ -128,8 +152,14 @@ pub fn maximise(objective: &mut impl Objective, start: Array1<f64>, tolerance: f
         {
             return Some(Outcome { point, stop: Stop::Converged, steps });
         }
-        let Some(next) = search_line(objective, &point, &step, promise) else {
+        if evaluations >= MAX_EVALUATIONS || !objective.has_budget() {
+            return Some(Outcome { point, stop: Stop::StepLimit, steps });
+        }
+        let Some(next) = search_line(objective, &point, &step, promise, &mut evaluations) else {
             point = objective.evaluate(point.at)?;
+            if !objective.has_budget() {
+                return Some(Outcome { point, stop: Stop::StepLimit, steps });
+            }
             if secants.is_empty() || promise < NEAR_ENOUGH {
                 let stop = if promise < NEAR_ENOUGH { Stop::Converged } else { Stop::Stalled };
                 return Some(Outcome { point, stop, steps });
@@ -146,10 +176,10 @@ pub fn maximise(objective: &mut impl Objective, start: Array1<f64>, tolerance: f
         let far = moved.iter().zip(&limits).any(|(moved, limits)| moved.abs() > 0.2 * limits.rise);
         if far || length > 1.0 {
             information = objective.curvature();
-            secants.clear();
+            secants.retain(|_| objective.has_steady_error());
         }
         // Over a step that is long in both senses, the mean curvature says little about its end.
-        if !(far && length > 4.0) {
+        if !(far && length > 4.0) || objective.has_steady_error() {
             secants.push((moved, &point.score - &next.score));
         }
         if secants.len() > 2 * point.at.len() {
@@ -160,16 +190,25 @@ pub fn maximise(objective: &mut impl Objective, start: Array1<f64>, tolerance: f
     Some(Outcome { point, stop: Stop::StepLimit, steps: MAX_STEPS })
 }
 
+/// The longest step down and the longest step up that each coordinate may take from `at`.
+pub(crate) fn room(limits: &[Limits], at: &Array1<f64>) -> [Vec<f64>; 2] {
+    let lower = limits.iter().zip(at).map(|(l, x)| (l.lower - x).clamp(-l.fall, 0.0)).collect();
+    let upper = limits.iter().zip(at).map(|(l, x)| (l.upper - x).clamp(0.0, l.rise)).collect();
+    [lower, upper]
+}
+
 /// Shortens a step until it climbs.
 fn search_line(
     objective: &mut impl Objective,
     from: &Point,
     step: &Array1<f64>,
     promise: f64,
+    evaluations: &mut usize,
 ) -> Option<Point> {
     let mut share = 1.0;
     for _ in 0..MAX_HALVINGS {
         let mut shrink = 0.25;
+        *evaluations += 1;
         if let Some(trial) = objective.evaluate(&from.at + &(step * share)) {
             let moved = &trial.at - &from.at;
             let mut gain =
@@ -184,7 +223,7 @@ fn search_line(
             shrink = (0.5 * share * promise / (share * promise - gain)).clamp(0.2, 0.5);
         }
         share *= shrink;
-        if share.is_nan() || share * promise < 1e-14 {
+        if share.is_nan() || share * promise < 1e-14 || !objective.has_budget() {
             break;
         }
     }

@@ -141,7 +141,7 @@ pub struct Modelling {
     /// The estimator [default: exact up to 500 locations, farmer beyond]
     #[arg(long, help_heading = "Estimation", value_parser = one_of::<Method>(Method::NAMES.iter().copied()))]
     method: Option<Method>,
-    /// How the field behind counts is integrated out [default: laplace]
+    /// How the field behind counts is integrated out [default: ep, expectation propagation]
     #[arg(long, help_heading = "Estimation")]
     #[arg(value_parser = one_of::<Fitter>(Fitter::all().iter().map(|fitter| fitter.name())))]
     fitter: Option<Fitter>,

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
-use farmer::Method;
+use farmer::{Method, Problem};
 use farmer_assess::{Comparison, Folds};
 use serde::Serialize;
 
@@ -19,12 +19,15 @@ pub struct Cv {
     /// The number of folds
     #[arg(long, value_name = "K", default_value_t = 5, conflicts_with = "test")]
     folds: usize,
-    /// Hold out patches of the map, not scattered locations
+    /// Hold out patches of the map, for all their times, and not scattered locations
     #[arg(long, conflicts_with = "test")]
     spatial: bool,
     /// The number of those patches [default: 20 a fold]
     #[arg(long, value_name = "N", requires = "spatial")]
     patches: Option<usize>,
+    /// Hold out together the rows that share a value of this column
+    #[arg(long, value_name = "COL", conflicts_with_all = ["spatial", "test"])]
+    group: Option<String>,
     /// Fit all of DATA, and score the rows of this file
     #[arg(long, value_name = "FILE")]
     test: Option<PathBuf>,
@@ -37,6 +40,9 @@ pub struct Cv {
 
 impl Cv {
     pub fn run(self) -> Result<()> {
+        if let Some(column) = &self.group {
+            return self.by_group(column);
+        }
         let problem = self.modelling.problem()?;
         let (sites, options) = (problem.sites(), problem.options());
         let found = if let Some(test) = &self.test {
@@ -49,6 +55,18 @@ impl Cv {
             };
             farmer_assess::cross_validate(&problem, &folds, &Bar::new())?
         };
+        report(&found, self.json, &found.warnings)
+    }
+
+    fn by_group(&self, column: &str) -> Result<()> {
+        let options = self.modelling.checked_options()?;
+        options.validate()?;
+        let columns = [options.columns()?, vec![column.into()]].concat();
+        let table = self.modelling.reading.table(&self.modelling.data, &columns)?;
+        let problem = Problem::new(&table, &options)?;
+        let folds =
+            Folds::grouped(problem.sites(), &problem.groups(&table, column)?, self.folds, options.seed)?;
+        let found = farmer_assess::cross_validate(&problem, &folds, &Bar::new())?;
         report(&found, self.json, &found.warnings)
     }
 }

@@ -36,7 +36,7 @@ impl Fit {
         let problem = self.modelling.problem()?;
         let fit = farmer::fit(&problem, &Bar::new())?;
         // Neither a closed pipe nor a full disk should cost the user the other result.
-        let printed = report(&fit, self.json, &fit.warnings);
+        let printed = report(&fit, self.json, &fit.alerts());
         if self.out.is_some() || self.report.is_some() {
             let model = Model::new(&problem, fit)?;
             self.out.iter().try_for_each(|out| model.save(out))?;
@@ -74,7 +74,7 @@ impl Combine {
         })?;
         let fit =
             farmer::combine(set, &self.pooling.options().pooling()).with_context(|| name.to_string())?;
-        report(&fit, self.json, &fit.warnings)
+        report(&fit, self.json, &fit.alerts())
     }
 }
 

@@ -93,7 +93,9 @@ impl Predict {
             .map(|shape| model.grid(shape, self.bounds.map(|[a, b, c, d]| [[a, b], [c, d]])))
             .transpose()?;
         let grid = grid.map(|grid| self.time.into_iter().try_fold(grid, Grid::at_time)).transpose()?;
-        grid.iter().try_for_each(|grid| grid.table(0..1).map(|cell| warn(&predictor.warnings(&cell))))?;
+        if let Some(grid) = &grid {
+            warn(&of_grid(&predictor, grid)?);
+        }
         // A bar would garble rows that go to the same terminal.
         let progress: &dyn Progress =
             if self.out.is_none() && stdout().is_terminal() { &() } else { &Bar::new() };
@@ -132,6 +134,19 @@ impl Predict {
     fn chunk(&self) -> usize {
         if self.draws.is_some() { usize::MAX } else { CHUNK }
     }
+}
+
+fn of_grid(predictor: &Predictor, grid: &Grid) -> Result<Vec<String>> {
+    let corner = grid.table(0..1)?;
+    let mut warnings = predictor.warnings(&corner);
+    let Some(far) = predictor.out_of_reach(&corner) else { return Ok(warnings) };
+    for cells in runs(grid.cells(), CHUNK) {
+        if predictor.out_of_reach(&grid.table(cells)?).is_none() {
+            warnings.retain(|warning| *warning != far);
+            break;
+        }
+    }
+    Ok(warnings)
 }
 
 /// Successive runs of at most `length` cells.
@@ -178,6 +193,8 @@ impl Job<'_> {
         }
         let mut header = Some([header, added].concat());
         let (mut total, mut empty) = (0, 0);
+        // For each chunk, the warning that none of its targets is near the data.
+        let mut far = vec![];
         for chunk in &mut chunks {
             let chunk = chunk?;
             total += chunk.table.rows();
@@ -198,6 +215,10 @@ impl Job<'_> {
                 .filter(|note| notes.len() < 10 && !notes.contains(note))
                 .collect();
             notes.extend(fresh);
+            far.push(self.predictor.out_of_reach(&chunk.table));
+        }
+        if far.contains(&None) {
+            notes.retain(|note| !far.contains(&Some(note.clone())));
         }
         header
             .iter()

@@ -261,6 +261,13 @@ impl Covariance {
         self.structures.iter().map(|structure| structure.variance).sum()
     }
 
+    /// Half the variance of the difference between observations this far apart along the first axis. It is
+    /// the whole variance if the model is not valid.
+    pub fn semivariance(&self, distance: f64) -> f64 {
+        let shared = crate::Evaluator::new(self, &[]).map_or(0.0, |field| field.at(&[distance])[0]);
+        self.sill() + self.nugget - shared
+    }
+
     /// Whether any structure has a direction.
     pub fn is_anisotropic(&self) -> bool {
         self.structures.iter().any(|structure| structure.anisotropy != [0.0; 2])

@@ -1,18 +1,22 @@
-//! Counts arranged for a fit: by location, with orthogonal covariates.
+//! Observations arranged for a fit: by location, with orthogonal covariates.
 
 use std::ops::Range;
 
 use farmer_blockfit::Basis;
 use farmer_spatial::Sites;
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 
 use crate::distribution::Terms;
 use crate::{Counts, Distribution};
 
+/// A nugget can be told from the noise of a trial if this many locations, or this share, have several trials.
+const ENOUGH_REPEATED: usize = 100;
+const ENOUGH_REPEATED_SHARE: f64 = 0.1;
+
 #[derive(Debug, Clone)]
-pub(crate) struct Data {
+pub(crate) struct Data<Observed = Counts> {
     /// The rows, in the order of their locations.
-    pub(crate) counts: Counts,
+    pub(crate) observed: Observed,
     /// The distinct locations, and the first row of each.
     pub(crate) sites: Sites,
     starts: Vec<usize>,
@@ -24,20 +28,24 @@ pub(crate) struct Data {
     pub(crate) constant: f64,
 }
 
-impl Data {
-    pub(crate) fn new(counts: &Counts) -> Self {
-        let locations = counts.sites.locations();
+impl<Observed> Data<Observed> {
+    /// Sorts rows by location. `select` gives what was observed in a list of rows.
+    pub(crate) fn arrange(
+        sites: &Sites,
+        design: ArrayView2<f64>,
+        select: impl FnOnce(&[usize]) -> Observed,
+    ) -> Self {
+        let locations = sites.locations();
         let (mut rows, mut starts) = (vec![], vec![0]);
         for location in 0..locations.len() {
             rows.extend(locations.rows(location));
             starts.push(rows.len());
         }
-        let counts = counts.select(&rows);
-        let ((basis, columns), root) = (Basis::new(counts.design.view()), (rows.len() as f64).sqrt());
+        let (basis, columns) = Basis::new(design.select(Axis(0), &rows).view());
+        let root = (rows.len() as f64).sqrt();
         let columns = Array2::from_shape_fn((rows.len(), columns.len()), |(i, j)| root * columns[j][i]);
-        let constant =
-            counts.events.iter().zip(&counts.trials).map(|(&y, &n)| counts.distribution.constant(y, n));
-        Self { constant: constant.sum(), counts, sites: locations.sites().clone(), starts, columns, basis }
+        let sites = locations.sites().clone();
+        Self { observed: select(&rows), sites, starts, columns, basis, constant: 0.0 }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -66,27 +74,6 @@ impl Data {
             .collect()
     }
 
-    /// The offset plus the columns times their coefficients.
-    pub(crate) fn trend(&self, coefficients: ArrayView1<f64>) -> Array1<f64> {
-        self.columns.dot(&coefficients) + &self.counts.offset
-    }
-
-    pub(crate) fn terms(&self, eta: &Array1<f64>) -> Vec<Terms> {
-        let Counts { distribution, events, trials, .. } = &self.counts;
-        eta.iter().zip(events).zip(trials).map(|((&eta, &y), &n)| distribution.terms(eta, y, n)).collect()
-    }
-
-    /// The locations that have an event, or that have a failure if those are fewer.
-    pub(crate) fn informative_locations(&self) -> usize {
-        let Counts { distribution, events, trials, .. } = &self.counts;
-        let with =
-            |value: &dyn Fn(usize) -> f64| self.by_location(value).iter().filter(|&&sum| sum > 0.0).count();
-        match distribution {
-            Distribution::Binomial => with(&|i| events[i]).min(with(&|i| trials[i] - events[i])),
-            Distribution::Poisson => with(&|i| events[i]),
-        }
-    }
-
     /// β, from the coefficients of the columns. Redundant covariates get zero.
     pub(crate) fn coefficients(&self, own: ArrayView1<f64>) -> Array1<f64> {
         self.basis.coefficients(&(&own * (self.len() as f64).sqrt()))
@@ -104,5 +91,63 @@ impl Data {
         jacobian.slice_mut(s![..rank, ..q]).assign(&self.jacobian());
         jacobian.slice_mut(s![rank.., q..]).diag_mut().fill(1.0);
         jacobian.t().dot(&own).dot(&jacobian)
+    }
+}
+
+impl Data {
+    /// Keeps the weight of a location positive.
+    pub(crate) const LEAST_WEIGHT: f64 = 1e-12;
+
+    pub(crate) fn new(counts: &Counts) -> Self {
+        let data = Self::arrange(&counts.sites, counts.design.view(), |rows| counts.select(rows));
+        let Counts { distribution, events, trials, .. } = &data.observed;
+        let constant = events.iter().zip(trials).map(|(&y, &n)| distribution.constant(y, n)).sum();
+        Self { constant, ..data }
+    }
+
+    /// The offset plus the columns times their coefficients.
+    pub(crate) fn trend(&self, coefficients: ArrayView1<f64>) -> Array1<f64> {
+        self.columns.dot(&coefficients) + &self.observed.offset
+    }
+
+    pub(crate) fn terms(&self, eta: &Array1<f64>) -> Vec<Terms> {
+        let Counts { distribution, events, trials, .. } = &self.observed;
+        eta.iter().zip(events).zip(trials).map(|((&eta, &y), &n)| distribution.terms(eta, y, n)).collect()
+    }
+
+    /// The locations that have an event, or that have a failure if those are fewer.
+    pub(crate) fn informative_locations(&self) -> usize {
+        let Counts { distribution, events, trials, .. } = &self.observed;
+        let with =
+            |value: &dyn Fn(usize) -> f64| self.by_location(value).iter().filter(|&&sum| sum > 0.0).count();
+        match distribution {
+            Distribution::Binomial => with(&|i| events[i]).min(with(&|i| trials[i] - events[i])),
+            Distribution::Poisson => with(&|i| events[i]),
+        }
+    }
+
+    /// W: each location's weight.
+    pub(crate) fn weights(&self, terms: &[Terms]) -> Array1<f64> {
+        self.by_location(|i| terms[i].weight).mapv_into(|weight| weight.max(Self::LEAST_WEIGHT))
+    }
+
+    /// Each location's weight times its working response less the `trend`, for the `terms` at `eta`.
+    pub(crate) fn working_sums(
+        &self,
+        terms: &[Terms],
+        eta: &Array1<f64>,
+        trend: &Array1<f64>,
+    ) -> Array1<f64> {
+        self.by_location(|i| terms[i].weight * (eta[i] - trend[i]) + terms[i].residual)
+    }
+
+    /// Whether the data can tell a nugget from their own noise. With one trial at each location, a
+    /// nugget does no more than rescale the link.
+    pub(crate) fn identifies_nugget(&self) -> bool {
+        let trials = self.by_location(|i| self.observed.trials[i]);
+        let repeated = trials.iter().filter(|&&trials| trials > 1.0).count();
+        self.observed.distribution != Distribution::Binomial
+            || repeated >= ENOUGH_REPEATED
+            || repeated as f64 >= ENOUGH_REPEATED_SHARE * trials.len() as f64
     }
 }

@@ -1,5 +1,8 @@
 //! The distribution of a count, given its linear predictor η.
 
+use std::iter::Sum;
+use std::ops::Add;
+
 use rand::{Rng, RngExt};
 use rand_distr::{Binomial, Poisson};
 use statrs::function::gamma::ln_gamma;
@@ -15,7 +18,7 @@ pub enum Distribution {
 }
 
 /// One row's log-likelihood, less its constant, and its derivatives by η.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Terms {
     pub(crate) value: f64,
     /// The first derivative, y − μ.
@@ -24,6 +27,36 @@ pub(crate) struct Terms {
     pub(crate) weight: f64,
     /// Minus the third.
     pub(crate) skew: f64,
+}
+
+impl Terms {
+    pub(crate) fn scaled(self, factor: f64) -> Self {
+        Self {
+            value: factor * self.value,
+            residual: factor * self.residual,
+            weight: factor * self.weight,
+            skew: factor * self.skew,
+        }
+    }
+}
+
+impl Add for Terms {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            value: self.value + other.value,
+            residual: self.residual + other.residual,
+            weight: self.weight + other.weight,
+            skew: self.skew + other.skew,
+        }
+    }
+}
+
+impl Sum for Terms {
+    fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
+        terms.fold(Self::default(), Self::add)
+    }
 }
 
 impl Distribution {
@@ -67,7 +100,8 @@ impl Distribution {
         match self {
             Self::Binomial => {
                 let odds = (-eta.abs()).exp();
-                let (likelier, rarer) = (1.0 / (1.0 + odds), odds / (1.0 + odds));
+                let likelier = 1.0 / (1.0 + odds);
+                let rarer = odds * likelier;
                 let (p, q) = if eta > 0.0 { (likelier, rarer) } else { (rarer, likelier) };
                 let weight = trials * p * q;
                 Terms {
@@ -84,6 +118,12 @@ impl Distribution {
                 Terms { value, residual: events - mean, weight: mean, skew: mean }
             }
         }
+    }
+
+    /// The longest step of the trapezoidal rule that resolves the likelihood of so many trials. Many trials,
+    /// or an exponential mean, cut a density off more sharply than one does.
+    pub(crate) fn longest_step(self, trials: f64) -> f64 {
+        if self == Self::Binomial && trials == 1.0 { 1.5 } else { 0.75 }
     }
 
     /// What [`Terms::value`] lacks of the log probability.

@@ -5,19 +5,17 @@ use std::str::FromStr;
 
 use farmer_blockfit::{BlockFit, BlockFitter, Correction, Specification, Status};
 use farmer_covariance::{Covariance, Parameter};
-use farmer_meta::Summary;
-use ndarray::{Array1, Array2, s};
+use ndarray::Array1;
 use serde::{Deserialize, Serialize};
 
+use crate::approximation::{Approximation, Equations, Kind, StandIns, is_runaway};
 use crate::data::Data;
-use crate::laplace::{Equations, Laplace};
-use crate::latent::Dense;
+use crate::effort::Effort;
+use crate::latent::{Dense, Latent};
+use crate::reduced::Reduction;
 use crate::start::Start;
 use crate::{Counts, DenseWorkspace, Error, gee, mcml};
 
-/// A block stops within a three-hundredth of its standard errors, and a whole fit a hundred times closer.
-const BLOCK_TOLERANCE: f64 = 1e-5;
-const WHOLE_TOLERANCE: f64 = 1e-9;
 /// The draws of MCML. Pooling averages the Monte Carlo errors of the blocks, so they need fewer.
 const BLOCK_DRAWS: usize = 512;
 /// A whole fit of few rows can afford more draws: about this many values in all.
@@ -26,8 +24,9 @@ const WHOLE_VALUES: usize = 1 << 21;
 const RESTART_UP_TO: usize = 1000;
 /// A block with events at fewer locations than this says nothing reliable about the covariance.
 const FEWEST_INFORMATIVE: usize = 10;
-/// A block whose logits or log rates differ with a larger variance than this has run away.
-const RUNAWAY: f64 = 50.0;
+const NO_COVARIANCE: &str = "its events give no finite estimate of the variance";
+/// Stands for a nugget that is held at zero, and keeps close sites from making the prior singular.
+pub(crate) const HELD_NUGGET: f64 = 1e-6;
 
 /// How the field is integrated out.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -35,7 +34,6 @@ const RUNAWAY: f64 = 50.0;
 #[non_exhaustive]
 pub enum Fitter {
     /// The Laplace approximation.
-    #[default]
     Laplace,
     /// Monte Carlo maximum likelihood (Geyer and Thompson 1992), which has no error but that of its draws.
     Mcml,
@@ -43,10 +41,13 @@ pub enum Fitter {
     HLikelihood,
     /// Generalised estimating equations (Zeger, Liang and Albert 1988). Their β is population-averaged.
     Gee,
+    /// Expectation propagation (Minka 2001), which stays accurate for 0/1 data and small counts.
+    #[default]
+    Ep,
 }
 
 impl Fitter {
-    pub(crate) const ALL: [Self; 4] = [Self::Laplace, Self::Mcml, Self::HLikelihood, Self::Gee];
+    pub(crate) const ALL: [Self; 5] = [Self::Ep, Self::Laplace, Self::Mcml, Self::HLikelihood, Self::Gee];
 
     /// Every fitter.
     pub fn all() -> &'static [Self] {
@@ -60,7 +61,18 @@ impl Fitter {
             Self::Mcml => "mcml",
             Self::HLikelihood => "h-likelihood",
             Self::Gee => "gee",
+            Self::Ep => "ep",
         }
+    }
+
+    /// The approximation behind its [joint fit](GlgmFitter::fit_jointly) and its map.
+    pub fn approximation(self) -> Self {
+        if self.propagates() { Self::Ep } else { Self::Laplace }
+    }
+
+    /// Whether it uses expectation propagation. MCML starts from that, and draws around it.
+    pub(crate) fn propagates(self) -> bool {
+        matches!(self, Self::Ep | Self::Mcml)
     }
 }
 
@@ -93,7 +105,7 @@ pub struct GlgmFit {
     pub block: BlockFit,
 }
 
-/// Fits the generalised linear geostatistical model: by default by Laplace, with the mean correction.
+/// Fits the generalised linear geostatistical model: by default by expectation propagation, with the mean correction.
 #[derive(Debug, Clone)]
 pub struct GlgmFitter<'a> {
     pub(crate) counts: &'a Counts,
@@ -103,6 +115,7 @@ pub struct GlgmFitter<'a> {
     pub(crate) corrected: bool,
     pub(crate) seed: u64,
     held: Option<Covariance>,
+    holds_every_block: bool,
 }
 
 impl<'a> GlgmFitter<'a> {
@@ -139,6 +152,7 @@ impl<'a> GlgmFitter<'a> {
             corrected: true,
             seed: 1,
             held: None,
+            holds_every_block: false,
         })
     }
 
@@ -165,6 +179,11 @@ impl<'a> GlgmFitter<'a> {
         Self { held: Some(covariance), ..self }
     }
 
+    /// The same for every block, which then makes no search for a covariance of its own.
+    pub fn holding_every_block(self, covariance: Covariance) -> Self {
+        Self { holds_every_block: true, ..self.holding(covariance) }
+    }
+
     /// The share of the locations that expect less than one event, or less than one failure. Where
     /// that is most of them, the Laplace approximation is biased.
     pub fn thin_share(&self) -> f64 {
@@ -174,28 +193,42 @@ impl<'a> GlgmFitter<'a> {
 
     /// Fits all the rows at once, in O(n³) time and O(n²) memory.
     pub fn fit_whole(&self) -> Result<GlgmFit, Error> {
-        let (data, work) = (self.data()?, &mut DenseWorkspace::default());
-        let start = Start::new(&data);
-        let mut guess = start.covariance(&data, self.specification, None)?;
+        let data = self.data()?;
+        let setting = self.setting(&data);
+        let work = &mut DenseWorkspace::default();
+        let mut guess = setting.start.covariance(&data, &setting.specification, None)?;
         if data.sites.len() <= RESTART_UP_TO
             && self.fitter != Fitter::Gee
             && self.specification.needs_start(Parameter::Range(0))
         {
-            // Only the uncorrected equations have a height by which to compare their solutions.
-            let plain = Self { fitter: Fitter::Laplace, corrected: false, ..self.clone() };
-            let climb = |stretch: f64| {
-                let mut other = guess.clone();
-                other.structures[0].range *= stretch;
-                let mut laplace = plain.laplace(&data, self.specification, &start, &other, work);
-                let outcome = laplace.search(&start.coefficients, &other, BLOCK_TOLERANCE).ok()?;
-                Some((outcome.point.value, other))
-            };
-            let ends = [1.0, 0.2, 5.0].into_iter().filter_map(climb);
-            guess = ends
-                .reduce(|best, end| if end.0 > best.0 + 1e-3 { end } else { best })
-                .map_or(guess, |best| best.1);
+            guess = self.scout(&setting, guess, work);
         }
-        self.fit_data(&data, self.specification, &start, &guess, work, WHOLE_TOLERANCE)
+        let effort = Effort::exact(self.fitter);
+        let mut fit = self.fit_dense(&setting, &guess, work, effort)?;
+        if self.fitter != Fitter::Gee
+            && let Some((independent, _)) = self.without_field(&setting, &mut fit, effort, None)
+        {
+            fit = independent;
+        }
+        self.restore(&setting, fit)
+    }
+
+    /// The start that leads highest: `guess`, or that with a shorter or a longer range.
+    fn scout(&self, setting: &Setting, guess: Covariance, work: &mut DenseWorkspace) -> Covariance {
+        let climb = |stretch: f64| {
+            let mut start = guess.clone();
+            start.structures[0].range *= stretch;
+            let latent = Dense::new(&setting.data.sites, &setting.specification, work);
+            let mut likelihood = self.approximate(setting, latent, &start, Effort::scouting(self.fitter));
+            // Only the uncorrected equations have a height by which to compare their solutions.
+            likelihood.equations = Equations::default();
+            let outcome = likelihood.search(&setting.start.coefficients, &start).ok()?;
+            Some((outcome.point.value, start))
+        };
+        let margin = if self.fitter.propagates() { 0.02 } else { 1e-3 };
+        let ends = [1.0, 0.2, 5.0].into_iter().filter_map(climb);
+        let best = ends.reduce(|best, end| if end.0 > best.0 + margin { end } else { best });
+        best.map_or(guess, |(_, start)| start)
     }
 
     /// All the rows, if they are enough.
@@ -210,86 +243,108 @@ impl<'a> GlgmFitter<'a> {
         Ok(data)
     }
 
-    pub(crate) fn equations(&self) -> Equations {
-        Equations {
+    /// Expectation propagation and MCML hold a nugget at zero if these rows cannot identify it.
+    pub(crate) fn setting<'d>(&self, data: &'d Data) -> Setting<'d> {
+        let mut specification = self.specification.clone();
+        if self.fitter.propagates()
+            && specification.needs_start(Parameter::Nugget)
+            && !data.identifies_nugget()
+        {
+            specification = specification.fix(Parameter::Nugget, HELD_NUGGET);
+        }
+        Setting { data, specification, start: Start::new(data) }
+    }
+
+    /// Gives a fit in that setting all the parameters that were asked for.
+    pub(crate) fn restore(&self, setting: &Setting, mut fit: GlgmFit) -> Result<GlgmFit, Error> {
+        let is_free = |specification: &Specification| specification.position(Parameter::Nugget).is_some();
+        if is_free(self.specification) && !is_free(&setting.specification) {
+            fit.covariance.nugget = 0.0;
+        }
+        fit.block = self.reduction(&setting.specification).restore(fit.block)?;
+        Ok(fit)
+    }
+
+    pub(crate) fn reduction(&self, reduced: &Specification) -> Reduction {
+        Reduction::new(self.counts.design.ncols(), reduced, self.specification)
+    }
+
+    /// This fitter's likelihood and equations, for a search from about `guess`.
+    pub(crate) fn approximate<'s, L: Latent>(
+        &self,
+        setting: &'s Setting,
+        latent: L,
+        guess: &Covariance,
+        effort: Effort,
+    ) -> Approximation<'s, L> {
+        let Setting { data, specification, start } = setting;
+        let near = start.predictor(data);
+        let kind = match self.fitter.propagates() {
+            true => Kind::Propagation(StandIns::at(data, near)),
+            false => Kind::Laplace { near },
+        };
+        let mut likelihood = Approximation::new(data, specification, latent, kind, guess.sill(), effort);
+        likelihood.equations = Equations {
             restricted: self.corrected,
             firth: self.corrected,
             hierarchical: self.fitter == Fitter::HLikelihood,
-        }
+        };
+        likelihood
     }
 
-    fn laplace<'b>(
+    fn fit_dense(
         &self,
-        data: &'b Data,
-        specification: &'b Specification,
-        start: &Start,
-        guess: &Covariance,
-        work: &'b mut DenseWorkspace,
-    ) -> Laplace<'b, Dense<'b>> {
-        let latent = Dense::new(&data.sites, specification, work);
-        Laplace::new(data, specification, latent, self.equations(), (start.predictor(data), guess.sill()))
-    }
-
-    fn fit_data(
-        &self,
-        data: &Data,
-        specification: &Specification,
-        start: &Start,
+        setting: &Setting,
         guess: &Covariance,
         work: &mut DenseWorkspace,
-        tolerance: f64,
+        effort: Effort,
     ) -> Result<GlgmFit, Error> {
+        let Setting { data, specification, start } = setting;
         if self.fitter == Fitter::Gee {
-            return gee::fit(data, specification, start, self.corrected, tolerance);
+            return gee::fit(data, specification, start, self.corrected, effort.tolerance);
         }
-        let mut laplace = self.laplace(data, specification, start, guess, work);
-        let outcome = laplace.search(&start.coefficients, guess, tolerance)?;
-        let draws = if tolerance < BLOCK_TOLERANCE {
-            (WHOLE_VALUES / data.len()).clamp(4096, 65_536)
-        } else {
-            BLOCK_DRAWS
-        };
-        match self.fitter {
-            Fitter::Mcml => mcml::refine(&mut laplace, outcome.point.at, draws, self.seed),
-            _ => laplace.conclude(&outcome),
+        let latent = Dense::new(&data.sites, specification, work);
+        let mut likelihood = self.approximate(setting, latent, guess, effort);
+        let outcome = likelihood.search(&start.coefficients, guess)?;
+        // Draws cannot mend a search that has failed or run away.
+        let is_sound =
+            outcome.trouble().is_none() && !is_runaway(&likelihood.covariance(&outcome.point.at), data);
+        if self.fitter != Fitter::Mcml || !is_sound {
+            return likelihood.conclude(&outcome);
         }
+        let draws =
+            if effort.is_block { BLOCK_DRAWS } else { (WHOLE_VALUES / data.len()).clamp(4096, 65_536) };
+        mcml::refine(&mut likelihood, outcome.point.at, draws, self.seed)
     }
 
-    /// Estimates β alone, and claims no information on the covariance.
+    /// Estimates β alone, and claims no information on the covariance. `cause` says why.
     fn fit_held(
         &self,
-        data: &Data,
-        start: &Start,
-        guess: &Covariance,
+        setting: Setting,
+        mut guess: Covariance,
         work: &mut DenseWorkspace,
+        cause: String,
     ) -> Result<BlockFit, Error> {
-        let mut guess = guess.clone();
         if self.fitter == Fitter::Gee {
             // Pearson residuals of rare events are all but independent, with a variance of one.
             guess.structures.iter_mut().for_each(|structure| structure.variance = 0.0);
             guess.nugget = 1.0;
         }
         let held = self.held.as_ref().unwrap_or(&guess);
-        let fixed = Specification::fixed(held.clone());
-        let own = self.fit_data(data, &fixed, start, held, work, BLOCK_TOLERANCE)?.block;
-        let (q, size) = (own.summary.estimate().len(), self.names.len());
-        let (mut estimate, mut information) =
-            (Array1::from_elem(size, f64::NAN), Array2::zeros((size, size)));
-        estimate.slice_mut(s![..q]).assign(&own.summary.estimate());
-        information.slice_mut(s![..q, ..q]).assign(&own.summary.information());
-        let mut fit = own;
-        fit.summary = Summary::new(estimate, information).map_err(farmer_blockfit::Error::from)?;
-        fit.monte_carlo.iter_mut().for_each(|error| error.se.resize(size, None));
+        let setting = Setting { specification: Specification::fixed(held.clone()), ..setting };
+        let own = self.fit_dense(&setting, held, work, Effort::block(self.fitter))?.block;
+        let mut fit = self.reduction(&setting.specification).restore(own)?;
         fit.status = fit.status.max(Status::FewEvents);
+        fit.message.get_or_insert(cause);
         Ok(fit)
     }
 }
 
-/// The semivariance between opposite ends of the data.
-fn spread(covariance: &Covariance, diameter: f64) -> f64 {
-    let far =
-        farmer_covariance::Evaluator::new(covariance, &[]).map_or(0.0, |field| field.at(&[diameter])[0]);
-    covariance.sill() + covariance.nugget - far
+/// Some rows, the model that they can identify, and where a search for it starts.
+pub(crate) struct Setting<'a> {
+    pub(crate) data: &'a Data,
+    pub(crate) specification: Specification,
+    pub(crate) start: Start,
 }
 
 impl BlockFitter for GlgmFitter<'_> {
@@ -301,21 +356,28 @@ impl BlockFitter for GlgmFitter<'_> {
     }
 
     fn fit(&self, rows: &[usize], work: &mut DenseWorkspace) -> Result<BlockFit, Error> {
-        let (data, specification) = (Data::new(&self.counts.select(rows)), self.specification);
-        let start = Start::new(&data);
+        let data = Data::new(&self.counts.select(rows));
+        let setting = self.setting(&data);
+        let effort = Effort::block(self.fitter);
         let guess = match data.sites.len() {
-            ..3 => specification.template().clone(),
-            _ => start.covariance(&data, specification, None)?,
+            ..3 => setting.specification.template().clone(),
+            _ => setting.start.covariance(&data, &setting.specification, None)?,
         };
-        if specification.free().is_empty() {
-            return Ok(self.fit_data(&data, specification, &start, &guess, work, BLOCK_TOLERANCE)?.block);
+        if setting.specification.free().is_empty() {
+            return Ok(self.restore(&setting, self.fit_dense(&setting, &guess, work, effort)?)?.block);
         }
-        if data.informative_locations() >= FEWEST_INFORMATIVE
-            && let Ok(fit) = self.fit_data(&data, specification, &start, &guess, work, BLOCK_TOLERANCE)
-            && (self.fitter == Fitter::Gee || spread(&fit.covariance, data.sites.diameter()) < RUNAWAY)
-        {
-            return Ok(fit.block);
+        if data.informative_locations() < FEWEST_INFORMATIVE {
+            let cause = format!("it has events, or failures, at fewer than {FEWEST_INFORMATIVE} locations");
+            return self.fit_held(setting, guess, work, cause);
         }
-        self.fit_held(&data, &start, &guess, work)
+        if self.holds_every_block {
+            return self.fit_held(setting, guess, work, NO_COVARIANCE.into());
+        }
+        match self.fit_dense(&setting, &guess, work, effort) {
+            Ok(fit) if self.fitter == Fitter::Gee || !is_runaway(&fit.covariance, &data) => {
+                Ok(self.restore(&setting, fit)?.block)
+            }
+            _ => self.fit_held(setting, guess, work, NO_COVARIANCE.into()),
+        }
     }
 }

@@ -56,7 +56,7 @@ fn solve(
     tolerance: f64,
     extra: f64,
 ) -> Result<Option<GlgmFit>, Error> {
-    let (counts, correction) = (&data.counts, if corrected { Correction::Mean } else { Correction::None });
+    let (counts, correction) = (&data.observed, if corrected { Correction::Mean } else { Correction::None });
     let (mut beta, mut covariance) = (data.coefficients(start.coefficients.view()), None);
     let (work, mut round, mut share, mut last) = (&mut Default::default(), 0, 1f64, f64::INFINITY);
     loop {

@@ -1,15 +1,18 @@
 #![doc = include_str!("../README.md")]
 
+mod approximation;
 pub mod autologistic;
 mod counts;
 mod data;
 mod distribution;
+mod effort;
 mod fitter;
 mod gee;
 mod joint;
-mod laplace;
 mod latent;
 mod mcml;
+mod no_field;
+mod reduced;
 mod start;
 pub mod tweedie;
 mod working;
@@ -42,7 +45,7 @@ pub enum Error {
     /// No fitter has this name.
     #[error("there is no fitter `{0}`; choose from {list}", list = Fitter::ALL.map(Fitter::name).join(", "))]
     UnknownFitter(String),
-    /// Newton's method did not find the most likely field.
+    /// The posterior of the field was not found.
     #[error("the most likely field was not found; try other starting values, or a rougher kernel")]
     NoMode,
     /// The search or its summary failed.

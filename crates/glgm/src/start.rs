@@ -22,7 +22,7 @@ pub(crate) struct Start {
 
 impl Start {
     pub(crate) fn new(data: &Data) -> Self {
-        let Counts { distribution, events, trials, offset, .. } = &data.counts;
+        let Counts { distribution, events, trials, offset, .. } = &data.observed;
         // Half an event for each coefficient, spread over the rows, keeps separated data finite.
         let extra = 0.5 * data.rank() as f64 / data.len() as f64;
         let mut eta = Array1::from_shape_fn(data.len(), |i| distribution.empirical(events[i], trials[i]));
@@ -63,8 +63,10 @@ impl Start {
 
     /// The share of the locations that expect less than one event, or less than one failure.
     pub(crate) fn thin_share(&self, data: &Data) -> f64 {
-        let (trials, binomial) =
-            (data.by_location(|i| data.counts.trials[i]), data.counts.distribution == Distribution::Binomial);
+        let (trials, binomial) = (
+            data.by_location(|i| data.observed.trials[i]),
+            data.observed.distribution == Distribution::Binomial,
+        );
         let thin = |&(&events, &trials): &(&f64, &f64)| events < 1.0 || (binomial && trials - events < 1.0);
         self.expected.iter().zip(&trials).filter(thin).count() as f64 / trials.len() as f64
     }

@@ -69,7 +69,10 @@ fn mcml_agrees_with_quadrature_where_laplace_does_not() {
         .unwrap()
         .with_correction(Correction::None)
         .unwrap();
-    let laplace = fitter.fit_whole().unwrap().block;
+    let laplace = fitter.clone().with_fitter(Fitter::Laplace, 1).fit_whole().unwrap().block;
+    let propagated = fitter.fit_whole().unwrap().block;
+    let error = |fit: &farmer_blockfit::BlockFit| (fit.summary.estimate()[1] - exact[1]).abs();
+    assert!(error(&propagated) < 0.5 * error(&laplace), "{propagated:?}, {laplace:?}, {exact:?}");
     for seed in 1..=3 {
         let fit = fitter.clone().with_fitter(Fitter::Mcml, seed).fit_whole().unwrap().block;
         let errors = fit.monte_carlo.unwrap().se;

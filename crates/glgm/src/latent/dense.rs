@@ -38,6 +38,7 @@ pub(crate) struct Dense<'a> {
     nugget: Option<usize>,
     /// W^½.
     roots: Array1<f64>,
+    factorisations: usize,
 }
 
 impl<'a> Dense<'a> {
@@ -49,6 +50,7 @@ impl<'a> Dense<'a> {
             filled,
             nugget: specification.position(Parameter::Nugget),
             roots: Array1::zeros(sites.len()),
+            factorisations: 0,
         }
     }
 
@@ -91,6 +93,7 @@ impl Latent for Dense<'_> {
     }
 
     fn weigh(&mut self, weights: &Array1<f64>) -> Option<f64> {
+        self.factorisations += 1;
         self.roots = weights.sqrt();
         let (n, roots, DenseWorkspace { covariance, factor, .. }) =
             (weights.len(), self.roots.as_slice()?, &mut *self.work);
@@ -101,6 +104,10 @@ impl Latent for Dense<'_> {
         };
         factor.refactor(n, column).ok()?;
         Some(factor.log_det())
+    }
+
+    fn factorisations(&self) -> usize {
+        self.factorisations
     }
 
     fn solve(&self, right: &Array1<f64>, _: f64) -> Field {

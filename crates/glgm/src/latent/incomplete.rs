@@ -18,7 +18,7 @@ pub(super) struct Triangular {
 #[derive(Debug, Default)]
 pub(super) struct Incomplete {
     pub(super) factor: Triangular,
-    /// For each site its links, its diagonal, and a bin for what is dropped. They hold δ and e, then
+    /// For each site its links and its diagonal. They hold δ and e, then
     /// d and e, and after [`differentiate`](Self::differentiate) the entries of the inverse.
     work: Vec<f64>,
 }
@@ -28,32 +28,36 @@ impl Incomplete {
     pub(super) fn eliminate(&mut self, pattern: &Pattern, prior: &Triangular, weights: &[f64]) -> f64 {
         let (n, m) = (pattern.len(), pattern.width);
         self.work.clear();
-        self.work.resize(n * (m + 2), 0.0);
+        self.work.resize(n * (m + 1), 0.0);
         self.factor.rows.resize(n * m, 0.0);
         self.factor.pivots.resize(n, 0.0);
-        let (mut links, mut log_det) = (vec![0.0; m], 0.0);
+        let mut log_det = 0.0;
+        // For each slot, its entry of f and its link. Any byte is an index, so none needs a check.
+        let mut slots = [[0.0; 2]; 256];
         for k in (0..n).rev() {
-            let (earlier, own) = self.work.split_at_mut(k * (m + 2));
+            let (earlier, own) = self.work.split_at_mut(k * (m + 1));
             let (c, f, precision) =
                 (&prior.rows[k * m..][..m], &mut self.factor.rows[k * m..][..m], prior.pivots[k]);
             // Exact elimination never lowers a pivot. The floor keeps what is dropped from ending it.
             let extra = (own[m] + weights[k]).max(-0.5 * precision);
             let pivot = precision + extra;
-            links.copy_from_slice(&own[..m]);
             for a in 0..m {
-                own[a] = (links[a] - extra * c[a]) / pivot;
+                let link = own[a];
+                own[a] = (link - extra * c[a]) / pivot;
                 f[a] = c[a] + own[a];
+                slots[a] = [f[a], link];
             }
             (own[m], self.factor.pivots[k]) = (extra, pivot);
             log_det += (extra / precision).ln_1p();
-            for (b, &site) in pattern.unpadded(k).iter().enumerate() {
+            for (b, (site, shared)) in pattern.links(k).enumerate() {
                 // Pcc′ − Tff′, in a form with no cancellation when P is huge.
-                let (theirs, by_row, by_link) =
-                    (&mut earlier[site as usize * (m + 2)..][..m + 2], pivot * own[b], c[b]);
-                for ((&slot, f), link) in pattern.slots(k, b).iter().zip(&*f).zip(&links) {
-                    theirs[slot as usize] -= by_row * f + by_link * link;
+                let theirs = &mut earlier[site * (m + 1)..][..m + 1];
+                let (by_row, by_link) = (pivot * own[b], c[b]);
+                let passed = |[f, link]: [f64; 2]| by_row * f + by_link * link;
+                for &[a, slot] in shared {
+                    theirs[usize::from(slot)] -= passed(slots[usize::from(a)]);
                 }
-                theirs[m] -= by_row * f[b] + by_link * links[b];
+                theirs[m] -= passed(slots[b]);
             }
         }
         log_det
@@ -68,32 +72,39 @@ impl Incomplete {
         mut report: impl FnMut(usize, f64, &[f64], f64),
     ) {
         let m = pattern.width;
-        // The neighbours' covariance times f, and times d.
-        let (mut with_row, mut with_change) = (vec![0.0; m], vec![0.0; m]);
+        // For each slot its entries of f and d, and of their products with the neighbours' covariance.
+        let mut slots = [[0.0; 2]; 256];
+        let mut products = [[0.0; 2]; 256];
+        let mut by_row = vec![0.0; m];
         for k in 0..pattern.len() {
-            let (earlier, own) = self.work.split_at_mut(k * (m + 2));
-            let (f, d, extra) = (&self.factor.rows[k * m..][..m], &own[..m], own[m]);
-            with_row.fill(0.0);
-            with_change.fill(0.0);
-            for (b, &site) in pattern.unpadded(k).iter().enumerate() {
-                let theirs = &earlier[site as usize * (m + 2)..][..m + 2];
-                let (mut row, mut change) = (theirs[m] * f[b], theirs[m] * d[b]);
-                for (a, &slot) in (0..b).zip(pattern.slots(k, b)) {
-                    let covariance = theirs[slot as usize];
-                    (row, change) = (row + covariance * f[a], change + covariance * d[a]);
-                    with_row[a] += covariance * f[b];
-                    with_change[a] += covariance * d[b];
+            let (earlier, own) = self.work.split_at_mut(k * (m + 1));
+            let (f, extra) = (&self.factor.rows[k * m..][..m], own[m]);
+            for a in 0..m {
+                slots[a] = [f[a], own[a]];
+                products[a] = [0.0; 2];
+            }
+            for (b, (site, shared)) in pattern.links(k).enumerate() {
+                let theirs = &earlier[site * (m + 1)..][..m + 1];
+                let entries = slots[b];
+                let mut sums = entries.map(|entry| theirs[m] * entry);
+                for &[a, slot] in shared {
+                    let (a, covariance) = (usize::from(a), theirs[usize::from(slot)]);
+                    for side in 0..2 {
+                        sums[side] += covariance * slots[a][side];
+                        products[a][side] += covariance * entries[side];
+                    }
                 }
-                (with_row[b], with_change[b]) = (row, change);
+                products[b] = sums;
             }
             let (precision, pivot) = (prior.pivots[k], self.factor.pivots[k]);
-            let variance = pivot.recip() + f.iter().zip(&with_row).map(|(f, s)| f * s).sum::<f64>();
-            let by_pivot =
-                precision * d.iter().zip(&with_change).map(|(d, s)| d * s).sum::<f64>() - extra / pivot;
-            with_change.iter_mut().for_each(|entry| *entry *= -2.0 * precision);
-            report(k, variance, &with_change, by_pivot);
-            own.iter_mut().zip(&with_row).for_each(|(entry, s)| *entry = -s);
-            (own[m], own[m + 1]) = (variance, 0.0);
+            let mut squares = [0.0; 2];
+            for a in 0..m {
+                (0..2).for_each(|side| squares[side] += slots[a][side] * products[a][side]);
+                own[a] = -products[a][0];
+                by_row[a] = -2.0 * precision * products[a][1];
+            }
+            own[m] = pivot.recip() + squares[0];
+            report(k, own[m], &by_row, precision * squares[1] - extra / pivot);
         }
     }
 }

@@ -2,13 +2,17 @@
 
 mod dense;
 mod incomplete;
+mod independent;
+mod neighbours;
 mod pattern;
 mod sparse;
 
 pub(crate) use dense::Dense;
 pub use dense::DenseWorkspace;
 use farmer_covariance::Covariance;
+pub(crate) use independent::Independent;
 use ndarray::{Array1, Array2};
+pub(crate) use neighbours::NeighbourPrior;
 pub(crate) use pattern::MAX_NEIGHBOURS;
 pub(crate) use sparse::Sparse;
 
@@ -49,6 +53,9 @@ pub(crate) trait Latent {
     /// Moves to these positive weights, and returns log det(I + ΣW).
     fn weigh(&mut self, weights: &Array1<f64>) -> Option<f64>;
 
+    /// How many factorisations [`weigh`](Self::weigh) has made. Budgets of work are counted in these.
+    fn factorisations(&self) -> usize;
+
     /// The field V·`right`, with a relative error of at most about `tolerance`.
     fn solve(&self, right: &Array1<f64>, tolerance: f64) -> Field;
 
@@ -64,4 +71,13 @@ pub(crate) trait Latent {
     fn expected_information(&self) -> Option<Array2<f64>> {
         None
     }
+}
+
+/// A prior whose density is a product of one term for each location.
+pub(crate) trait Local: Latent {
+    /// Each location's term of x′Σ⁻¹y.
+    fn products(&self, x: &Array1<f64>, y: &Array1<f64>) -> Array1<f64>;
+
+    /// Each location's term of −x′(∂Σ⁻¹/∂θⱼ)y − ½ ∂log det(I + ΣW)/∂θⱼ.
+    fn score_terms(&self, j: usize, x: &Array1<f64>, y: &Array1<f64>) -> Array1<f64>;
 }

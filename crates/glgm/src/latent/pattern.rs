@@ -4,8 +4,10 @@ use farmer_spatial::Sites;
 use farmer_vecchia::Conditioning;
 use rayon::prelude::*;
 
-/// A slot in a conditioning set is kept in one byte, which must also name the diagonal and "nowhere".
+/// A slot in a conditioning set is kept in one byte.
 pub(crate) const MAX_NEIGHBOURS: usize = 254;
+/// Links are found and kept for runs of this many sites.
+const RUN: usize = 512;
 
 /// Sites are renumbered so that each follows its neighbours, and so that sites close on the map are
 /// close in memory. Any such order gives the same factors.
@@ -17,9 +19,19 @@ pub(super) struct Pattern {
     /// The neighbours a site has, at least one. Short sets are padded with the site itself.
     pub(super) width: usize,
     neighbours: Vec<u32>,
-    /// For each site, and each pair a < b of its neighbours, the slot that a has in b's own set, or
-    /// `width + 1` if it has none.
-    slots: Vec<u8>,
+    /// The links of each run of sites, one site after another.
+    links: Vec<Links>,
+}
+
+/// Where the conditioning sets of some sites overlap with those of their neighbours.
+#[derive(Debug, Default)]
+struct Links {
+    /// For each site and each neighbour b, the earlier neighbours that b has too: the slot of each in
+    /// the site's set, and in b's.
+    shared: Vec<[u8; 2]>,
+    /// How many those are, and where each site's begin.
+    counts: Vec<u8>,
+    starts: Vec<u32>,
 }
 
 impl Pattern {
@@ -49,31 +61,36 @@ impl Pattern {
             set.sort_unstable();
         });
         let mut pattern =
-            Self { sites: sites.select(&locations), locations, width, neighbours, slots: vec![] };
-        let mut slots = vec![width as u8 + 1; n * pattern.pairs()];
-        slots
-            .par_chunks_mut(pattern.pairs().max(1))
-            .enumerate()
-            .for_each(|(k, slots)| pattern.match_up(k, slots));
-        pattern.slots = slots;
+            Self { sites: sites.select(&locations), locations, width, neighbours, links: vec![] };
+        pattern.links = (0..n).into_par_iter().step_by(RUN).map(|first| pattern.find_links(first)).collect();
         pattern
     }
 
-    fn pairs(&self) -> usize {
-        self.width * (self.width - 1) / 2
-    }
-
-    fn match_up(&self, site: usize, slots: &mut [u8]) {
-        let set = self.unpadded(site);
-        for (b, &later) in set.iter().enumerate().skip(1) {
-            let (theirs, slots) = (self.of(later as usize), &mut slots[b * (b - 1) / 2..][..b]);
-            let (mut a, mut slot) = (0, 0);
-            while a < b && slot < theirs.len() {
-                let (own, other) = (set[a], theirs[slot]);
-                slots[a] = if own == other { slot as u8 } else { slots[a] };
-                (a, slot) = (a + usize::from(own <= other), slot + usize::from(own >= other));
+    /// The links of the run that begins at this site.
+    fn find_links(&self, first: usize) -> Links {
+        let mut links = Links::default();
+        let mut found = vec![[0; 2]; self.width];
+        for site in first..self.len().min(first + RUN) {
+            links.starts.push(links.shared.len() as u32);
+            let set = self.unpadded(site);
+            for (b, &later) in set.iter().enumerate() {
+                // Both sets ascend, so one merge finds what they share. It has no branch to mispredict.
+                let theirs = self.of(later as usize);
+                let (mut a, mut slot, mut count) = (0, 0, 0);
+                while a < b && slot < theirs.len() {
+                    let (own, other) = (set[a], theirs[slot]);
+                    found[count] = [a as u8, slot as u8];
+                    count += usize::from(own == other);
+                    a += usize::from(own <= other);
+                    slot += usize::from(own >= other);
+                }
+                links.shared.extend(&found[..count]);
+                links.counts.push(count as u8);
             }
+            links.counts.resize(links.starts.len() * self.width, 0);
         }
+        links.shared.shrink_to_fit();
+        links
     }
 
     pub(super) fn len(&self) -> usize {
@@ -91,10 +108,17 @@ impl Pattern {
         &set[..set.partition_point(|&other| (other as usize) < site)]
     }
 
-    /// The slots that the neighbours before neighbour `b` of a site have in b's own set.
+    /// Each neighbour of a site, with the earlier ones that it has for neighbours too: the slot of each in the
+    /// site's set, and in the neighbour's.
     #[inline]
-    pub(super) fn slots(&self, site: usize, b: usize) -> &[u8] {
-        &self.slots[site * self.pairs() + (b * b - b) / 2..][..b]
+    pub(super) fn links(&self, site: usize) -> impl Iterator<Item = (usize, &[[u8; 2]])> {
+        let (links, own) = (&self.links[site / RUN], site % RUN);
+        let mut rest = &links.shared[links.starts[own] as usize..];
+        self.unpadded(site).iter().zip(&links.counts[own * self.width..]).map(move |(&neighbour, &count)| {
+            let (shared, later) = rest.split_at(count.into());
+            rest = later;
+            (neighbour as usize, shared)
+        })
     }
 
     /// Σ weight · x over a site's neighbours.

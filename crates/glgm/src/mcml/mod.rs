@@ -16,7 +16,7 @@ use rand_chacha::ChaCha8Rng;
 use sampler::{CHAINS, normal, sample};
 use standardised::Standardised;
 
-use crate::laplace::{Laplace, Mode};
+use crate::approximation::{Approximation, Posterior};
 use crate::latent::Dense;
 use crate::{Error, GlgmFit};
 
@@ -36,8 +36,8 @@ const SECOND_STEP: f64 = 3e-3;
 const MOST_DIFFERENCED: usize = 16;
 
 struct Sampled<'a, 'b, 'c> {
-    laplace: &'c mut Laplace<'a, Dense<'b>>,
-    anchor: Mode,
+    gaussian: &'c mut Approximation<'a, Dense<'b>>,
+    anchor: Posterior,
     draws: Array2<f64>,
     /// Each draw's remainder at θ₀, and log L(θ₀) less the level there.
     remainders: Array1<f64>,
@@ -57,27 +57,27 @@ fn log_mean_exp(values: &Array1<f64>) -> f64 {
 
 impl<'a, 'b, 'c> Sampled<'a, 'b, 'c> {
     fn new(
-        laplace: &'c mut Laplace<'a, Dense<'b>>,
+        gaussian: &'c mut Approximation<'a, Dense<'b>>,
         at: &Array1<f64>,
         length: usize,
         rng: &mut ChaCha8Rng,
     ) -> Option<Self> {
-        laplace.evaluate(at.clone())?;
-        let (anchor, curvature) = (laplace.last().mode.clone(), laplace.curvature());
-        let target = Standardised::new(laplace, &anchor, at)?;
+        gaussian.evaluate(at.clone())?;
+        let (anchor, curvature) = (gaussian.last().posterior.clone(), gaussian.curvature());
+        let target = Standardised::new(gaussian, &anchor, at)?;
         let (draws, remainders) = sample(&target, length, rng);
         // The geometric bridge between these draws and those of N(0, I) (Meng and Wong 1996).
         let plain = target.remainders(normal(draws.nrows(), draws.ncols(), rng).view()).0;
         let excess = log_mean_exp(&(plain * 0.5)) - log_mean_exp(&(&remainders * -0.5));
         let (units, weights, gradients) = Default::default();
-        Some(Self { laplace, anchor, draws, remainders, excess, units, weights, gradients, curvature })
+        Some(Self { gaussian, anchor, draws, remainders, excess, units, weights, gradients, curvature })
     }
 
     /// Each draw's estimate of the log-likelihood at `at`, moved by these multiples of some units.
     fn logs(&mut self, at: &Array1<f64>, moves: &[(usize, f64)]) -> Option<Array1<f64>> {
         let mut at = at.clone();
         moves.iter().for_each(|&(j, share)| at[j] += share * self.units[j]);
-        let target = Standardised::new(self.laplace, &self.anchor, &at)?;
+        let target = Standardised::new(self.gaussian, &self.anchor, &at)?;
         Some(target.remainders(self.draws.view()).0 - &self.remainders + (target.level + self.excess))
     }
 
@@ -112,9 +112,9 @@ impl<'a, 'b, 'c> Sampled<'a, 'b, 'c> {
 impl Objective for Sampled<'_, '_, '_> {
     /// The bias correction and the curvature are those of the Gaussian approximation.
     fn evaluate(&mut self, at: Array1<f64>) -> Option<Point> {
-        let adjustment = self.laplace.evaluate(at.clone())?.adjustment;
-        self.curvature = self.laplace.curvature();
-        self.units = self.laplace.units(&at, &self.curvature);
+        let adjustment = self.gaussian.evaluate(at.clone())?.adjustment;
+        self.curvature = self.gaussian.curvature();
+        self.units = self.gaussian.units(&at, &self.curvature);
         let logs = self.logs(&at, &[])?;
         let value = log_mean_exp(&logs);
         self.weights = (&logs - value).exp() / logs.len() as f64;
@@ -133,17 +133,21 @@ impl Objective for Sampled<'_, '_, '_> {
     }
 
     fn limits(&self, at: &Array1<f64>, curvature: &Array2<f64>) -> Vec<Limits> {
-        self.laplace.limits(at, curvature)
+        self.gaussian.limits(at, curvature)
     }
 
     fn is_trustworthy(&self) -> bool {
         self.effective_size() >= LEAST_EFFECTIVE * self.weights.len() as f64
     }
+
+    fn has_budget(&self) -> bool {
+        self.gaussian.has_budget()
+    }
 }
 
 /// Refines the Gaussian approximation's estimate `at` with about this many draws.
 pub(crate) fn refine(
-    laplace: &mut Laplace<Dense>,
+    gaussian: &mut Approximation<Dense>,
     mut at: Array1<f64>,
     draws: usize,
     seed: u64,
@@ -151,21 +155,22 @@ pub(crate) fn refine(
     // Blocks must not share their draws, or their Monte Carlo errors would not average out.
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     rng.set_stream(
-        laplace
+        gaussian
             .data
-            .counts
+            .observed
             .events
             .fold(0, |hash: u64, &count| hash.wrapping_mul(0x100_0000_01b3).wrapping_add(count as u64 + 1)),
     );
     let (mut redraws, mut steps) = (0, 0);
     loop {
         let mut sampled =
-            Sampled::new(laplace, &at, draws.div_ceil(CHAINS), &mut rng).ok_or(Error::NoMode)?;
+            Sampled::new(gaussian, &at, draws.div_ceil(CHAINS), &mut rng).ok_or(Error::NoMode)?;
         let mut outcome = maximise(&mut sampled, at, TOLERANCE).ok_or(Error::NoMode)?;
         steps += outcome.steps;
         let uneven =
             redraws == 0 && draws > SPARING && sampled.effective_size() < FINAL_EFFECTIVE * draws as f64;
-        if !(uneven || outcome.stop == Stop::Untrustworthy) || redraws == MOST_REDRAWS {
+        let may_redraw = redraws < MOST_REDRAWS && sampled.has_budget();
+        if !(may_redraw && (uneven || outcome.stop == Stop::Untrustworthy)) {
             outcome.steps = steps;
             return conclude(sampled, &outcome, redraws);
         }
@@ -178,12 +183,12 @@ fn conclude(mut sampled: Sampled, outcome: &Outcome, redraws: usize) -> Result<G
     let observed = (at.len() <= MOST_DIFFERENCED).then(|| sampled.information(at)).flatten();
     let (noise, effective_size, draws) =
         (sampled.score_noise(), sampled.effective_size(), sampled.weights.len());
-    let laplace = sampled.laplace;
-    laplace.evaluate(at.clone()).ok_or(Error::NoMode)?;
-    let mut fit = laplace.conclude_with(outcome, observed)?;
+    let gaussian = sampled.gaussian;
+    gaussian.evaluate(at.clone()).ok_or(Error::NoMode)?;
+    let mut fit = gaussian.conclude_with(outcome, observed)?;
 
-    let mut noise = laplace.data.information(noise.view());
-    if let Some(j) = laplace.specification.position(farmer_covariance::Parameter::Nugget) {
+    let mut noise = gaussian.data.information(noise.view());
+    if let Some(j) = gaussian.specification.position(farmer_covariance::Parameter::Nugget) {
         let j = fit.coefficients.len() + j;
         noise.row_mut(j).mapv_inplace(|entry| entry * fit.covariance.nugget);
         noise.column_mut(j).mapv_inplace(|entry| entry * fit.covariance.nugget);

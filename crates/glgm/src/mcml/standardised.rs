@@ -4,8 +4,8 @@ use farmer_linalg::{Cholesky, multiply};
 use ndarray::{Array1, Array2, ArrayView2, s};
 
 use crate::Counts;
+use crate::approximation::{Approximation, Posterior};
 use crate::data::Data;
-use crate::laplace::{Laplace, Mode};
 use crate::latent::{Dense, Field, Latent};
 
 /// u = centre + Mz, where N(centre, MM′) is the posterior under a quadratic likelihood.
@@ -24,14 +24,17 @@ pub(super) struct Standardised<'a> {
 impl<'a> Standardised<'a> {
     /// At the parameters `at`, with the likelihood expanded about `anchor`. Holding the anchor while
     /// the parameters move keeps this smooth and cheap.
-    pub(super) fn new(laplace: &mut Laplace<'a, Dense>, anchor: &Mode, at: &Array1<f64>) -> Option<Self> {
-        let (data, weights) = (laplace.data, anchor.weights(laplace.data));
-        laplace.move_prior(at)?;
-        let log_det = laplace.latent.weigh(&weights)?;
+    pub(super) fn new(
+        gaussian: &mut Approximation<'a, Dense>,
+        anchor: &Posterior,
+        at: &Array1<f64>,
+    ) -> Option<Self> {
+        let (data, weights) = (gaussian.data, anchor.weights(gaussian.data));
+        gaussian.move_prior(at)?;
+        let log_det = gaussian.latent.weigh(&weights)?;
         let trend = data.trend(at.slice(s![..data.rank()]));
-        let working = data
-            .by_location(|i| anchor.terms[i].weight * (anchor.eta[i] - trend[i]) + anchor.terms[i].residual);
-        let (centre, mut covariance) = (laplace.latent.solve(&working, 0.0), laplace.latent.posterior());
+        let working = data.working_sums(&anchor.terms, &anchor.eta, &trend);
+        let (centre, mut covariance) = (gaussian.latent.solve(&working, 0.0), gaussian.latent.posterior());
         covariance.diag_mut().mapv_inplace(|variance| variance * (1.0 + 1e-10));
         let root = Cholesky::new(covariance.view()).ok()?.upper();
         let level = data.constant - 0.5 * (centre.values.dot(&centre.dual) + log_det);
@@ -44,7 +47,7 @@ impl<'a> Standardised<'a> {
 
     /// The remainder at each row of `z`, and its gradient by u.
     pub(super) fn remainders(&self, z: ArrayView2<f64>) -> (Array1<f64>, Array2<f64>) {
-        let Counts { distribution, events, trials, .. } = &self.data.counts;
+        let Counts { distribution, events, trials, .. } = &self.data.observed;
         let (mut shifts, mut values) = (multiply(z, self.root.view()), Array1::zeros(z.nrows()));
         for (mut shifts, value) in shifts.outer_iter_mut().zip(&mut values) {
             for (l, shift) in shifts.iter_mut().enumerate() {

@@ -3,18 +3,38 @@
 //! Only two moments are assumed: a mean μ = g⁻¹(Xβ + offset), and a covariance V^½(σ²R + τ²I)V^½ with V = diag(μ^p).
 
 mod equations;
+mod godambe;
+mod omega;
+mod search;
+mod zeros;
 
-use equations::{Equations, LARGEST_POWER};
-use farmer_blockfit::scoring::{Objective, maximise};
-use farmer_blockfit::{Basis, BlockFit, BlockFitter, GaussianData, Specification, Status};
-use farmer_covariance::Parameter;
-use farmer_linalg::pseudo_inverse;
-use farmer_meta::Summary;
+use farmer_blockfit::{BlockFit, BlockFitter, Specification};
 use farmer_spatial::Sites;
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
+use farmer_vecchia::Conditioning;
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
+use omega::DenseMeans;
+use search::Search;
+use zeros::Separated;
 
-use crate::start::all_pairs;
+use crate::data::Data;
+use crate::latent::NeighbourPrior;
 use crate::{Error, GlgmFit};
+
+/// No Tweedie distribution has a negative power, and few data have one above this.
+const LARGEST_POWER: f64 = 5.0;
+/// Only a power from 1 to below 2 gives a distribution with exact zeros.
+const POWERS_WITH_ZEROS: [f64; 2] = [1.0, 1.99];
+/// A search stops when the squared length of its next step, in standard errors, is below these.
+const BLOCK_TOLERANCE: f64 = 1e-6;
+const JOINT_TOLERANCE: f64 = 1e-5;
+const EXACT_TOLERANCE: f64 = 1e-11;
+
+/// What is observed in each row.
+#[derive(Debug, Clone)]
+struct Amounts {
+    offset: Array1<f64>,
+    response: Array1<f64>,
+}
 
 /// How the mean and the variance follow from the linear predictor.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -49,7 +69,7 @@ impl Moments {
     }
 }
 
-/// Fits the model by its estimating equations, in blocks or whole. The power, if free, is the last parameter.
+/// Fits the model by its estimating equations, in blocks, whole or jointly. The power, if free, is the last parameter.
 #[derive(Debug, Clone)]
 pub struct TweedieFitter<'a> {
     sites: &'a Sites,
@@ -60,6 +80,8 @@ pub struct TweedieFitter<'a> {
     moments: Moments,
     corrected: bool,
     names: Vec<String>,
+    /// The least and the greatest power that these data allow.
+    powers: [f64; 2],
 }
 
 impl<'a> TweedieFitter<'a> {
@@ -86,7 +108,9 @@ impl<'a> TweedieFitter<'a> {
             .map(|name| name.as_ref().into())
             .chain(specification.names())
             .chain(moments.free.then(|| "power".into()));
+        let has_zeros = response.iter().any(|&y| y == 0.0) && response.iter().all(|&y| y >= 0.0);
         Ok(Self {
+            powers: if has_zeros { POWERS_WITH_ZEROS } else { [0.0, LARGEST_POWER] },
             sites,
             design,
             offset,
@@ -98,128 +122,74 @@ impl<'a> TweedieFitter<'a> {
         })
     }
 
-    /// Fits all the rows at once, in O(n³) time and O(n²) memory.
-    pub fn fit_whole(&self) -> Result<GlgmFit, Error> {
-        self.fit_rows(&(0..self.sites.len()).collect::<Vec<_>>(), 1e-11)
+    /// The rows that inform the power and the covariance: all but any zeros that the covariates set apart.
+    pub fn informative_rows(&self) -> Vec<usize> {
+        self.divide(&self.all_rows()).0
     }
 
-    /// The coefficients if the rows were independent: by least squares, or under the log link as if they were Poisson.
-    fn independent(
+    /// Fits all the rows at once, in time cubic and memory quadratic in the number of locations.
+    pub fn fit_whole(&self) -> Result<GlgmFit, Error> {
+        self.fit_dense(&self.all_rows(), EXACT_TOLERANCE)
+    }
+
+    /// Fits all the rows under the nearest-neighbour form of Ω, in time and memory linear in their number.
+    ///
+    /// `conditioning` is that of the distinct locations of the [informative rows](Self::informative_rows).
+    /// `on_pass` is called after each evaluation. Also returns the score of each of the conditioning's
+    /// groups, one row each.
+    pub fn fit_jointly(
         &self,
-        columns: &Array2<f64>,
-        offset: &Array1<f64>,
-        response: &Array1<f64>,
-    ) -> Result<Array1<f64>, Error> {
-        let (n, level) = (response.len() as f64, response.sum() / response.len() as f64);
+        conditioning: &Conditioning,
+        on_pass: &(dyn Fn() + Sync),
+    ) -> Result<(GlgmFit, Array2<f64>), Error> {
+        let (rows, separated) = self.divide(&self.all_rows());
+        let data = self.data(&rows)?;
+        crate::joint::check(&data, conditioning)?;
+        let means = NeighbourPrior::new(&data.sites, conditioning, self.specification)
+            .of_means(&data.by_location(|_| 1.0));
+        let mut search = Search::run(self, &data, means, Some(conditioning), JOINT_TOLERANCE, on_pass)?;
+        let (information, scores) =
+            search.equations.godambe(conditioning.groups()).ok_or(farmer_blockfit::Error::Singular)?;
+        let fit = search.conclude(self, &information, &separated)?;
+        let scores = search.reported_scores(&scores, &fit.covariance);
+        Ok((fit, scores))
+    }
+
+    fn fit_dense(&self, rows: &[usize], tolerance: f64) -> Result<GlgmFit, Error> {
+        let (rows, separated) = self.divide(rows);
+        let data = self.data(&rows)?;
+        let search =
+            Search::run(self, &data, DenseMeans::new(&data, self.specification), None, tolerance, &|| {})?;
+        let information = search.equations.godambe().ok_or(farmer_blockfit::Error::Singular)?;
+        search.conclude(self, &information, &separated)
+    }
+
+    fn all_rows(&self) -> Vec<usize> {
+        (0..self.sites.len()).collect()
+    }
+
+    /// The informative ones among some rows, and the others.
+    fn divide(&self, rows: &[usize]) -> (Vec<usize>, Separated) {
         if !self.moments.logged {
-            return Ok(columns.t().dot(&(response - offset)) / n);
+            return (rows.to_vec(), Separated::default());
         }
-        if level <= 0.0 {
+        let (design, response) = (self.design.select(Axis(0), rows), self.response.select(Axis(0), rows));
+        let mut separated = Separated::find(&self.sites.select(rows), design.view(), response.view());
+        let others = (0..rows.len()).filter(|k| separated.rows.binary_search(k).is_err());
+        let informative = others.map(|k| rows[k]).collect();
+        separated.rows.iter_mut().for_each(|k| *k = rows[*k]);
+        (informative, separated)
+    }
+
+    fn data(&self, rows: &[usize]) -> Result<Data<Amounts>, Error> {
+        if rows.iter().all(|&row| self.response[row] == 0.0) {
             return Err(Error::Degenerate("the response is zero in every row"));
         }
-        let mut coefficients = columns.t().dot(&(((response + level) / 2.0).ln() - offset)) / n;
-        for _ in 0..12 {
-            let means = (columns.dot(&coefficients) + offset).exp();
-            let inverse = pseudo_inverse((&columns.t() * &means).dot(columns).view(), 1e-13)
-                .map_err(|_| Error::NoMode)?;
-            let step = inverse.dot(&columns.t().dot(&(response + level / n - means)));
-            coefficients.scaled_add(step.dot(&step).sqrt().recip().min(1.0), &step);
-        }
-        Ok(coefficients)
-    }
-
-    fn fit_rows(&self, rows: &[usize], tolerance: f64) -> Result<GlgmFit, Error> {
-        let (sites, specification, moments) = (&self.sites.select(rows), self.specification, self.moments);
-        let ((basis, columns), root) =
-            (Basis::new(self.design.select(Axis(0), rows).view()), (rows.len() as f64).sqrt());
-        let columns = Array2::from_shape_fn((rows.len(), columns.len()), |(i, j)| root * columns[j][i]);
-        let (rank, [offset, response]) =
-            (columns.ncols(), [self.offset, self.response].map(|values| values.select(Axis(0), rows)));
-        let coefficients = self.independent(&columns, &offset, &response)?;
-        let means = (columns.dot(&coefficients) + &offset).mapv(|eta| moments.mean(eta)[0]);
-        if !moments.is_constant() && means.iter().any(|&mean| mean <= 0.0) {
-            return Err(Error::Data(
-                "a fitted mean is not positive, so it has no power; use --link log, or --fix power=0".into(),
-            ));
-        }
-        // A variance that is given is on the scale of μ^p itself.
-        let given = |p: &Parameter| {
-            matches!(p, Parameter::Variance(_) | Parameter::Nugget)
-                && !specification.needs_start(*p)
-                && specification.template().get(*p) > 0.0
+        let select = |sorted: &[usize]| Amounts {
+            offset: sorted.iter().map(|&k| self.offset[rows[k]]).collect(),
+            response: sorted.iter().map(|&k| self.response[rows[k]]).collect(),
         };
-        let centre = if moments.free && !specification.template().parameters().iter().any(given) {
-            means.ln().sum() / (root * root)
-        } else {
-            0.0
-        };
-        let residuals = (&response - &means) / means.mapv(|mean| moments.root(mean / centre.exp()));
-        let working = GaussianData::new(sites, Array2::zeros((rows.len(), 0)).view(), residuals.view())?;
-        working.check(specification)?;
-        let guess = specification.coordinates(&all_pairs(&working).guess(specification)?);
-
-        let limits =
-            |factor: f64| specification.limits(working.residual_variance() * factor, sites.diameter());
-        let (corrected, last) = (self.corrected, None);
-        let mut equations = Equations {
-            sites,
-            columns,
-            offset,
-            response,
-            specification,
-            moments,
-            corrected,
-            centre,
-            limits: limits(1.0),
-            last,
-        };
-        let start =
-            coefficients.into_iter().chain(moments.free.then_some(moments.power)).chain(guess).collect();
-        let mut outcome =
-            maximise(&mut equations, start, tolerance).ok_or(farmer_blockfit::Error::Singular)?;
-
-        let (first, mut at) = (rank + usize::from(moments.free), outcome.point.at.clone());
-        let (factor, mut covariance) = (
-            if moments.free { (-at[rank] * centre).exp() } else { 1.0 },
-            specification.covariance(&at.slice(s![first..]).to_owned()),
-        );
-        covariance.structures.iter_mut().for_each(|structure| structure.variance *= factor);
-        covariance.nugget *= factor;
-        at.slice_mut(s![first..]).assign(&specification.coordinates(&covariance));
-        equations.centre = 0.0;
-        outcome.point = equations.evaluate(at.clone()).ok_or(farmer_blockfit::Error::Singular)?;
-
-        // The power stands with the coefficients while the covariance is read, and then moves to the end.
-        let (coefficients, q) = (basis.coefficients(&(&at.slice(s![..rank]) * root)), self.design.ncols());
-        let mut jacobian = Array2::zeros((at.len(), self.names.len()));
-        jacobian.slice_mut(s![..rank, ..q]).assign(&(&basis.triangle() / root));
-        jacobian.slice_mut(s![rank.., q..]).diag_mut().fill(1.0);
-        let mut information =
-            jacobian.t().dot(&equations.godambe().ok_or(farmer_blockfit::Error::Singular)?).dot(&jacobian);
-        let on_edge = moments.free && !(1e-9..LARGEST_POWER - 1e-9).contains(&at[rank]);
-        let leading: Array1<f64> = coefficients.iter().chain(at.slice(s![rank..first])).copied().collect();
-        information = (&information + &information.t()) / 2.0;
-        let mut block = specification.summarise(
-            leading.view(),
-            &mut covariance,
-            information,
-            &limits(factor),
-            &outcome,
-        )?;
-        let order: Vec<usize> =
-            (0..q).chain(leading.len()..self.names.len()).chain(q..leading.len()).collect();
-        let (estimate, information) = (
-            block.summary.estimate().select(Axis(0), &order),
-            block.summary.information().select(Axis(0), &order),
-        );
-        block.summary = Summary::new(estimate, information.select(Axis(1), &order))
-            .map_err(farmer_blockfit::Error::from)?;
-        block.at_boundary.iter_mut().for_each(|j| *j -= first - rank);
-        if on_edge {
-            block.at_boundary.push(self.names.len() - 1);
-            block.status = block.status.max(Status::Boundary);
-        }
-        Ok(GlgmFit { coefficients, covariance, block })
+        Ok(Data::arrange(&self.sites.select(rows), self.design.select(Axis(0), rows).view(), select))
     }
 }
 
@@ -232,6 +202,6 @@ impl BlockFitter for TweedieFitter<'_> {
     }
 
     fn fit(&self, rows: &[usize], (): &mut ()) -> Result<BlockFit, Error> {
-        Ok(self.fit_rows(rows, 1e-6)?.block)
+        Ok(self.fit_dense(rows, BLOCK_TOLERANCE)?.block)
     }
 }

@@ -1,5 +1,7 @@
 //! Terms to columns, by R's rules for treatment contrasts.
 
+use std::ops::Range;
+
 use super::factor::Factor;
 use super::rows::Rows;
 use crate::error::{Error, Result};
@@ -77,6 +79,27 @@ impl Coding {
             if pieces.is_empty() { "(Intercept)".to_owned() } else { pieces.join(":") }
         };
         self.0.iter().flat_map(|parts| (0..width(parts)).map(move |column| name(parts, column))).collect()
+    }
+
+    /// For each factor that is a term of its own with contrasts, the name of its first level and the columns of the others.
+    pub(super) fn reference_levels(
+        &self,
+        terms: &Terms,
+        factors: &[Option<Factor>],
+    ) -> Vec<(String, Range<usize>)> {
+        let (mut levels, mut first) = (vec![], 0);
+        for parts in &self.0 {
+            if let [Part { variable, omitted: 1, columns }] = parts[..]
+                && let Some(factor) = &factors[variable]
+            {
+                levels.push((
+                    format!("{}{}", terms.variables[variable], factor.levels[0]),
+                    first..first + columns,
+                ));
+            }
+            first += width(parts);
+        }
+        levels
     }
 
     pub(super) fn matrix(

@@ -100,6 +100,12 @@ impl Design {
         &self.names
     }
 
+    /// The levels that have no coefficient of their own, named as the others are. The rows of each are those
+    /// that are zero in all of its range of columns.
+    pub fn reference_levels(&self) -> Vec<(String, std::ops::Range<usize>)> {
+        self.coding.reference_levels(&self.formula.terms, &self.factors)
+    }
+
     /// The formula that the design was learnt from.
     pub fn formula(&self) -> &Formula {
         &self.formula

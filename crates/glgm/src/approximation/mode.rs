@@ -2,8 +2,8 @@
 
 use ndarray::Array1;
 
+use super::Posterior;
 use crate::data::Data;
-use crate::distribution::Terms;
 use crate::latent::{Field, Latent};
 
 const MAX_STEPS: usize = 200;
@@ -13,33 +13,13 @@ const TOLERANCE: f64 = 1e-8;
 const DRIFT: f64 = 0.03;
 /// Each step need only be roughly right.
 const STEP_TOLERANCE: f64 = 1e-2;
-const LEAST_WEIGHT: f64 = 1e-12;
 
-#[derive(Debug, Clone)]
-pub(crate) struct Mode {
-    pub(crate) field: Field,
-    /// Each row's linear predictor, and its likelihood there.
-    pub(crate) eta: Array1<f64>,
-    pub(crate) terms: Vec<Terms>,
-    /// log p(y | u) − ½u′Σ⁻¹u.
-    pub(crate) height: f64,
-}
-
-fn weights(data: &Data, terms: &[Terms]) -> Array1<f64> {
-    data.by_location(|i| terms[i].weight).mapv_into(|weight| weight.max(LEAST_WEIGHT))
-}
-
-impl Mode {
+impl Posterior {
     fn at(data: &Data, trend: &Array1<f64>, field: Field) -> Self {
         let eta = data.by_row(&field.values) + trend;
         let terms = data.terms(&eta);
         let fit: f64 = terms.iter().map(|terms| terms.value).sum();
         Self { height: data.constant + fit - 0.5 * field.values.dot(&field.dual), field, eta, terms }
-    }
-
-    /// W: each location's weight.
-    pub(crate) fn weights(&self, data: &Data) -> Array1<f64> {
-        weights(data, &self.terms)
     }
 
     /// The longest part of a step that does not descend.
@@ -52,7 +32,7 @@ impl Mode {
 
     /// Newton's method, from the likelihood's quadratic approximation at the linear predictor `near`.
     /// Also returns log det(I + ΣW), and leaves `latent` at the weights of the mode.
-    pub(crate) fn find(
+    pub(crate) fn mode(
         data: &Data,
         latent: &mut impl Latent,
         trend: &Array1<f64>,
@@ -62,8 +42,8 @@ impl Mode {
             a.iter().zip(b).fold(0.0, |most: f64, (a, b)| most.max((a - b).abs()))
         };
         let (terms, mut weighed) = (data.terms(near), near.clone());
-        let mut log_det = latent.weigh(&weights(data, &terms))?;
-        let working = data.by_location(|i| terms[i].weight * (near[i] - trend[i]) + terms[i].residual);
+        let mut log_det = latent.weigh(&data.weights(&terms))?;
+        let working = data.working_sums(&terms, near, trend);
         let origin = Self::at(data, trend, Field::zeros(working.len()));
         let mut mode = origin.climb(data, trend, &latent.solve(&working, 1e-5))?;
         let mut last = f64::INFINITY;

@@ -1,31 +1,40 @@
-//! The Laplace approximation l = log p(y | û) − ½û′Σ⁻¹û − ½ log det(I + ΣW), and its derivatives.
+//! The log-likelihood l of counts with the field integrated out, and its derivatives.
 //!
-//! The determinants depend on the parameters through the weights, and so through the mode. If an
-//! objective changes with the rows' linear predictors at rates s, the mode passes that on to β as
+//! Each approximation replaces the likelihood of the rows by a quadratic with weights W, and has the
+//! form l = height − ½ log det(I + ΣW). They differ in where that quadratic comes from.
+//!
+//! The determinants depend on the parameters through the weights, and so through the posterior mean. If
+//! an objective changes with the rows' linear predictors at rates s, the mean passes that on to β as
 //! (X − ZVZ′WX)′s and to θⱼ as (Σ⁻¹VZ′s)′Σⱼa, where Z maps locations to rows and a = Σ⁻¹û.
 
-mod conclude;
+mod information;
+mod mixing;
 mod mode;
+mod propagation;
 mod regression;
+mod scores;
+mod search;
 #[cfg(test)]
 mod tests;
+mod tilted;
 mod variational;
 
 use farmer_blockfit::Specification;
 use farmer_blockfit::scoring::{Limits, Objective, Point};
 use farmer_covariance::{Covariance, Parameter};
-pub(crate) use mode::Mode;
 use ndarray::{Array1, Array2, s};
+pub(crate) use propagation::{Accuracy, StandIns};
 use regression::Regression;
+pub(crate) use scores::sum_by_group;
+pub(crate) use search::{LARGEST_SILL, is_runaway};
 
 use crate::data::Data;
+use crate::distribution::Terms;
+use crate::effort::Effort;
 use crate::latent::{Field, Latent, Slopes};
 
 /// The relative error allowed in the solves behind a gradient.
 const SOLVE_TOLERANCE: f64 = 1e-7;
-/// No logit or log rate varies more than this. Only a search that is running away gets here.
-const LARGEST_SILL: f64 = 1e4;
-const LARGEST_NUGGET: f64 = 1e2;
 /// Laplace is given up once the data leave the field a mean posterior variance above this.
 const VAGUEST: f64 = 2.0;
 
@@ -41,22 +50,56 @@ pub(crate) struct Equations {
     pub(crate) hierarchical: bool,
 }
 
+/// Which approximation it is, with where its next iteration starts.
+#[derive(Debug, Clone)]
+pub(crate) enum Kind {
+    /// The quadratic at the most likely field, which is sought from the linear predictor `near`.
+    Laplace { near: Array1<f64> },
+    /// The quadratic averaged over the posterior, whose `variances` these are.
+    Variational { near: Array1<f64>, variances: Array1<f64> },
+    /// Expectation propagation.
+    Propagation(StandIns),
+}
+
+/// The Gaussian that approximates the posterior of the field.
+#[derive(Debug, Clone)]
+pub(crate) struct Posterior {
+    /// Its mean.
+    pub(crate) field: Field,
+    /// Each row's linear predictor at that mean, and its quadratic there.
+    pub(crate) eta: Array1<f64>,
+    pub(crate) terms: Vec<Terms>,
+    /// l without its determinant. At a mode, that is log p(y | u) − ½u′Σ⁻¹u.
+    pub(crate) height: f64,
+}
+
+impl Posterior {
+    /// W: each location's weight.
+    pub(crate) fn weights(&self, data: &Data) -> Array1<f64> {
+        data.weights(&self.terms)
+    }
+}
+
 /// The approximate likelihood, as a function of the coefficients of [`Data::columns`] and then the
 /// search coordinates of the covariance.
-pub(crate) struct Laplace<'a, L> {
+pub(crate) struct Approximation<'a, L> {
     pub(crate) data: &'a Data,
     pub(crate) specification: &'a Specification,
     pub(crate) latent: L,
     pub(crate) equations: Equations,
     pub(crate) on_pass: &'a (dyn Fn() + Sync),
+    kind: Kind,
+    effort: Effort,
+    accuracy: Accuracy,
+    /// The count of the prior's factorisations at which the budget is spent.
+    deadline: usize,
     /// Whether the data are separated, so that β has Firth's penalty whatever the equations.
     separated: bool,
-    /// The posterior variances, once the variational bound has taken the place of Laplace.
-    variational: Option<Array1<f64>>,
+    /// Whether the covariance has lost the correction that the equations ask for.
+    uncorrected: bool,
     /// The bounds of the covariance's coordinates.
-    pub(crate) limits: Vec<Limits>,
-    /// Where the next search for a mode starts, and the covariance that `latent` is at.
-    near: Array1<f64>,
+    limits: Vec<Limits>,
+    /// The covariance that `latent` is at.
     prior: Option<Covariance>,
     last: Option<(Evaluated, Regression)>,
 }
@@ -66,42 +109,39 @@ pub(crate) struct Laplace<'a, L> {
 pub(crate) struct Evaluated {
     pub(crate) value: f64,
     pub(crate) gradient: Array1<f64>,
-    pub(crate) mode: Mode,
-    /// VZ′s, for the s of −½ log det(I + ΣW).
-    pub(crate) implicit: Field,
-    /// The mean posterior variance of the field.
-    vagueness: f64,
+    pub(crate) posterior: Posterior,
+    /// The posterior variances of the field.
+    variances: Array1<f64>,
+    /// The rates s of −½ log det(I + ΣW), and VZ′s.
+    rates: Array1<f64>,
+    implicit: Field,
     /// Σⱼa.
     changes: Vec<Array1<f64>>,
 }
 
-impl<'a, L: Latent> Laplace<'a, L> {
-    /// `near` is a plausible linear predictor, and `scale` a plausible variance of the field.
+impl<'a, L: Latent> Approximation<'a, L> {
+    /// Starts with the plain equations. `scale` is a plausible variance of the field.
     pub(crate) fn new(
         data: &'a Data,
         specification: &'a Specification,
         latent: L,
-        equations: Equations,
-        (near, scale): (Array1<f64>, f64),
+        kind: Kind,
+        scale: f64,
+        effort: Effort,
     ) -> Self {
-        let mut limits = specification.limits(scale, data.sites.diameter());
-        for (limits, parameter) in limits.iter_mut().zip(specification.free()) {
-            match parameter {
-                Parameter::Variance(_) => limits.upper = LARGEST_SILL.ln(),
-                Parameter::Nugget => limits.upper = LARGEST_NUGGET,
-                _ => {}
-            }
-        }
         Self {
             data,
             specification,
             latent,
-            equations,
+            equations: Equations::default(),
             on_pass: &|| {},
+            limits: specification.limits(scale, data.sites.diameter()),
+            kind,
+            effort,
+            accuracy: Accuracy { mismatch: 0.01 * effort.tolerance, share: 0.0 },
+            deadline: effort.factorisations,
             separated: false,
-            variational: None,
-            limits,
-            near,
+            uncorrected: false,
             prior: None,
             last: None,
         }
@@ -121,51 +161,54 @@ impl<'a, L: Latent> Laplace<'a, L> {
         Some(())
     }
 
-    /// The mode at a point, with l and the slopes of its determinant.
-    fn mode(&mut self, at: &Array1<f64>) -> Option<(Mode, f64, Slopes)> {
+    /// The posterior at a point, with l and the slopes of its determinant.
+    fn posterior(&mut self, at: &Array1<f64>) -> Option<(Posterior, f64, Slopes)> {
         self.move_prior(at)?;
-        let trend = self.data.trend(at.slice(s![..self.data.rank()]));
-        let found = match self.variational.clone() {
-            Some(mut variances) => {
-                let found =
-                    variational::find(self.data, &mut self.latent, &trend, &self.near, &mut variances)?;
-                self.variational = Some(variances);
+        let (data, latent) = (self.data, &mut self.latent);
+        let trend = data.trend(at.slice(s![..data.rank()]));
+        let found = match &mut self.kind {
+            Kind::Laplace { near } => {
+                let (mode, log_det) = Posterior::mode(data, latent, &trend, near)?;
+                near.assign(&mode.eta);
+                let value = mode.height - 0.5 * log_det;
+                (mode, value, latent.slopes())
+            }
+            Kind::Variational { near, variances } => {
+                let mut moved = variances.clone();
+                let found = variational::find(data, latent, &trend, near, &mut moved)?;
+                near.assign(&found.0.eta);
+                *variances = moved;
                 found
             }
-            None => {
-                let (mode, log_det) = Mode::find(self.data, &mut self.latent, &trend, &self.near)?;
-                let value = mode.height - 0.5 * log_det;
-                (mode, value, self.latent.slopes())
-            }
+            Kind::Propagation(stand_ins) => stand_ins.settle(data, latent, &trend, self.accuracy)?,
         };
-        self.near.assign(&found.0.eta);
         (self.on_pass)();
         Some(found)
     }
 
     /// l and its gradient, whatever the equations.
     pub(crate) fn plain(&mut self, at: &Array1<f64>) -> Option<Evaluated> {
-        let (data, (mode, value, Slopes { variances, traces })) = (self.data, self.mode(at)?);
-        // The variational bound is stationary in the posterior, so nothing reaches it through the weights.
-        let (share, vagueness) = (if self.variational.is_some() { 0.0 } else { -0.5 }, variances.mean()?);
-        let skews: Array1<f64> = mode.terms.iter().map(|terms| share * terms.skew).collect();
-        let rates = skews * data.by_row(&variances);
-        let implicit = self.latent.solve(&data.by_location(|i| rates[i]), SOLVE_TOLERANCE);
-        let (changes, shifts) = (self.latent.changes(&mode.field), data.by_row(&implicit.values));
-        let by_row: Array1<f64> = (0..data.len())
-            .map(|i| mode.terms[i].residual + rates[i] - mode.terms[i].weight * shifts[i])
-            .collect();
-        let pull = &mode.field.dual * 0.5 + &implicit.dual;
+        let data = self.data;
+        let (posterior, value, Slopes { variances, traces }) = self.posterior(at)?;
+        let terms = &posterior.terms;
+
+        // The other approximations are stationary in their weights, so nothing reaches l through those.
+        let mut rates = Array1::zeros(data.len());
+        let mut implicit = Field::zeros(variances.len());
+        if matches!(self.kind, Kind::Laplace { .. }) {
+            rates = data.by_row(&variances) * terms.iter().map(|own| -0.5 * own.skew).collect::<Array1<_>>();
+            implicit = self.latent.solve(&data.by_location(|i| rates[i]), SOLVE_TOLERANCE);
+        }
+
+        let shifts = data.by_row(&implicit.values);
+        let by_row: Array1<f64> =
+            (0..data.len()).map(|i| terms[i].residual + rates[i] - terms[i].weight * shifts[i]).collect();
+        let changes = self.latent.changes(&posterior.field);
+        let pull = &posterior.field.dual * 0.5 + &implicit.dual;
         let by_covariance = changes.iter().zip(&traces).map(|(change, trace)| pull.dot(change) - 0.5 * trace);
         let gradient: Array1<f64> = data.columns.t().dot(&by_row).into_iter().chain(by_covariance).collect();
-        gradient.iter().all(|slope| slope.is_finite()).then_some(Evaluated {
-            value,
-            gradient,
-            mode,
-            implicit,
-            vagueness,
-            changes,
-        })
+        let is_finite = gradient.iter().all(|slope| slope.is_finite());
+        is_finite.then_some(Evaluated { value, gradient, posterior, variances, rates, implicit, changes })
     }
 
     /// The point that was last [evaluated](Objective::evaluate).
@@ -174,13 +217,14 @@ impl<'a, L: Latent> Laplace<'a, L> {
     }
 }
 
-impl<L: Latent> Objective for Laplace<'_, L> {
+impl<L: Latent> Objective for Approximation<'_, L> {
     fn evaluate(&mut self, at: Array1<f64>) -> Option<Point> {
         let (found, q) = (self.plain(&at)?, self.data.rank());
-        let regression = Regression::new(self.data, &self.latent, &found.mode)?;
+        let regression = Regression::new(self.data, &self.latent, &found.posterior)?;
         let (Equations { restricted, firth, hierarchical }, mut score) =
             (self.equations, found.gradient.clone());
         let firth = firth || self.separated;
+        let restricted = restricted && !self.uncorrected;
         let slopes = match restricted || firth {
             true => regression.log_det_slopes(self.data, &self.latent, &found),
             false => Array1::zeros(at.len()),
@@ -193,7 +237,7 @@ impl<L: Latent> Objective for Laplace<'_, L> {
                 &score.slice(s![..q]) - &slopes.slice(s![..q]) * if restricted { 0.5 } else { 0.0 };
             let drift = regression.inverse.dot(&regression.across(&found.changes));
             score.slice_mut(s![q..]).scaled_add(-1.0, &by_coefficients.dot(&drift));
-            let residuals: Array1<f64> = found.mode.terms.iter().map(|terms| terms.residual).collect();
+            let residuals: Array1<f64> = found.posterior.terms.iter().map(|terms| terms.residual).collect();
             score.slice_mut(s![..q]).assign(&self.data.columns.t().dot(&residuals));
         }
         if firth {
@@ -208,7 +252,7 @@ impl<L: Latent> Objective for Laplace<'_, L> {
     /// The average information of the working Gaussian model.
     fn curvature(&mut self) -> Array2<f64> {
         let (found, regression) = self.last.as_ref().expect("the likelihood has been evaluated");
-        let (weights, q, size) = (found.mode.weights(self.data), self.data.rank(), found.gradient.len());
+        let (weights, q, size) = (found.posterior.weights(self.data), self.data.rank(), found.gradient.len());
         let weighted: Vec<_> = found.changes.iter().map(|change| change * &weights).collect();
         let (solved, across) = (self.latent.solve_all(&weighted, 1e-3), regression.across(&found.changes));
         let mut own = across.t().dot(&regression.inverse).dot(&across);
@@ -236,6 +280,20 @@ impl<L: Latent> Objective for Laplace<'_, L> {
     }
 
     fn is_trustworthy(&self) -> bool {
-        self.variational.is_some() || self.last().vagueness <= VAGUEST || self.specification.free().is_empty()
+        match (&self.kind, &self.prior) {
+            _ if self.specification.free().is_empty() => true,
+            (Kind::Laplace { .. }, _) => self.last().variances.mean() <= Some(VAGUEST),
+            (_, Some(prior)) if self.effort.is_block => !is_runaway(prior, self.data),
+            _ => true,
+        }
+    }
+
+    fn has_budget(&self) -> bool {
+        self.latent.factorisations() < self.deadline
+    }
+
+    /// The working model takes its weights as known, and so overstates what small counts say of the variances.
+    fn has_steady_error(&self) -> bool {
+        matches!(self.kind, Kind::Propagation(_))
     }
 }

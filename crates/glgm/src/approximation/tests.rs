@@ -10,10 +10,13 @@ use ndarray::{Array1, Array2, s};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::{Equations, Laplace};
+use super::{Approximation, Equations, Kind, StandIns};
 use crate::data::Data;
+use crate::effort::Effort;
 use crate::latent::{Dense, Latent, Sparse};
 use crate::{Counts, DenseWorkspace, Distribution};
+
+const PRECISE: Effort = Effort { tolerance: 1e-10, factorisations: 10_000, is_block: false };
 
 /// Counts with a smooth trend, some of which share their locations.
 fn data(distribution: Distribution, locations: usize) -> Data {
@@ -39,8 +42,13 @@ fn model() -> (Specification, Array1<f64>) {
     (specification, at)
 }
 
-fn laplace<'a, L: Latent>(data: &'a Data, model: &'a Specification, latent: L) -> Laplace<'a, L> {
-    Laplace::new(data, model, latent, Equations::default(), (Array1::zeros(data.len()), 1.0))
+fn laplace<'a, L: Latent>(data: &'a Data, model: &'a Specification, latent: L) -> Approximation<'a, L> {
+    Approximation::new(data, model, latent, Kind::Laplace { near: Array1::zeros(data.len()) }, 1.0, PRECISE)
+}
+
+fn propagation<'a, L: Latent>(data: &'a Data, model: &'a Specification, latent: L) -> Approximation<'a, L> {
+    let kind = Kind::Propagation(StandIns::at(data, Array1::zeros(data.len())));
+    Approximation::new(data, model, latent, kind, 1.0, PRECISE)
 }
 
 fn differences(at: &Array1<f64>, mut value: impl FnMut(&Array1<f64>) -> f64) -> Array1<f64> {
@@ -63,7 +71,7 @@ fn literal(data: &Data, model: &Specification, at: &Array1<f64>) -> (f64, f64, A
     let z = Array2::from_shape_fn((n, locations), |(i, l)| f64::from(data.rows(l).contains(&i)));
     let (prior, trend) = (Cholesky::new(sigma.view()).unwrap(), data.trend(at.slice(s![..2])));
     let (y, trials, binomial) =
-        (&data.counts.events, &data.counts.trials, data.counts.distribution == Distribution::Binomial);
+        (&data.observed.events, &data.observed.trials, data.observed.distribution == Distribution::Binomial);
     let mut u = Array1::zeros(locations);
     for step in 0.. {
         let odds = (&trend + z.dot(&u)).exp();
@@ -96,7 +104,12 @@ fn literal(data: &Data, model: &Specification, at: &Array1<f64>) -> (f64, f64, A
 
 #[test]
 fn both_priors_give_the_textbook_value_and_its_corrected_score() {
-    fn check(mut laplace: Laplace<impl Latent>, at: &Array1<f64>, value: f64, scores: &[Array1<f64>; 2]) {
+    fn check(
+        mut laplace: Approximation<impl Latent>,
+        at: &Array1<f64>,
+        value: f64,
+        scores: &[Array1<f64>; 2],
+    ) {
         for (corrected, expected) in [false, true].into_iter().zip(scores) {
             (laplace.equations.firth, laplace.equations.restricted) = (corrected, corrected);
             let point = laplace.evaluate(at.clone()).unwrap();
@@ -126,7 +139,7 @@ fn the_incomplete_factor_has_an_exact_gradient_and_nears_the_dense_value() {
         let conditioning = Conditioning::new(&data.sites, neighbours).unwrap();
         let mut sparse = laplace(&data, &model, Sparse::new(&data.sites, &conditioning, &model));
         let found = sparse.plain(&at).unwrap();
-        assert_close(&found.gradient, &differences(&at, |at| sparse.mode(at).unwrap().1), 1e-3);
+        assert_close(&found.gradient, &differences(&at, |at| sparse.posterior(at).unwrap().1), 1e-3);
         (found.value - exact).abs()
     });
     assert!(errors[1] < 0.5 && errors[2] < 0.1 && errors[2] < errors[0], "{errors:?}");
@@ -176,10 +189,121 @@ fn the_variational_bound_has_its_gradient_and_is_near_laplace_on_rich_data() {
         let (data, (model, at), work) = (data(distribution, 40), model(), &mut DenseWorkspace::default());
         let mut laplace = laplace(&data, &model, Dense::new(&data.sites, &model, work));
         let plain = laplace.plain(&at).unwrap().value;
-        laplace.variational = Some(Array1::zeros(40));
+        laplace.kind = Kind::Variational { near: Array1::zeros(data.len()), variances: Array1::zeros(40) };
         let found = laplace.plain(&at).unwrap();
         assert_close(&laplace.plain(&at).unwrap().gradient, &found.gradient, 1e-5);
         assert!((found.value - plain).abs() < 0.5, "{} against {plain}", found.value);
-        assert_close(&found.gradient, &differences(&at, |at| laplace.mode(at).unwrap().1), 1e-3);
+        assert_close(&found.gradient, &differences(&at, |at| laplace.posterior(at).unwrap().1), 1e-3);
     }
+}
+
+/// l by expectation propagation as Rasmussen and Williams state it: one location at a time, with a full
+/// inverse after each and a fine sum for the moments.
+fn literal_propagation(data: &Data, model: &Specification, at: &Array1<f64>) -> f64 {
+    let sigma = model.covariance(&at.slice(s![2..]).to_owned()).matrix(&data.sites).unwrap();
+    let prior = Cholesky::new(sigma.view()).unwrap();
+    let (trend, counts, n) = (data.trend(at.slice(s![..2])), &data.observed, data.sites.len());
+    let (mut weights, mut shifts, mut terms) = (Array1::zeros(n), Array1::zeros(n), Array1::zeros(n));
+    let posterior =
+        |weights: &Array1<f64>| Cholesky::new((prior.inverse() + Array2::from_diag(weights)).view()).unwrap();
+    for l in (0..n).cycle().take(12 * n) {
+        let covariance = posterior(&weights).inverse();
+        let (mean, variance): (f64, f64) = (covariance.row(l).dot(&shifts), covariance[[l, l]]);
+        let (c, d) = (1.0 / variance - weights[l], mean / variance - shifts[l]);
+        let mut sums = [0.0; 3];
+        for z in (-200..=200).map(|k| f64::from(k) * 0.04) {
+            let u = d / c + z / c.sqrt();
+            let row =
+                |i: usize| counts.distribution.terms(trend[i] + u, counts.events[i], counts.trials[i]).value;
+            let density = (data.rows(l).map(row).sum::<f64>() - 0.5 * z * z).exp() * 0.04
+                / std::f64::consts::TAU.sqrt();
+            (0..3).for_each(|k| sums[k] += density * u.powi(k as i32));
+        }
+        let (first, second) = (sums[1] / sums[0], sums[2] / sums[0]);
+        weights[l] = 1.0 / (second - first * first) - c;
+        shifts[l] = first * (weights[l] + c) - d;
+        terms[l] =
+            sums[0].ln() - 0.5 * (c * variance).ln() + d * d / (2.0 * c) - mean * mean / (2.0 * variance);
+    }
+    let factor = posterior(&weights);
+    let log_det = factor.log_det() + prior.log_det();
+    data.constant + terms.sum() + 0.5 * (shifts.dot(&factor.solve_vector(shifts.view())) - log_det)
+}
+
+#[test]
+fn propagation_under_both_priors_has_the_textbook_value_and_gradient() {
+    for distribution in [Distribution::Binomial, Distribution::Poisson] {
+        let (data, (model, at)) = (data(distribution, 24), model());
+        let value = literal_propagation(&data, &model, &at);
+        let gradient = differences(&at, |at| literal_propagation(&data, &model, at));
+        let (work, all) = (&mut DenseWorkspace::default(), Conditioning::new(&data.sites, 23).unwrap());
+        let dense = propagation(&data, &model, Dense::new(&data.sites, &model, work)).plain(&at);
+        let sparse = propagation(&data, &model, Sparse::new(&data.sites, &all, &model)).plain(&at);
+        for found in [dense.unwrap(), sparse.unwrap()] {
+            assert!((found.value - value).abs() < 1e-4, "{} is not {value}", found.value);
+            assert_close(&found.gradient, &gradient, 1e-3);
+        }
+    }
+}
+
+#[test]
+fn propagation_on_the_incomplete_factor_has_its_gradient_and_its_hessian() {
+    let (data, (model, at)) = (data(Distribution::Poisson, 300), model());
+    let conditioning = Conditioning::new(&data.sites, 10).unwrap();
+    let mut likelihood = propagation(&data, &model, Sparse::new(&data.sites, &conditioning, &model));
+    let gradient = likelihood.evaluate(at.clone()).unwrap().score;
+    let working = likelihood.working_information();
+    let observed = likelihood.observed_information(&at, &working).unwrap();
+    assert_close(&gradient, &differences(&at, |at| likelihood.posterior(at).unwrap().1), 2e-3);
+    for j in 0..at.len() {
+        let moved = |step: f64| Array1::from_shape_fn(at.len(), |k| at[k] + if k == j { step } else { 0.0 });
+        let [down, up] = [-1e-3, 1e-3].map(|step| likelihood.plain(&moved(step)).unwrap().gradient);
+        let errors = (&observed.row(j) - (down - up) / 2e-3) / (&working.diag() * working[[j, j]]).sqrt();
+        assert!(errors.iter().all(|error| error.abs() < 0.01), "{errors}");
+    }
+}
+
+#[test]
+fn the_correction_under_propagation_follows_the_information_on_the_coefficients() {
+    for distribution in [Distribution::Binomial, Distribution::Poisson] {
+        let (data, (model, at), work) = (data(distribution, 40), model(), &mut DenseWorkspace::default());
+        let mut likelihood = propagation(&data, &model, Dense::new(&data.sites, &model, work));
+        likelihood.equations = Equations { restricted: true, firth: true, hierarchical: false };
+        let adjustment = likelihood.evaluate(at.clone()).unwrap().adjustment;
+        let slopes = differences(&at, |at| {
+            likelihood.evaluate(at.clone()).unwrap();
+            Cholesky::new(likelihood.last.as_ref().unwrap().1.information.view()).unwrap().log_det()
+        });
+        let signs = Array1::from_shape_fn(at.len(), |j| if j < 2 { 0.5 } else { -0.5 });
+        // The correction lets the weights follow the means, but not the variances of the cavities.
+        assert_close(&adjustment, &(signs * slopes), 0.05);
+    }
+}
+
+#[test]
+fn the_scores_of_the_groups_add_up_to_the_gradient() {
+    let (data, (model, at)) = (data(Distribution::Binomial, 120), model());
+    let conditioning = Conditioning::new(&data.sites, 119).unwrap();
+    for approximate in [laplace, propagation] {
+        let mut likelihood = approximate(&data, &model, Sparse::new(&data.sites, &conditioning, &model));
+        let gradient = likelihood.evaluate(at.clone()).unwrap().score;
+        let mut by_covariance = gradient.slice(s![2..]).to_owned();
+        by_covariance[model.position(Parameter::Nugget).unwrap()] *= model.template().nugget;
+        let expected =
+            gradient.slice(s![..2]).dot(&data.jacobian()).into_iter().chain(by_covariance).collect();
+        assert_close(&likelihood.scores(conditioning.groups()).sum_axis(ndarray::Axis(0)), &expected, 1e-5);
+    }
+}
+
+#[test]
+fn a_search_that_spends_its_budget_stops_and_says_so() {
+    let (data, (model, _), work) =
+        (data(Distribution::Binomial, 40), model(), &mut DenseWorkspace::default());
+    let mut likelihood = propagation(&data, &model, Dense::new(&data.sites, &model, work));
+    likelihood.effort.factorisations = 8;
+    let outcome = likelihood.search(&Array1::zeros(2), model.template()).unwrap();
+    assert!(likelihood.latent.factorisations() < 20);
+    let block = likelihood.conclude(&outcome).unwrap().block;
+    assert_eq!(block.status, farmer_blockfit::Status::NotConverged);
+    assert!(block.message.unwrap().contains("budget"));
 }

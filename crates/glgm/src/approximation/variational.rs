@@ -6,13 +6,13 @@
 
 use ndarray::{Array1, Zip};
 
-use super::Mode;
+use super::Posterior;
 use crate::data::Data;
 use crate::distribution::Terms;
 use crate::latent::{Field, Latent, Slopes};
 use crate::{Counts, Distribution};
 
-const MAX_STEPS: usize = 500;
+const MAX_STEPS: usize = 200;
 const TOLERANCE: f64 = 1e-7;
 /// The positive nodes and the weights of the 12-point Gauss–Hermite rule for N(0, 1).
 const NODES: [(f64, f64); 6] = [
@@ -26,7 +26,7 @@ const NODES: [(f64, f64); 6] = [
 
 /// Each row's terms, averaged over a normal linear predictor.
 fn smoothed(data: &Data, eta: &Array1<f64>, variances: &Array1<f64>) -> Vec<Terms> {
-    let (Counts { distribution, events, trials, .. }, variances) = (&data.counts, data.by_row(variances));
+    let (Counts { distribution, events, trials, .. }, variances) = (&data.observed, data.by_row(variances));
     let average = |i: usize| {
         let at = |eta: f64| distribution.terms(eta, events[i], trials[i]);
         if *distribution == Distribution::Poisson {
@@ -51,9 +51,9 @@ pub(super) fn find(
     trend: &Array1<f64>,
     near: &Array1<f64>,
     variances: &mut Array1<f64>,
-) -> Option<(Mode, f64, Slopes)> {
+) -> Option<(Posterior, f64, Slopes)> {
     let mut mode =
-        Mode { field: Field::zeros(variances.len()), eta: near.clone(), terms: vec![], height: 0.0 };
+        Posterior { field: Field::zeros(variances.len()), eta: near.clone(), terms: vec![], height: 0.0 };
     for _ in 0..MAX_STEPS {
         mode.terms = smoothed(data, &mode.eta, variances);
         let weights = mode.weights(data);

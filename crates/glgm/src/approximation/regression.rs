@@ -3,23 +3,26 @@
 use farmer_linalg::{multiply, pseudo_inverse};
 use ndarray::{Array1, Array2, Axis};
 
-use super::{Evaluated, Mode, SOLVE_TOLERANCE};
+use super::{Evaluated, Posterior};
 use crate::data::Data;
 use crate::latent::{Field, Latent};
+
+/// The relative error allowed in the solves. They move the estimate only through its bias correction.
+const SOLVE_TOLERANCE: f64 = 1e-3;
 
 #[derive(Debug, Clone)]
 pub(super) struct Regression {
     /// VZ′Wx for each column x: the part of it that the field would absorb.
-    absorbed: Vec<Field>,
+    pub(super) absorbed: Vec<Field>,
     /// The columns less those parts.
-    remainder: Array2<f64>,
+    pub(super) remainder: Array2<f64>,
     pub(super) information: Array2<f64>,
     pub(super) inverse: Array2<f64>,
 }
 
 impl Regression {
-    pub(super) fn new(data: &Data, latent: &impl Latent, mode: &Mode) -> Option<Self> {
-        let weights: Array1<f64> = mode.terms.iter().map(|terms| terms.weight).collect();
+    pub(super) fn new(data: &Data, latent: &impl Latent, posterior: &Posterior) -> Option<Self> {
+        let weights: Array1<f64> = posterior.terms.iter().map(|terms| terms.weight).collect();
         let weighted: Vec<_> =
             data.columns.columns().into_iter().map(|x| data.by_location(|i| weights[i] * x[i])).collect();
         let (absorbed, mut remainder) = (latent.solve_all(&weighted, SOLVE_TOLERANCE), data.columns.clone());
@@ -52,7 +55,7 @@ impl Regression {
         let leverages =
             (multiply(self.remainder.view(), self.inverse.view()) * &self.remainder).sum_axis(Axis(1));
         let rates: Array1<f64> =
-            leverages.iter().zip(&found.mode.terms).map(|(h, terms)| h * terms.skew).collect();
+            leverages.iter().zip(&found.posterior.terms).map(|(h, terms)| h * terms.skew).collect();
         let implicit = latent.solve(&data.by_location(|i| rates[i]), SOLVE_TOLERANCE);
         let mut by_covariance: Array1<f64> =
             found.changes.iter().map(|change| implicit.dual.dot(change)).collect();

@@ -1,0 +1,179 @@
+//! From the end of a search to an estimate with its information.
+
+use farmer_blockfit::scoring::{Limits, Objective, Outcome};
+use farmer_blockfit::{BlockFit, Status};
+use farmer_linalg::Cholesky;
+use ndarray::{Array1, Array2, Axis, s};
+
+use super::{Approximation, Kind};
+use crate::latent::Latent;
+use crate::{Error, GlgmFit};
+
+/// The step of the differences of the gradient, in standard errors.
+const DIFFERENCE: f64 = 1e-3;
+/// Under expectation propagation the step is this many times the error that the sweeps may leave in the gradient.
+const STEP_OVER_ERROR: f64 = 50.0;
+/// With more coefficients than this, their own block of the information is the working model's.
+const DIFFERENCED_COEFFICIENTS: usize = 12;
+/// So it is, but for the first column, under expectation propagation at more locations than this.
+const DIFFERENCED_LOCATIONS: usize = 2000;
+
+impl<L: Latent> Approximation<'_, L> {
+    /// Each coordinate's standard error given the others, or less, signed away from its upper bound.
+    pub(crate) fn units(&self, at: &Array1<f64>, curvature: &Array2<f64>) -> Array1<f64> {
+        let unit = |(j, limits): (usize, &Limits)| {
+            let length = curvature[[j, j]].sqrt().recip().min(limits.rise / 4.0);
+            if at[j] + 0.01 * length > limits.upper { -length } else { length }
+        };
+        self.limits(at, curvature).iter().enumerate().map(unit).collect()
+    }
+
+    /// The expected information of the working Gaussian model at the point last evaluated, or its
+    /// average information where the prior is sparse.
+    pub(crate) fn working_information(&mut self) -> Array2<f64> {
+        let (mut information, q) = (self.curvature(), self.data.rank());
+        if let Some(expected) = self.latent.expected_information() {
+            information.slice_mut(s![..q, q..]).fill(0.0);
+            information.slice_mut(s![q.., ..q]).fill(0.0);
+            information.slice_mut(s![q.., q..]).assign(&expected);
+        }
+        information
+    }
+
+    /// Minus the Hessian of l at the point last evaluated, by differences of its gradient. A coordinate on
+    /// a bound keeps the entries of the `working` information.
+    pub(crate) fn observed_information(
+        &mut self,
+        at: &Array1<f64>,
+        working: &Array2<f64>,
+    ) -> Option<Array2<f64>> {
+        let limits = self.limits(at, working);
+        let is_inside = |&j: &usize| limits[j].lower < at[j] && at[j] < limits[j].upper;
+        let inside: Vec<usize> = (0..at.len()).filter(is_inside).collect();
+        let steps = self.difference_steps(at, working, &inside, &limits)?;
+
+        // The information in the basis of the steps, a column for each.
+        let mut along = steps.t().dot(working).dot(&steps);
+        let differenced: Vec<bool> = inside.iter().map(|&j| self.is_differenced(j)).collect();
+        let (gradient, settled) = (self.last().gradient.clone(), self.kind.clone());
+        for k in (0..inside.len()).filter(|&k| differenced[k]) {
+            let fall = &gradient - self.plain(&(at + &steps.column(k)))?.gradient;
+            self.kind = settled.clone();
+            let column = steps.t().dot(&fall);
+            along.column_mut(k).assign(&column);
+            (0..inside.len()).filter(|&j| !differenced[j]).for_each(|j| along[[k, j]] = column[j]);
+        }
+
+        let back = invert_upper(&steps.select(Axis(0), &inside));
+        let own = back.t().dot(&along).dot(&back);
+        let mut information = working.clone();
+        for ((j, k), entry) in own.indexed_iter() {
+            information[[inside[j], inside[k]]] = entry.midpoint(own[[k, j]]);
+        }
+        Some(information)
+    }
+
+    /// Whether a coordinate gets a step of its own. Among coefficients that do not, the information is the working
+    /// model's. Under expectation propagation that is within a percent or so, and least close for the intercept.
+    fn is_differenced(&self, coordinate: usize) -> bool {
+        let q = self.data.rank();
+        match self.kind {
+            _ if coordinate >= q => true,
+            Kind::Propagation(_) if self.effort.is_block => false,
+            Kind::Propagation(_) if self.data.sites.len() > DIFFERENCED_LOCATIONS => coordinate == 0,
+            _ => q <= DIFFERENCED_COEFFICIENTS,
+        }
+    }
+
+    /// A step for each coordinate that is `inside` its limits, as columns.
+    ///
+    /// The steps are uncorrelated under the working information, so the differences are as precise along
+    /// a ridge as across it. Each moves only its own coordinate and earlier ones, so those of the coefficients
+    /// leave the prior as it is.
+    fn difference_steps(
+        &self,
+        at: &Array1<f64>,
+        working: &Array2<f64>,
+        inside: &[usize],
+        limits: &[Limits],
+    ) -> Option<Array2<f64>> {
+        let length = match self.kind {
+            Kind::Propagation(_) => STEP_OVER_ERROR * self.accuracy.mismatch.sqrt(),
+            _ => DIFFERENCE,
+        };
+        // However flat the likelihood, a step stays short beside the longest that the search takes.
+        let floors: Array1<f64> = inside.iter().map(|&j| (4.0 / limits[j].rise).powi(2)).collect();
+        let own = working.select(Axis(0), inside).select(Axis(1), inside) + Array2::from_diag(&floors);
+        let directions = invert_upper(&Cholesky::new(own.view()).ok()?.upper()) * length;
+
+        let mut steps = Array2::zeros((at.len(), inside.len()));
+        for (k, &own) in inside.iter().enumerate() {
+            let sign = if at[own] + directions[[k, k]] > limits[own].upper { -1.0 } else { 1.0 };
+            for (&j, change) in inside.iter().zip(directions.column(k)) {
+                steps[[j, k]] = (sign * change).clamp(limits[j].lower - at[j], limits[j].upper - at[j]);
+            }
+        }
+        Some(steps)
+    }
+
+    /// Reads the end of a search with this information, which is by the search's own coordinates.
+    fn summarise(&self, outcome: &Outcome, information: &Array2<f64>) -> Result<GlgmFit, Error> {
+        let at = &outcome.point.at;
+        let (coefficients, mut covariance) =
+            (self.data.coefficients(at.slice(s![..self.data.rank()])), self.covariance(at));
+        let information = self.data.information(information.view());
+        let mut block: BlockFit = self.specification.summarise(
+            coefficients.view(),
+            &mut covariance,
+            information,
+            &self.limits,
+            outcome,
+        )?;
+        block.log_likelihood = Some(outcome.point.value);
+        Ok(GlgmFit { coefficients, covariance, block })
+    }
+
+    /// Summarises the search that has just ended, with the observed information if it is positive semi-definite.
+    pub(crate) fn conclude(&mut self, outcome: &Outcome) -> Result<GlgmFit, Error> {
+        let mut fit = self.conclude_with(outcome, None)?;
+        if matches!(self.kind, Kind::Variational { .. }) {
+            fit.block.status = fit.block.status.max(Status::Variational);
+        }
+        Ok(fit)
+    }
+
+    /// The same, with an observed information from elsewhere if there is one.
+    pub(crate) fn conclude_with(
+        &mut self,
+        outcome: &Outcome,
+        observed: Option<Array2<f64>>,
+    ) -> Result<GlgmFit, Error> {
+        let working = self.working_information();
+        let mut fit = self.summarise(outcome, &working)?;
+        if fit.block.status <= Status::Boundary {
+            let observed = observed.or_else(|| self.observed_information(&outcome.point.at, &working));
+            match observed.and_then(|observed| self.summarise(outcome, &observed).ok()) {
+                Some(observed) if observed.block.status == fit.block.status => fit = observed,
+                _ => fit.block.status = Status::ExpectedInformation,
+            }
+        }
+        if self.uncorrected {
+            fit.block.status = fit.block.status.max(Status::Uncorrected);
+        }
+        if self.separated {
+            fit.block.status = fit.block.status.max(Status::Separated);
+        }
+        Ok(fit)
+    }
+}
+
+/// The inverse of an upper triangular matrix.
+fn invert_upper(upper: &Array2<f64>) -> Array2<f64> {
+    let mut inverse = Array2::eye(upper.nrows());
+    for j in (0..upper.nrows()).rev() {
+        let later = upper.slice(s![j, j + 1..]).dot(&inverse.slice(s![j + 1.., ..]));
+        let row = (&inverse.row(j) - later) / upper[[j, j]];
+        inverse.row_mut(j).assign(&row);
+    }
+    inverse
+}

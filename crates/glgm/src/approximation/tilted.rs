@@ -1,0 +1,165 @@
+//! The tilted density of one location: the likelihood of its rows times the Gaussian cavity.
+//!
+//! Its moments come from the trapezoidal rule, walking outwards from the peak until the density has
+//! vanished. The rule converges geometrically once its step resolves both the peak and the link, so
+//! it suits a large count, whose density is narrow, as well as a wide cavity cut off by a zero.
+
+use std::f64::consts::TAU;
+
+use crate::distribution::Terms;
+
+/// The walk ends where the log density has fallen by this much.
+const DEPTH: f64 = 15.0;
+const MOST_NODES: usize = 2000;
+const MOST_NEWTON_STEPS: usize = 60;
+
+/// What the other locations say of this one, as a function of the shift s of its field from the
+/// posterior mean: a log density of −`pull`·s − ½·`precision`·s².
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Cavity {
+    pub(super) pull: f64,
+    pub(super) precision: f64,
+}
+
+/// The Gaussian that stands in for the likelihood ℓ of a location, given its cavity.
+///
+/// Matching the first two moments of the tilted density is the same, by Stein's lemma, as fitting a
+/// line to ℓ′ by least squares under that density. That form loses no digits however small or large
+/// the weight is beside the precision of the cavity.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Matched {
+    /// The logarithm of the integral of the tilted density, over √(2π).
+    pub(super) log_mass: f64,
+    /// The value of the line at no shift, and minus its slope.
+    pub(super) pull: f64,
+    pub(super) weight: f64,
+    /// The derivative of the weight by the mean of the tilted density.
+    pub(super) skew: f64,
+}
+
+/// Sums over the nodes of the density times powers of the shift, and times those and ℓ′.
+#[derive(Default)]
+struct Moments {
+    plain: [f64; 4],
+    with_slope: [f64; 3],
+}
+
+impl Moments {
+    fn add(&mut self, density: f64, shift: f64, slope: f64) {
+        let powers = [density, density * shift, density * shift * shift, density * shift * shift * shift];
+        (0..4).for_each(|k| self.plain[k] += powers[k]);
+        (0..3).for_each(|k| self.with_slope[k] += powers[k] * slope);
+    }
+}
+
+/// Matches a location whose log-likelihood at a shift is `likelihood`, in steps of at most `longest_step`.
+/// `visit` gets the density at each node, up to a factor, right after the likelihood there has been evaluated.
+#[inline]
+pub(super) fn matched(
+    cavity: Cavity,
+    longest_step: f64,
+    likelihood: impl Fn(f64) -> Terms,
+    mut visit: impl FnMut(f64),
+) -> Matched {
+    let log_cavity = |shift: f64| -shift * (cavity.pull + 0.5 * cavity.precision * shift);
+    let (centre, peak) = find_peak(cavity, &likelihood);
+    let top = peak.value + log_cavity(centre);
+    let step = (cavity.precision + peak.weight + longest_step.powi(-2)).sqrt().recip();
+
+    let mut sums = Moments::default();
+    sums.add(1.0, 0.0, 0.0);
+    visit(1.0);
+    for stride in [step, -step] {
+        for offset in (1..MOST_NODES).map(|node| node as f64 * stride) {
+            let terms = likelihood(centre + offset);
+            let log_density = terms.value + log_cavity(centre + offset) - top;
+            if log_density.is_nan() || log_density < -DEPTH {
+                break;
+            }
+            let density = log_density.exp();
+            sums.add(density, offset, terms.residual - peak.residual);
+            visit(density);
+        }
+    }
+
+    let mass = sums.plain[0];
+    let [_, mean, square, cube] = sums.plain.map(|sum| sum / mass);
+    let [slope, slope_by_shift, slope_by_square] = sums.with_slope.map(|sum| sum / mass);
+    let variance = square - mean * mean;
+    let third_moment = cube - 3.0 * mean * variance - mean.powi(3);
+    let covariance = slope_by_shift - mean * slope;
+    let weight = -covariance / variance;
+    // The covariance of the squared deviation with what the line leaves of ℓ′.
+    let bend = slope_by_square - square * slope - 2.0 * mean * covariance + weight * third_moment;
+    Matched {
+        log_mass: top + (mass * step / TAU.sqrt()).ln(),
+        pull: peak.residual + slope + weight * (centre + mean),
+        weight,
+        skew: -bend / (variance * variance),
+    }
+}
+
+/// A shift within about a standard deviation of the peak of the tilted density, and the likelihood there.
+fn find_peak(cavity: Cavity, likelihood: impl Fn(f64) -> Terms) -> (f64, Terms) {
+    let (mut below, mut above) = (f64::NEG_INFINITY, f64::INFINITY);
+    let mut shift = 0.0;
+    for attempt in 0..MOST_NEWTON_STEPS {
+        let terms = likelihood(shift);
+        let slope = terms.residual - cavity.pull - cavity.precision * shift;
+        let curvature = terms.weight + cavity.precision;
+        if slope * slope < curvature {
+            return (shift, terms);
+        }
+        if slope > 0.0 {
+            below = shift;
+        } else {
+            above = shift;
+        }
+        // An exponential overflows after a long step, so the steps may grow only gradually.
+        let reach = 2.0 + attempt as f64;
+        let newton = shift + (slope / curvature).clamp(-reach, reach);
+        shift = if below < newton && newton < above { newton } else { below.midpoint(above) };
+    }
+    (shift, likelihood(shift))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Distribution::{self, Binomial, Poisson};
+
+    /// The mass, mean, variance and third central moment of a tilted density, by a very fine sum.
+    fn fine_sum(cavity: Cavity, value: impl Fn(f64) -> f64) -> [f64; 4] {
+        let step = 2e-4 / cavity.precision.sqrt();
+        let shifts = || (-60_000..60_000).map(|k| f64::from(k) * step);
+        let density = |s: f64| (value(s) - cavity.pull * s - 0.5 * cavity.precision * s * s).exp();
+        let mass: f64 = shifts().map(density).sum();
+        let mean = shifts().map(|s| s * density(s)).sum::<f64>() / mass;
+        let central = |power: i32| shifts().map(|s| (s - mean).powi(power) * density(s)).sum::<f64>() / mass;
+        [mass * step, mean, central(2), central(3)]
+    }
+
+    #[test]
+    fn the_fitted_line_matches_the_moments_of_narrow_wide_and_distant_densities() {
+        let cases: [(Distribution, f64, f64, f64, f64); 7] = [
+            (Binomial, 1.0, 1.0, 0.3, 1.0),
+            (Binomial, 1.0, 1.0, -2.0, 0.01),
+            (Binomial, 0.0, 1000.0, -6.0, 0.1),
+            (Binomial, 31.0, 40.0, -3.0, 0.5),
+            (Poisson, 0.0, 1.0, 1.0, 0.04),
+            (Poisson, 3.0, 1.0, 0.0, 2.0),
+            (Poisson, 5000.0, 1.0, 3.0, 1.0),
+        ];
+        for (distribution, events, trials, eta, precision) in cases {
+            let cavity = Cavity { pull: 0.2 * precision, precision };
+            let row = |shift: f64| distribution.terms(eta + shift, events, trials);
+            let found = matched(cavity, distribution.longest_step(trials), row, |_| ());
+            let [mass, mean, variance, third] = fine_sum(cavity, |shift| row(shift).value);
+            let case = format!("{events} of {trials} at {eta}: {found:?}");
+            assert!((found.log_mass - (mass / TAU.sqrt()).ln()).abs() < 1e-5, "{case}");
+            assert!(((found.weight + precision) * variance - 1.0).abs() < 1e-4, "{case}");
+            assert!(((found.pull - cavity.pull) * variance - mean).abs() < 1e-3 * variance.sqrt(), "{case}");
+            assert!((found.skew * variance.powi(3) + third).abs() < 1e-3 * variance.powf(1.5), "{case}");
+        }
+    }
+}

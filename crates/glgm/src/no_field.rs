@@ -1,0 +1,84 @@
+//! Comparing a fit with the model that has no field.
+
+use farmer_blockfit::{Specification, Status};
+use farmer_covariance::Parameter;
+use farmer_meta::Estimate;
+use farmer_spatial::Partition;
+use ndarray::Array2;
+
+use crate::approximation::LARGEST_SILL;
+use crate::effort::Effort;
+use crate::fitter::Setting;
+use crate::latent::Independent;
+use crate::reduced::Reduction;
+use crate::{GlgmFit, GlgmFitter};
+
+/// A field whose log range has a smaller standard error than this is plainly there.
+const CLEAR_RANGE: f64 = 0.2;
+/// A field that gains less log-likelihood than this has found nothing.
+const NO_GAIN: f64 = 1e-3;
+/// One that has no sound estimate is kept only if it gains this much, which is significant at about 5%.
+const CLEAR_GAIN: f64 = 3.0;
+
+impl GlgmFitter<'_> {
+    /// Records in `fit` what its field gains, unless that is plainly much. If the field has found nothing,
+    /// returns the fit without one, and the scores of any `groups` of locations.
+    pub(crate) fn without_field(
+        &self,
+        setting: &Setting,
+        fit: &mut GlgmFit,
+        effort: Effort,
+        groups: Option<&Partition>,
+    ) -> Option<(GlgmFit, Option<Array2<f64>>)> {
+        let full = &setting.specification;
+        let variances: Vec<usize> = (0..fit.covariance.structures.len())
+            .map(|k| Some(fit.coefficients.len() + full.position(Parameter::Variance(k))?))
+            .collect::<Option<_>>()?;
+        if has_clear_range(fit, full) {
+            return None;
+        }
+
+        let mut start = fit.covariance.clone();
+        start.structures.iter_mut().for_each(|structure| structure.variance = 0.0);
+        let mut specification = Specification::fixed(start.clone());
+        let free_nugget = full.position(Parameter::Nugget).is_some();
+        if free_nugget {
+            specification = specification.estimate(Parameter::Nugget);
+            start.nugget = (fit.covariance.sill() + fit.covariance.nugget).min(1.0);
+        }
+        let reduced = Setting { data: setting.data, specification, start: setting.start.clone() };
+        let mut scale = start.clone();
+        scale.structures[0].variance = 1.0;
+        let mut likelihood = self.approximate(&reduced, Independent::new(free_nugget), &scale, effort);
+        let outcome = likelihood.search(&reduced.start.coefficients, &start).ok()?;
+        if outcome.trouble().is_some() {
+            return None;
+        }
+        let gain = fit.block.log_likelihood? - outcome.point.value;
+        fit.block.gain = Some(gain);
+
+        let is_unsound =
+            fit.block.status >= Status::UnboundedRange || fit.covariance.sill() > 0.99 * LARGEST_SILL;
+        // Laplace and MCML have errors of their own in the gain, so a sound estimate of theirs stands.
+        let found_nothing = gain < NO_GAIN && self.fitter == crate::Fitter::Ep;
+        if !(found_nothing || (is_unsound && gain < CLEAR_GAIN)) {
+            return None;
+        }
+        let reduction = Reduction::new(fit.coefficients.len(), &reduced.specification, full);
+        let scores = groups.map(|groups| reduction.restore_scores(&likelihood.scores(groups)));
+        let mut independent = likelihood.conclude(&outcome).ok()?;
+        independent.block = reduction.restore(independent.block).ok()?;
+        independent.block.status = Status::NoSpatialSignal;
+        independent.block.at_boundary.extend(variances);
+        Some((independent, scores))
+    }
+}
+
+fn has_clear_range(fit: &GlgmFit, specification: &Specification) -> bool {
+    let summary = &fit.block.summary;
+    let se = || {
+        let range = fit.coefficients.len() + specification.position(Parameter::Range(0))?;
+        Estimate::from_summary(&vec![""; summary.estimate().len()], summary).ok()?.parameters[range].se
+    };
+    fit.block.status <= Status::Boundary && se().is_some_and(|se| se < CLEAR_RANGE)
+}
