@@ -9,6 +9,8 @@ use crate::{Estimate, significant};
 
 /// A field that gains less log-likelihood than this over independent errors is not significant at about 5%.
 const CLEAR_GAIN: f64 = 3.0;
+/// With a larger standard error than this, the interval of a power holds both the Poisson's and the gamma's.
+const VAGUE_POWER: f64 = 0.5;
 
 /// The warnings on an estimate from data of this `diameter`.
 pub(crate) fn of_whole(
@@ -28,8 +30,7 @@ pub(crate) fn of_whole(
         ));
     }
     warnings.extend(of_status(whole, specification));
-    warnings
-        .extend(others.iter().find(|found| found.name == "power" && found.at_boundary).and_then(of_power));
+    warnings.extend(others.iter().find(|found| found.name == "power").and_then(of_power));
     if whole.block.status == Status::NoSpatialSignal {
         return warnings;
     }
@@ -83,10 +84,14 @@ fn of_status(whole: &Whole, specification: &Specification) -> Option<String> {
 
 fn of_power(found: &farmer_meta::Parameter) -> Option<String> {
     let value = significant(found.estimate?, 3);
-    Some(format!(
-        "the power is at the end of the range that these data allow, {value}, so its interval does not hold; \
-         hold it with --fix power={value}"
-    ))
+    let finding = match found.se {
+        _ if found.at_boundary => "the power is at the end of the range that these data allow",
+        Some(se) if se > VAGUE_POWER => {
+            "the means vary too little to identify the power, on which the variances depend"
+        }
+        _ => return None,
+    };
+    Some(format!("{finding}; hold it with --fix power={value}"))
 }
 
 fn of_parameter(

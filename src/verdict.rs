@@ -31,7 +31,8 @@ pub(crate) fn enforce(problem: &Problem, fit: &mut Fit) -> Result<()> {
         Verdict::RanAway(cause) => {
             // What the search said of its parameters, such as that predictions hold, no longer does.
             let prefix = format!("{}: ", fit.recommended);
-            fit.warnings.retain(|warning| !(warning.starts_with(&prefix) && warning.contains("--fix")));
+            let is_moot = |warning: &str| warning.contains("--fix") || warning.contains("mean correction");
+            fit.warnings.retain(|warning| !(warning.starts_with(&prefix) && is_moot(warning)));
             fit.warnings.insert(0, format!("{prefix}{cause}"));
             fit.runaway = Some(cause);
             let best = fit.estimates.get_mut(&fit.recommended);

@@ -4,4 +4,5 @@ mod invariance;
 mod released;
 mod saving;
 mod support;
+mod sweep;
 mod tiles;

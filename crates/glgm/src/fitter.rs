@@ -330,7 +330,10 @@ impl<'a> GlgmFitter<'a> {
             guess.structures.iter_mut().for_each(|structure| structure.variance = 0.0);
             guess.nugget = 1.0;
         }
-        let held = self.held.as_ref().unwrap_or(&guess);
+        let held = &mut self.held.clone().unwrap_or(guess);
+        if self.fitter.propagates() {
+            held.nugget = held.nugget.max(HELD_NUGGET);
+        }
         let setting = Setting { specification: Specification::fixed(held.clone()), ..setting };
         let own = self.fit_dense(&setting, held, work, Effort::block(self.fitter))?.block;
         let mut fit = self.reduction(&setting.specification).restore(own)?;

@@ -20,10 +20,21 @@ impl<M: Means> Equations<'_, M> {
     }
 }
 
-/// S′J⁻¹, which turns the equations into scores, and S′J⁻¹S.
-fn sandwich(sensitivity: &Array2<f64>, variability: &Array2<f64>) -> Option<(Array2<f64>, Array2<f64>)> {
+/// S′J⁻¹, which turns the equations into scores, and S′J⁻¹S. The equation of a parameter that is `held`
+/// on a bound is not solved, and plays no part.
+fn sandwich(
+    mut sensitivity: Array2<f64>,
+    mut variability: Array2<f64>,
+    held: &[usize],
+) -> Option<(Array2<f64>, Array2<f64>)> {
+    for &j in held {
+        for matrix in [&mut sensitivity, &mut variability] {
+            matrix.row_mut(j).fill(0.0);
+            matrix.column_mut(j).fill(0.0);
+        }
+    }
     let weights = sensitivity.t().dot(&pseudo_inverse(variability.view(), 1e-13).ok()?);
-    let information = weights.dot(sensitivity);
+    let information = weights.dot(&sensitivity);
     Some((weights, (&information + &information.t()) / 2.0))
 }
 
@@ -39,7 +50,7 @@ struct Expectations {
 impl Equations<'_, DenseMeans<'_>> {
     /// With the expected S. The residuals' third moments, and then their fourth, are left out of J if they
     /// make it indefinite.
-    pub(super) fn godambe(&self) -> Option<Array2<f64>> {
+    pub(super) fn godambe(&self, held: &[usize]) -> Option<Array2<f64>> {
         let (found, q) = (self.last(), self.data.rank());
         let Expectations { leverages, weights, information } = self.expectations();
         let mut gaussian = Array2::zeros([q + information.nrows(); 2]);
@@ -57,7 +68,7 @@ impl Equations<'_, DenseMeans<'_>> {
         let ridge = Array2::from_diag(&(&gaussian.diag() * 1e-10 + 1e-300));
         let is_definite = |matrix: &Array2<f64>| Cholesky::new((matrix + &ridge).view()).is_ok();
         let variability = [third, fourth].into_iter().find(is_definite).unwrap_or(gaussian);
-        Some(sandwich(&sensitivity, &variability)?.1)
+        Some(sandwich(sensitivity, variability, held)?.1)
     }
 
     /// The diagonal of Ω.
@@ -116,7 +127,11 @@ impl Equations<'_, DenseMeans<'_>> {
 impl Equations<'_, NeighbourPrior> {
     /// With the average S, and with J from the locations' own shares of the equations, which holds their
     /// fourth moments. Also returns the score of each of these `groups` of locations, a row each.
-    pub(super) fn godambe(&mut self, groups: &Partition) -> Option<(Array2<f64>, Array2<f64>)> {
+    pub(super) fn godambe(
+        &mut self,
+        held: &[usize],
+        groups: &Partition,
+    ) -> Option<(Array2<f64>, Array2<f64>)> {
         let (blocks, q) = (self.curvature(), self.data.rank());
         let found = self.last();
         let leverage = |(j, i): (usize, usize)| 0.5 * found.pull[i] * found.changes[j][i];
@@ -126,7 +141,7 @@ impl Equations<'_, NeighbourPrior> {
         for ((j, k), entry) in variability.slice_mut(s![q.., q..]).indexed_iter_mut() {
             *entry = shares[q + j].dot(&shares[q + k]);
         }
-        let (weights, information) = sandwich(&self.sensitivity(&blocks, &leverages), &variability)?;
+        let (weights, information) = sandwich(self.sensitivity(&blocks, &leverages), variability, held)?;
         Some((information, sum_by_group(groups, shares).dot(&weights.t())))
     }
 

@@ -148,8 +148,10 @@ impl<'a> TweedieFitter<'a> {
         let means = NeighbourPrior::new(&data.sites, conditioning, self.specification)
             .of_means(&data.by_location(|_| 1.0));
         let mut search = Search::run(self, &data, means, Some(conditioning), JOINT_TOLERANCE, on_pass)?;
-        let (information, scores) =
-            search.equations.godambe(conditioning.groups()).ok_or(farmer_blockfit::Error::Singular)?;
+        let (information, scores) = search
+            .equations
+            .godambe(&search.held, conditioning.groups())
+            .ok_or(farmer_blockfit::Error::Singular)?;
         let fit = search.conclude(self, &information, &separated)?;
         let scores = search.reported_scores(&scores, &fit.covariance);
         Ok((fit, scores))
@@ -160,7 +162,7 @@ impl<'a> TweedieFitter<'a> {
         let data = self.data(&rows)?;
         let search =
             Search::run(self, &data, DenseMeans::new(&data, self.specification), None, tolerance, &|| {})?;
-        let information = search.equations.godambe().ok_or(farmer_blockfit::Error::Singular)?;
+        let information = search.equations.godambe(&search.held).ok_or(farmer_blockfit::Error::Singular)?;
         search.conclude(self, &information, &separated)
     }
 

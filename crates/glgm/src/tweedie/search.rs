@@ -27,6 +27,8 @@ const START_TOLERANCE: f64 = 1e-2;
 pub(super) struct Search<'a, M> {
     pub(super) equations: Equations<'a, M>,
     outcome: Outcome,
+    /// The coordinates that ended on a bound: the power at an end of its range, and a nugget of zero.
+    pub(super) held: Vec<usize>,
 }
 
 /// The fit without a field.
@@ -180,7 +182,16 @@ impl<'a, M: Means> Search<'a, M> {
         equations.centre = 0.0;
         equations.limits = limits(data, specification, dispersion * factor);
         outcome.point = equations.evaluate(at).ok_or(farmer_blockfit::Error::Singular)?;
-        Ok(Self { equations, outcome })
+
+        let at = &outcome.point.at;
+        let [least, greatest] = fitter.powers;
+        let power = fitter
+            .moments
+            .free
+            .then(|| leading - 1)
+            .filter(|&j| at[j] < least + 1e-9 || at[j] > greatest - 1e-9);
+        let nugget = equations.omega.nugget_position.map(|j| leading + j).filter(|&j| at[j] == 0.0);
+        Ok(Self { held: power.into_iter().chain(nugget).collect(), equations, outcome })
     }
 
     /// The position in the search of each parameter as it is reported, which is with the power last.
@@ -219,13 +230,13 @@ impl<'a, M: Means> Search<'a, M> {
         let mut block =
             specification.summarise(first.view(), &mut covariance, information, limits, &self.outcome)?;
         let order = self.reported_order(q);
-        let estimate = block.summary.estimate().select(Axis(0), &order);
+        let mut estimate = block.summary.estimate().select(Axis(0), &order);
+        free_power.into_iter().for_each(|power| estimate[order.len() - 1] = power);
         let information = block.summary.information().select(Axis(0), &order).select(Axis(1), &order);
         block.summary = Summary::new(estimate, information).map_err(farmer_blockfit::Error::from)?;
         block.at_boundary.iter_mut().for_each(|j| *j -= leading);
 
-        let [least, greatest] = fitter.powers;
-        if free_power.is_some_and(|power| power < least + 1e-9 || power > greatest - 1e-9) {
+        if moments.free && self.held.contains(&rank) {
             block.at_boundary.push(order.len() - 1);
             block.status = block.status.max(Status::Boundary);
         }
