@@ -3,7 +3,7 @@
 
     pip install -r benches/requirements.txt
     python3 benches/peer.py standard scaling
-    FARMER_DATA=folder python3 benches/peer.py satellite
+    FARMER_DATA=folder python3 benches/peer.py satellite hemlock
 
 farmer is timed as a whole process, from start-up and reading the file to its
 last line of output. GPBoost is timed once, from model set-up to the end of its
@@ -51,6 +51,7 @@ class Problem:
     covariates: tuple[str, ...] = ("x",)
     coords: tuple[str, ...] = ("east", "north")
     trials: str | None = None
+    presence: bool = False
 
     def fit_arguments(self, *extra: str) -> list[str]:
         """The arguments of `farmer fit`."""
@@ -58,6 +59,8 @@ class Problem:
         model = ["--formula", formula, "--coords", ",".join(self.coords)]
         if self.trials:
             model += ["--family", "binomial", "--trials", self.trials]
+        elif self.presence:
+            model += ["--family", "binomial"]
         return ["fit", str(self.path), *model, "--json", *extra]
 
 
@@ -116,6 +119,8 @@ def fit_gpboost(problem: Problem) -> PeerFit:
         trials = frame[problem.trials].to_numpy(dtype=float)
         response = response / trials
         family = {"likelihood": "binomial_logit", "weights": trials}
+    elif problem.presence:
+        family = {"likelihood": "bernoulli_logit"}
 
     start = time.perf_counter()
     model = gpboost.GPModel(
@@ -130,7 +135,7 @@ def fit_gpboost(problem: Problem) -> PeerFit:
 
     coefficients = model.get_coef(format_pandas=False).ravel().tolist()
     # GPBoost's binomial model has no nugget.
-    others = ["sigma2", "phi"] if problem.trials else ["tau2", "sigma2", "phi"]
+    others = ["sigma2", "phi"] if family else ["tau2", "sigma2", "phi"]
     values = coefficients + model.get_cov_pars(format_pandas=False).ravel().tolist()
     return PeerFit(seconds, dict(zip(names + others, values, strict=True)))
 
@@ -362,16 +367,38 @@ def satellite(bench: Bench) -> None:
     )
 
 
+def hemlock(bench: Bench) -> None:
+    """Both programs on the presence of eastern hemlock in the forest plots of Michigan."""
+    path = thinned(real_data("hemlock.csv"), bench)
+    covariates = ("MIN", "MAX", "SUP", "WIP", "AET", "DEF")
+    problem = Problem(path, "TSCA", covariates, ("x", "y"), presence=True)
+    print("## Presence of hemlock\n")
+    commands = {
+        "default": problem.fit_arguments(),
+        "`--method vecchia`": problem.fit_arguments("--method", "vecchia"),
+    }
+    timings = dict(zip(commands, bench.time(list(commands.values())), strict=True))
+    peer = bench.gpboost(problem)
+    lines = [[f"farmer, {label}", t, f"{peer.seconds / t.seconds:.1f}"] for label, t in timings.items()]
+    table(
+        ["fit, all cores", "seconds", "times faster than GPBoost"],
+        [["GPBoost", f"{peer.seconds:.1f}", "1"], *lines],
+    )
+    joint = timings["default"].estimates()["joint"]
+    estimates_table({"GPBoost (Laplace)": peer.estimates, "farmer, joint (EP)": joint})
+
+
 # Run in this order: `scaling` reports memory, so it goes before jobs that read files.
 JOBS: dict[str, Callable[[Bench], None]] = {
-    job.__name__: job for job in (scaling, standard, binomial, methods, spacetime, satellite, reading)
+    job.__name__: job
+    for job in (scaling, standard, binomial, hemlock, methods, spacetime, satellite, reading)
 }
 
 
 def describe(bench: Bench, jobs: Sequence[str]) -> None:
     """Prints the versions and the hardware."""
     programs = subprocess.check_output([bench.farmer, "--version"], text=True).strip()
-    if {"standard", "binomial", "methods"} & set(jobs):
+    if {"standard", "binomial", "hemlock", "methods"} & set(jobs):
         programs += f" and GPBoost {importlib.metadata.version('gpboost')}"
     print(f"{programs} on {os.cpu_count()} cores of {processor()}.")
     print(f"farmer's seconds are the median (and range) of {bench.runs} runs.\n")

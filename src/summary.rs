@@ -121,13 +121,14 @@ impl Fit {
         )
     }
 
+    /// The [notes on pooling](Self::pooling_notes) as one paragraph, if there are any.
+    pub fn pooling_note(&self) -> Option<String> {
+        let notes = self.pooling_notes.join("; ");
+        (!notes.is_empty()).then(|| format!("Note: {notes}. None of this affects {}.", self.recommended))
+    }
+
     fn note(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        if self.pooling_notes.is_empty() {
-            return Ok(());
-        }
-        let note =
-            format!("Note: {}. None of this affects {}.", self.pooling_notes.join("; "), self.recommended);
-        f.write_str(&wrapped(&note))
+        self.pooling_note().map_or(Ok(()), |note| f.write_str(&wrapped(&note)))
     }
 
     fn pooled(&self, f: &mut Formatter<'_>) -> fmt::Result {

@@ -50,7 +50,7 @@ pub const KINDS: [(&str, &str); 36] = [
     ("measure", r#"{"method": "taper"}"#),
     ("measure", r#"{"method": "wls"}"#),
     ("measure", r#"{"method": "wcl"}"#),
-    ("measure", r#"{"method": "jcef"}"#),
+    ("measure", r#"{"method": "jcef", "time": "day"}"#),
     ("present", r#"{"family": "binomial"}"#),
     ("present", r#"{"family": "binomial", "blocks": 3}"#),
     ("present", r#"{"family": "binomial", "blocks": 3, "no_joint": true}"#),

@@ -73,7 +73,8 @@ impl Tiled {
         let tallies = Tally.answers(cluster, both.collect())?;
         let [predicted, rows] = [0, 1].map(|k| tallies.iter().map(|(counts, _)| counts[k]).sum());
         let notes = tallies.into_iter().flat_map(|(_, notes)| notes).take(MOST_NOTES);
-        Ok((predictions, notes.chain(Predictions::warning(predicted, rows)).collect()))
+        let warnings = fit.caution().into_iter().chain(notes).chain(Predictions::warning(predicted, rows));
+        Ok((predictions, warnings.collect()))
     }
 }
 

@@ -59,11 +59,16 @@ impl Fit {
     fn html(&self) -> String {
         let mut fit = farmer::Fit::clone(&self.0);
         fit.warnings = self.warnings();
+        fit.pooling_notes = translated(&fit.pooling_notes);
         farmer_report::estimates(&fit)
     }
 
     fn warnings(&self) -> Vec<String> {
         translated(&self.0.warnings)
+    }
+
+    fn alerts(&self) -> Vec<String> {
+        translated(&self.0.alerts())
     }
 
     fn tidy(&self, arguments: &str) -> PyResult<String> {

@@ -18,7 +18,7 @@ farmer <- function(formula, data, coords, ..., family = NULL, threads = NULL) {
   source <- data_name(substitute(data))
   object <- await(.Call(wrap__start_fit, options, plain_columns(data, "data"), source, threads))
   object$call <- match.call()
-  warn(object$warnings)
+  warn(alerts(object))
   structure(object, class = "farmer")
 }
 

@@ -52,9 +52,14 @@ nobs.farmer <- function(object, ...) {
   object$fit$n
 }
 
+# The warnings to show. An object that was saved without alerts shows them all.
+alerts <- function(object) {
+  if (is.null(object$alerts)) object$warnings else object$alerts
+}
+
 print.farmer <- function(x, ...) {
   cat(x$brief)
-  count <- length(x$warnings)
+  count <- length(alerts(x))
   if (count > 0) {
     cat("\n", count, ngettext(count, " warning", " warnings"), ": see summary()\n", sep = "")
   }
@@ -66,7 +71,7 @@ summary.farmer <- function(object, ...) {
   coefficients <- as.matrix(table[table$kind == "coefficient", c("estimate", "se", "lower", "upper")])
   rownames(coefficients) <- table$term[table$kind == "coefficient"]
   structure(
-    list(coefficients = coefficients, estimates = table, text = object$text, warnings = object$warnings),
+    list(coefficients = coefficients, estimates = table, text = object$text, warnings = alerts(object)),
     class = "summary.farmer"
   )
 }

@@ -22,7 +22,8 @@ farmer(formula, data, coords, ..., family = NULL, threads = NULL)
 }
 \value{
 An object of class \code{farmer}, which \code{saveRDS} keeps whole. Its element \code{fit} is the JSON of
-\command{farmer fit --json} as a list, and \code{warnings} holds what was said of the fit.
+\command{farmer fit --json} as a list. \code{warnings} holds all that was said of the fit, and \code{alerts} those that
+concern the data or the recommended estimate, which are the ones raised.
 
 Bad data or options raise a \code{farmer_input_error}, a fit that fails a \code{farmer_fit_error}, and warnings have the
 class \code{farmer_warning}.

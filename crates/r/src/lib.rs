@@ -110,6 +110,7 @@ fn wait(task: Running) -> Robj {
                 fit = from_json(&json!(fit)),
                 options = from_json(&json!(model.options())),
                 warnings = translated(&fit.warnings),
+                alerts = translated(&fit.alerts()),
                 text = fit.to_string(),
                 brief = fit.brief().to_string(),
                 json = json!(lean).to_string(),

@@ -21,6 +21,7 @@ const GUINNESS: &str = "Guinness, J. (2021). Gaussian process learning via Fishe
 const KELEJIAN: &str = "Kelejian, H. H. and Prucha, I. R. (2007). HAC estimation in a spatial framework. Journal of Econometrics, 140, 131–154.";
 const KENNE: &str = "Kenne Pagui, E. C., Salvan, A. and Sartori, N. (2017). Median bias reduction of maximum likelihood estimates. Biometrika, 104, 923–938.";
 const LEE: &str = "Lee, Y. and Nelder, J. A. (1996). Hierarchical generalized linear models. Journal of the Royal Statistical Society B, 58, 619–678.";
+const MINKA: &str = "Minka, T. P. (2001). Expectation propagation for approximate Bayesian inference. Proceedings of the 17th Conference on Uncertainty in Artificial Intelligence, 362–369.";
 const MOINUDDIN: &str = "Moinuddin, M. (2019). A divide and conquer approach for large spatial dataset. PhD thesis, University of Padua.";
 const PATTERSON: &str = "Patterson, H. D. and Thompson, R. (1971). Recovery of inter-block information when block sizes are unequal. Biometrika, 58, 545–554.";
 const VECCHIA: &str = "Vecchia, A. V. (1988). Estimation and model identification for continuous spatial processes. Journal of the Royal Statistical Society B, 50, 297–312.";
@@ -101,7 +102,8 @@ impl Paragraph {
             &[],
         );
         self.held(model);
-        match fitted.fitter {
+        match fitted.block_fitter.or(fitted.fitter) {
+            Some(Fitter::Ep) => self.say("The field was integrated out by expectation propagation (Minka 2001). ", &[MINKA]),
             Some(Fitter::Mcml) => self.say("Dense fits were by Monte Carlo maximum likelihood (Geyer and Thompson 1992). ", &[GEYER]),
             Some(Fitter::HLikelihood) => self.say("Dense fits were by hierarchical likelihood (Lee and Nelder 1996). ", &[LEE]),
             Some(Fitter::Gee) => self.say("We solved generalised estimating equations, so the coefficients are population-averaged (Zeger et al. 1988). ", &[ZEGER]),
@@ -137,7 +139,7 @@ impl Paragraph {
             (Correction::Median, _) => self.say("Median bias was reduced by an adjusted score (Kenne Pagui et al. 2017). ", &[KENNE]),
             (other, _) => self.say(&format!("Dense fits used the {other} correction. "), &[]),
         }
-        if !fit.blocks.is_empty() {
+        if fit.estimates.contains_key("rem") {
             let words = format!(
                 "The map was cut into {} blocks, whose separate fits were pooled by meta-analysis (Moinuddin 2019)",
                 fit.blocks.len()
@@ -157,13 +159,20 @@ impl Paragraph {
         }
         match fitted.neighbours.filter(|_| fitted.family != Family::Autologistic) {
             Some(count) => {
+                let aim = match fitted.family {
+                    Family::Tweedie => "solve the nearest-neighbour estimating equations",
+                    _ => "maximise the nearest-neighbour likelihood",
+                };
                 let words = format!(
-                    "The reported estimates maximise the nearest-neighbour likelihood of all the data, with {count} neighbours in a \
-                     max-min ordering (Vecchia 1988; Guinness 2021). Their standard errors are the larger of the model-based and the robust ones. "
+                    "The reported estimates {aim} of all the data, with {count} neighbours in a max-min ordering \
+                     (Vecchia 1988; Guinness 2021). Their standard errors are the larger of the model-based and the robust ones. "
                 );
                 self.say(&words, &[VECCHIA, GUINNESS]);
-                if matches!(fitted.fitter, Some(Fitter::Mcml | Fitter::HLikelihood)) {
-                    self.say("That likelihood is by the Laplace approximation. ", &[]);
+                match fitted.fitter {
+                    Some(Fitter::Ep | Fitter::Laplace) if fitted.block_fitter.is_none() => {}
+                    Some(Fitter::Ep) => self.say("That likelihood is by expectation propagation (Minka 2001). ", &[MINKA]),
+                    Some(_) => self.say("That likelihood is by the Laplace approximation. ", &[]),
+                    None => {}
                 }
             }
             None if fit.recommended == "subsemble" => self.say("The estimates are weighted means over clustered subsamples (Barbian and Assunção 2017). ", &[BARBIAN]),

@@ -24,7 +24,9 @@ fn table(rows: &[Vec<String>]) -> String {
 /// The recommended estimates and the warnings, as a piece of HTML with no styles of its own.
 pub fn estimates(fit: &Fit) -> String {
     let mut words = format!("These are the {} estimates, the ones to report.", fit.recommended);
-    if fit.best().is_some_and(|best| best.converged == Some(false)) {
+    if fit.runaway.is_some() {
+        words = format!("The {} estimates ran away: see the warnings before any use of them.", fit.recommended);
+    } else if fit.best().is_some_and(|best| best.converged == Some(false)) {
         words += " Their search did not converge: see the warnings.";
     }
     if let Some(model) = fit.model.as_ref().filter(|model| model.link != Link::Identity) {
@@ -41,9 +43,8 @@ pub fn estimates(fit: &Fit) -> String {
         );
     }
     let mut markup = format!("<p>{}</p>\n{}", escape(&words), table(&fit.estimate_rows()));
-    if !fit.warnings.is_empty() {
-        let items: String =
-            fit.warnings.iter().map(|warning| format!("<li>{}</li>\n", escape(warning))).collect();
+    let items: String = fit.alerts().iter().map(|alert| format!("<li>{}</li>\n", escape(alert))).collect();
+    if !items.is_empty() {
         markup += &format!("<div class=\"warnings\"><b>Warnings</b><ul>\n{items}</ul></div>\n");
     }
     markup
@@ -55,11 +56,12 @@ pub(crate) fn blocks(fit: &Fit) -> String {
     } else {
         ""
     };
+    let note = fit.pooling_note().map_or(String::new(), |note| format!("<p>{}</p>\n", escape(&note)));
     format!(
         "<p>Each block was fitted alone. <i>bar</i> averages their estimates, <i>fem</i> weights them by their information, \
          and <i>rem</i> lets them differ over the map.</p>\n{}<p>I² is the share of the variation between blocks that chance \
          does not explain. Where it is large, one value does not hold across the map.{fewer}</p>\n{}",
-        table(&fit.pooled_rows()),
+        table(&fit.pooled_rows()) + &note,
         table(&fit.heterogeneity_rows())
     )
 }

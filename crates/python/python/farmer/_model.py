@@ -159,5 +159,5 @@ def fit(
     model = Model(
         _native.Model(checked, frame.source, frame.select(checked.columns()), count("threads", threads)), crs
     )
-    warn(model.warnings)
+    warn(model.alerts)
     return model

@@ -71,12 +71,17 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        """What to know before trusting the estimates."""
+        """What to know before trusting the estimates, the pooled ones too."""
         return self._fit.warnings()
 
+    @property
+    def alerts(self) -> list[str]:
+        """The warnings that concern the data or the recommended estimate."""
+        return self._fit.alerts()
+
     def summary(self) -> Summary:
-        """The command's summary, followed by the warnings."""
-        warnings = "".join(f"  - {warning}\n" for warning in self.warnings)
+        """The command's summary, followed by the alerts."""
+        warnings = "".join(f"  - {warning}\n" for warning in self.alerts)
         return Summary(self._fit.summary() + (f"\nWarnings\n{warnings}" if warnings else ""))
 
     def tidy(

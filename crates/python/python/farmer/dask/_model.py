@@ -113,7 +113,7 @@ def fit(
         with rounds(client) as cluster:
             tiled = _native.Tiled(cluster, client.compute(parts.packed()), checked, tile_rows)
             model = ClusterModel(tiled.fit(cluster), checked, tiled, client)
-        warn(model.warnings)
+        warn(model.alerts)
     except BaseException:
         release(client)
         raise
