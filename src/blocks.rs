@@ -90,7 +90,7 @@ impl Block {
     }
 
     /// Whether it counts in bar, fem and rem. The last values of a search that did not converge do not.
-    pub(crate) fn is_pooled(&self) -> bool {
+    pub fn is_pooled(&self) -> bool {
         !matches!(self.status, Status::NotConverged | Status::Failed)
     }
 
@@ -273,4 +273,12 @@ pub(crate) fn pool(mut set: BlockSet, options: &PoolOptions) -> Result<Fit> {
         disagreement.iter().map(|warning| format!("{warning}; for local values, fit each region alone")),
     );
     Ok(fit)
+}
+
+/// A fit that holds blocks which could not be pooled, and no estimate yet.
+pub(crate) fn unpooled(set: BlockSet, cause: &str) -> Fit {
+    let mut fit = Fit::new(set.names, set.lonlat, set.blocks.iter().map(|block| block.n).sum());
+    (fit.blocks, fit.time_scale) = (set.blocks, set.time_scale);
+    fit.note_on_pooling([format!("there are no pooled estimates: {cause}")]);
+    fit
 }

@@ -68,13 +68,7 @@ impl Subject<'_> {
     pub(crate) fn pool(&self, set: BlockSet, spacing: f64, empty: usize) -> Result<Pooled> {
         match self.try_pool(set.clone(), spacing, empty) {
             Ok((fit, start)) => Ok(Pooled { fit, start: Ok(start) }),
-            Err(Error::NoFit(cause)) => {
-                let rows = set.blocks.iter().map(|block| block.n).sum();
-                let mut fit = Fit::new(set.names, set.lonlat, rows);
-                fit.blocks = set.blocks;
-                fit.note_on_pooling([format!("there are no pooled estimates: {cause}")]);
-                Ok(Pooled { fit, start: Err(cause) })
-            }
+            Err(Error::NoFit(cause)) => Ok(Pooled { fit: blocks::unpooled(set, &cause), start: Err(cause) }),
             Err(error) => Err(error),
         }
     }

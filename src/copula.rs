@@ -67,7 +67,10 @@ pub(crate) fn fit(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
     );
     let data = data.map_err(|error| Error::Input(format!("{}: {error}", problem.source)))?;
     progress.begin("fitting pairs", None);
-    let found = data.fit(&options.pairwise())?;
+    let found = data.fit(&options.pairwise()).map_err(|error| match error.into() {
+        Error::NoFit(cause) => Error::NoFit(format!("{cause}; leave out --copula, to fit a field")),
+        other => other,
+    })?;
 
     let (q, names) = (
         found.coefficients.len(),

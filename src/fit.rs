@@ -12,9 +12,10 @@ use crate::gaussian::Gaussian;
 use crate::outliers::Residuals;
 use crate::progress::Deferred;
 use crate::tweedie::Tweedie;
+use crate::verdict::Verdict;
 use crate::{
     BlockSet, Error, Family, Fit, Fitter, Method, Problem, Progress, Result, alternatives, coordinates,
-    copula, lattice, memory, separation, time, verdict, warnings,
+    copula, lattice, memory, scarce, separation, time, verdict, warnings,
 };
 
 const JOINT_STAGE: &str = "refining jointly";
@@ -75,7 +76,11 @@ pub fn fit(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
 
 /// Sets the recommended estimate beside the rows.
 fn check(problem: &Problem, fit: &mut Fit) -> Result<()> {
-    let verdict = verdict::enforce(problem, fit);
+    let verdict = match (verdict::judge(problem, fit), scarce::judge(problem, fit)) {
+        (Verdict::Sound, of_map) | (Verdict::RanAway(_), of_map @ Verdict::Unusable(_)) => of_map,
+        (of_estimates, _) => of_estimates,
+    };
+    let verdict = verdict::enforce(verdict, fit);
     let gaussian = fit.model.as_ref().filter(|model| model.family == Family::Gaussian);
     let residuals = gaussian.and_then(|model| Residuals::new(problem, &model.coefficients));
     let has_no_nugget = problem.options.fix.get("tau2") == Some(&0.0);

@@ -11,7 +11,8 @@ use crate::coded::Rows;
 use crate::conclude::estimate_of;
 use crate::fit::Whole;
 use crate::{
-    Correction, Fit, Fitted, Method, Model, Options, Problem, Progress, Result, blocks, findings, fit_blocks,
+    Correction, Error, Fit, Fitted, Method, Model, Options, Problem, Progress, Result, blocks, findings,
+    fit_blocks,
 };
 
 impl Options {
@@ -28,13 +29,14 @@ pub(crate) fn fit(problem: &Problem, progress: &dyn Progress) -> Result<Fit> {
     let fitter = AutologisticFitter::new(&counts, problem.design.names(), neighbours, corrected);
     let (fitter, whole) =
         (fitter.map_err(|error| problem.blame(error))?, options.method_for(problem.len()) == Method::Exact);
-    let mut fit = match whole {
-        true => Fit::new(fitter.names(), false, problem.len()),
-        false => blocks::pool(
-            fit_blocks(&fitter, &problem.partition(problem.len())?, &problem.frame, progress),
-            &options.pooling(),
-        )?,
-    };
+    let mut fit = Fit::new(fitter.names(), false, problem.len());
+    if !whole {
+        let set = fit_blocks(&fitter, &problem.partition(problem.len())?, &problem.frame, progress);
+        fit = match blocks::pool(set.clone(), &options.pooling()) {
+            Err(Error::NoFit(cause)) if !options.no_joint => blocks::unpooled(set, &cause),
+            pooled => pooled?,
+        };
+    }
     let no_field = Covariance::nested(vec![], 0.0);
     if !options.no_joint || whole {
         let (name, block) = (

@@ -54,6 +54,7 @@ mod progress;
 mod result;
 mod rows;
 mod scale;
+mod scarce;
 mod separation;
 mod simulate;
 mod specification;

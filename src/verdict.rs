@@ -8,7 +8,7 @@ use crate::{Error, Family, Fit, Fitted, Fitter, Link, Problem, Result, significa
 /// A model whose variance over the map is this many times the data's, or that small a share of it, has run away.
 const VARIANCE_RATIO: f64 = 100.0;
 /// So has a mean that is off by this factor. Beyond its square, no use can be made of the model.
-const MEAN_RATIO: f64 = 10.0;
+pub(crate) const MEAN_RATIO: f64 = 10.0;
 /// Logits or log rates have run away at this semivariance between opposite ends of the map.
 const LATENT_VARIANCE: f64 = 50.0;
 /// A trend is absurd when it is further from the data than this many times all that could explain the gap.
@@ -24,8 +24,8 @@ pub(crate) enum Verdict {
 }
 
 /// Flags a recommended estimate that ran away, and refuses one that is of no use.
-pub(crate) fn enforce(problem: &Problem, fit: &mut Fit) -> Result<()> {
-    match judge(problem, fit) {
+pub(crate) fn enforce(verdict: Verdict, fit: &mut Fit) -> Result<()> {
+    match verdict {
         Verdict::Sound => {}
         Verdict::Unusable(cause) => return Err(Error::NoFit(cause)),
         Verdict::RanAway(cause) => {

@@ -4,7 +4,7 @@ use farmer::covariance::{Covariance, Kernel, Simulator, Structure};
 use farmer::glgm::Distribution;
 use farmer::spatial::Sites;
 use farmer::table::Column;
-use farmer::{Error, Fit, Model, Options, PredictOptions, Problem, Table};
+use farmer::{Error, Fit, Method, Model, Options, PredictOptions, Problem, Table};
 use ndarray::{Array1, Array2};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -77,6 +77,7 @@ pub const KINDS: [(&str, &str); 36] = [
 ];
 
 const TRIALS: f64 = 10.0;
+const DAYS: usize = 4;
 
 /// One data set and one way to fit it.
 #[derive(Debug, Clone, Copy)]
@@ -113,7 +114,7 @@ impl Case {
         let anchors = Array2::from_shape_simple_fn((self.rows, 2), || rng.random::<f64>());
         let side = (self.rows as f64).sqrt().ceil() as usize;
         let is_lattice = self.options().family == farmer::Family::Autologistic;
-        Array2::from_shape_fn((self.rows, 2), |(i, axis)| match self.hazard {
+        let points = Array2::from_shape_fn((self.rows, 2), |(i, axis)| match self.hazard {
             _ if is_lattice => [i % side, i / side][axis] as f64 / side as f64,
             Hazard::Clusters => anchors[[i % 6, axis]] + 0.004 * rng.sample::<f64, _>(StandardNormal),
             Hazard::Tracks => {
@@ -122,7 +123,10 @@ impl Case {
             }
             Hazard::Repeats => anchors[[i % (self.rows / 5), axis]],
             _ => anchors[[i, axis]],
-        })
+        });
+        // Pairs in time need stations, which are visited on every day.
+        let visits = if self.options().method == Some(Method::Jcef) { DAYS } else { 1 };
+        Array2::from_shape_fn((self.rows, 2), |(i, axis)| points[[i / visits, axis]])
     }
 
     /// The linear predictor of each row, without its covariate.
@@ -166,7 +170,7 @@ impl Case {
         let columns = [
             ("east", points.column(0).to_owned()),
             ("north", points.column(1).to_owned()),
-            ("day", Array1::from_shape_fn(self.rows, |i| (i % 7) as f64)),
+            ("day", Array1::from_shape_fn(self.rows, |i| (i % DAYS) as f64)),
             ("village", Array1::from_shape_fn(self.rows, cell)),
             ("trials", Array1::from_elem(self.rows, TRIALS)),
             ("x", x),
@@ -221,7 +225,7 @@ fn judge(problem: &Problem, table: &Table, fit: Fit) -> Result<Ending, Error> {
     let vagueness = map.sd.mean().unwrap_or(0.0) / largest;
     Ok(if error > 3.0 || vagueness > 3.0 {
         Ending::Fault(format!(
-            "an unflagged runaway: errors of {error:.1} sd, and an sd of {vagueness:.1} times the largest value"
+            "an unflagged runaway: errors of {error:.1} sd, and an sd of {vagueness:.1} times the largest value\n{summary}"
         ))
     } else {
         Ending::Sound

@@ -147,7 +147,7 @@ impl Tiled {
         };
         fit.warnings.extend(warnings::of_neighbours(options, &fit));
         fit.promote_notes();
-        verdict::enforce(problem, &mut fit)?;
+        verdict::enforce(verdict::judge(problem, &fit), &mut fit)?;
         let first = self.census.notes.iter().cloned().chain(coordinates::warnings(problem)).chain(of_family);
         fit.warnings.splice(..0, first);
         fit.dropped_rows = self.census.dropped;

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use farmer_blockfit::scoring::Stop;
 use farmer_blockfit::{BlockFit, BlockFitter, Correction, Specification, Status};
 use farmer_covariance::{Covariance, Parameter};
 use ndarray::Array1;
@@ -215,7 +216,7 @@ impl<'a> GlgmFitter<'a> {
 
     /// The start that leads highest: `guess`, or that with a shorter or a longer range.
     fn scout(&self, setting: &Setting, guess: Covariance, work: &mut DenseWorkspace) -> Covariance {
-        let climb = |stretch: f64| {
+        let mut climb = |stretch: f64| {
             let mut start = guess.clone();
             start.structures[0].range *= stretch;
             let latent = Dense::new(&setting.data.sites, &setting.specification, work);
@@ -223,12 +224,13 @@ impl<'a> GlgmFitter<'a> {
             // Only the uncorrected equations have a height by which to compare their solutions.
             likelihood.equations = Equations::default();
             let outcome = likelihood.search(&setting.start.coefficients, &start).ok()?;
-            Some((outcome.point.value, start))
+            // Heights on the way to a runaway cannot be compared, and the other starts would end there too.
+            matches!(outcome.stop, Stop::Converged | Stop::Stalled).then_some((outcome.point.value, start))
         };
         let margin = if self.fitter.propagates() { 0.02 } else { 1e-3 };
-        let ends = [1.0, 0.2, 5.0].into_iter().filter_map(climb);
-        let best = ends.reduce(|best, end| if end.0 > best.0 + margin { end } else { best });
-        best.map_or(guess, |(_, start)| start)
+        let Some(first) = climb(1.0) else { return guess };
+        let others = [0.2, 5.0].into_iter().filter_map(climb);
+        others.fold(first, |best, end| if end.0 > best.0 + margin { end } else { best }).1
     }
 
     /// All the rows, if they are enough.

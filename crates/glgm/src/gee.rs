@@ -15,6 +15,8 @@ use crate::start::Start;
 use crate::{Counts, Error, GlgmFit};
 
 const MAX_ROUNDS: usize = 60;
+/// The budget of scoring steps, over all the rounds.
+const MAX_STEPS: usize = 200;
 /// A row that expects fewer events than this is being separated from the rest.
 const SEPARATED: f64 = 1e-9;
 /// So is one below this, if the coefficients are still moving when the rounds run out.
@@ -59,9 +61,11 @@ fn solve(
     let (counts, correction) = (&data.observed, if corrected { Correction::Mean } else { Correction::None });
     let (mut beta, mut covariance) = (data.coefficients(start.coefficients.view()), None);
     let (work, mut round, mut share, mut last) = (&mut Default::default(), 0, 1f64, f64::INFINITY);
+    let mut steps = 0;
     loop {
         let (roots, residuals) = pearson(counts, &beta, extra);
-        let least = if round + 1 < MAX_ROUNDS { SEPARATED } else { DRIFTING };
+        let is_last = round + 1 == MAX_ROUNDS || steps >= MAX_STEPS;
+        let least = if is_last { DRIFTING } else { SEPARATED };
         if extra == 0.0 && roots.iter().any(|root| root * root < least) {
             return Ok(None);
         }
@@ -83,7 +87,8 @@ fn solve(
         beta.scaled_add(share * longest.recip().min(1.0), step);
         (round, last) = (round + 1, longest);
         let settled = longest < 0.1 * tolerance.sqrt();
-        if !settled && round < MAX_ROUNDS {
+        steps += found.block.iterations;
+        if !settled && !is_last {
             covariance = Some(found.covariance);
             continue;
         }
@@ -100,7 +105,10 @@ fn solve(
         information.slice_mut(s![q.., q..]).assign(&robust.unwrap_or(own));
         block.summary = Summary::new(estimate, information).map_err(farmer_blockfit::Error::from)?;
         (block.log_likelihood, block.iterations) = (None, round);
-        block.status = if settled { block.status } else { Status::NotConverged };
+        if !settled {
+            block.status = Status::NotConverged;
+            block.message = Some(format!("the coefficients were still moving after {round} rounds"));
+        }
         return Ok(Some(GlgmFit { coefficients: beta, covariance: found.covariance, block }));
     }
 }

@@ -14,14 +14,14 @@ pub(crate) fn shown(fit: &Fit) -> Vec<usize> {
     (0..q.min(MOST_PARAMETERS.saturating_sub(all.saturating_sub(q)))).chain(q..all).collect()
 }
 
-/// Each block that identifies parameter j, with its lower end, estimate and upper end.
+/// Each pooled block that identifies parameter j, with its lower end, estimate and upper end.
 pub(crate) fn intervals(fit: &Fit, j: usize) -> Vec<(usize, [f64; 3])> {
     let interval = |(k, block): (usize, &farmer::Block)| {
         let found =
             Estimate::from_summary(&fit.names, &block.summary().ok()?).ok()?.parameters.swap_remove(j);
         Some((k, [found.lower?, found.estimate?, found.upper?]))
     };
-    fit.blocks.iter().enumerate().filter_map(interval).collect()
+    fit.blocks.iter().enumerate().filter(|(_, block)| block.is_pooled()).filter_map(interval).collect()
 }
 
 pub(crate) fn figure(fit: &Fit, j: usize) -> Option<Figure> {

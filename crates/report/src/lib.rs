@@ -65,7 +65,7 @@ impl Report {
         if model.options().family != Family::Autologistic {
             sections.push(section("Does the model fit?", String::new(), checks::figures(model)?, 2));
         }
-        if !model.fit().blocks.is_empty() {
+        if model.fit().estimates.contains_key("rem") {
             let pairs = forest::shown(model.fit()).into_iter().flat_map(|j| {
                 [atlas.as_ref().and_then(|atlas| atlas.parameter(j)), forest::figure(model.fit(), j)]
             });

@@ -25,7 +25,8 @@ fn table(rows: &[Vec<String>]) -> String {
 pub fn estimates(fit: &Fit) -> String {
     let mut words = format!("These are the {} estimates, the ones to report.", fit.recommended);
     if fit.runaway.is_some() {
-        words = format!("The {} estimates ran away: see the warnings before any use of them.", fit.recommended);
+        words =
+            format!("The {} estimates ran away: see the warnings before any use of them.", fit.recommended);
     } else if fit.best().is_some_and(|best| best.converged == Some(false)) {
         words += " Their search did not converge: see the warnings.";
     }

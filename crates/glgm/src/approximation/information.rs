@@ -2,7 +2,7 @@
 
 use farmer_blockfit::scoring::{Limits, Objective, Outcome};
 use farmer_blockfit::{BlockFit, Status};
-use farmer_linalg::Cholesky;
+use farmer_linalg::{Cholesky, symmetric_eigen};
 use ndarray::{Array1, Array2, Axis, s};
 
 use super::{Approximation, Kind};
@@ -17,6 +17,8 @@ const STEP_OVER_ERROR: f64 = 50.0;
 const DIFFERENCED_COEFFICIENTS: usize = 12;
 /// So it is, but for the first column, under expectation propagation at more locations than this.
 const DIFFERENCED_LOCATIONS: usize = 2000;
+/// At unit diagonal, an eigenvalue this close to zero is rounding error.
+const ROUNDING: f64 = 1e-10;
 
 impl<L: Latent> Approximation<'_, L> {
     /// Each coordinate's standard error given the others, or less, signed away from its upper bound.
@@ -37,7 +39,7 @@ impl<L: Latent> Approximation<'_, L> {
             information.slice_mut(s![q.., ..q]).fill(0.0);
             information.slice_mut(s![q.., q..]).assign(&expected);
         }
-        information
+        without_negative_part(information)
     }
 
     /// Minus the Hessian of l at the point last evaluated, by differences of its gradient. A coordinate on
@@ -164,6 +166,19 @@ impl<L: Latent> Approximation<'_, L> {
             fit.block.status = fit.block.status.max(Status::Separated);
         }
         Ok(fit)
+    }
+}
+
+/// Along a ridge, the error of rough solves can take an average information a little below zero.
+fn without_negative_part(information: Array2<f64>) -> Array2<f64> {
+    let scale = information.diag().mapv(|entry| entry.abs().sqrt());
+    let scales = &scale * &scale.view().insert_axis(Axis(1));
+    let unit = &information / &scales.mapv(|scale| if scale > 0.0 { scale } else { 1.0 });
+    match symmetric_eigen(unit.view()) {
+        Ok((values, vectors)) if values.iter().any(|&value| value < -ROUNDING) => {
+            (&vectors * &values.mapv(|value| value.max(ROUNDING))).dot(&vectors.t()) * scales
+        }
+        _ => information,
     }
 }
 

@@ -280,11 +280,12 @@ impl<L: Latent> Objective for Approximation<'_, L> {
     }
 
     fn is_trustworthy(&self) -> bool {
-        match (&self.kind, &self.prior) {
+        match self.kind {
             _ if self.specification.free().is_empty() => true,
-            (Kind::Laplace { .. }, _) => self.last().variances.mean() <= Some(VAGUEST),
-            (_, Some(prior)) if self.effort.is_block => !is_runaway(prior, self.data),
-            _ => true,
+            Kind::Laplace { .. } => self.last().variances.mean() <= Some(VAGUEST),
+            // A whole fit goes on, since its range and its map are well defined whatever the variance.
+            Kind::Propagation(_) if !self.effort.is_block => true,
+            _ => self.prior.as_ref().is_none_or(|prior| !is_runaway(prior, self.data)),
         }
     }
 

@@ -187,6 +187,9 @@ impl<'a> TweedieFitter<'a> {
         if rows.iter().all(|&row| self.response[row] == 0.0) {
             return Err(Error::Degenerate("the response is zero in every row"));
         }
+        if rows.len() < 3 && rows.len() < self.sites.len() {
+            return Err(Error::Degenerate("hardly any row is above zero"));
+        }
         let select = |sorted: &[usize]| Amounts {
             offset: sorted.iter().map(|&k| self.offset[rows[k]]).collect(),
             response: sorted.iter().map(|&k| self.response[rows[k]]).collect(),
