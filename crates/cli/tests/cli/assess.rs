@@ -40,6 +40,23 @@ fn a_test_file_is_scored_as_predict_would_predict_it() {
 }
 
 #[test]
+fn a_group_is_held_out_whole() {
+    let folder = Folder::simulated("--n 150 --phi 0.5");
+    folder.edit(|data| data.put("team", |i| if i < 100 { "early" } else { "late" }));
+    let scores = folder.json(&format!("cv {MODEL} --group team --folds 2"));
+    folder.refuses(&format!("cv {MODEL} --group team"), &["there are 2", "--folds 2"]);
+    folder.refuses(&format!("cv {MODEL} --group crew"), &["data.csv", "`crew`"]);
+
+    folder.edit(|data| folder.write("test.csv", data.split_off(100).to_string()));
+    let late = folder.json(&format!("cv {MODEL} --test test.csv"));
+    let fold = items(&scores["folds"]).iter().find(|fold| fold["n"] == 50).unwrap();
+    assert_near(number(&fold["rmse"]), number(&late["rmse"]), 1e-6, "the later group");
+
+    folder.edit(|data| data.set(3, "team", ""));
+    folder.refuses(&format!("cv {MODEL} --group team"), &["data.csv", "line 5", "`team`"]);
+}
+
+#[test]
 fn impossible_folds_are_refused() {
     let folder = Folder::simulated("--n 50");
     for options in ["--folds 1", "--folds 51", "--folds 3 --test data.csv", "--spatial --patches 2"] {

@@ -104,3 +104,14 @@ fn blocks_without_information_are_no_usable_fit() {
     folder.write("blocks.json", set.to_string());
     assert!(folder.exits("combine blocks.json", 1).1.contains("no usable fit"));
 }
+
+#[test]
+fn a_block_that_did_not_converge_is_left_out() {
+    let (folder, mut set) = (Folder::new(), by_hand());
+    set["blocks"][2]["status"] = json!("not-converged");
+    folder.write("blocks.json", set.to_string());
+    let pooled = folder.json("combine blocks.json");
+    assert_all_near(&each(&pooled["estimates"]["bar"], "estimate"), &[1.5], 1e-12, "bar");
+    assert_all_near(&each(&pooled["estimates"]["fem"], "estimate"), &[7.0 / 4.0], 1e-12, "fem");
+    assert!(folder.exits("combine blocks.json", 0).1.contains("1 of 3 blocks did not converge"));
+}

@@ -14,7 +14,7 @@ fn each_family_and_fitter_finds_the_truth() {
         assert_finds(best(&fit), &truth(0.4, 0.3), family);
         // Pooling holds only where the range is small beside a block.
         let folder = Folder::simulated(&format!("--n 1200 --family {family}"));
-        for fitter in ["laplace", "mcml", "h-likelihood"] {
+        for fitter in ["ep", "laplace", "mcml", "h-likelihood"] {
             let fit = folder.fit(&format!("{options} --fitter {fitter} --no-joint --blocks 8"));
             assert_finds(&fit["estimates"]["fem"], &truth(0.4, 0.3)[..2], fitter);
             let sampled =
@@ -112,13 +112,33 @@ fn separation_stays_finite_and_says_so() {
 }
 
 #[test]
-fn rare_events_get_a_warning_and_no_runaway() {
+fn rare_events_do_not_run_away_and_laplace_warns_of_them() {
     let folder = Folder::simulated("--n 1500 --phi 0.5 --beta=-6,1 --family binomial --trials 10");
-    let fit = folder.fit(BINOMIAL);
-    assert!(warning(&fit, "--fitter mcml").is_some());
-    assert_near(number(&parameter(best(&fit), "(Intercept)")["estimate"]), -6.0, 1.5, "intercept");
-    let plenty = Folder::simulated("--n 200 --family binomial").fit(BINOMIAL);
-    assert!(warning(&plenty, "mcml").is_none());
+    for fitter in ["ep", "laplace"] {
+        let fit = folder.fit(&format!("{BINOMIAL} --fitter {fitter}"));
+        assert_eq!(warning(&fit, "use --fitter ep").is_some(), fitter == "laplace");
+        assert_near(number(&parameter(best(&fit), "(Intercept)")["estimate"]), -6.0, 1.5, fitter);
+    }
+    let plenty = Folder::simulated("--n 200 --family binomial").fit(&format!("{BINOMIAL} --fitter laplace"));
+    assert!(warning(&plenty, "--fitter").is_none());
+}
+
+#[test]
+fn presence_data_find_a_large_variance_that_laplace_misses() {
+    let folder = Folder::simulated(
+        "--n 3000 --side 16 --beta 0,1 --sigma2 4 --phi 0.5 --tau2 0 --family binomial --trials 1",
+    );
+    let fit = folder.fit("--family binomial --method vecchia");
+    let truth = [("(Intercept)", 0.0), ("x", 1.0), ("log_sigma2", 4f64.ln()), ("log_phi", 0.5f64.ln())];
+    assert_finds(best(&fit), &truth, "ep");
+    // One trial at a location cannot identify a nugget.
+    assert!(
+        parameter(best(&fit), "log_tau2")["estimate"].is_null()
+            && fit["model"]["covariance"]["nugget"] == 0.0
+    );
+
+    let laplace = folder.fit("--family binomial --method vecchia --fitter laplace --fix tau2=0");
+    assert!(number(&parameter(best(&laplace), "log_sigma2")["upper"]) < 4f64.ln());
 }
 
 #[test]

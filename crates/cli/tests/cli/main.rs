@@ -1,9 +1,10 @@
 //! The `farmer` command, run as a user runs it.
 //!
-//! The tests of `reference` that are marked as ignored read public data sets from the folder that
+//! The tests of `reference` and `presence` that are marked as ignored read public data sets from the folder that
 //! `FARMER_DATA` names: `FARMER_DATA=… cargo test --test cli -- --include-ignored`.
 
 mod assess;
+mod cases;
 mod combine;
 mod counts;
 mod determinism;
@@ -19,8 +20,10 @@ mod methods;
 mod models;
 mod page;
 mod predict;
+mod presence;
 mod reference;
 mod refusals;
 mod sheet;
 mod spacetime;
 mod support;
+mod warnings;

@@ -118,12 +118,11 @@ fn tweedie_in_blocks_finds_the_power_and_predicts() {
         folder.write("test.csv", sheet.split_off(2500).to_string());
     });
     let fit = folder.fit("--family tweedie --report page.html");
-    assert!(fit["recommended"] == "rem" && fit["names"][5] == "power");
-    assert_finds(
-        best(&fit),
-        &[("(Intercept)", 3.0), ("x", 1.0), ("power", 1.5), ("log_phi", 0.1f64.ln())],
-        "tweedie",
-    );
+    assert!(fit["recommended"] == "joint" && fit["names"][5] == "power");
+    for name in ["rem", "joint"] {
+        let truth = [("(Intercept)", 3.0), ("x", 1.0), ("power", 1.5), ("log_phi", 0.1f64.ln())];
+        assert_finds(&fit["estimates"][name], &truth, name);
+    }
     assert_near(
         number(&folder.json(&format!("cv {MODEL} --family tweedie --test test.csv"))["coverage"]),
         0.95,

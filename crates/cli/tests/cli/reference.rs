@@ -6,7 +6,7 @@
 
 use std::path::Path;
 
-use crate::support::{Folder, assert_all_near, assert_near, best, each, items, number, parameter, warning};
+use crate::support::*;
 
 const PARANA: &str = "--formula 'rain ~ east + north' --coords east,north --method exact";
 const CA20: &str = "--formula 'calcium ~ altitude + area' --coords east,north --method exact";
@@ -83,7 +83,7 @@ const FITS: &[Reference] = &[
         source: "glmmTMB 1.1.5",
         file: "rongelap.csv",
         model: RONGELAP,
-        options: "--family poisson --correction none",
+        options: "--family poisson --fitter laplace --correction none",
         beta: &[1.821483],
         beta_se: &[],
         others: &[("log_sigma2", 0.2649374), ("log_phi", 151.8641), ("log_tau2", 0.03529585)],
@@ -93,7 +93,7 @@ const FITS: &[Reference] = &[
         source: "glmmTMB 1.1.5",
         file: "loaloa.csv",
         model: LOALOA,
-        options: "--correction none",
+        options: "--fitter laplace --correction none",
         beta: &[-2.304738],
         beta_se: &[],
         others: &[("log_sigma2", 2.506176), ("log_phi", 0.7512288), ("log_tau2", 0.03818205)],
@@ -103,7 +103,7 @@ const FITS: &[Reference] = &[
         source: "glmmTMB 1.1.5",
         file: "loaloa.csv",
         model: LOALOA,
-        options: "--correction none --fix tau2=0",
+        options: "--fitter laplace --correction none --fix tau2=0",
         beta: &[-2.291474],
         beta_se: &[],
         others: &[("log_sigma2", 2.522629), ("log_phi", 0.6817922)],
@@ -113,7 +113,7 @@ const FITS: &[Reference] = &[
         source: "glmmTMB 1.1.5",
         file: "gambia.csv",
         model: "--formula 'pos ~ I(age/365) + netuse + treated + green + phc' --coords x,y --family binomial",
-        options: "--correction none",
+        options: "--fitter laplace --correction none",
         beta: &[-1.313197, 0.244773, -0.365866, -0.3721944, 0.01142865, -0.3206025],
         beta_se: &[1.378115, 0.04463985, 0.1589259, 0.2039619, 0.02750025, 0.2255236],
         others: &[("log_sigma2", 0.6061202), ("log_phi", 17406.62), ("log_tau2", 0.1919212)],
@@ -140,11 +140,6 @@ const FITS: &[Reference] = &[
         loglik: None,
     },
 ];
-
-fn data_file(name: &str) -> std::path::PathBuf {
-    let folder = std::env::var_os("FARMER_DATA").expect("set FARMER_DATA to the folder of reference data");
-    Path::new(&folder).join(name)
-}
 
 impl Reference {
     /// The log-likelihood must match to 0.001, and everything else to 0.1%.

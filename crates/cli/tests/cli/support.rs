@@ -116,6 +116,12 @@ impl Folder {
     }
 }
 
+/// One of the public data sets, which are not shipped.
+pub fn data_file(name: &str) -> PathBuf {
+    let folder = std::env::var_os("FARMER_DATA").expect("set FARMER_DATA to the folder of reference data");
+    Path::new(&folder).join(name)
+}
+
 #[track_caller]
 pub fn number(value: &Value) -> f64 {
     value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
