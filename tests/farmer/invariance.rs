@@ -1,16 +1,28 @@
 //! What must not change a fit: the order of the rows, units, the origin and the number of threads.
 
-use farmer::{Correction, Kernel, Method, Model, Options, Simulated};
+use farmer::{Correction, Family, Kernel, Method, Model, Options, Simulated};
 use ndarray::Axis;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use crate::support::{model, options, predict, simulate};
+use crate::support::{model, options, predict, simulate, simulate_as};
 
 const ROWS: usize = 360;
 
 /// Estimates may differ by this share of their standard error, since each search stops near its maximum.
 const TOLERANCE: f64 = 1e-3;
+
+/// Each family that has a field of its own kind, fitted by each of the main methods.
+fn other_families() -> impl Strategy<Value = (u64, Options)> {
+    let method = prop::sample::select(&[Method::Farmer, Method::Vecchia, Method::Exact][..]);
+    let family = prop::sample::select(&[Family::Binomial, Family::Poisson, Family::Tweedie][..]);
+    (0..1000u64, method, family).prop_map(|(seed, method, family)| {
+        let mut options = options();
+        (options.method, options.family) = (Some(method), family);
+        options.blocks = (method == Method::Farmer).then_some(4);
+        (seed, options)
+    })
+}
 
 fn cases() -> impl Strategy<Value = (u64, Options)> {
     let method = prop::sample::select(&[Method::Farmer, Method::Farmer, Method::Vecchia, Method::Exact][..]);
@@ -135,10 +147,24 @@ proptest! {
     }
 
     #[test]
-    fn the_number_of_threads((seed, options) in cases(), threads in 2..8usize) {
+    fn order_length_and_origin_beyond_gaussian_data(
+        (seed, options) in other_families(),
+        order in Just((0..ROWS).collect::<Vec<_>>()).prop_shuffle().no_shrink(),
+        power in -3.0..3.0,
+        origin in [-1e4..1e4, -1e4..1e4],
+    ) {
+        let mut data = simulate_as(options.family, ROWS, seed);
+        let original = model(&data, &options);
+        data.columns.iter_mut().for_each(|(_, values)| *values = values.select(Axis(0), &order));
+        let units = Units { length: 10f64.powf(power), origin, ..SAME };
+        units.check(&original, &model(&units.convert(data), &options))?;
+    }
+
+    #[test]
+    fn the_number_of_threads((seed, options) in prop_oneof![cases(), other_families()], threads in 2..8usize) {
         let [one, many] = [1, threads].map(|threads| {
             rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
-                let data = simulate(ROWS, seed);
+                let data = simulate_as(options.family, ROWS, seed);
                 let model = model(&data, &options);
                 (model.fit().clone(), predict(&model, &data))
             })

@@ -45,6 +45,15 @@ impl Scores {
         })
     }
 
+    /// The same for a response that cannot be negative, whose normal has all its mass below zero moved to zero.
+    pub(crate) fn each_from_zero(predictions: &Predictions, truth: ArrayView1<f64>) -> Vec<Self> {
+        let cut = |(i, mut scores): (usize, Self)| {
+            scores.crps -= crps_below_zero(predictions.mean[i], predictions.sd[i]);
+            scores
+        };
+        Self::each(predictions, truth).enumerate().map(cut).collect()
+    }
+
     pub(crate) fn one(truth: f64, mean: f64, crps: f64, [lower, upper]: [f64; 2]) -> Self {
         let (error, miss) = ((truth - mean).abs(), (lower - truth).max(truth - upper).max(0.0));
         Self {
@@ -67,5 +76,30 @@ impl Scores {
         }
         let [mae, square, crps, interval_score, coverage] = sums.map(|sum| sum / n.max(1) as f64);
         Self { n, mae, rmse: square.sqrt(), crps, interval_score, coverage }
+    }
+}
+
+/// The integral of the square of a normal distribution function, up to zero.
+fn crps_below_zero(mean: f64, sd: f64) -> f64 {
+    if sd <= 0.0 {
+        return 0.0;
+    }
+    let z = -mean / sd;
+    let below = |z: f64| 0.5 * (1.0 + erf(z / SQRT_2));
+    let density = (-z * z / 2.0).exp() / TAU.sqrt();
+    sd * (z * below(z).powi(2) + 2.0 * density * below(z) - below(SQRT_2 * z) / PI.sqrt())
+}
+
+#[cfg(test)]
+mod tests {
+    use statrs::distribution::{ContinuousCDF, Normal};
+
+    #[test]
+    fn the_part_below_zero_is_its_integral() {
+        for (mean, sd) in [(0.0, 1.0), (40.0, 150.0), (3.0, 2.0)] {
+            let (normal, step) = (Normal::new(mean, sd).unwrap(), sd / 1000.0);
+            let sum: f64 = (0..10_000).map(|k| normal.cdf(-(f64::from(k) + 0.5) * step).powi(2)).sum();
+            assert!((super::crps_below_zero(mean, sd) - sum * step).abs() < 1e-6 * sd);
+        }
     }
 }

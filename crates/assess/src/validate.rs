@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use farmer::{Error, Fit, Model, PredictOptions, Problem, Progress, Result, aligned, significant};
+use farmer::{Error, Fit, Link, Model, PredictOptions, Problem, Progress, Result, aligned, significant};
 use serde::Serialize;
 
 use crate::{Folds, Scores};
@@ -24,9 +24,11 @@ pub struct Validation {
 pub(crate) fn score(train: &Problem, fit: Fit, test: &Problem) -> Result<Vec<Scores>> {
     let (distribution, mut options) = (train.options().family.distribution(), PredictOptions::default());
     options.latent = distribution.is_some();
+    let is_amount = fit.model.as_ref().is_some_and(|model| model.link == Link::Log);
     let predictions = Model::new(train, fit)?.predictor(&options)?.predict_problem(test)?;
     Ok(match distribution {
         Some(distribution) => crate::counts::scores(distribution, &predictions, test),
+        None if is_amount => Scores::each_from_zero(&predictions, test.response()),
         None => Scores::each(&predictions, test.response()).collect(),
     })
 }
@@ -54,6 +56,7 @@ pub fn cross_validate(problem: &Problem, folds: &Folds, progress: &dyn Progress)
                        at known places; for new places, use --spatial or --group";
         warnings.push(warning.into());
     }
+    let mut of_folds = vec![];
     progress.begin("cross-validating", Some(folds.count()));
     for fold in 0..folds.count() {
         let (train, test) = folds.split(fold);
@@ -63,10 +66,26 @@ pub fn cross_validate(problem: &Problem, folds: &Folds, progress: &dyn Progress)
                 other => other,
             })?;
         scores.push(found.scores);
-        warnings.extend(found.warnings.iter().map(|warning| format!("without fold {}, {warning}", fold + 1)));
+        of_folds.push(found.warnings);
         progress.advance(1);
     }
+    warnings.extend(name_folds(&of_folds));
     Ok(Validation { scores: Scores::pooled(scores.iter().copied()), folds: scores, warnings })
+}
+
+/// The warnings of each fold's fit, with the fold named. One that every fit gave is said once.
+fn name_folds(of_folds: &[Vec<String>]) -> Vec<String> {
+    let mut named = vec![];
+    for (fold, warnings) in (1..).zip(of_folds) {
+        for warning in warnings {
+            if !of_folds.iter().all(|others| others.contains(warning)) {
+                named.push(format!("without fold {fold}, {warning}"));
+            } else if fold == 1 {
+                named.push(format!("in every fold, {warning}"));
+            }
+        }
+    }
+    named
 }
 
 impl fmt::Display for Validation {
@@ -84,5 +103,14 @@ impl fmt::Display for Validation {
         }
         rows.push(row("all".into(), &self.scores));
         write!(f, "Scores of held-out observations\n{}", aligned(&rows, |_| false))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_warning_of_every_fold_is_said_once() {
+        let of_folds = [vec!["shared".into()], vec!["own".into(), "shared".into()]];
+        assert_eq!(super::name_folds(&of_folds), ["in every fold, shared", "without fold 2, own"]);
     }
 }

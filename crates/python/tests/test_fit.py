@@ -24,9 +24,11 @@ def test_usprecip_gives_the_commands_json_and_summary(command, usprecip, uspreci
         model = farmer.fit("anomaly ~ 1", usprecip, coords=["lon", "lat"], lonlat=True)
     assert model.to_dict() == command.json(*arguments)
     assert repr(model.summary()).startswith(command(*arguments))
-    assert [str(warning.message) for warning in caught] == model.warnings
+    assert [str(warning.message) for warning in caught] == model.alerts
     assert caught[0].filename == __file__
-    assert all(warning in model.summary() for warning in model.warnings)
+    assert all(warning in model.summary() for warning in model.alerts)
+    pooling = set(model.warnings) - set(model.alerts)
+    assert pooling and all("bar, fem and rem" in warning for warning in pooling)
 
 
 METHODS = ["farmer", "exact", "vecchia", "block-cl", "taper", "wls", "wcl"]

@@ -109,6 +109,14 @@ test("errors and warnings are conditions in R's words", {
   stopifnot(grepl("dropped 1 of 300", tryCatch(farmer(y ~ x, survey, xy), farmer_warning = conditionMessage)))
 })
 
+test("warnings on the pooled estimates are kept, but not raised", {
+  raised <- character()
+  fit <- withCallingHandlers(farmer(y ~ x, data, xy, blocks = 6), farmer_warning = function(w) {
+    raised <<- c(raised, conditionMessage(w))
+  })
+  stopifnot(setequal(raised, fit$alerts), any(grepl("bar, fem and rem", setdiff(fit$warnings, raised))))
+})
+
 test("the manual's example runs as it is printed", {
   source <- normalizePath(Sys.getenv("FARMER_SOURCE", "."))
   page <- readLines(file.path(source, "docs", "r.md"))

@@ -27,7 +27,7 @@ fn cod_densities_have_a_power_that_allows_zeros() {
     let fit = real("pcod.csv").json(&format!("fit data.csv --formula 'density {COD} --family tweedie"));
     assert!(fit["recommended"] == "joint" && best(&fit)["converged"] == true, "{}", fit["warnings"]);
     let power = parameter(best(&fit), "power");
-    assert!(number(&power["lower"]) > 1.0 && number(&power["upper"]) < 2.0, "{power}");
+    assert!((1.0..2.0).contains(&number(&power["estimate"])) && power["at_boundary"].is_null(), "{power}");
     for (name, marginal) in [("depth_scaled", -1.33), ("depth_scaled2", -0.95)] {
         let slope = parameter(best(&fit), name);
         assert_near(number(&slope["estimate"]), marginal, 2.0 * number(&slope["se"]), name);
