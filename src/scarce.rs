@@ -24,7 +24,8 @@ pub(crate) fn judge(problem: &Problem, fit: &Fit) -> Verdict {
     let of_failures = is_share && observed.mean() > Some(0.5);
     let rarer = |value: f64| if of_failures { 1.0 - value } else { value };
     let observed = observed.mapv(rarer);
-    let count = observed.iter().filter(|&&value| value > 0.0).count();
+    // The effective number of rows with events. A few huge counts make all the others as good as zeros.
+    let count = (observed.sum().powi(2) / observed.dot(&observed)).round() as usize;
     if count >= SCARCE || 2 * count > problem.len() {
         return Verdict::Sound;
     }
@@ -38,7 +39,10 @@ pub(crate) fn judge(problem: &Problem, fit: &Fit) -> Verdict {
     };
     let cause = |finding: &str| {
         let kind = if of_failures { "failures" } else { "events" };
-        format!("{kind} in {count} of {} rows are too few for this model, {finding}; {remedy}", problem.len())
+        let rows = problem.len();
+        format!(
+            "the {kind} lie mainly in {count} of {rows} rows, too few for this model, {finding}; {remedy}"
+        )
     };
     let Ok(map) = map_at_rows(problem, fit) else {
         return Verdict::Unusable(cause("which gives no finite map"));

@@ -44,7 +44,7 @@ fn the_joint_estimate_stands_when_no_block_can_be_pooled() {
     assert!(items(&fit["blocks"]).iter().all(|block| block["status"] == "failed"), "{}", fit["blocks"]);
     assert!(fit["recommended"] == "joint" && fit["estimates"].get("rem").is_none());
     let alone = folder.json("fit data.csv --formula 'y ~ 1' --coords east,north --method vecchia");
-    assert_eq!(each(best(&fit), "estimate")[0], each(best(&alone), "estimate")[0]);
+    assert_eq!(best(&fit)["parameters"], best(&alone)["parameters"]);
     assert!(folder.exits(&format!("{line} --no-joint"), 1).1.contains("no usable fit"));
 }
 
