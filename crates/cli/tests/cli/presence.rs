@@ -63,6 +63,7 @@ fn propagation_agrees_with_monte_carlo() {
         let [ep, mcml] =
             ["", "--fitter mcml --method exact"].map(|how| folder.json(&format!("{line} {how}")));
         let [ep, mcml] = [best(&ep), best(&mcml)];
+        assert!(number(&mcml["iterations"]) > 0.0, "the draws must make an estimate of their own");
         for (j, se) in each(mcml, "se").into_iter().enumerate() {
             assert_near(each(ep, "estimate")[j], each(mcml, "estimate")[j], 0.25 * se, name);
             assert_near(each(ep, "se")[j], se, 0.1 * se, name);

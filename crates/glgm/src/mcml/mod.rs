@@ -29,6 +29,8 @@ const FINAL_EFFECTIVE: f64 = 0.95;
 const MOST_REDRAWS: usize = 10;
 /// The search stops within a hundredth of a standard error, which is below the Monte Carlo error.
 const TOLERANCE: f64 = 1e-4;
+/// With many draws it goes on to a thousandth, or it would often stop where it starts, at the estimate that it is to check.
+const FINE_TOLERANCE: f64 = 1e-6;
 /// The steps of the first and second differences, in standard errors.
 const FIRST_STEP: f64 = 1e-4;
 const SECOND_STEP: f64 = 3e-3;
@@ -161,11 +163,12 @@ pub(crate) fn refine(
             .events
             .fold(0, |hash: u64, &count| hash.wrapping_mul(0x100_0000_01b3).wrapping_add(count as u64 + 1)),
     );
+    let tolerance = if draws > SPARING { FINE_TOLERANCE } else { TOLERANCE };
     let (mut redraws, mut steps) = (0, 0);
     loop {
         let mut sampled =
             Sampled::new(gaussian, &at, draws.div_ceil(CHAINS), &mut rng).ok_or(Error::NoMode)?;
-        let mut outcome = maximise(&mut sampled, at, TOLERANCE).ok_or(Error::NoMode)?;
+        let mut outcome = maximise(&mut sampled, at, tolerance).ok_or(Error::NoMode)?;
         steps += outcome.steps;
         let uneven =
             redraws == 0 && draws > SPARING && sampled.effective_size() < FINAL_EFFECTIVE * draws as f64;
