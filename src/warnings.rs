@@ -34,7 +34,7 @@ pub(crate) fn of_blocks(fit: &Fit) -> Vec<String> {
             false => "a rough guess; larger blocks would do better",
         };
         warnings.push(format!(
-            "{count} of {total} blocks have too few events for a covariance of their own; they count towards the coefficients, under {source}"
+            "{count} of {total} blocks have too few events, or too weak a pattern, for a covariance of their own; they count towards the coefficients, under {source}"
         ));
     }
     if let count @ 1.. = with(Status::NoRoot).count() {

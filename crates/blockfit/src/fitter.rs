@@ -68,7 +68,7 @@ impl fmt::Display for Status {
             Self::Uncorrected => "with an uncorrected variance",
             Self::Stepwise => "with the mean fitted before the field",
             Self::Separated => "separated",
-            Self::FewEvents => "with too few events for a covariance",
+            Self::FewEvents => "with too little data for a covariance",
             Self::UnboundedRange => "with an unbounded range",
             Self::NoSpatialSignal => "with no spatial signal",
             Self::NotConverged => "not converged",

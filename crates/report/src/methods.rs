@@ -3,6 +3,7 @@
 use farmer::{Correction, Family, Fitter, Model, Smoothness};
 
 use crate::page::escape;
+use crate::tables::holds_nugget;
 
 const BAI_KANG: &str = "Bai, Y., Kang, J. and Song, P. X.-K. (2014). Efficient pairwise composite likelihood estimation for spatial-clustered data. Biometrics, 70, 661–670.";
 const BAI_SONG: &str = "Bai, Y., Song, P. X.-K. and Raghunathan, T. E. (2012). Joint composite estimating functions in spatiotemporal models. Journal of the Royal Statistical Society B, 74, 799–824.";
@@ -93,7 +94,8 @@ impl Paragraph {
         let direction = if fitted.covariance.is_anisotropic() { ", with geometric anisotropy" } else { "" };
         let distance = if lonlat { "chordal distance" } else { "Euclidean distance" };
         let time = if model.options().time.is_some() { " and time" } else { "" };
-        let nugget = if model.options().fix.get("tau2") == Some(&0.0) { "no nugget" } else { "a nugget" };
+        let has_none = model.options().fix.get("tau2") == Some(&0.0) || holds_nugget(model.fit());
+        let nugget = if has_none { "no nugget" } else { "a nugget" };
         self.say(
             &format!(
                 ", whose covariance was {} in {distance}{time}{direction}, with {nugget}. ",

@@ -38,8 +38,14 @@ pub fn estimates(fit: &Fit) -> String {
     {
         let (unit, share) =
             (if fit.lonlat { " km" } else { "" }, 100.0 * field.sill() / (field.sill() + field.nugget));
+        let opening = match holds_nugget(fit) {
+            true => "Places".into(),
+            false => format!(
+                "Of the variation that the covariates leave, {share:.0}% is shared by nearby places, and places"
+            ),
+        };
         words += &format!(
-            " Of the variation that the covariates leave, {share:.0}% is shared by nearby places, and places more than about {}{unit} apart are all but unrelated.",
+            " {opening} more than about {}{unit} apart are all but unrelated.",
             significant(field.practical_range(), 2)
         );
     }
@@ -65,4 +71,10 @@ pub(crate) fn blocks(fit: &Fit) -> String {
         table(&fit.pooled_rows()) + &note,
         table(&fit.heterogeneity_rows())
     )
+}
+
+/// Whether the nugget was held at zero, since the data cannot identify it.
+pub(crate) fn holds_nugget(fit: &Fit) -> bool {
+    let nugget = fit.best().and_then(|best| best.parameter("log_tau2"));
+    nugget.is_some_and(|nugget| nugget.estimate.is_none() && !nugget.at_boundary)
 }

@@ -129,7 +129,7 @@ fn presence_data_find_a_large_variance_that_laplace_misses() {
     let folder = Folder::simulated(
         "--n 3000 --side 16 --beta 0,1 --sigma2 4 --phi 0.5 --tau2 0 --family binomial --trials 1",
     );
-    let fit = folder.fit("--family binomial --method vecchia");
+    let fit = folder.fit("--family binomial --method vecchia --report page.html");
     let truth = [("(Intercept)", 0.0), ("x", 1.0), ("log_sigma2", 4f64.ln()), ("log_phi", 0.5f64.ln())];
     assert_finds(best(&fit), &truth, "ep");
     // One trial at a location cannot identify a nugget.
@@ -137,6 +137,7 @@ fn presence_data_find_a_large_variance_that_laplace_misses() {
         parameter(best(&fit), "log_tau2")["estimate"].is_null()
             && fit["model"]["covariance"]["nugget"] == 0.0
     );
+    assert!(std::fs::read_to_string(folder.path("page.html")).unwrap().contains("with no nugget"));
 
     let laplace = folder.fit("--family binomial --method vecchia --fitter laplace --fix tau2=0");
     assert!(number(&parameter(best(&laplace), "log_sigma2")["upper"]) < 4f64.ln());
