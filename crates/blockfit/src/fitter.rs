@@ -1,5 +1,6 @@
 //! What the rest of farmer needs from a way to fit one block.
 
+use std::cmp::Ordering;
 use std::fmt;
 
 use farmer_meta::{MonteCarlo, Summary};
@@ -21,8 +22,8 @@ pub trait BlockFitter: Sync {
     fn fit(&self, rows: &[usize], workspace: &mut Self::Workspace) -> Result<BlockFit, Self::Error>;
 }
 
-/// How a fit ended.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+/// How a fit ended. The variants are ordered as they stand here, from the best to the worst.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Status {
@@ -37,11 +38,11 @@ pub enum Status {
     /// The Laplace approximation ran away to a huge variance, so the variational one was used.
     Variational,
     /// Under the mean correction the variance of a latent field has no finite estimate, so it was left uncorrected.
-    Uncorrected,
+    Uncorrected = 12,
     /// The equations of a moment model have no solution in reach, so its mean is that of the fit without a field.
-    Stepwise,
+    Stepwise = 13,
     /// The covariates separate the counts, and Firth's penalty keeps the coefficients finite.
-    Separated,
+    Separated = 5,
     /// There are too few events to estimate a covariance, so the coefficients were estimated under a given one.
     FewEvents,
     /// The likelihood rises without end in the range, and only σ²/φ is identified.
@@ -55,6 +56,23 @@ pub enum Status {
     /// A status that other software wrote. The information matrix alone says what the fit identifies.
     #[serde(other)]
     Unknown,
+}
+
+/// A variant's number must never change, so it does not always give its place.
+impl Ord for Status {
+    fn cmp(&self, other: &Self) -> Ordering {
+        let place = |status: Self| match status {
+            Self::Uncorrected | Self::Stepwise => (Self::Variational as u8, status as u8),
+            _ => (status as u8, 0),
+        };
+        place(*self).cmp(&place(*other))
+    }
+}
+
+impl PartialOrd for Status {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
 }
 
 impl fmt::Display for Status {
@@ -113,5 +131,16 @@ impl BlockFit {
             message: None,
             gain: None,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Status::*;
+
+    #[test]
+    fn statuses_keep_their_numbers_and_their_order() {
+        assert_eq!([Variational, Separated, Unknown].map(|status| status as u8), [4, 5, 11]);
+        assert!([Converged, Variational, Uncorrected, Stepwise, Separated, Failed].is_sorted());
     }
 }
