@@ -150,7 +150,7 @@ def test_bad_options_are_value_errors_in_pythons_words(data, options, message):
 def test_other_failures_have_their_own_classes(model, data, tmp_path):
     islands = data.assign(y=data.index % 2, east=data["east"] + data.index % 2 * 100)
     with pytest.raises(farmer.FitError, match="every block failed"):
-        farmer.fit("y ~ 1", islands, XY, blocks=2)
+        farmer.fit("y ~ 1", islands, XY, blocks=2, no_joint=True)
     with pytest.raises(FileNotFoundError):
         model.save(tmp_path / "nowhere" / "model")
     with pytest.raises(FileNotFoundError):

@@ -99,7 +99,7 @@ test("errors and warnings are conditions in R's words", {
   fails(farmer(y ~ x, data), "`coords`")
   fails(farmer(y ~ x, transform(data, x = 1i), xy), "column `x` is not a vector")
   islands <- transform(data, y = 0:1, east = east + c(0, 100))
-  fails(farmer(y ~ 1, islands, xy, blocks = 2), "every block failed", "farmer_fit_error")
+  fails(farmer(y ~ 1, islands, xy, blocks = 2, no_joint = TRUE), "every block failed", "farmer_fit_error")
   fails(logLik(farmer(y ~ x, data, xy, method = "wls")), "no likelihood")
   fails(read_farmer(system.file("DESCRIPTION", package = "farmer")), "not a farmer model")
   survey <- data
