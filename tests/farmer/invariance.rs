@@ -161,14 +161,16 @@ proptest! {
     }
 
     #[test]
-    fn the_number_of_threads((seed, options) in prop_oneof![cases(), other_families()], threads in 2..8usize) {
-        let [one, many] = [1, threads].map(|threads| {
-            rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
-                let data = simulate_as(options.family, ROWS, seed);
-                let model = model(&data, &options);
-                (model.fit().clone(), predict(&model, &data))
-            })
-        });
-        prop_assert!(one == many);
+    fn the_number_of_threads(gaussian in cases(), other in other_families(), threads in 2..8usize) {
+        for (seed, options) in [gaussian, other] {
+            let [one, many] = [1, threads].map(|threads| {
+                rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
+                    let data = simulate_as(options.family, ROWS, seed);
+                    let model = model(&data, &options);
+                    (model.fit().clone(), predict(&model, &data))
+                })
+            });
+            prop_assert!(one == many);
+        }
     }
 }

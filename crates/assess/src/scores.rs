@@ -5,6 +5,7 @@ use std::f64::consts::{PI, SQRT_2, TAU};
 use farmer::Predictions;
 use ndarray::ArrayView1;
 use serde::Serialize;
+use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 use statrs::function::erf::erf;
 
 /// Mean scores over some predictions. Lower is better, but for coverage.
@@ -84,10 +85,9 @@ fn crps_below_zero(mean: f64, sd: f64) -> f64 {
     if sd <= 0.0 {
         return 0.0;
     }
-    let z = -mean / sd;
-    let below = |z: f64| 0.5 * (1.0 + erf(z / SQRT_2));
-    let density = (-z * z / 2.0).exp() / TAU.sqrt();
-    sd * (z * below(z).powi(2) + 2.0 * density * below(z) - below(SQRT_2 * z) / PI.sqrt())
+    let (z, normal) = (-mean / sd, Normal::standard());
+    let below = normal.cdf(z);
+    sd * (z * below.powi(2) + 2.0 * normal.pdf(z) * below - normal.cdf(SQRT_2 * z) / PI.sqrt())
 }
 
 #[cfg(test)]

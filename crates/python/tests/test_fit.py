@@ -26,7 +26,8 @@ def test_usprecip_gives_the_commands_json_and_summary(command, usprecip, uspreci
     assert repr(model.summary()).startswith(command(*arguments))
     assert [str(warning.message) for warning in caught] == model.alerts
     assert caught[0].filename == __file__
-    assert all(warning in model.summary() for warning in model.alerts)
+    unwrapped = " ".join(repr(model.summary()).split())
+    assert all(warning in unwrapped for warning in model.warnings)
     pooling = set(model.warnings) - set(model.alerts)
     assert pooling and all("bar, fem and rem" in warning for warning in pooling)
 

@@ -89,7 +89,9 @@ fn blocks_of_zeros_count() {
             )
         );
         let intercept = parameter(&fit["estimates"]["bar"], "(Intercept)");
+        // Under GEE one block of events never settles, and is not pooled.
         let stalled = items(&fit["blocks"]).iter().filter(|block| block["status"] == "not-converged").count();
+        assert_eq!(stalled, usize::from(options.contains("gee")), "{options}");
         assert_eq!(intercept["blocks"], 9 - stalled, "{options}");
         assert!(
             number(&intercept["estimate"])

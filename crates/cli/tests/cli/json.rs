@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Folder, MODEL, Z, assert_near, best, items, number, parameter, warning};
+use crate::support::{Folder, MODEL, Z, assert_near, best, items, number, parameter, unwrapped, warning};
 
 const NAMES: [&str; 5] = ["(Intercept)", "x", "log_sigma2", "log_phi", "log_tau2"];
 
@@ -122,9 +122,9 @@ fn rows_with_a_missing_value_are_dropped_counted_and_reported() {
 }
 
 #[test]
-fn the_summary_is_on_the_natural_scale() {
+fn the_summary_is_on_the_natural_scale_and_holds_the_note_on_pooling() {
     let folder = Folder::simulated("--n 1500 --phi 2");
-    let (fit, (summary, _)) = (folder.fit(""), folder.exits(&format!("fit {MODEL}"), 0));
+    let (fit, (summary, complaints)) = (folder.fit(""), folder.exits(&format!("fit {MODEL}"), 0));
     let shown = |label: &str| -> f64 {
         let rest = summary.split_once(label).unwrap_or_else(|| panic!("no {label} in\n{summary}")).1;
         rest.split_whitespace().next().unwrap().parse().unwrap()
@@ -139,4 +139,6 @@ fn the_summary_is_on_the_natural_scale() {
         assert_near(shown(label), expected, 5e-4 * expected, label);
     }
     assert!(["bar", "fem", "rem", "Blocks: 6"].iter().all(|word| summary.contains(word)), "{summary}");
+    let distrust = warning(&fit, "is not small beside a block").unwrap();
+    assert!(unwrapped(&summary).contains(distrust) && !complaints.contains(distrust));
 }

@@ -116,6 +116,11 @@ impl Folder {
     }
 }
 
+/// Text on one line, with single spaces.
+pub fn unwrapped(text: &str) -> String {
+    text.split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
 /// One of the public data sets, which are not shipped.
 pub fn data_file(name: &str) -> PathBuf {
     let folder = std::env::var_os("FARMER_DATA").expect("set FARMER_DATA to the folder of reference data");

@@ -21,8 +21,7 @@ fn what_concerns_only_the_pooled_estimates_is_one_note() {
 
     let (notes, warnings) = (sentences(&fit["pooling_notes"]), sentences(&fit["warnings"]));
     assert!(notes.len() == 3 && warnings.len() == 4, "{warnings:#?}");
-    let unwrapped = summary.split_whitespace().collect::<Vec<_>>().join(" ");
-    assert!(notes.iter().all(|note| warnings.contains(note) && unwrapped.contains(note)));
+    assert!(notes.iter().all(|note| warnings.contains(note) && unwrapped(&summary).contains(note)));
 
     // Without the joint estimate they concern the recommended one.
     let said = folder.exits(&format!("{line} --no-joint"), 0).1;
