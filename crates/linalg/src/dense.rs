@@ -68,6 +68,15 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     )
 }
 
+/// These `rows` of a matrix. If it has few columns, this is many times faster than ndarray's
+/// `select`.
+///
+/// # Panics
+/// If the matrix lacks one of them.
+pub fn select_rows(matrix: ArrayView2<f64>, rows: &[usize]) -> Array2<f64> {
+    Array2::from_shape_fn((rows.len(), matrix.ncols()), |(i, j)| matrix[[rows[i], j]])
+}
+
 /// tr(ab) for square matrices stored alike, without forming the product.
 ///
 /// # Panics

@@ -6,28 +6,26 @@
 //! [`triangle`]`(i) + j`. Each function picks the widest instructions that the processor has, at
 //! run time.
 
-use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
-use pulp::{Arch, Simd, WithSimd};
+use bytemuck::{cast_slice, cast_slice_mut};
+use pulp::{Arch, Simd};
 
-/// The number of problems in a batch.
-pub const WIDTH: usize = 8;
-
-/// One number from each problem of a batch.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Pod, Zeroable)]
-#[repr(C, align(64))]
-pub struct Lanes(pub [f64; WIDTH]);
+pub use crate::simd::{Lanes, WIDTH};
+use crate::simd::{Ops, dispatched};
 
 /// The number of entries in the first `rows` rows of a packed triangle.
+#[inline]
 pub const fn triangle(rows: usize) -> usize {
     rows * (rows + 1) / 2
 }
 
 /// The same numbers as one flat slice.
+#[inline]
 pub fn flat(values: &[Lanes]) -> &[f64] {
     cast_slice(values)
 }
 
 /// The same numbers as one flat, mutable slice.
+#[inline]
 pub fn flat_mut(values: &mut [Lanes]) -> &mut [f64] {
     cast_slice_mut(values)
 }
@@ -40,32 +38,7 @@ pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
     Arch::new().dispatch(work)
 }
 
-/// Arithmetic on [`Lanes`] with the instructions of `S`.
-#[derive(Clone, Copy)]
-struct Ops<S>(S);
-
-macro_rules! lanewise {
-    ($name:ident, $instruction:ident, $first:ident $(, $rest:ident)*) => {
-        #[inline(always)]
-        fn $name(self, mut $first: Lanes $(, $rest: Lanes)*) -> Lanes {
-            let out: &mut [S::f64s] = cast_slice_mut(&mut $first.0);
-            $(let $rest: &[S::f64s] = cast_slice(&$rest.0);)*
-            for k in 0..WIDTH / S::F64_LANES {
-                out[k] = self.0.$instruction(out[k] $(, $rest[k])*);
-            }
-            $first
-        }
-    };
-}
-
 impl<S: Simd> Ops<S> {
-    lanewise!(add, add_f64s, a, b);
-    lanewise!(mul, mul_f64s, a, b);
-    lanewise!(div, div_f64s, a, b);
-    lanewise!(sqrt, sqrt_f64s, a);
-    lanewise!(plus_product, mul_add_e_f64s, a, b, c);
-    lanewise!(minus_product, negate_mul_add_e_f64s, a, b, c);
-
     /// start − Σ a·b, in four chains so that the additions overlap.
     #[inline(always)]
     fn less_dot(self, start: Lanes, a: &[Lanes], b: &[Lanes]) -> Lanes {
@@ -85,7 +58,7 @@ impl<S: Simd> Ops<S> {
     /// [`forward`](Self::forward) for four rows, in pairs if their sums would not fit in registers.
     #[inline(always)]
     fn forward_four(self, factor: &[Lanes], count: usize, [a, b, c, d]: [&mut [Lanes]; 4]) {
-        if S::REGISTER_COUNT * S::F64_LANES >= 16 * WIDTH {
+        if Self::HAS_ROOM_FOR_EIGHT {
             self.forward(factor, count, [a, b, c, d]);
         } else {
             self.forward(factor, count, [a, b]);
@@ -130,25 +103,6 @@ impl<S: Simd> Ops<S> {
             }
         }
     }
-}
-
-/// Defines a function whose body is compiled for each instruction set and chosen at run time.
-macro_rules! dispatched {
-    ($(#[$doc:meta])* pub fn $name:ident<$life:lifetime>($ops:ident; $($argument:ident: $kind:ty),*) -> $out:ty $body:block) => {
-        $(#[$doc])*
-        pub fn $name<$life>($($argument: $kind),*) -> $out {
-            struct Call<$life> { $($argument: $kind),* }
-            impl<$life> WithSimd for Call<$life> {
-                type Output = $out;
-                #[inline(always)]
-                fn with_simd<S: Simd>(self, simd: S) -> $out {
-                    let ($ops, Call { $($argument),* }) = (Ops(simd), self);
-                    $body
-                }
-            }
-            Arch::new().dispatch(Call { $($argument),* })
-        }
-    };
 }
 
 dispatched! {

@@ -5,10 +5,14 @@ mod cholesky;
 mod dense;
 pub mod interrupt;
 pub mod lanes;
+pub mod panels;
+mod simd;
 pub mod sparse;
 
 pub use cholesky::Cholesky;
-pub use dense::{dot, multiply, multiply_into, pseudo_inverse, symmetric_eigen, trace_of_product};
+pub use dense::{
+    dot, multiply, multiply_into, pseudo_inverse, select_rows, symmetric_eigen, trace_of_product,
+};
 
 /// The dense back end of this build: `"faer"` or `"openblas"`.
 pub const BACKEND: &str = backend::NAME;

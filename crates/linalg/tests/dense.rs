@@ -88,3 +88,91 @@ fn each_lane_solves_its_own_problem() {
         );
     }
 }
+
+/// The tiles of a symmetric matrix, padded with this `pivot`.
+fn packed(matrix: &Array2<f64>, pivot: f64) -> Vec<Lanes> {
+    use farmer_linalg::panels::{packed_length, pad, panel_mut};
+    let order = matrix.nrows();
+    let mut packed = vec![Lanes::default(); packed_length(order)];
+    for first in (0..order).step_by(8) {
+        for (j, column) in panel_mut(&mut packed, first).iter_mut().enumerate() {
+            column.0 = std::array::from_fn(|lane| *matrix.get([first + lane, j]).unwrap_or(&7.0));
+        }
+    }
+    pad(&mut packed, order, pivot);
+    packed
+}
+
+#[test]
+fn panels_agree_with_the_back_end() {
+    use farmer_linalg::panels::{Inverse, Panels, factor, log_det};
+    for n in [1, 7, 8, 9, 30] {
+        let lag = |(i, j): (usize, usize)| i.abs_diff(j) as f64;
+        let matrix = Array2::from_shape_fn((n, n), |at| (-0.2 * lag(at)).exp());
+        let change = Array2::from_shape_fn((n, n), |at| (lag(at) + (at.0 * at.1) as f64).cos());
+        let diagonal = Array1::from_shape_fn(n, |i| 1.0 + i as f64);
+        let right = Array2::from_shape_fn((n, 11), |(i, j)| ((3 * i + j * j) as f64).sin());
+        let dense = Cholesky::new(matrix.view()).unwrap();
+        let near =
+            |a: f64, b: f64| assert!((a - b).abs() < 1e-10 * b.abs().max(1.0), "{n}: {a}, {b}");
+
+        let mut lower = packed(&matrix, 1.0);
+        assert!(factor(&mut lower, n) && !factor(&mut packed(&-&matrix, 1.0), n));
+        near(log_det(&lower, n), dense.log_det());
+        let mut solved = Panels::of_columns(right.view());
+        solved.solve(&lower);
+        let changes = [packed(&change, 0.0)];
+        let found = solved.symmetric_products(&solved.times_symmetric(&changes[0]));
+        let expected = dense.solve(right.view());
+        found.iter().zip(&expected.t().dot(&change).dot(&expected)).for_each(|(a, b)| near(*a, *b));
+
+        let (mut inverse, precision) = (Inverse::default(), dense.inverse());
+        inverse.invert(&lower, n).iter().zip(precision.diag()).for_each(|(a, b)| near(*a, *b));
+        let products = [precision.dot(&change), &precision * &diagonal];
+        near(inverse.traces(&changes)[0], products[0].diag().sum());
+        for ((j, k), entry) in inverse.information(&[diagonal.as_slice().unwrap()]).indexed_iter() {
+            near(*entry, 0.5 * products[j].dot(&products[k]).diag().sum());
+        }
+    }
+}
+
+#[test]
+fn quick_traces_keep_five_digits_whatever_the_range_and_the_units() {
+    use farmer_linalg::panels::{Inverse, factor};
+    // Sites on a strip, sorted along it. Every ninth is far from the strip, and near only its like.
+    let n = 203;
+    let site = |i: usize| {
+        (i as f64 / 8.0, (i * 5 % 8) as f64 + if i.is_multiple_of(9) { 500.0 } else { 0.0 })
+    };
+    let distances = Array2::from_shape_fn((n, n), |(i, j)| {
+        (site(i).0 - site(j).0).hypot(site(i).1 - site(j).1)
+    });
+    let kernels: [fn(f64) -> f64; 3] =
+        [|u| (-u).exp(), |u| (-u * u).exp(), |u| (1.0 - u).max(0.0).powi(4) * (1.0 + 4.0 * u)];
+    let models = [(0.5, 0.1, 1.0), (2.0, 0.01, 1e-60), (6.0, 0.1, 1e60), (300.0, 1e-6, 1.0)];
+    for (kernel, (range, nugget, unit)) in kernels.iter().flat_map(|k| models.map(|m| (k, m))) {
+        let at = |range: f64| distances.mapv(|distance| unit * kernel(distance / range));
+        let matrix = at(range) + Array2::<f64>::eye(n) * (nugget * unit);
+        let change = (at(1.1 * range) - at(range)) * 10.0;
+        let precision = Cholesky::new(matrix.view()).unwrap().inverse();
+        let products = [precision.dot(&change), precision.clone()];
+        let product = |j: usize, k: usize| 0.5 * (&products[j] * &products[k].t()).sum();
+        let near = |found: f64, expected: f64, size: f64| {
+            assert!((found - expected).abs() <= 1e-5 * size, "{range}: {found}, {expected}");
+        };
+
+        let mut lower = packed(&matrix, 1.0);
+        assert!(factor(&mut lower, n));
+        let mut inverse = Inverse::default();
+        for (found, &expected) in
+            inverse.invert_quickly(&lower, n).into_iter().zip(precision.diag())
+        {
+            near(found, expected, expected);
+        }
+        let trace = inverse.traces(&[packed(&change, 0.0)])[0];
+        near(trace, products[0].diag().sum(), (n as f64 * product(0, 0)).sqrt());
+        for ((j, k), &found) in inverse.information(&[&vec![1.0; n]]).indexed_iter() {
+            near(found, product(j, k), product(j, j).sqrt() * product(k, k).sqrt());
+        }
+    }
+}
