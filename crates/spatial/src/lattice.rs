@@ -48,6 +48,11 @@ impl Lattice {
             .collect()
     }
 
+    /// A point of the lattice in the units of the sites.
+    pub fn unsnap<const D: usize>(&self, point: &[f64; D]) -> [f64; D] {
+        std::array::from_fn(|axis| self.origin[axis] + self.step * point[axis])
+    }
+
     /// The lattice point nearest to `point`, as whole numbers.
     #[inline]
     pub fn snap<const D: usize>(&self, point: &[f64]) -> [f64; D] {

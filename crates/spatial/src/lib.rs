@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod bundles;
 mod error;
 mod extent;
 mod frame;
@@ -14,12 +15,13 @@ mod sector;
 mod sites;
 mod tree;
 
+pub use bundles::arrange_in_bundles;
 pub use error::{Error, Result};
 pub use extent::Extent;
 pub use frame::{Bearing, Frame};
-pub use index::SiteIndex;
+pub use index::{Cell, SiteIndex};
 pub use locations::Locations;
 pub use neighbours::Neighbours;
-pub use order::{max_min_gaps, max_min_order};
+pub use order::{max_min_gaps, max_min_order, max_min_positions};
 pub use partition::{Partition, tiling};
 pub use sites::{EARTH_RADIUS_KM, Sites};

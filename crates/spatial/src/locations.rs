@@ -35,7 +35,8 @@ impl Locations {
                 lattice.snap::<MAX_DIMENSION>(sites.point(row)).map(|value| value as u64);
             (x << 32 | y, z << 32 | t, row as u32)
         };
-        let mut keys: Vec<_> = (0..sites.len()).map(key).collect();
+        let mut keys: Vec<_> =
+            (0..sites.len()).into_par_iter().with_min_len(4096).map(key).collect();
         keys.par_sort_unstable_by(|a, b| {
             (a.0, a.1).cmp(&(b.0, b.1)).then_with(|| break_tie(sites, a.2, b.2))
         });

@@ -1,5 +1,7 @@
 //! The nearest earlier sites in an ordering: the conditioning sets of a Vecchia likelihood.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -90,26 +92,45 @@ impl Neighbours {
             point: lattice.snap(sites.point(row)),
             id: rank as u32,
         };
-        let mut items: Vec<Item<D>> = order.iter().enumerate().map(item).collect();
-        while items.len() > 1 {
-            let (start, end) = (items.len() / 2, items.len());
-            let tree = Tree::new(items);
-            // In the order of the tree, one search reads much the same memory as the last.
-            let later: Vec<usize> =
-                (0..end).filter(|&at| tree.items[at].id as usize >= start).collect();
-            self.lists[start * self.width..end * self.width]
-                .par_chunks_mut(CHUNK * self.width)
-                .zip(later.par_chunks(CHUNK))
-                .for_each(|(lists, positions)| search_chunk(&tree, positions, &rows, lists));
-            for (list, &position) in (start..).zip(&later) {
-                let rank = tree.items[position].id;
-                self.slots[rows[rank as usize] as usize] =
-                    (list as u32, rank.min(self.width as u32));
+        let mut halves = vec![];
+        let (mut end, mut rest) = (order.len(), &mut self.lists[..]);
+        while end > 1 {
+            let start = end / 2;
+            let (earlier, own) = rest.split_at_mut(start * self.width);
+            halves.push((start..end, own));
+            (end, rest) = (start, earlier);
+        }
+
+        let search = |(ranks, lists): (Range<usize>, &mut [u32])| {
+            let tree = Tree::<D>::new(order[..ranks.end].iter().enumerate().map(item).collect());
+            (ranks.start, search_half(&tree, ranks.start, &rows, lists))
+        };
+        let searched: Vec<_> = halves.into_par_iter().with_max_len(1).map(search).collect();
+        for (start, ranks) in searched {
+            for (list, rank) in (start as u32..).zip(ranks) {
+                self.slots[rows[rank as usize] as usize] = (list, rank.min(self.width as u32));
             }
-            items = tree.items;
-            items.retain(|item| (item.id as usize) < start);
         }
     }
+}
+
+/// Fills one of `lists` for each item in `tree` from the rank `start` on, and returns their ranks.
+fn search_half<const D: usize>(
+    tree: &Tree<D>,
+    start: usize,
+    rows: &[u32],
+    lists: &mut [u32],
+) -> Vec<u32> {
+    // In the order of the tree, one search reads much the same memory as the last.
+    let later: Vec<usize> =
+        (0..tree.items.len()).filter(|&at| tree.items[at].id as usize >= start).collect();
+    let width = lists.len() / later.len();
+    lists
+        .par_chunks_mut(CHUNK * width)
+        .zip(later.par_chunks(CHUNK))
+        .with_max_len(2)
+        .for_each(|(lists, positions)| search_chunk(tree, positions, rows, lists));
+    later.iter().map(|&position| tree.items[position].id).collect()
 }
 
 /// Fills one of `lists` for each of the `positions` in `tree`.

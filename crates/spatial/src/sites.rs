@@ -68,6 +68,18 @@ impl Sites {
         sites
     }
 
+    /// The sites with `change` applied to the coordinates of each. One that this takes out of
+    /// bounds is brought back to them, and one that is no number becomes zero.
+    pub fn transformed(&self, change: impl Fn(&mut [f64])) -> Self {
+        let mut values = self.values.clone();
+        values.chunks_exact_mut(self.dimension).for_each(change);
+        for value in &mut values {
+            let bounded = value.clamp(-MAX_MAGNITUDE, MAX_MAGNITUDE);
+            *value = if value.is_nan() { 0.0 } else { bounded + 0.0 };
+        }
+        Self { values, ..*self }
+    }
+
     /// The number of axes that are not time.
     #[inline]
     pub fn spatial_dimension(&self) -> usize {
@@ -115,8 +127,10 @@ impl Sites {
     /// The sites at `rows`, in that order.
     pub fn select(&self, rows: &[usize]) -> Self {
         let mut values = Vec::with_capacity(rows.len() * self.dimension);
-        for &row in rows {
-            values.extend_from_slice(self.point(row));
+        match self.dimension {
+            // A copy of a known length needs no call.
+            2 => rows.iter().for_each(|&row| values.extend(self.values.as_chunks::<2>().0[row])),
+            _ => rows.iter().for_each(|&row| values.extend_from_slice(self.point(row))),
         }
         Self { values, ..*self }
     }

@@ -72,6 +72,13 @@ impl<const D: usize> Bounds<D> {
         std::array::from_fn(|axis| self.high[axis] - self.low[axis])
     }
 
+    /// The squared distance from `point` to the farthest corner.
+    #[inline]
+    fn farthest2(&self, point: &[f64; D]) -> f64 {
+        let reach = |axis: usize| max(point[axis] - self.low[axis], self.high[axis] - point[axis]);
+        (0..D).map(|axis| reach(axis).powi(2)).sum()
+    }
+
     /// The squared distance from `point` to the box.
     #[inline]
     pub fn distance2(&self, point: &[f64; D]) -> f64 {
@@ -183,6 +190,29 @@ impl<const D: usize> Tree<D> {
         self.shape.start(index)..self.shape.start(index + 1)
     }
 
+    /// The number of items under `node` that are nearer to `point` than a squared distance. The
+    /// count may stop once it is `enough`.
+    pub fn count_within(&self, node: usize, point: &[f64; D], reach2: f64, enough: usize) -> usize {
+        let bounds = &self.nodes[node];
+        if bounds.distance2(point) >= reach2 {
+            return 0;
+        }
+        if bounds.farthest2(point) < reach2 {
+            let height = self.shape.depth - node.ilog2();
+            return self.span(((node + 1) << height) - 1).end - self.span(node << height).start;
+        }
+        if self.is_leaf(node) {
+            let items = self.items[self.span(node)].iter();
+            return items.filter(|item| distance2(point, &item.point) < reach2).count();
+        }
+        let distance = |child: usize| self.nodes[child].distance2(point);
+        let nearer = 2 * node + usize::from(distance(2 * node + 1) < distance(2 * node));
+        match self.count_within(nearer, point, reach2, enough) {
+            count if count >= enough => count,
+            count => count + self.count_within(nearer ^ 1, point, reach2, enough - count),
+        }
+    }
+
     /// The leaf that holds a position in `items`.
     #[inline]
     pub fn leaf_of(&self, position: usize) -> usize {
@@ -191,7 +221,7 @@ impl<const D: usize> Tree<D> {
 }
 
 /// Deals `items` to `leaves` by halving them across their longest side.
-fn split<const D: usize>(
+pub(crate) fn split<const D: usize>(
     items: &mut [Item<D>],
     leaves: Range<usize>,
     start: &(impl Fn(usize) -> usize + Sync),

@@ -32,6 +32,29 @@ pub fn max_min_order(sites: &Sites) -> Vec<usize> {
 /// The same rows, each with its distance from the nearest before it. Those never grow, and the
 /// first is vast.
 pub fn max_min_gaps(sites: &Sites) -> Vec<(usize, f64)> {
+    turns(sites).into_iter().map(|turn| (turn.row as usize, turn.gap)).collect()
+}
+
+/// The rows in [max-min order](max_min_order), and the position of each row in the k-d tree on
+/// which that was found. [`Partition::of_branches`](crate::Partition::of_branches) takes the
+/// positions.
+pub fn max_min_positions(sites: &Sites) -> (Vec<usize>, Vec<usize>) {
+    let turns = turns(sites);
+    let mut positions = vec![0; turns.len()];
+    for turn in &turns {
+        positions[turn.row as usize] = turn.position as usize;
+    }
+    (turns.iter().map(|turn| turn.row as usize).collect(), positions)
+}
+
+/// A site in the ordering.
+struct Turn {
+    row: u32,
+    position: u32,
+    gap: f64,
+}
+
+fn turns(sites: &Sites) -> Vec<Turn> {
     if sites.is_empty() {
         return Vec::new();
     }
@@ -104,7 +127,7 @@ impl<'a, const D: usize> Tournament<'a, D> {
         }
     }
 
-    fn play(mut self, step: f64) -> Vec<(usize, f64)> {
+    fn play(mut self, step: f64) -> Vec<Turn> {
         let first_patch = (self.tree.leaves().start >> PATCH_HEIGHT).max(ROOT);
         let mut waiting = Vec::new();
         let mean = self.tree.sum().map(|sum| sum / self.gaps.len() as f64);
@@ -119,8 +142,10 @@ impl<'a, const D: usize> Tournament<'a, D> {
             }
         }
         self.taken.par_sort_unstable();
-        let site = |claim: &Claim| {
-            (self.tree.items[claim.position.0].id as usize, step * (claim.gap as f64).sqrt())
+        let site = |claim: &Claim| Turn {
+            row: self.tree.items[claim.position.0].id,
+            position: claim.position.0 as u32,
+            gap: step * (claim.gap as f64).sqrt(),
         };
         self.taken.iter().rev().map(site).collect()
     }

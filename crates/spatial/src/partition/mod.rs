@@ -50,6 +50,35 @@ impl Partition {
         Ok(Self::new(&locations, kd::blocks(&chart, locations.sites(), blocks)))
     }
 
+    /// The branches of the k-d tree of the max-min ordering, at the depth that has nearest to
+    /// `count` of them. None is adjacent to another.
+    ///
+    /// Each of the distinct `sites` has its [position](crate::max_min_positions) among the `total`
+    /// in the tree. They may be only some of those, and a branch that has none is left out. So the
+    /// tiles of a map find the same blocks as one process does.
+    ///
+    /// # Panics
+    /// If a position is missing, or is not below `total`.
+    pub fn of_branches(
+        sites: &Sites,
+        positions: &[usize],
+        total: usize,
+        count: usize,
+    ) -> Result<Self> {
+        if sites.is_empty() {
+            return Err(Error::Blocks { blocks: count, locations: 0 });
+        }
+        let count = 1_u64 << (count.max(1) as f64).log2().round() as u32;
+        let mut members = vec![vec![]; count as usize];
+        for site in 0..sites.len() {
+            let branch = ((positions[site] as u64 + 1) * count - 1) / total as u64;
+            members[branch as usize].push(site);
+        }
+        members.retain(|own| !own.is_empty());
+        let blocks = Blocks { members, borders: vec![], labels: vec![] };
+        Ok(Self::new(&Locations::listed(sites.clone()), blocks))
+    }
+
     /// The occupied cells of an `nx` by `ny` grid over the first two axes of the bounding box.
     ///
     /// Cells are adjacent when they share a side. The first axis runs fastest.

@@ -1,13 +1,17 @@
 //! Conditioning sets for prediction at new points.
 
+mod cells;
+
 use std::cell::RefCell;
 
-use crate::Sites;
+pub use cells::Cell;
+
 use crate::lattice::Lattice;
 use crate::search::{ANY, Hit, Query, Search};
 use crate::sector::{Compass, MAX_SECTORS, Sector};
 use crate::sites::padded;
 use crate::tree::Tree;
+use crate::{Extent, Sites};
 
 thread_local! {
     /// A search and two lists of hits, kept so that a query allocates nothing.
@@ -28,10 +32,28 @@ enum Dimensions {
 impl SiteIndex {
     /// Indexes `sites` in O(n log n) time.
     pub fn new(sites: &Sites) -> Self {
+        Self::on(Lattice::new(sites), sites, in_order_of_locations(sites))
+    }
+
+    /// The same in about half the time, but of two sites at one distance the earlier row is the
+    /// nearer.
+    pub fn by_rows(sites: &Sites) -> Self {
+        Self::on(Lattice::new(sites), sites, (0..sites.len()).collect())
+    }
+
+    /// The same for some of the sites of a map with that `extent`. Its [cells](Self::cells) are
+    /// those of all the sites, wherever it has those that are near.
+    pub fn within(extent: &Extent, sites: &Sites) -> Self {
+        let lattice = Lattice::spanning(extent.merge(Extent::of(sites)).space);
+        Self::on(lattice, sites, in_order_of_locations(sites))
+    }
+
+    /// Ties are settled by the order of the `rows`.
+    fn on(lattice: Lattice, sites: &Sites, rows: Vec<usize>) -> Self {
         Self(match sites.dimension() {
-            ..=2 => Dimensions::Two(Index::new(sites)),
-            3 => Dimensions::Three(Index::new(sites)),
-            _ => Dimensions::Four(Index::new(sites)),
+            ..=2 => Dimensions::Two(Index::new(lattice, sites, rows)),
+            3 => Dimensions::Three(Index::new(lattice, sites, rows)),
+            _ => Dimensions::Four(Index::new(lattice, sites, rows)),
         })
     }
 
@@ -59,6 +81,22 @@ impl SiteIndex {
         self.find(point, m, true, rows);
     }
 
+    /// Groups `targets` into small cells, each with the `m` sites that
+    /// [surround](Self::surrounding) its centre. The cells are fixed by the sites and `m` alone.
+    ///
+    /// Among evenly spread sites a cell holds about a fifteenth of `m`. In a wide gap it is a small
+    /// part of its distance from the nearest.
+    ///
+    /// # Panics
+    /// If there are no sites.
+    pub fn cells(&self, targets: &Sites, m: usize) -> Vec<Cell> {
+        match &self.0 {
+            Dimensions::Two(index) => index.cells(targets, m),
+            Dimensions::Three(index) => index.cells(targets, m),
+            Dimensions::Four(index) => index.cells(targets, m),
+        }
+    }
+
     fn find(&self, point: &[f64], m: usize, all_sides: bool, rows: &mut Vec<u32>) {
         match &self.0 {
             Dimensions::Two(index) => index.find(point, m, all_sides, rows),
@@ -68,8 +106,13 @@ impl SiteIndex {
     }
 }
 
-/// The id of a site is its rank in the order of the locations, which settles ties whatever the
-/// order of the rows.
+/// The rows in an order that does not depend on their own.
+fn in_order_of_locations(sites: &Sites) -> Vec<usize> {
+    let locations = sites.locations();
+    (0..locations.len()).flat_map(|at| locations.rows(at)).copied().collect()
+}
+
+/// The id of a site is its rank in the order that settles ties.
 #[derive(Debug, Clone)]
 struct Index<const D: usize> {
     tree: Tree<D>,
@@ -83,11 +126,7 @@ struct Index<const D: usize> {
 }
 
 impl<const D: usize> Index<D> {
-    fn new(sites: &Sites) -> Self {
-        let locations = sites.locations();
-        let rows: Vec<usize> =
-            (0..locations.len()).flat_map(|at| locations.rows(at)).copied().collect();
-        let lattice = Lattice::new(sites);
+    fn new(lattice: Lattice, sites: &Sites, rows: Vec<usize>) -> Self {
         let items = lattice.items(&sites.select(&rows));
         Self {
             points: items.iter().map(|item| item.point).collect(),
@@ -108,13 +147,8 @@ impl<const D: usize> Index<D> {
         WORKSPACE.with_borrow_mut(|(search, chosen, spare)| {
             chosen.clear();
             chosen.extend(search.run(&self.tree, &Query::new(target, m, &ANY)));
-            if all_sides && m < self.rows.len() {
-                let compass = if self.on_sphere {
-                    Compass::tangent(target, padded(point))
-                } else {
-                    Compass::euclidean(target, self.dimension)
-                };
-                self.spread(target, &compass, search, chosen, spare);
+            if all_sides {
+                self.spread(target, search, chosen, spare);
             }
             rows.extend(chosen.iter().map(|hit| self.rows[hit.id() as usize]));
         });
@@ -125,13 +159,17 @@ impl<const D: usize> Index<D> {
     fn spread(
         &self,
         target: [f64; D],
-        compass: &Compass<D>,
         search: &mut Search,
         chosen: &mut Vec<Hit>,
         spare: &mut Vec<Hit>,
     ) {
+        let compass = &if self.on_sphere {
+            Compass::tangent(target, padded(&self.lattice.unsnap(&target)))
+        } else {
+            Compass::euclidean(target, self.dimension)
+        };
         let (m, sectors) = (chosen.len(), compass.sectors());
-        if m <= sectors.len() {
+        if m <= sectors.len() || m == self.rows.len() {
             return;
         }
         let share = ((m + sectors.len() / 2) / (2 * sectors.len())).max(1);
