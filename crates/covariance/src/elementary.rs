@@ -6,8 +6,6 @@ use pulp::Simd;
 
 /// Adding this rounds a small number to an integer, which then sits in the low bits.
 const ROUNDER: f64 = 6_755_399_441_055_744.0;
-/// log 2 − `LN_2`.
-const LN_2_REST: f64 = 2.319_046_813_846_299_6e-17;
 
 /// a·b + c, fused where the processor can do so without a library call.
 #[inline(always)]
@@ -19,28 +17,15 @@ pub(crate) fn fma<S: Simd>(a: f64, b: f64, c: f64) -> f64 {
 /// out of the factorisations.
 #[inline(always)]
 pub(crate) fn exp<S: Simd>(x: f64) -> f64 {
-    const TAYLOR: [f64; 13] = {
-        let (mut terms, mut n) = ([1.0; 13], 1);
-        while n < 13 {
-            terms[n] = terms[n - 1] / n as f64;
-            n += 1;
-        }
-        terms
-    };
     let shifted = fma::<S>(x, LOG2_E, ROUNDER);
     let power = shifted - ROUNDER;
-    let rest = fma::<S>(power, -LN_2_REST, fma::<S>(power, -LN_2, x));
-    // Three short chains of products overlap where one long chain would wait for itself.
-    let (square, mut sums) = (rest * rest, [TAYLOR[12], TAYLOR[10], TAYLOR[11]]);
-    let cube = square * rest;
-    sums[0] = fma::<S>(sums[0], cube, TAYLOR[9]);
-    for n in [6, 3, 0] {
-        for k in 0..3 {
-            sums[k] = fma::<S>(sums[k], cube, TAYLOR[n + k]);
-        }
-    }
-    let sum = fma::<S>(sums[2], square, fma::<S>(sums[1], rest, sums[0]));
-    let value = f64::from_bits(sum.to_bits().wrapping_add(shifted.to_bits() << 52));
+    let rest = fma::<S>(power, -LN_2, x);
+    // Padé's approximant of degree five is within 1e-15, and its division overlaps the products.
+    let square = rest * rest;
+    let even = fma::<S>(fma::<S>(square, 30.0, 3360.0), square, 30_240.0);
+    let odd = fma::<S>(square + 420.0, square, 15_120.0);
+    let ratio = fma::<S>(rest, odd, even) / fma::<S>(-rest, odd, even);
+    let value = f64::from_bits(ratio.to_bits().wrapping_add(shifted.to_bits() << 52));
     if x > -60.0 { value } else { 0.0 }
 }
 
@@ -57,6 +42,21 @@ pub(crate) fn log<S: Simd>(x: f64) -> f64 {
         sum = fma::<S>(sum, s * s, 2.0 / (2 * n + 1) as f64);
     }
     fma::<S>(power, LN_2, sum * s)
+}
+
+/// The same for other crates, whose loops are not generic in their instructions.
+pub mod branchless {
+    /// eˣ, but zero below 1e-26 and no more than e⁷⁰⁰.
+    #[inline(always)]
+    pub fn exp(x: f64) -> f64 {
+        super::exp::<pulp::Scalar>(if x < 700.0 { x } else { 700.0 })
+    }
+
+    /// log x for a positive, normal x.
+    #[inline(always)]
+    pub fn log(x: f64) -> f64 {
+        super::log::<pulp::Scalar>(x)
+    }
 }
 
 #[cfg(test)]

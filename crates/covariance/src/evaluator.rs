@@ -7,7 +7,7 @@ use farmer_linalg::lanes::{Lanes, flat, flat_mut};
 use farmer_spatial::Sites;
 use pulp::{Arch, Simd, WithSimd};
 
-use crate::kernel::{CHUNK, Correlation, Terms};
+use crate::kernel::{CHUNK, Correlation, Plain, Terms};
 use crate::{Covariance, Error, JITTER, Lags, Parameter, Structure};
 
 /// A [`Covariance`] made ready to fill matrices, with SIMD chosen at run time.
@@ -83,7 +83,26 @@ impl Evaluator {
         for out in derivatives.iter_mut().chain([&mut *values]) {
             out.resize(lags.distance.len(), Lanes::default());
         }
-        Arch::new().dispatch(Fill { evaluator: self, lags, values, derivatives });
+        match self.plain_term() {
+            Some(term) => term.correlation.fill_plain(Plain {
+                variance: term.structure.variance,
+                range: term.structure.range,
+                at_zero: 1.0 + JITTER,
+                distances: flat(&lags.distance),
+                values: flat_mut(values),
+                by_range: derivatives.first_mut().map(|out| flat_mut(out)),
+            }),
+            None => Arch::new().dispatch(Fill { evaluator: self, lags, values, derivatives }),
+        }
+    }
+
+    /// Its one term, if that is [`Plain`].
+    fn plain_term(&self) -> Option<&Term> {
+        let [term] = &self.terms[..] else { return None };
+        let wants_little = self.wanted == 0
+            || (self.wanted == 1 && term.derivatives == [(0, Parameter::Range(0))]);
+        (wants_little && term.stretch.is_none() && !term.structure.kernel.has_time())
+            .then_some(term)
     }
 
     /// The dense Cholesky factor of the covariance among `sites`, with `noise(site)` on the

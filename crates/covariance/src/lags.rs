@@ -1,9 +1,44 @@
 //! The separations between pairs of sites, computed once and reused for every parameter value.
 
+use std::ops::Range;
+
 use farmer_linalg::lanes::{Lanes, WIDTH, flat, flat_mut, triangle, vectorised};
+use farmer_linalg::panels::packed_length;
 use farmer_spatial::Sites;
 
 use crate::kernel::CHUNK;
+
+/// The coordinates of some sites, axis by axis. Each axis is padded to whole [`Lanes`] with the
+/// last site.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Points {
+    axes: Vec<Vec<Lanes>>,
+    count: usize,
+    time_scale: Option<f64>,
+}
+
+impl Points {
+    /// Becomes these `rows` of the sites.
+    pub(crate) fn gather(&mut self, sites: &Sites, rows: &[u32]) {
+        let dimension = sites.dimension();
+        let values = sites.points().to_slice().expect("sites are stored by row");
+        self.count = rows.len();
+        self.time_scale = sites.time_scale();
+        self.axes.resize(dimension, vec![]);
+        for (axis, out) in self.axes.iter_mut().enumerate() {
+            out.resize(rows.len().div_ceil(WIDTH), Lanes::default());
+            let (own, padding) = flat_mut(out).split_at_mut(rows.len());
+            for (out, &row) in own.iter_mut().zip(rows) {
+                *out = values[row as usize * dimension + axis];
+            }
+            padding.fill(own.last().copied().unwrap_or_default());
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.count
+    }
+}
 
 /// A list of separations, padded with zeros to whole SIMD chunks.
 #[derive(Debug, Clone, Default)]
@@ -131,6 +166,52 @@ impl Lags {
         }
     }
 
+    /// Sets the lags to a packed matrix of all pairs of the points.
+    pub(crate) fn packed(&mut self, points: &Points, directional: bool) {
+        self.resize(WIDTH * packed_length(points.len()), directional);
+        self.begin_panels(points);
+        for first in (0..points.len()).step_by(WIDTH) {
+            let start = packed_length(first);
+            self.write_panel(start..start + first + WIDTH, points, first / WIDTH, points);
+        }
+    }
+
+    /// Sets the lags to one panel, between up to eight `rows` and the `columns`.
+    pub(crate) fn panel(&mut self, rows: &Points, columns: &Points, directional: bool) {
+        self.resize(WIDTH * columns.len(), directional);
+        self.begin_panels(columns);
+        self.write_panel(0..columns.len(), rows, 0, columns);
+    }
+
+    fn begin_panels(&mut self, points: &Points) {
+        let axes = points.axes.len() - usize::from(points.time_scale.is_some());
+        if self.begin_time(axes, points.time_scale) < 2 {
+            self.along[1].fill(Lanes::default());
+        }
+    }
+
+    /// Writes a `span` of the lags: from eight of the `rows`, those of that `index`, to each
+    /// column.
+    fn write_panel(&mut self, span: Range<usize>, rows: &Points, index: usize, columns: &Points) {
+        let axis = |axis: usize| (&rows.axes[axis][index], flat(&columns.axes[axis]));
+        let distances = &mut self.distance[span.clone()];
+        // Each axis count gets a loop of its own, with the sum of squares in registers.
+        match self.dimension {
+            1 => panel_distances([axis(0)], distances),
+            2 => panel_distances([axis(0), axis(1)], distances),
+            3 => panel_distances([axis(0), axis(1), axis(2)], distances),
+            _ => panel_distances([axis(0), axis(1), axis(2), axis(3)], distances),
+        }
+        for (k, along) in self.along.iter_mut().enumerate().take(self.dimension) {
+            if let Some(out) = along.get_mut(span.clone()) {
+                panel_differences(axis(k), 1.0, out);
+            }
+        }
+        if let Some(scale) = columns.time_scale {
+            panel_differences(axis(self.dimension), scale.recip(), &mut self.time[span]);
+        }
+    }
+
     fn begin_time(&mut self, dimension: usize, scale: Option<f64>) -> usize {
         self.time.resize(scale.map_or(0, |_| self.distance.len()), Lanes::default());
         self.dimension = dimension;
@@ -228,4 +309,31 @@ fn interleave<const AXES: usize>(points: &[Lanes], order: usize, distance: &mut 
             }
         },
     );
+}
+
+/// Each axis has the coordinates of eight rows, and those of the columns.
+fn panel_distances<const AXES: usize>(axes: [(&Lanes, &[f64]); AXES], out: &mut [Lanes]) {
+    vectorised(
+        #[inline(always)]
+        move || {
+            let axes: [_; AXES] = std::array::from_fn(|k| (axes[k].0.0, &axes[k].1[..out.len()]));
+            for (k, out) in out.iter_mut().enumerate() {
+                let mut squares = [0.0; WIDTH];
+                for (rows, columns) in axes {
+                    for lane in 0..WIDTH {
+                        squares[lane] += (rows[lane] - columns[k]) * (rows[lane] - columns[k]);
+                    }
+                }
+                for lane in 0..WIDTH {
+                    out.0[lane] = squares[lane].sqrt();
+                }
+            }
+        },
+    );
+}
+
+fn panel_differences((rows, columns): (&Lanes, &[f64]), factor: f64, out: &mut [Lanes]) {
+    for (out, column) in out.iter_mut().zip(columns) {
+        out.0 = rows.0.map(|row| (row - column) * factor);
+    }
 }

@@ -6,15 +6,21 @@ mod elementary;
 mod evaluator;
 mod kernel;
 mod lags;
+mod local;
+mod metric;
 mod model;
 mod simulate;
 mod spacetime;
 mod variogram;
 
 pub use batch::Batch;
+#[doc(hidden)]
+pub use elementary::branchless;
 pub use evaluator::Evaluator;
 pub use kernel::Kernel;
 pub use lags::Lags;
+pub use local::LocalCovariance;
+pub use metric::Metric;
 pub use model::{Covariance, JITTER, Parameter, Structure};
 pub use simulate::Simulator;
 pub use variogram::{Bin, close_pairs, count_close_pairs, variogram};

@@ -8,7 +8,7 @@ use rand::Rng;
 use rand_distr::{Distribution, StandardNormal};
 use rayon::prelude::*;
 
-use crate::{Batch, Covariance, Error, Evaluator};
+use crate::{Batch, Covariance, Error, Evaluator, Metric};
 
 /// [`Simulator::new`] is exact up to this many locations.
 const EXACT_UP_TO: usize = 4000;
@@ -51,6 +51,7 @@ impl Simulator {
 
     /// Draws each location given its nearest earlier ones in a max-min ordering (Vecchia 1988), in
     /// O(n log n) time. The coarse-to-fine order is what preserves correlation at long distances.
+    /// Distances are those of the model's own [`Metric`].
     pub fn sequential(
         covariance: &Covariance,
         sites: &Sites,
@@ -68,7 +69,10 @@ impl Simulator {
         let locations = sites.locations();
         let factor = match neighbours(locations.len()) {
             _ if covariance.sill() == 0.0 => Factor::Zero,
-            Some(count) => sequential_factor(&evaluator, locations.sites(), count)?,
+            Some(count) => {
+                let sites = locations.sites();
+                sequential_factor(&evaluator, covariance.metric(sites), sites, count)?
+            }
             None => Factor::Dense(evaluator.cholesky(locations.sites(), |_| 0.0)?),
         };
         Ok(Self { locations, rows: sites.len(), nugget: covariance.nugget, factor })
@@ -134,9 +138,15 @@ impl Simulator {
     }
 }
 
-fn sequential_factor(evaluator: &Evaluator, sites: &Sites, count: usize) -> Result<Factor, Error> {
-    let order = max_min_order(sites);
-    let neighbours = Neighbours::earlier(sites, &order, count);
+fn sequential_factor(
+    evaluator: &Evaluator,
+    metric: Metric,
+    sites: &Sites,
+    count: usize,
+) -> Result<Factor, Error> {
+    let stretched = metric.apply(sites);
+    let order = max_min_order(&stretched);
+    let neighbours = Neighbours::earlier(&stretched, &order, count);
     let width = neighbours.width() + 1;
     let mut rows = vec![0.0; sites.len() * width];
     rows.par_chunks_mut(WIDTH * width).enumerate().try_for_each_init(

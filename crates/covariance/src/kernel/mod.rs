@@ -8,7 +8,7 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::LazyLock;
 
-pub(crate) use correlation::{CHUNK, Correlation, Terms};
+pub(crate) use correlation::{CHUNK, Correlation, Plain, Terms};
 use serde::{Deserialize, Serialize};
 use shapes::Definition;
 
