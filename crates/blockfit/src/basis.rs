@@ -1,10 +1,16 @@
 //! An orthonormal basis for the columns of a design matrix.
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
+use farmer_linalg::multiply;
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, CowArray, Ix2, ShapeBuilder, s};
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 /// A column that keeps less than this share of its length, given the earlier ones, is redundant.
 const RANK_TOLERANCE: f64 = 1e-7;
+/// Columns are taken this many at a time, so that most of the work is in matrix products.
+const RUN: usize = 16;
+/// A thread takes this many rows of those products at a time.
+const ROWS_AT_ONCE: usize = 2048;
 
 /// How to get from X = QR back to β. Fitting Q makes absent factor levels, constant covariates and
 /// huge offsets all harmless.
@@ -21,18 +27,26 @@ impl Basis {
         let (n, q) = design.dim();
         let (mut columns, mut pivots) = (Vec::<Array1<f64>>::new(), vec![]);
         let mut triangle = Array2::zeros((q.min(n), q));
-        for (j, column) in design.columns().into_iter().enumerate() {
-            let length = column.dot(&column).sqrt();
-            if length == 0.0 {
-                continue;
+        // The columns of Q that every later column of X has already been freed of.
+        let mut earlier = Array2::zeros((n, 0).f());
+        for (first, run) in (0..).step_by(RUN).zip(design.axis_chunks_iter(Axis(1), RUN)) {
+            for column in &columns[earlier.ncols()..] {
+                earlier.push_column(column.view()).expect("the columns have one length");
             }
-            let (weights, rest) = orthogonalise(column, &columns);
-            triangle.slice_mut(s![..columns.len(), j]).assign(&weights);
-            let left = rest.dot(&rest).sqrt();
-            if left > RANK_TOLERANCE * length && columns.len() < n {
-                triangle[[columns.len(), j]] = left;
-                columns.push(rest / left);
-                pivots.push(j);
+            let known = earlier.ncols();
+            let (weights, rests) = orthogonalise_all(run, earlier.view());
+            triangle.slice_mut(s![..known, first..first + run.ncols()]).assign(&weights);
+
+            for (j, rest) in (first..).zip(rests.columns()) {
+                let length = design.column(j).dot(&design.column(j)).sqrt();
+                let (weights, rest) = orthogonalise(rest, &columns[known..]);
+                triangle.slice_mut(s![known..columns.len(), j]).assign(&weights);
+                let left = rest.dot(&rest).sqrt();
+                if left > RANK_TOLERANCE * length && columns.len() < n {
+                    triangle[[columns.len(), j]] = left;
+                    columns.push(rest / left);
+                    pivots.push(j);
+                }
             }
         }
         (Self { triangle: triangle.slice_move(s![..columns.len(), ..]), pivots }, columns)
@@ -87,4 +101,45 @@ pub(crate) fn orthogonalise(
         }
     }
     (weights, rest)
+}
+
+/// The same for several columns.
+fn orthogonalise_all<'a>(
+    columns: ArrayView2<'a, f64>,
+    basis: ArrayView2<f64>,
+) -> (Array2<f64>, CowArray<'a, f64, Ix2>) {
+    let mut weights = Array2::zeros((basis.ncols(), columns.ncols()));
+    if basis.ncols() == 0 {
+        return (weights, columns.into());
+    }
+    let mut rests = columns.t().as_standard_layout().into_owned();
+    let of_basis = basis.axis_chunks_iter(Axis(0), ROWS_AT_ONCE);
+    let mut slices: Vec<_> =
+        rests.axis_chunks_iter_mut(Axis(1), ROWS_AT_ONCE).zip(of_basis).collect();
+    for _ in 0..2 {
+        let shares: Vec<Array2<f64>> =
+            slices.par_iter().map(|(rests, basis)| multiply(rests.view(), *basis)).collect();
+        let parts = shares.iter().fold(Array2::zeros(weights.t().dim()), |sum, own| sum + own);
+        slices
+            .par_iter_mut()
+            .for_each(|(rests, basis)| *rests -= &multiply(parts.view(), basis.t()));
+        weights += &parts.t();
+    }
+    (weights, rests.reversed_axes().into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn many_rows_and_columns_get_an_orthonormal_basis_that_gives_them_back() {
+        let entry = |(i, j): (usize, usize)| 5.0 + ((i * (j + 1)) as f64 / 7.0).sin();
+        let design = Array2::from_shape_fn((2 * ROWS_AT_ONCE + 5, 2 * RUN + 3), entry);
+        let (basis, columns) = Basis::new(design.view());
+        let q = Array2::from_shape_fn(design.dim(), |(i, j)| columns[j][i]);
+        let identity = Array2::<f64>::eye(columns.len());
+        assert!((q.t().dot(&q) - identity).iter().all(|error| error.abs() < 1e-12));
+        assert!((q.dot(&basis.triangle()) - design).iter().all(|error| error.abs() < 1e-11));
+    }
 }

@@ -1,11 +1,15 @@
 //! A Gaussian regression reduced to what its likelihood needs.
 
-use farmer_spatial::Sites;
+use farmer_spatial::{Locations, Sites};
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::basis::orthogonalise;
 use crate::{Basis, Error};
+
+/// Fewer are not worth sharing out.
+const LOCATIONS_FOR_A_THREAD: usize = 4096;
 
 /// Data for y = Xβ + S + e, made numerically safe and free of repeated locations.
 ///
@@ -110,14 +114,11 @@ impl GaussianData {
         residual_squares: f64,
     ) -> Self {
         let (locations, width) = (sites.locations(), columns.len());
-        let (mut means, mut within) =
-            (Array2::zeros((locations.len(), width)), Array2::zeros((width, width)));
-        for (location, mut mean) in means.axis_iter_mut(Axis(0)).enumerate() {
-            let rows = locations.rows(location);
-            for (mean, column) in mean.iter_mut().zip(columns) {
-                *mean = rows.iter().map(|&row| column[row]).sum::<f64>() / rows.len() as f64;
-            }
-            for &row in rows.iter().filter(|_| rows.len() > 1) {
+        let means = location_means(&locations, columns);
+        let mut within = Array2::zeros((width, width));
+        for location in (0..locations.len()).filter(|&own| locations.rows(own).len() > 1) {
+            let mean = means.row(location);
+            for &row in locations.rows(location) {
                 for ((a, b), sum) in within.indexed_iter_mut() {
                     *sum += (columns[a][row] - mean[a]) * (columns[b][row] - mean[b]);
                 }
@@ -142,6 +143,11 @@ impl GaussianData {
     /// The distinct locations, in the order of [`Sites::locations`].
     pub fn sites(&self) -> &Sites {
         &self.sites
+    }
+
+    /// The number of distinct locations, with any that are held [elsewhere](Self::elsewhere).
+    pub fn locations(&self) -> usize {
+        self.locations
     }
 
     /// The number of rows at each location.
@@ -226,6 +232,21 @@ impl GaussianData {
     pub fn coefficients(&self, shift: &Array1<f64>) -> Array1<f64> {
         self.basis.coefficients(&(shift + &self.projection))
     }
+}
+
+/// The mean of each column at each location.
+fn location_means(locations: &Locations, columns: &[Array1<f64>]) -> Array2<f64> {
+    let mut means = vec![0.0; locations.len() * columns.len()];
+    let by_location = means.par_chunks_mut(columns.len()).with_min_len(LOCATIONS_FOR_A_THREAD);
+    by_location.enumerate().for_each(|(location, means)| {
+        for (mean, column) in means.iter_mut().zip(columns) {
+            *mean = match locations.rows(location) {
+                &[row] => column[row],
+                rows => rows.iter().map(|&row| column[row]).sum::<f64>() / rows.len() as f64,
+            };
+        }
+    });
+    Array2::from_shape_vec((locations.len(), columns.len()), means).expect("the lengths agree")
 }
 
 fn check(sites: &Sites, design: ArrayView2<f64>, response: ArrayView1<f64>) -> Result<(), Error> {

@@ -1,11 +1,13 @@
 //! The exact likelihood, by the dense Cholesky factor and inverse of Σ.
 
 use farmer_covariance::{Covariance, Evaluator, Lags, Parameter};
-use farmer_linalg::lanes::{Lanes, flat_mut};
+use farmer_linalg::lanes::{Lanes, flat_mut, triangle};
 use farmer_linalg::{Cholesky, dot, multiply, multiply_into, trace_of_product};
 use ndarray::{Array1, Array2, Array3, ArrayView2, ArrayViewMut2, Axis, ShapeBuilder, s};
 
+use crate::average::{beyond_regression, is_average_a_guide};
 use crate::correction::Cumulants;
+use crate::paneled::PanelWorkspace;
 use crate::{Directions, Engine, GaussianData, Specification, Sums};
 
 /// The step of the central differences that turn first derivatives of Σ into second ones.
@@ -24,6 +26,8 @@ pub struct DenseWorkspace {
     derivatives: Vec<Vec<f64>>,
     products: Vec<Vec<f64>>,
     sandwiches: Vec<Vec<f64>>,
+    /// What a block of the usual size uses in their place.
+    pub(crate) panels: PanelWorkspace,
 }
 
 impl DenseWorkspace {
@@ -47,6 +51,7 @@ pub struct Dense<'a> {
     /// Z, each row multiplied by `roots`: the square roots of the counts, if any is above one.
     columns: Array2<f64>,
     roots: Option<Vec<f64>>,
+    has_average: bool,
     information: Option<Array2<f64>>,
 }
 
@@ -73,11 +78,14 @@ impl<'a> Dense<'a> {
         let columns = Array2::from_shape_fn(data.columns().dim().f(), |(i, j)| {
             data.columns()[[i, j]] * roots.as_ref().map_or(1.0, |roots| roots[i])
         });
-        Self { work, columns, roots, information: None }
+        Self { work, columns, roots, has_average: is_average_a_guide(data), information: None }
     }
 
-    pub(crate) fn distances(&self) -> &[f64] {
-        self.work.lags.distances()
+    /// The distance in space between location `i` and an earlier one.
+    #[inline]
+    pub(crate) fn distance(&self, i: usize, earlier: usize) -> f64 {
+        let n = self.columns.nrows();
+        self.work.lags.distances()[triangle(n) - triangle(n - earlier) + i - earlier]
     }
 
     /// Fills the packed triangles of Σ, less its nugget, and of its derivatives.
@@ -158,8 +166,7 @@ impl Engine for Dense<'_> {
     fn average_information(&mut self, residual: &Array1<f64>) -> Option<Array2<f64>> {
         let DenseWorkspace { factor, derivatives, .. } = &*self.work;
         let ((n, width), filled) = (self.columns.dim(), derivatives.len());
-        // With few rows or none to spare, the data are too noisy a guide to the curvature.
-        if self.roots.is_some() || n < 100 + width {
+        if !self.has_average {
             return None;
         }
         let (q, residual) = (width - 1, self.columns.dot(residual));
@@ -174,10 +181,11 @@ impl Engine for Dense<'_> {
         vectors.column_mut(q + filled + 1).assign(&residual);
         factor.whiten(vectors.view_mut());
         let gram = multiply(vectors.t(), vectors.view());
-        let across = gram.slice(s![..q, q..]);
-        let explained =
-            across.t().dot(&Cholesky::new(gram.slice(s![..q, ..q])).ok()?.solve(across));
-        Some((&gram.slice(s![q.., q..]) - explained) / 2.0)
+        beyond_regression(
+            gram.slice(s![q.., q..]),
+            gram.slice(s![..q, q..]),
+            gram.slice(s![..q, ..q]),
+        )
     }
 
     fn cumulants(&mut self, covariance: &Covariance, directions: &Directions) -> Option<Cumulants> {

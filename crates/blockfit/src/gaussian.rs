@@ -3,11 +3,12 @@
 use std::f64::consts::TAU;
 
 use farmer_covariance::{Covariance, Parameter};
-use farmer_linalg::lanes::triangle;
+use farmer_linalg::select_rows;
 use farmer_spatial::Sites;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 
-use crate::scoring::{Outcome, Stop, maximise};
+use crate::paneled::{HASTY_FROM, MOST_LOCATIONS, Paneled};
+use crate::scoring::{LastStep, Memory, Outcome, Stop};
 use crate::{
     BlockFit, BlockFitter, Correction, Dense, DenseWorkspace, Engine, Error, GaussianData,
     Likelihood, Specification, StartingVariogram, Status, Sums,
@@ -17,6 +18,9 @@ use crate::{
 /// closer.
 const BLOCK_TOLERANCE: f64 = 1e-6;
 const WHOLE_TOLERANCE: f64 = 1e-10;
+/// A large block ends with a step that is not evaluated. That leaves about 0.015 of its standard
+/// errors, in either direction, which pooling averages out.
+const BLOCK_LAST_STEP: LastStep = LastStep::new(2e-4, 0.04);
 /// A whole fit of up to this many locations also tries other ranges, in case of a second maximum.
 const RESTART_UP_TO: usize = 1000;
 /// A spatial model that gains less log-likelihood than this over independent errors has found
@@ -33,6 +37,9 @@ pub struct GaussianFit {
     pub covariance: Covariance,
     /// The estimate on the working scale, its information, and how the search ended.
     pub block: BlockFit,
+    /// The covariance model that was last evaluated, if the search ended with
+    /// [a step beyond it](Likelihood::with_last_step).
+    pub before_last_step: Option<Covariance>,
     shift: Array1<f64>,
 }
 
@@ -103,13 +110,9 @@ impl<E: Engine> Likelihood<'_, E> {
     /// `tolerance`.
     pub fn fit(&mut self, start: &Covariance, tolerance: f64) -> Result<GaussianFit, Error> {
         let specification = self.specification;
-        let mut first = specification.coordinates(start);
-        first
-            .iter_mut()
-            .zip(&self.limits)
-            .for_each(|(x, limits)| *x = x.max(limits.lower).min(limits.upper));
-        self.evaluations = 0;
-        let outcome = maximise(self, first, tolerance).ok_or(Error::Singular)?;
+        let outcome = self.search(start, tolerance).ok_or(Error::Singular)?;
+        // The next fit may begin anywhere.
+        self.memory = Memory::default();
         if self.correction.needs_cumulants() && outcome.stop != Stop::Converged {
             let asked = std::mem::replace(&mut self.correction, Correction::Mean);
             let fit = self.fit(start, tolerance);
@@ -132,7 +135,8 @@ impl<E: Engine> Likelihood<'_, E> {
             let point = self.at(&independent, false);
             self.correction = asked;
             let point = point.ok_or(Error::Singular)?;
-            self.conclude(independent, &Outcome { point, stop: Stop::Converged, ..outcome })?
+            let outcome = Outcome { point, stop: Stop::Converged, remainder: None, ..outcome };
+            self.conclude(independent, &outcome)?
         } else {
             self.conclude(covariance, &outcome)?
         };
@@ -183,7 +187,10 @@ impl<E: Engine> Likelihood<'_, E> {
             outcome,
         )?;
         block.log_likelihood = Some(last.log_likelihood);
-        Ok(GaussianFit { coefficients, covariance, block, shift: last.shift.clone() })
+        let shift = last.shift.clone();
+        let before_last_step = (outcome.remainder.as_ref())
+            .map(|step| self.specification.covariance(&(&outcome.point.at - step)));
+        Ok(GaussianFit { coefficients, covariance, block, before_last_step, shift })
     }
 }
 
@@ -237,7 +244,26 @@ impl<'a> GaussianFitter<'a> {
             }
             _ => &[],
         };
-        self.fit_data(&data, &mut DenseWorkspace::default(), WHOLE_TOLERANCE, stretches)
+        data.check(self.specification)?;
+        let work = &mut DenseWorkspace::default();
+        let engine = Dense::new(&data, self.specification, work);
+        let guess = self.guess(&data, |i, j| engine.distance(i, j))?;
+        let mut likelihood = Likelihood::new(engine, &data, self.specification, self.correction);
+
+        // The best of the fits from the guess, and from that with its range stretched.
+        let mut best = likelihood.fit(&guess, WHOLE_TOLERANCE);
+        let height = |fit: &Result<GaussianFit, Error>| {
+            fit.as_ref().ok().and_then(|fit| fit.block.log_likelihood).unwrap_or(f64::MIN)
+        };
+        for stretch in stretches {
+            let mut start = guess.clone();
+            start.structures[0].range *= stretch;
+            let other = likelihood.fit(&start, WHOLE_TOLERANCE);
+            if height(&other) > height(&best) + 1e-5 {
+                best = other;
+            }
+        }
+        best
     }
 
     /// Fits some of the rows, as a block is fitted.
@@ -246,45 +272,43 @@ impl<'a> GaussianFitter<'a> {
         rows: &[usize],
         workspace: &mut DenseWorkspace,
     ) -> Result<GaussianFit, Error> {
-        let (design, response) =
-            (self.design.select(Axis(0), rows), self.response.select(Axis(0), rows));
+        let design = select_rows(self.design, rows);
+        let response = self.response.select(Axis(0), rows);
         let data = GaussianData::new(&self.sites.select(rows), design.view(), response.view())?;
-        self.fit_data(&data, workspace, BLOCK_TOLERANCE, &[])
+        data.check(self.specification)?;
+        if self.correction.needs_cumulants() || data.sites().len() > MOST_LOCATIONS {
+            let engine = Dense::new(&data, self.specification, workspace);
+            let guess = self.guess(&data, |i, j| engine.distance(i, j))?;
+            let mut likelihood =
+                Likelihood::new(engine, &data, self.specification, self.correction);
+            return likelihood.fit(&guess, BLOCK_TOLERANCE);
+        }
+
+        let engine = Paneled::new(&data, self.specification, &mut workspace.panels);
+        let guess = self.guess(&data, |i, j| engine.distance(i, j))?;
+        let mut likelihood = Likelihood::new(engine, &data, self.specification, self.correction);
+        if data.sites().len() >= HASTY_FROM {
+            likelihood = likelihood.with_last_step(BLOCK_LAST_STEP);
+        }
+        likelihood.fit(&guess, BLOCK_TOLERANCE)
     }
 
-    /// The best of the fits from the variogram's guess, and from that with its range stretched.
-    fn fit_data(
+    /// The model that suits the variogram of all pairs of locations. `in_space` gives the distance
+    /// of one from an earlier one.
+    fn guess(
         &self,
         data: &GaussianData,
-        work: &mut DenseWorkspace,
-        tolerance: f64,
-        stretches: &[f64],
-    ) -> Result<GaussianFit, Error> {
-        data.check(self.specification)?;
-        let engine = Dense::new(data, self.specification, work);
-        let (mut variogram, n) = (StartingVariogram::new(data), data.sites().len());
-        let timed = data.sites().time_scale().is_some();
-        for j in 0..n {
-            let column = &engine.distances()[triangle(n) - triangle(n - j)..][..n - j];
-            (j..).zip(column).skip(1).for_each(|(i, &distance)| {
-                variogram.add(i, j, if timed { data.sites().distance(i, j) } else { distance });
-            });
-        }
-        let guess = variogram.guess(self.specification)?;
-        let mut likelihood = Likelihood::new(engine, data, self.specification, self.correction);
-        let mut best = likelihood.fit(&guess, tolerance);
-        let height = |fit: &Result<GaussianFit, Error>| {
-            fit.as_ref().ok().and_then(|fit| fit.block.log_likelihood).unwrap_or(f64::MIN)
-        };
-        for stretch in stretches {
-            let mut start = guess.clone();
-            start.structures[0].range *= stretch;
-            let other = likelihood.fit(&start, tolerance);
-            if height(&other) > height(&best) + 1e-5 {
-                best = other;
+        in_space: impl Fn(usize, usize) -> f64,
+    ) -> Result<Covariance, Error> {
+        let sites = data.sites();
+        let mut variogram = StartingVariogram::new(data);
+        let is_timed = sites.time_scale().is_some();
+        for i in 0..sites.len() {
+            for j in 0..i {
+                variogram.add(i, j, if is_timed { sites.distance(i, j) } else { in_space(i, j) });
             }
         }
-        best
+        variogram.guess(self.specification)
     }
 }
 

@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod approximate;
+mod average;
 mod basis;
 mod correction;
 mod data;
@@ -10,8 +11,11 @@ mod diagnosis;
 mod fitter;
 mod gaussian;
 mod likelihood;
+mod paneled;
 mod replicates;
+mod ridge;
 pub mod scoring;
+mod search;
 mod specification;
 mod start;
 mod step;

@@ -7,7 +7,7 @@ use farmer_linalg::pseudo_inverse;
 use ndarray::{Array1, Array2, Axis, s};
 
 use crate::correction::Cumulants;
-use crate::scoring::{Limits, Objective, Point};
+use crate::scoring::{LastStep, Limits, Memory, Objective, Point};
 use crate::specification::is_variance;
 use crate::{Correction, Directions, GaussianData, Specification, Sums};
 
@@ -52,6 +52,10 @@ pub struct Likelihood<'a, E> {
     pub(crate) last: Option<Evaluated>,
     /// The evaluations of the current search.
     pub(crate) evaluations: usize,
+    pub(crate) last_step: Option<LastStep>,
+    /// The evaluations that it may make.
+    pub(crate) budget: usize,
+    pub(crate) memory: Memory,
 }
 
 /// What the last evaluation leaves behind.
@@ -59,7 +63,8 @@ pub struct Likelihood<'a, E> {
 pub(crate) struct Evaluated {
     /// The nugget that the engine saw, and the factor by which Σ was then rescaled.
     nugget: f64,
-    scale: f64,
+    pub(crate) scale: f64,
+    pub(crate) sums: Sums,
     leverages: Vec<Array2<f64>>,
     pub(crate) shift: Array1<f64>,
     /// Q′Σ⁻¹Q.
@@ -92,6 +97,9 @@ impl<'a, E: Engine> Likelihood<'a, E> {
             directions: specification.directions(),
             last: None,
             evaluations: 0,
+            last_step: None,
+            budget: usize::MAX,
+            memory: Memory::default(),
         }
     }
 
@@ -190,6 +198,7 @@ impl<'a, E: Engine> Likelihood<'a, E> {
             shift: profile.shift,
             coefficient_information: &sums.cross.slice(s![..q, ..q]) / scale,
             log_likelihood: value,
+            sums,
         });
         let mut point = Point::new(at, value, score);
         if self.correction.needs_cumulants() {
@@ -296,6 +305,14 @@ impl<E: Engine> Objective for Likelihood<'_, E> {
             limits[j] = limits[j].for_nugget(at[j], curvature[[j, j]]);
         }
         limits
+    }
+
+    fn has_budget(&self) -> bool {
+        self.evaluations < self.budget
+    }
+
+    fn last_step(&self) -> Option<LastStep> {
+        self.last_step.filter(|_| !self.correction.needs_cumulants())
     }
 
     fn is_trustworthy(&self) -> bool {

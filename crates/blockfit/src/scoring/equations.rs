@@ -42,10 +42,10 @@ pub fn solve(
         let step = boxed_step(&point.score, &curvature, &lower, &upper);
         let promise = step.dot(&point.score);
         if promise < tolerance {
-            return Some(Outcome { point, stop: Stop::Converged, steps });
+            return Some(Outcome::new(point, Stop::Converged, steps));
         }
         if !objective.has_budget() {
-            return Some(Outcome { point, stop: Stop::StepLimit, steps });
+            return Some(Outcome::new(point, Stop::StepLimit, steps));
         }
 
         // A step that turns back on the last one shows by how much that overshot.
@@ -75,15 +75,11 @@ pub fn solve(
         match shares.find_map(|share| objective.evaluate(&point.at + &(&change * share))) {
             Some(next) => point = next,
             None => {
-                return Some(Outcome {
-                    point: objective.evaluate(point.at)?,
-                    stop: Stop::Stalled,
-                    steps,
-                });
+                return Some(Outcome::new(objective.evaluate(point.at)?, Stop::Stalled, steps));
             }
         }
     }
-    Some(Outcome { point, stop: Stop::StepLimit, steps: MAX_STEPS })
+    Some(Outcome::new(point, Stop::StepLimit, MAX_STEPS))
 }
 
 /// The move from the last visit: to the combination of the visits whose step is shortest, and on by

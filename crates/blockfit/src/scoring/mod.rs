@@ -5,10 +5,15 @@
 //! few steps with the change of score seen there, and it is computed again only after a long move.
 
 mod equations;
+mod haste;
+mod region;
 
 use ndarray::{Array1, Array2};
 
 pub use self::equations::solve;
+pub use self::haste::LastStep;
+pub(crate) use self::haste::Memory;
+use self::region::Region;
 use crate::step::{boxed_step, match_secant};
 
 const MAX_STEPS: usize = 100;
@@ -95,6 +100,11 @@ pub trait Objective {
     fn has_steady_error(&self) -> bool {
         false
     }
+
+    /// When the search may end with a step whose end it does not evaluate, if ever.
+    fn last_step(&self) -> Option<LastStep> {
+        None
+    }
 }
 
 /// Why the search ended.
@@ -121,9 +131,16 @@ pub struct Outcome {
     pub stop: Stop,
     /// The number of steps accepted.
     pub steps: usize,
+    /// The step from that point to the solution, if the objective allows a [`LastStep`] and the
+    /// search ended with one.
+    pub remainder: Option<Array1<f64>>,
 }
 
 impl Outcome {
+    fn new(point: Point, stop: Stop, steps: usize) -> Self {
+        Self { point, stop, steps, remainder: None }
+    }
+
     /// Why the search ended, if not at a solution.
     pub fn trouble(&self) -> Option<String> {
         let cause = match self.stop {
@@ -143,10 +160,23 @@ pub fn maximise(
     start: Array1<f64>,
     tolerance: f64,
 ) -> Option<Outcome> {
+    resume(objective, start, tolerance, &mut Memory::default())
+}
+
+/// The same, with what an earlier search has learnt.
+pub(crate) fn resume(
+    objective: &mut impl Objective,
+    start: Array1<f64>,
+    tolerance: f64,
+    memory: &mut Memory,
+) -> Option<Outcome> {
+    let Memory { secants, share } = memory;
     let mut point = objective.evaluate(start)?;
     let mut information = objective.curvature();
-    let mut secants: Vec<(Array1<f64>, Array1<f64>)> = vec![];
+
     let mut evaluations = 1;
+    let mut last_promise = None;
+    let mut region = objective.last_step().map(|rule| Region::new(rule.tolerance));
     for steps in 0..MAX_STEPS {
         let limits = objective.limits(&point.at, &information);
         let [lower, upper] = room(&limits, &point.at);
@@ -154,49 +184,76 @@ pub fn maximise(
         secants.iter().for_each(|(step, fall)| match_secant(&mut curvature, step, fall));
         let step = boxed_step(&point.score, &curvature, &lower, &upper);
         let promise = step.dot(&point.score);
+        if let Some(last) = last_promise.replace(promise) {
+            *share = promise / last;
+        }
         // A secant from far away can overstate the curvature, so the plain step must be short too.
-        if promise < tolerance
-            && boxed_step(&point.score, &information, &lower, &upper).dot(&point.score)
-                < 100.0 * tolerance
+        let plain = || boxed_step(&point.score, &information, &lower, &upper).dot(&point.score);
+        if let Some(rule) = objective.last_step()
+            && rule.is_close(promise, *share)
+            && rule.is_short(&point.at, &step, &limits)
+            && plain() < (10.0 * promise).max(100.0 * tolerance)
         {
-            return Some(Outcome { point, stop: Stop::Converged, steps });
+            let outcome = Outcome::new(point, Stop::Converged, steps + 1);
+            return Some(Outcome { remainder: Some(step), ..outcome });
         }
+        if promise < tolerance && plain() < 100.0 * tolerance {
+            return Some(Outcome::new(point, Stop::Converged, steps));
+        }
+
         if evaluations >= MAX_EVALUATIONS || !objective.has_budget() {
-            return Some(Outcome { point, stop: Stop::StepLimit, steps });
+            return Some(Outcome::new(point, Stop::StepLimit, steps));
         }
-        let Some(next) = search_line(objective, &point, &step, promise, &mut evaluations) else {
+        let step = match &region {
+            Some(region) => region.step(&point, &curvature, &limits).unwrap_or(step),
+            None => step,
+        };
+        let before = evaluations;
+        let Some(next) = search_line(objective, &point, &step, &mut evaluations) else {
             point = objective.evaluate(point.at)?;
             if !objective.has_budget() {
-                return Some(Outcome { point, stop: Stop::StepLimit, steps });
+                return Some(Outcome::new(point, Stop::StepLimit, steps));
             }
             if secants.is_empty() || promise < NEAR_ENOUGH {
                 let stop = if promise < NEAR_ENOUGH { Stop::Converged } else { Stop::Stalled };
-                return Some(Outcome { point, stop, steps });
+                return Some(Outcome::new(point, stop, steps));
             }
             secants.clear();
             information = objective.curvature();
             continue;
         };
         if !objective.is_trustworthy() {
-            return Some(Outcome { point: next, stop: Stop::Untrustworthy, steps: steps + 1 });
+            return Some(Outcome::new(next, Stop::Untrustworthy, steps + 1));
         }
         let moved = &next.at - &point.at;
+        if let Some(region) = &mut region {
+            region.adapt(&moved, &limits, evaluations > before + 1);
+            region.record(next.value - point.value);
+            if region.is_flat() && promise < NEAR_ENOUGH {
+                return Some(Outcome::new(next, Stop::Converged, steps + 1));
+            }
+        }
         let length = moved.dot(&information.dot(&moved));
         let far = moved.iter().zip(&limits).any(|(moved, limits)| moved.abs() > 0.2 * limits.rise);
+        let mut fall = &point.score - &next.score;
         if far || length > 1.0 {
-            information = objective.curvature();
+            let earlier = std::mem::replace(&mut information, objective.curvature());
+            if objective.last_step().is_some() {
+                // The fall shows the mean curvature along the step, and that at its end is wanted.
+                fall.scaled_add(0.5, &(&information - &earlier).dot(&moved));
+            }
             secants.retain(|_| objective.has_steady_error());
         }
         // Over a step that is long in both senses, the mean curvature says little about its end.
         if !(far && length > 4.0) || objective.has_steady_error() {
-            secants.push((moved, &point.score - &next.score));
+            secants.push((moved, fall));
         }
         if secants.len() > 2 * point.at.len() {
             secants.remove(0);
         }
         point = next;
     }
-    Some(Outcome { point, stop: Stop::StepLimit, steps: MAX_STEPS })
+    Some(Outcome::new(point, Stop::StepLimit, MAX_STEPS))
 }
 
 /// The longest step down and the longest step up that each coordinate may take from `at`.
@@ -211,9 +268,9 @@ fn search_line(
     objective: &mut impl Objective,
     from: &Point,
     step: &Array1<f64>,
-    promise: f64,
     evaluations: &mut usize,
 ) -> Option<Point> {
+    let promise = step.dot(&from.score);
     let mut share = 1.0;
     for _ in 0..MAX_HALVINGS {
         let mut shrink = 0.25;

@@ -1,0 +1,159 @@
+//! The exact likelihood of a block, in [panels](farmer_linalg::panels).
+
+use farmer_covariance::{Covariance, Evaluator, LocalCovariance};
+use farmer_linalg::dot;
+use farmer_linalg::lanes::WIDTH;
+use farmer_linalg::panels::{self, Inverse, Panels, panel};
+use ndarray::{Array1, Array2, Axis, s};
+
+use crate::average::{beyond_regression, is_average_a_guide};
+use crate::{Directions, Engine, GaussianData, Specification, Sums};
+
+/// Beyond this many locations the panels no longer stay in the cache, and [`Dense`](crate::Dense)
+/// is faster.
+pub(crate) const MOST_LOCATIONS: usize = 1200;
+
+/// From this many locations on, a block costs enough to be fitted with less than full precision.
+pub(crate) const HASTY_FROM: usize = 128;
+/// A search that needs more evaluations than this is on a flat, where rounding would show.
+const QUICK_EVALUATIONS: usize = 5;
+
+/// The matrices of a fit, kept so that the next block need not allocate them.
+#[derive(Debug, Default)]
+pub(crate) struct PanelWorkspace {
+    covariance: LocalCovariance,
+    inverse: Inverse,
+}
+
+/// The [`Engine`] of a block.
+#[derive(Debug)]
+pub(crate) struct Paneled<'a> {
+    work: &'a mut PanelWorkspace,
+    data: &'a GaussianData,
+    /// The share of the nugget that each location has. The mean of k rows has 1/k.
+    shares: Vec<f64>,
+    /// Z′, and (L⁻¹Z)′.
+    columns: Panels,
+    whitened: Panels,
+    /// (ΣⱼΣ⁻¹Z)′ for each filled direction, and then for the nugget.
+    changed: Vec<Panels>,
+    /// Z′Σ⁻¹Z, and each tr(Σ⁻¹Σⱼ).
+    cross: Array2<f64>,
+    traces: Array1<f64>,
+    information: Option<Array2<f64>>,
+    /// How many more evaluations may find their traces in single precision.
+    quick_evaluations: usize,
+}
+
+impl<'a> Paneled<'a> {
+    /// Computes the distances, which every evaluation then shares.
+    pub(crate) fn new(
+        data: &'a GaussianData,
+        specification: &Specification,
+        work: &'a mut PanelWorkspace,
+    ) -> Self {
+        let sites = data.sites();
+        work.covariance.load_all(sites, specification.is_directional());
+        Self {
+            work,
+            data,
+            shares: data.counts().iter().map(|count| count.recip()).collect(),
+            columns: Panels::of_columns(data.columns()),
+            whitened: Panels::default(),
+            changed: vec![],
+            cross: Array2::zeros((0, 0)),
+            traces: Array1::zeros(0),
+            information: None,
+            quick_evaluations: if sites.len() < HASTY_FROM { 0 } else { QUICK_EVALUATIONS },
+        }
+    }
+
+    /// The distance in space between location `i` and an earlier one.
+    #[inline]
+    pub(crate) fn distance(&self, i: usize, earlier: usize) -> f64 {
+        panel(self.work.covariance.distances(), i - i % WIDTH)[earlier].0[i % WIDTH]
+    }
+
+    /// Finds each tr(Σ⁻¹Σⱼ).
+    fn find_traces(&mut self) {
+        let n = self.shares.len();
+        let PanelWorkspace { covariance, inverse } = &mut *self.work;
+        let invert =
+            if self.quick_evaluations > 0 { Inverse::invert_quickly } else { Inverse::invert };
+        self.quick_evaluations = self.quick_evaluations.saturating_sub(1);
+        let precisions = invert(inverse, covariance.cholesky(), n);
+        let mut traces = inverse.traces(covariance.derivatives());
+        traces.extend([dot(&precisions, &self.shares), n as f64]);
+        self.traces = traces.into();
+    }
+
+    fn expected_information(&mut self) -> Array2<f64> {
+        let last = self.traces.len() - 1;
+        let mut information = Array2::zeros((last + 1, last + 1));
+        let own = self.work.inverse.information(&[&self.shares]);
+        information.slice_mut(s![..last, ..last]).assign(&own);
+        // The last direction is Σ itself.
+        information.row_mut(last).assign(&(&self.traces / 2.0));
+        information.column_mut(last).assign(&(&self.traces / 2.0));
+        information
+    }
+}
+
+impl Engine for Paneled<'_> {
+    fn sums(&mut self, covariance: &Covariance, directions: &Directions) -> Option<Sums> {
+        self.information = None;
+        let evaluator = Evaluator::new(covariance, directions.filled()).ok()?;
+        let noise = |location: usize| covariance.nugget * self.shares[location];
+        self.work.covariance.factor(&evaluator, noise).ok()?;
+        self.find_traces();
+
+        let local = &self.work.covariance;
+        self.whitened.clone_from(&self.columns);
+        self.whitened.whiten(local.cholesky());
+        let mut solved = self.whitened.clone();
+        solved.iter_mut().for_each(|rows| panels::back_substitute(local.cholesky(), rows));
+
+        let filled = local.derivatives().len();
+        self.changed = local.derivatives().iter().map(|own| solved.times_symmetric(own)).collect();
+        self.changed.push(solved.clone());
+        self.changed[filled].iter_mut().for_each(|rows| panels::scale_columns(rows, &self.shares));
+
+        let mut sums = Sums::zeros(self.columns.rows(), filled + 2);
+        sums.log_det = panels::log_det(local.cholesky(), self.shares.len());
+        if self.data.repeats() > 0 {
+            sums.log_det -= self.shares.iter().map(|share| share.ln()).sum::<f64>();
+        }
+        sums.cross = self.whitened.symmetric_products(&self.whitened);
+        sums.traces.assign(&self.traces);
+        for (changed, mut sandwich) in self.changed.iter().zip(sums.sandwiches.outer_iter_mut()) {
+            sandwich.assign(&solved.symmetric_products(changed));
+        }
+        sums.sandwiches.index_axis_mut(Axis(0), filled + 1).assign(&sums.cross);
+        self.cross = sums.cross.clone();
+        Some(sums)
+    }
+
+    fn information(&mut self) -> Array2<f64> {
+        let information = self.information.take().unwrap_or_else(|| self.expected_information());
+        self.information.insert(information).clone()
+    }
+
+    fn average_information(&mut self, residual: &Array1<f64>) -> Option<Array2<f64>> {
+        if !is_average_a_guide(self.data) {
+            return None;
+        }
+        // ΣⱼΣ⁻¹r in each direction, whitened.
+        let by_direction: Vec<Array1<f64>> =
+            self.changed.iter().chain([&self.columns]).map(|rows| rows.combine(residual)).collect();
+        let views: Vec<_> = by_direction.iter().map(|vector| vector.view()).collect();
+        let mut vectors = Panels::of_columns(ndarray::stack(Axis(1), &views).ok()?.view());
+        vectors.whiten(self.work.covariance.cholesky());
+
+        let q = self.data.rank();
+        beyond_regression(
+            vectors.symmetric_products(&vectors).view(),
+            self.whitened.products(&vectors).slice(s![..q, ..]),
+            self.cross.slice(s![..q, ..q]),
+        )
+    }
+}
