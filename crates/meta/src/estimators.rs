@@ -1,9 +1,11 @@
 //! bar, and the generalised least squares that fem and rem share, each with its SHAC variance.
 
+use farmer_linalg::multiply;
 use ndarray::{Array1, Array2, ArrayView2, Axis, s};
+use rayon::prelude::*;
 
-use crate::frame::{Frame, Solution, block_products};
-use crate::shac::{Sandwich, WorkingModel};
+use crate::frame::{Frame, Solution, block_products, each_block, pairwise_gram, tall_product};
+use crate::shac::{Models, Sandwich, WorkingModel};
 use crate::{Estimate, Result, Studies};
 
 /// An estimate, and the warnings that go with it.
@@ -26,13 +28,13 @@ pub(crate) fn bar(studies: &Studies, sandwich: &Sandwich) -> Result<Reported> {
     let mut covariance = Array2::zeros((p, p));
     for (summary, weights) in studies.summaries().iter().zip(weights.outer_iter()) {
         let root = &summary.spectrum.basis * &weights.insert_axis(Axis(1));
-        covariance += &root.dot(&root.t());
+        covariance += &multiply(root.view(), root.t());
     }
     let identified: Vec<bool> = mean.iter().map(|mean| mean.is_finite()).collect();
     let estimate =
         Estimate::model_based(studies.names(), mean.view(), covariance.view(), &identified);
-    let model = |j: usize| WorkingModel::exchangeable(weights.column(j).to_owned());
-    finish(estimate, studies, sandwich, influence.view(), &model)
+    let model = |&j: &usize| WorkingModel::exchangeable(weights.column(j).to_owned());
+    finish(estimate, studies, sandwich, influence.view(), &|own| own.iter().map(model).collect())
 }
 
 pub(crate) fn fem(studies: &Studies, frame: &Frame, sandwich: &Sandwich) -> Result<Reported> {
@@ -48,7 +50,7 @@ pub(crate) fn least_squares(
     solution: &Solution,
     sandwich: &Sandwich,
 ) -> Result<Reported> {
-    let (k, basis, q) = (frame.blocks, &frame.axes.basis, frame.axes.rank());
+    let (k, basis) = (frame.blocks, &frame.axes.basis);
     let values = &frame.centre + &basis.dot(&solution.shift);
     let covariance = basis.dot(&solution.covariance).dot(&basis.t());
     let estimate = Estimate::model_based(
@@ -59,26 +61,28 @@ pub(crate) fn least_squares(
     );
 
     // η̂ − η = Σ gainᵢ′ εᵢ.
-    let gain = instruments.dot(&solution.covariance);
+    let gain = tall_product(instruments, solution.covariance.view());
     let residuals = frame.system.dot(&solution.contrast());
     let influence = block_products(gain.view(), &residuals, k).dot(&basis.t());
 
     // For parameter j, uᵢ = fᵢ′εᵢ − aᵢ′(η̂ − η) with fᵢ = gainᵢ Bⱼ′ and aᵢ = Rᵢ′fᵢ. With
     // independent εᵢ and cᵢ = gainᵢ′fᵢ, cov(uᵢ, uₗ) = δᵢₗ fᵢ′fᵢ − aᵢ′cₗ − cᵢ′aₗ + aᵢ′ var(η̂) aₗ.
-    let mut core = Array2::zeros((2 * q, 2 * q));
-    core.slice_mut(s![..q, ..q]).assign(&gain.t().dot(&gain));
-    for a in 0..q {
-        (core[[a, q + a]], core[[q + a, a]]) = (-1.0, -1.0);
-    }
-    let model = |j: usize| {
-        let f = gain.dot(&basis.row(j));
-        let mut factors = Array2::zeros((k, 2 * q));
-        factors.slice_mut(s![.., ..q]).assign(&block_products(frame.roots(), &f, k));
-        factors.slice_mut(s![.., q..]).assign(&block_products(gain.view(), &f, k));
-        let own = block_products(f.view().insert_axis(Axis(1)), &f, k).remove_axis(Axis(1));
-        WorkingModel { own, factors, core: core.clone() }
+    let variance = pairwise_gram(gain.view());
+    let models = |parameters: &[usize]| {
+        let f = tall_product(gain.view(), basis.select(Axis(0), parameters).t());
+        // A row for each block and each of the parameters.
+        let [a, c] =
+            [frame.roots(), gain.view()].map(|right| each_block(k, f.view(), Axis(0), right));
+        let model = |place: usize| {
+            let squares = f.column(place).mapv(|entry| entry * entry);
+            let own =
+                squares.exact_chunks(f.nrows() / k).into_iter().map(|own| own.sum()).collect();
+            let rows = s![place..;parameters.len(), ..];
+            WorkingModel::of_regression(own, a.slice(rows), c.slice(rows), variance.view())
+        };
+        (0..parameters.len()).into_par_iter().map(model).collect()
     };
-    finish(estimate, studies, sandwich, influence.view(), &model)
+    finish(estimate, studies, sandwich, influence.view(), &models)
 }
 
 fn finish(
@@ -86,11 +90,11 @@ fn finish(
     studies: &Studies,
     sandwich: &Sandwich,
     influence: ArrayView2<f64>,
-    model: &dyn Fn(usize) -> WorkingModel,
+    models: &Models,
 ) -> Result<Reported> {
     for (j, parameter) in estimate.parameters.iter_mut().enumerate() {
         parameter.blocks = Some(studies.identifying(j).count());
     }
-    let warnings = sandwich.replace_errors(&mut estimate, influence, model)?;
+    let warnings = sandwich.replace_errors(&mut estimate, influence, models)?;
     Ok((estimate, warnings))
 }

@@ -1,11 +1,15 @@
 //! The summaries as one least-squares problem, in coordinates that are well scaled whatever the
 //! units.
 
-use farmer_linalg::Cholesky;
-use ndarray::{Array1, Array2, ArrayView2, s};
+use farmer_linalg::{Cholesky, multiply, multiply_into};
+use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis, s};
+use rayon::prelude::*;
 
 use crate::spectrum::Spectrum;
 use crate::{Error, Result, Studies};
+
+/// The fewest multiplications worth handing to another thread.
+const TASK_SIZE: usize = 100_000;
 
 /// Coordinates η of length q, with θ = centre + Bη, in which the mean information is the identity.
 ///
@@ -22,6 +26,8 @@ pub(crate) struct Frame {
     pub centre: Array1<f64>,
     /// [Rᵢ | zᵢ] stacked, p rows a block. Rows beyond a block's rank are zero.
     pub system: Array2<f64>,
+    /// ΣRᵢ′Rᵢ, which is K times the identity but for rounding.
+    information: Array2<f64>,
 }
 
 impl Frame {
@@ -39,8 +45,10 @@ impl Frame {
             return Err(Error::NoInformation);
         }
         let mut system = Array2::zeros((blocks * p, q + 1));
-        system.slice_mut(s![.., ..q]).assign(&roots.dot(&axes.basis));
-        let mut frame = Self { blocks, mean_information, axes, centre: Array1::zeros(p), system };
+        multiply_into(roots.view(), axes.basis.view(), system.slice_mut(s![.., ..q]));
+        let information = pairwise_gram(system.slice(s![.., ..q]));
+        let mut frame =
+            Self { blocks, mean_information, axes, centre: Array1::zeros(p), system, information };
         frame.set_residuals(studies);
         // The second round is iterative refinement: estimates may be many standard errors from
         // zero.
@@ -70,17 +78,63 @@ impl Frame {
 
     /// The cross-products of the system, which are the fixed-effect normal equations.
     pub fn gram(&self) -> Array2<f64> {
-        self.system.t().dot(&self.system)
+        let q = self.axes.rank();
+        let last = multiply(self.system.t(), self.system.slice(s![.., q..]));
+        let mut gram = Array2::zeros((q + 1, q + 1));
+        gram.slice_mut(s![..q, ..q]).assign(&self.information);
+        gram.slice_mut(s![.., q..]).assign(&last);
+        gram.slice_mut(s![q.., ..]).assign(&last.t());
+        gram
     }
 }
 
 /// A′A, summed by halves so that rounding stays far below the tolerance for rank at any K.
-fn pairwise_gram(rows: ArrayView2<f64>) -> Array2<f64> {
-    if rows.nrows() <= 64 {
-        return rows.t().dot(&rows);
+pub(crate) fn pairwise_gram(rows: ArrayView2<f64>) -> Array2<f64> {
+    if rows.nrows() <= rows.ncols().max(64) {
+        return multiply(rows.t(), rows);
     }
-    let (top, bottom) = rows.split_at(ndarray::Axis(0), rows.nrows() / 2);
-    pairwise_gram(top) + pairwise_gram(bottom)
+    let (top, bottom) = rows.split_at(Axis(0), rows.nrows() / 2);
+    if rows.len() * rows.ncols() < TASK_SIZE {
+        return pairwise_gram(top) + pairwise_gram(bottom);
+    }
+    let (top, bottom) = rayon::join(|| pairwise_gram(top), || pairwise_gram(bottom));
+    top + bottom
+}
+
+/// The product of each block's rows of `left` with its rows of `right`, stacked. The product runs
+/// along the given axis of `left`, so it is AᵢBᵢ along axis 1, and Aᵢ′Bᵢ along axis 0.
+pub(crate) fn each_block(
+    blocks: usize,
+    left: ArrayView2<f64>,
+    along: Axis,
+    right: ArrayView2<f64>,
+) -> Array2<f64> {
+    let rows_of = |matrix: &ArrayView2<f64>, i: usize| {
+        let height = matrix.nrows() / blocks;
+        s![i * height..(i + 1) * height, ..]
+    };
+    let height = if along == Axis(0) { left.ncols() } else { left.nrows() / blocks };
+    let shape = (height, right.ncols());
+    let mut values = vec![0.0; blocks * shape.0 * shape.1];
+    let work = left.len() / blocks * right.ncols();
+    let products = values.par_chunks_mut((shape.0 * shape.1).max(1)).enumerate();
+    products.with_min_len(TASK_SIZE / work.max(1)).for_each(|(i, out)| {
+        let own = left.slice(rows_of(&left, i));
+        let own = if along == Axis(0) { own.reversed_axes() } else { own };
+        let out = ArrayViewMut2::from_shape(shape, out).expect("a chunk is one block's product");
+        multiply_into(own, right.slice(rows_of(&right, i)), out);
+    });
+    Array2::from_shape_vec((blocks * shape.0, shape.1), values).expect("the blocks are whole")
+}
+
+/// AB, for an A of many rows, which the threads share.
+pub(crate) fn tall_product(left: ArrayView2<f64>, right: ArrayView2<f64>) -> Array2<f64> {
+    let mut product = Array2::zeros((left.nrows(), right.ncols()));
+    let height = (TASK_SIZE / right.len().max(1)).max(1024);
+    let outputs = product.axis_chunks_iter_mut(Axis(0), height);
+    let runs = Vec::from_iter(left.axis_chunks_iter(Axis(0), height).zip(outputs));
+    runs.into_par_iter().for_each(|(rows, out)| multiply_into(rows, right, out));
+    product
 }
 
 /// The solution of the normal equations in [[H, g], [g′, c]].

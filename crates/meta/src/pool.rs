@@ -36,9 +36,17 @@ pub struct Pooled {
 pub fn pool(studies: &Studies, options: &PoolOptions) -> Result<Pooled> {
     let sandwich = Sandwich::new(studies.centroids(), &options.shac)?;
     let frame = Frame::new(studies)?;
-    let (bar, of_bar) = estimators::bar(studies, &sandwich)?;
-    let (fem, of_fem) = estimators::fem(studies, &frame, &sandwich)?;
-    let (rem, of_rem) = crate::rem::estimate(studies, &frame, options, &sandwich)?;
+    let (fixed, random) = rayon::join(
+        || {
+            Ok::<_, Error>([
+                estimators::bar(studies, &sandwich)?,
+                estimators::fem(studies, &frame, &sandwich)?,
+            ])
+        },
+        || crate::rem::estimate(studies, &frame, options, &sandwich),
+    );
+    let [(bar, of_bar), (fem, of_fem)] = fixed?;
+    let (rem, of_rem) = random?;
     let heterogeneity = heterogeneity::tests(studies);
 
     let mut diagnostics = unidentified(&bar, &fem);

@@ -5,10 +5,9 @@
 
 use argmin::core::{CostFunction, Executor, State, TerminationReason};
 use argmin::solver::brent::BrentOpt;
-use ndarray::ArrayView2;
 
 use super::Search;
-use super::likelihood::Likelihood;
+use super::graph::Graph;
 use crate::{Error, Result};
 
 /// The least t, at which ν = 1e-6.
@@ -28,13 +27,16 @@ pub(super) fn nu_at(t: f64) -> f64 {
 
 #[derive(Clone, Copy)]
 struct Profile<'a> {
-    likelihood: &'a Likelihood<'a>,
-    root: ArrayView2<'a, f64>,
+    graph: &'a Graph,
+    /// m, the number of effects in a block.
+    effects: usize,
+    /// Minus the profile log-likelihood at a ν.
+    cost: &'a dyn Fn(f64) -> Result<f64>,
 }
 
 impl Profile<'_> {
     fn at(&self, t: f64) -> Result<f64> {
-        Ok(self.likelihood.evaluate(nu_at(t), self.root)?.cost)
+        (self.cost)(nu_at(t))
     }
 
     /// The cost on each rung of the ladder, or a lower bound where that rules the rung out; and the
@@ -44,8 +46,8 @@ impl Profile<'_> {
     /// linear in ν. Those two are concave in ν, so between evaluated rungs their sum lies above its
     /// chord.
     fn ladder(&self) -> Result<(Vec<f64>, Vec<usize>)> {
-        let (nu, m, last) = (LADDER.map(nu_at), self.root.ncols() as f64, LADDER.len() - 1);
-        let cheap = nu.iter().map(|&nu| Ok(-0.5 * m * self.likelihood.prior_log_det(nu)?));
+        let (nu, m, last) = (LADDER.map(nu_at), self.effects as f64, LADDER.len() - 1);
+        let cheap = nu.iter().map(|&nu| Ok(-0.5 * m * self.graph.factor(nu)?.log_det()));
         let cheap = cheap.collect::<Result<Vec<f64>>>()?;
         let (mut costs, mut known) = (vec![0.0; LADDER.len()], vec![0, last]);
         (costs[0], costs[last]) = (self.at(LOWEST)?, self.at(HIGHEST)?);
@@ -94,12 +96,16 @@ impl CostFunction for Profile<'_> {
     }
 }
 
-/// Maximises the profile likelihood over ν, with Λ = `root` · `root`′.
-pub(super) fn search(likelihood: &Likelihood, root: ArrayView2<f64>) -> Result<Search> {
-    if !likelihood.has_neighbours() {
+/// Minimises a `cost` over ν, for so many `effects` in each block.
+pub(super) fn search(
+    graph: &Graph,
+    effects: usize,
+    cost: &dyn Fn(f64) -> Result<f64>,
+) -> Result<Search> {
+    if !graph.has_neighbours() {
         return Ok(Search { nu: 0.0, converged: true, iterations: 0 });
     }
-    let profile = Profile { likelihood, root: root.view() };
+    let profile = Profile { graph, effects, cost };
     let (costs, known) = profile.ladder()?;
     let (mut least, mut best) =
         (f64::INFINITY, Search { nu: nu_at(LOWEST), converged: false, iterations: 0 });

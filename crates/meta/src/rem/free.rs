@@ -75,7 +75,7 @@ impl Objective<'_> {
         self.budget.set(left.ok_or_else(|| Error::numerical("the search for lambda stalled"))?);
 
         let Family { likelihood, loading, mask } = *self.family;
-        let (m, k) = (mask.nrows(), likelihood.blocks() as f64);
+        let (m, k) = (mask.nrows(), likelihood.graph.blocks() as f64);
         let root = self.scale.dot(&Array2::from_shape_fn((m, m), |(a, b)| x[a * m + b]));
         let (nu, slope) = dependence(x[m * m]);
         let evaluation = likelihood.evaluate(nu, loading.dot(&root).view())?;

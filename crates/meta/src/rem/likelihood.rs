@@ -5,40 +5,31 @@
 //! which is sparse, and log det(I + JΩ) = log det M − m log det Q. Neither Λ nor any information
 //! matrix is inverted.
 
+use farmer_linalg::multiply;
 use farmer_linalg::sparse::{SparseCholesky, SparsePattern};
-use ndarray::{Array1, Array2, ArrayView2, s};
+use ndarray::{Array1, Array2, ArrayView2, Axis};
 
-use crate::frame::{Frame, Solution};
+use super::graph::{Fit, Graph};
+use crate::frame::{Frame, each_block};
 use crate::spectrum::linked_groups;
 use crate::{Error, Result};
 
-/// One entry of the lower triangle of Q: `degree` − ν·`adjacency`.
-struct Link {
-    at: (usize, usize),
-    degree: f64,
-    adjacency: f64,
-}
-
 /// The likelihood for one graph and one pattern of L, analysed once.
-pub(crate) struct Likelihood<'a> {
+pub(super) struct Likelihood<'a> {
     frame: &'a Frame,
-    links: Vec<Link>,
+    pub graph: &'a Graph,
     /// The pairs (a, b ≤ a) of a block's effects that its information couples. Leaving out the
     /// others splits M into independent parts, as between regression and covariance parameters.
     coupled: Vec<(usize, usize)>,
-    /// The pattern of Q.
-    prior: SparsePattern,
     /// The pattern of M: the entries of Q ⊗ I, then each block's `coupled` ones.
     posterior: SparsePattern,
 }
 
 /// The likelihood at one ν and L.
-pub(crate) struct Evaluation<'a> {
+pub(super) struct Evaluation<'a> {
     /// Minus the profile log-likelihood, up to a constant.
     pub cost: f64,
-    pub solution: Solution,
-    /// The system [Rᵢ | zᵢ] less what the effects explain of each column.
-    pub unexplained: Array2<f64>,
+    pub fit: Fit,
     /// The effects fitted to each column of the system, m rows a block.
     effects: Array2<f64>,
     /// The RᵢL stacked.
@@ -49,26 +40,7 @@ pub(crate) struct Evaluation<'a> {
 
 impl<'a> Likelihood<'a> {
     /// Every L that is evaluated must be zero where `shape` (q × m) is.
-    pub fn new(
-        frame: &'a Frame,
-        neighbours: &[Vec<usize>],
-        standardised: bool,
-        shape: ArrayView2<f64>,
-    ) -> Result<Self> {
-        let count = |i: usize| neighbours[i].len().max(1) as f64;
-        let mut links = Vec::new();
-        for (i, list) in neighbours.iter().enumerate() {
-            links.push(Link {
-                at: (i, i),
-                degree: if standardised { 1.0 } else { count(i) },
-                adjacency: 0.0,
-            });
-            links.extend(list.iter().filter(|&&l| l < i).map(|&l| {
-                let adjacency =
-                    if standardised { (count(i) * count(l)).sqrt().recip() } else { 1.0 };
-                Link { at: (i, l), degree: 0.0, adjacency }
-            }));
-        }
+    pub fn new(frame: &'a Frame, graph: &'a Graph, shape: ArrayView2<f64>) -> Result<Self> {
         let support = |matrix: ArrayView2<f64>| matrix.mapv(|entry| f64::from(entry != 0.0));
         let reached = support(frame.roots()).dot(&support(shape));
         let mut coupled = Vec::new();
@@ -80,97 +52,52 @@ impl<'a> Likelihood<'a> {
         }
 
         let (k, m) = (frame.blocks, shape.ncols());
-        let graph: Vec<_> = links.iter().map(|link| link.at).collect();
-        let between = graph.iter().flat_map(|&(i, l)| (0..m).map(move |a| (i * m + a, l * m + a)));
+        let pairs = graph.links.iter().map(|link| link.at);
+        let between = pairs.flat_map(|(i, l)| (0..m).map(move |a| (i * m + a, l * m + a)));
         let within = (0..k).flat_map(|i| coupled.iter().map(move |&(a, b)| (i * m + a, i * m + b)));
         let entries: Vec<_> = between.chain(within).collect();
-        let prior = SparsePattern::new(k, &graph).map_err(Error::numerical)?;
-        let (blocks, mut ordering) = (prior.ordering(), Vec::with_capacity(k * m));
+        let (blocks, mut ordering) = (graph.pattern.ordering(), Vec::with_capacity(k * m));
         for group in &groups {
             ordering.extend(blocks.iter().flat_map(|i| group.iter().map(move |a| i * m + a)));
         }
         let posterior =
             SparsePattern::with_ordering(&ordering, &entries).map_err(Error::numerical)?;
-        Ok(Self { frame, links, coupled, prior, posterior })
-    }
-
-    /// Whether ν has any effect.
-    pub fn has_neighbours(&self) -> bool {
-        self.links.len() > self.frame.blocks
-    }
-
-    /// K.
-    pub fn blocks(&self) -> usize {
-        self.frame.blocks
-    }
-
-    fn precision(&self, nu: f64) -> Vec<f64> {
-        self.links.iter().map(|link| link.degree - nu * link.adjacency).collect()
-    }
-
-    /// log det Q, which costs a small part of an evaluation.
-    pub fn prior_log_det(&self, nu: f64) -> Result<f64> {
-        Ok(self.prior.factor(&self.precision(nu)).map_err(Error::numerical)?.log_det())
+        Ok(Self { frame, graph, coupled, posterior })
     }
 
     pub fn evaluate(&self, nu: f64, root: ArrayView2<f64>) -> Result<Evaluation<'_>> {
-        let (k, system) = (self.frame.blocks, &self.frame.system);
-        let (p, m, width) = (system.nrows() / k, root.ncols(), system.ncols());
-        let loaded = self.frame.roots().dot(&root);
+        let (k, m) = (self.frame.blocks, root.ncols());
+        let loaded = multiply(self.frame.roots(), root);
+        let own = each_block(k, loaded.view(), Axis(0), loaded.view());
+        let precision = self.graph.precision(nu);
+        let between = precision.iter().flat_map(|&q| std::iter::repeat_n(q, m));
+        let within = (0..k).flat_map(|i| self.coupled.iter().map(move |&(a, b)| [i * m + a, b]));
+        let values: Vec<f64> = between.chain(within.map(|at| own[at])).collect();
 
-        let precision = self.precision(nu);
-        let mut values: Vec<f64> =
-            precision.iter().flat_map(|&q| std::iter::repeat_n(q, m)).collect();
-        let mut right = Array2::zeros((k * m, width));
-        for i in 0..k {
-            let rows = i * p..(i + 1) * p;
-            values.extend((self.coupled.iter()).map(|&(a, b)| {
-                rows.clone().map(|row| loaded[[row, a]] * loaded[[row, b]]).sum::<f64>()
-            }));
-            for (row, a) in rows.flat_map(|row| (0..m).map(move |a| (row, a))) {
-                add_row(&mut right, i * m + a, loaded[[row, a]], system, row);
-            }
-        }
-        let prior = self.prior.factor(&precision).map_err(Error::numerical)?;
+        let prior = self.graph.factor(nu)?;
         let posterior = self.posterior.factor(&values).map_err(Error::numerical)?;
+        let right = each_block(k, loaded.view(), Axis(0), self.frame.system.view());
         let effects = posterior.solve(right.view()).map_err(Error::numerical)?;
-
-        // The normal equations as a sum of squares, misfit plus penalty. Woodbury's form of them is
-        // a difference, which cancels when Λ is large or ν is near 1.
-        let mut unexplained = system.clone();
-        for (row, a) in (0..k * p).flat_map(|row| (0..m).map(move |a| (row, a))) {
-            add_row(&mut unexplained, row, -loaded[[row, a]], &effects, row / p * m + a);
-        }
-        let mut penalised = Array2::zeros((k * m, width));
-        for (&Link { at: (i, l), .. }, &weight) in self.links.iter().zip(&precision) {
-            for a in 0..m {
-                add_row(&mut penalised, i * m + a, weight, &effects, l * m + a);
-                if i != l {
-                    add_row(&mut penalised, l * m + a, weight, &effects, i * m + a);
-                }
-            }
-        }
-        let gram = unexplained.t().dot(&unexplained) + effects.t().dot(&penalised);
-        let solution = Solution::new(gram.view())?;
-        let cost =
-            0.5 * (posterior.log_det() - m as f64 * prior.log_det() + solution.residual_squares);
-        Ok(Evaluation { cost, solution, unexplained, effects, loaded, prior, posterior })
+        let fit = self.graph.fit(self.frame, nu, loaded.view(), &effects)?;
+        let log_det = posterior.log_det() - m as f64 * prior.log_det();
+        let cost = 0.5 * (log_det + fit.solution.residual_squares);
+        Ok(Evaluation { cost, fit, effects, loaded, prior, posterior })
     }
 
     /// The derivatives of the cost by ν and by L. The latter hold along the `shape` of L.
     pub fn gradient(&self, at: &Evaluation) -> (f64, Array2<f64>) {
         let k = self.frame.blocks;
         let (p, m) = (at.loaded.nrows() / k, at.loaded.ncols());
-        let contrast = at.solution.contrast();
+        let contrast = at.fit.solution.contrast();
         let (effects, residuals): (Array1<f64>, Array1<f64>) =
-            (at.effects.dot(&contrast), at.unexplained.dot(&contrast));
+            (at.effects.dot(&contrast), at.fit.unexplained.dot(&contrast));
         let inverse = at.posterior.inverse_entries();
-        let (between, within) = inverse.split_at(self.links.len() * m);
+        let (between, within) = inverse.split_at(self.graph.links.len() * m);
 
         // Σ Wᵢₗ [m (Q⁻¹)ᵢₗ − tr (M⁻¹)ᵢₗ − uᵢ′uₗ] over pairs.
         let mut by_nu = 0.0;
         for ((link, prior), posterior) in
-            self.links.iter().zip(at.prior.inverse_entries()).zip(between.chunks(m))
+            self.graph.links.iter().zip(at.prior.inverse_entries()).zip(between.chunks(m))
         {
             let (i, l) = link.at;
             let moment: f64 =
@@ -193,22 +120,6 @@ impl<'a> Likelihood<'a> {
             }
         }
         (by_nu, self.frame.roots().t().dot(&inner))
-    }
-}
-
-impl Evaluation<'_> {
-    /// The Fᵢ stacked, with which the estimate is H⁻¹ΣFᵢ′zᵢ.
-    pub fn instruments(&self) -> ArrayView2<'_, f64> {
-        self.unexplained.slice(s![.., ..-1])
-    }
-}
-
-#[inline]
-fn add_row(target: &mut Array2<f64>, to: usize, weight: f64, source: &Array2<f64>, from: usize) {
-    if weight != 0.0 {
-        for column in 0..source.ncols() {
-            target[[to, column]] += weight * source[[from, column]];
-        }
     }
 }
 
@@ -236,8 +147,8 @@ mod tests {
         let frame = Frame::new(&studies).unwrap();
         let root = array![[0.9, 0.2, -0.3], [0.4, 0.7, 0.1], [-0.2, 0.5, 1.3]];
         for standardised in [false, true] {
-            let likelihood =
-                Likelihood::new(&frame, studies.neighbours(), standardised, root.view()).unwrap();
+            let graph = Graph::new(studies.neighbours(), standardised).unwrap();
+            let likelihood = Likelihood::new(&frame, &graph, root.view()).unwrap();
             let cost =
                 |nu: f64, root: &Array2<f64>| likelihood.evaluate(nu, root.view()).unwrap().cost;
             let (by_nu, by_root) =

@@ -2,6 +2,8 @@
 
 mod dependence;
 mod free;
+mod graph;
+mod iterative;
 mod likelihood;
 
 use ndarray::{Array2, Axis, s};
@@ -13,6 +15,8 @@ use crate::shac::Sandwich;
 use crate::spectrum::Spectrum;
 use crate::{Estimate, Lambda, PoolOptions, Result, Studies, Summary};
 use free::Family;
+use graph::{Fit, Graph};
+use iterative::{Iterative, MOST_FACTORED};
 use likelihood::Likelihood;
 
 /// Where a search ended.
@@ -29,13 +33,9 @@ pub(crate) fn estimate(
     sandwich: &Sandwich,
 ) -> Result<Reported> {
     let (p, mut warnings) = (studies.names().len(), Vec::new());
-    let analyse = |shape: &Array2<f64>| {
-        Likelihood::new(frame, studies.neighbours(), options.standardised, shape.view())
-    };
-    let likelihood;
-    // `root` is a square root of Λ in the frame's coordinates, and `natural` one in the
-    // parameters'.
-    let (search, root, natural) = match options.lambda {
+    let graph = Graph::new(studies.neighbours(), options.standardised)?;
+    // `natural` is a square root of Λ in the parameters' coordinates.
+    let (search, fit, natural) = match options.lambda {
         Lambda::Mean | Lambda::Empirical => {
             let lambda = given_lambda(studies, frame, options.lambda, &mut warnings);
             let root = Spectrum::new(lambda.view())?.root.reversed_axes();
@@ -45,15 +45,14 @@ pub(crate) fn estimate(
                 (estimate.converged, estimate.iterations) = (Some(true), Some(0));
                 return Ok((estimate, [warnings, more].concat()));
             }
-            likelihood = analyse(&root)?;
-            let natural = frame.axes.basis.dot(&root);
-            (dependence::search(&likelihood, root.view())?, root, natural)
+            let (search, fit) = fit_given(frame, &graph, &root)?;
+            (search, fit, frame.axes.basis.dot(&root))
         }
         Lambda::BlockDiagonal | Lambda::Free => {
             let leading = if options.lambda == Lambda::Free { p } else { options.leading.min(p) };
             let (units, mask) = free_units(frame, leading)?;
             let loading = frame.axes.root.dot(&units);
-            likelihood = analyse(&loading.abs().dot(&mask))?;
+            let likelihood = Likelihood::new(frame, &graph, loading.abs().dot(&mask).view())?;
             let residuals = frame.system.slice(s![.., -1]).to_owned();
             let scores = block_products(frame.roots(), &residuals, frame.blocks).dot(&loading);
             let spread = scores.t().dot(&scores) / frame.blocks as f64;
@@ -64,23 +63,39 @@ pub(crate) fn estimate(
                     "lambda is estimated at zero, so rem equals fem and nu means nothing".into(),
                 );
             }
-            (search, loading.dot(&root), units.dot(&root))
+            let fit = likelihood.evaluate(search.nu, loading.dot(&root).view())?.fit;
+            (search, fit, units.dot(&root))
         }
     };
     if !search.converged {
         warnings.push("the search for the random effects' covariance did not converge".into());
     }
-    let fit = likelihood.evaluate(search.nu, root.view())?;
-    let (estimate, more) =
-        least_squares(studies, frame, fit.instruments(), &fit.solution, sandwich)?;
+    let instruments = fit.unexplained.slice(s![.., ..-1]);
+    let (estimate, more) = least_squares(studies, frame, instruments, &fit.solution, sandwich)?;
     let estimate = Estimate {
-        nu: likelihood.has_neighbours().then_some(search.nu),
+        nu: graph.has_neighbours().then_some(search.nu),
         lambda: Some(rows(natural.dot(&natural.t()).view(), &frame.axes.identified)),
         converged: Some(search.converged),
         iterations: Some(search.iterations),
         ..estimate
     };
     Ok((estimate, [warnings, more].concat()))
+}
+
+/// The search for ν and the fit at its end, for a `root` of Λ in the frame's coordinates.
+fn fit_given(frame: &Frame, graph: &Graph, root: &Array2<f64>) -> Result<(Search, Fit)> {
+    let effects = root.ncols();
+    if effects > MOST_FACTORED {
+        let likelihood = Iterative::new(frame, graph, root.view())?;
+        let search = dependence::search(graph, effects, &|nu| likelihood.cost(nu))?;
+        let fit = likelihood.fit(search.nu)?;
+        return Ok((search, fit));
+    }
+    let likelihood = Likelihood::new(frame, graph, root.view())?;
+    let cost = |nu: f64| Ok(likelihood.evaluate(nu, root.view())?.cost);
+    let search = dependence::search(graph, effects, &cost)?;
+    let fit = likelihood.evaluate(search.nu, root.view())?.fit;
+    Ok((search, fit))
 }
 
 /// The mean or the empirical Λ, in the frame's coordinates.

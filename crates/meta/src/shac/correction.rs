@@ -1,6 +1,8 @@
 //! How far the SHAC sum falls short in a small sample, and how much it varies.
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
+use farmer_linalg::multiply;
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, concatenate, s};
+use rayon::prelude::*;
 
 use super::weights::Weights;
 
@@ -8,12 +10,31 @@ use super::weights::Weights;
 /// blocks are independent. The estimate's variance is then Σ own; the rest comes from taking
 /// residuals about it.
 pub(crate) struct WorkingModel {
-    pub own: Array1<f64>,
-    pub factors: Array2<f64>,
-    pub core: Array2<f64>,
+    own: Array1<f64>,
+    factors: Array2<f64>,
+    core: Array2<f64>,
 }
 
 impl WorkingModel {
+    /// The model whose covariance is diag(own) − AC′ − CA′ + AVA′, for the K × q matrices `a` and
+    /// `c` and the q × q `variance` V.
+    pub fn of_regression(
+        own: Array1<f64>,
+        a: ArrayView2<f64>,
+        c: ArrayView2<f64>,
+        variance: ArrayView2<f64>,
+    ) -> Self {
+        let (k, q) = a.dim();
+        // That is diag(own) + AD′ + DA′.
+        let d = multiply(a, variance) * 0.5 - c;
+        if 2 * q > k {
+            let half = multiply(a, d.t());
+            return Self { own, factors: Array2::eye(k), core: &half + &half.t() };
+        }
+        let core = Array2::from_shape_fn((2 * q, 2 * q), |(i, j)| f64::from(i.abs_diff(j) == q));
+        Self { own, factors: concatenate![Axis(1), a, d], core }
+    }
+
     /// The model of a plain mean: `shares` is 1/n for each of the n blocks in it, and 0 for the
     /// others.
     pub fn exchangeable(shares: Array1<f64>) -> Self {
@@ -74,6 +95,7 @@ pub(crate) fn corrections(weights: &Weights, models: &[WorkingModel]) -> Vec<Opt
     }
     let (smoothed, squared) = weights.apply(factors.view(), own.view());
     (0..models.len())
+        .into_par_iter()
         .map(|j| models[j].correction(smoothed.slice(columns(j)), squared.column(j)))
         .collect()
 }

@@ -4,6 +4,8 @@ mod correction;
 mod weights;
 mod widen;
 
+use std::cell::OnceCell;
+
 use ndarray::{Array2, ArrayView2, s};
 
 pub(crate) use correction::WorkingModel;
@@ -16,7 +18,10 @@ use correction::{Correction, corrections};
 use weights::Weights;
 
 /// How many parameters share one pass over the weights. It bounds the memory when p is large.
-const BATCH: usize = 8;
+const BATCH: usize = 24;
+
+/// Gives the working model of each of some parameters.
+pub(crate) type Models<'a> = dyn Fn(&[usize]) -> Vec<WorkingModel> + 'a;
 
 /// Turns the blocks' influences uᵢ into variances.
 pub(crate) struct Sandwich {
@@ -61,9 +66,9 @@ impl Sandwich {
         &self,
         estimate: &mut Estimate,
         influence: ArrayView2<f64>,
-        model: &dyn Fn(usize) -> WorkingModel,
+        models: &Models,
     ) -> Result<Vec<String>> {
-        let (sum, variances) = self.variances(estimate, influence, model);
+        let (sum, variances) = self.variances(estimate, influence, models);
         let mut warnings = warnings(estimate, &variances);
         let mut correlated = estimate.dense_covariance();
         if variances.iter().all(|variance| variance.source == Source::Kernel) {
@@ -89,7 +94,7 @@ impl Sandwich {
         &self,
         estimate: &Estimate,
         influence: ArrayView2<f64>,
-        model: &dyn Fn(usize) -> WorkingModel,
+        models: &Models,
     ) -> (Array2<f64>, Vec<Variance>) {
         let mut influence = influence.to_owned();
         let mut present = Vec::new();
@@ -107,15 +112,20 @@ impl Sandwich {
         let raw = self.settings.raw;
         let mut variances = Vec::new();
         for batch in present.chunks(BATCH) {
+            let parameters: Vec<usize> = batch.iter().map(|&(j, _)| j).collect();
             let corrections = if raw {
                 vec![Some(Correction { factor: 1.0, df: f64::INFINITY }); batch.len()]
             } else {
-                corrections(
-                    &self.weights,
-                    &batch.iter().map(|&(j, _)| model(j)).collect::<Vec<_>>(),
-                )
+                corrections(&self.weights, &models(&parameters))
             };
-            for (&(j, modelled), correction) in batch.iter().zip(corrections) {
+            // Few parameters, if any, need their model again.
+            let unweighted = OnceCell::new();
+            let unweighted = |place: usize| {
+                let all =
+                    || Vec::from_iter(models(&parameters).iter().map(WorkingModel::unweighted));
+                unweighted.get_or_init(all)[place]
+            };
+            for (place, (&(j, modelled), correction)) in batch.iter().zip(corrections).enumerate() {
                 let squares = influence.column(j).dot(&influence.column(j));
                 let corrected = |sum: f64, by: Correction| {
                     if raw { (sum, None) } else { (sum * by.factor, Some(by.df)) }
@@ -125,7 +135,7 @@ impl Sandwich {
                     sum[[j, j]] > 1e-10 * squares + 1e-16 * modelled && sum[[j, j]].is_finite();
                 let ((value, df), source) = match correction {
                     Some(by) if positive => (corrected(sum[[j, j]], by), Source::Kernel),
-                    _ => match model(j).unweighted() {
+                    _ => match unweighted(place) {
                         None => ((modelled, None), Source::TooFew),
                         Some(by) => (
                             Some(corrected(squares, by))

@@ -65,9 +65,10 @@ impl Estimate {
             covariance.column_mut(j).mapv_inplace(|entry| entry * shrink);
         }
 
-        let model = |_| WorkingModel::exchangeable(Array1::from_elem(k, 1.0 / k as f64));
+        let model = |_: &usize| WorkingModel::exchangeable(Array1::from_elem(k, 1.0 / k as f64));
         let influence = scores.dot(&fit.spectrum.inverse());
-        let (_, mut variances) = sandwich.variances(self, influence.view(), &model);
+        let (_, mut variances) =
+            sandwich.variances(self, influence.view(), &|own| own.iter().map(model).collect());
         for variance in &mut variances {
             let modelled = self.parameters[variance.parameter].se_model.map_or(0.0, |se| se * se);
             let excess = variance.value - modelled;
