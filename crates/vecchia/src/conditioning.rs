@@ -1,10 +1,17 @@
 //! Which sites each site is conditioned on.
 
+use std::sync::OnceLock;
+
 use farmer_blockfit::{GaussianData, StartingVariogram};
-use farmer_spatial::{Extent, Neighbours, Partition, Sites, max_min_order};
+use farmer_linalg::lanes::WIDTH;
+use farmer_spatial::{
+    Extent, Neighbours, Partition, Sites, arrange_in_bundles, max_min_order, max_min_positions,
+};
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
+use crate::bundles::{Bundler, Bundles, ranks};
 
 /// Sites are visited in compact groups of about this many, which share most of their neighbours in
 /// cache.
@@ -18,6 +25,11 @@ pub struct Conditioning {
     order: Vec<usize>,
     neighbours: Neighbours,
     groups: Partition,
+    /// The sites of each group, in the order in which they are bundled.
+    arranged: Vec<Vec<u32>>,
+    /// Only the Gaussian likelihood needs these.
+    #[serde(skip)]
+    bundles: OnceLock<Vec<Bundles>>,
 }
 
 impl Conditioning {
@@ -25,11 +37,45 @@ impl Conditioning {
     pub fn new(sites: &Sites, neighbours: usize) -> Result<Self, Error> {
         let groups = || Partition::kd(sites, group_count(sites.len()));
         let (order, groups) = rayon::join(|| max_min_order(sites), groups);
-        Ok(Self {
-            groups: groups?,
-            neighbours: Neighbours::earlier(sites, &order, neighbours),
-            order,
-        })
+        let neighbours = Neighbours::earlier(sites, &order, neighbours);
+        Ok(Self::from_parts(sites, order, neighbours, groups?))
+    }
+
+    /// The same with groups that are [branches](Partition::of_branches) of the ordering's tree.
+    /// Those cost nothing to find, and the tiles of a map can [find them too](Self::of_branch).
+    pub fn in_branches(sites: &Sites, neighbours: usize) -> Result<Self, Error> {
+        let (order, positions) = max_min_positions(sites);
+        let groups =
+            Partition::of_branches(sites, &positions, sites.len(), group_count(sites.len()))?;
+        drop(positions);
+        let neighbours = Neighbours::earlier(sites, &order, neighbours);
+        Ok(Self::from_parts(sites, order, neighbours, groups))
+    }
+
+    fn from_parts(
+        sites: &Sites,
+        order: Vec<usize>,
+        neighbours: Neighbours,
+        groups: Partition,
+    ) -> Self {
+        let ranks = ranks(&order);
+        let arrange = |group: usize| {
+            let mut rows = groups.rows(group).to_vec();
+            rows.sort_unstable_by_key(|&site| ranks[site]);
+            arrange_in_bundles(sites, &mut rows, WIDTH);
+            rows.iter().map(|&site| site as u32).collect()
+        };
+        let arranged = (0..groups.len()).into_par_iter().map(arrange).collect();
+        Self { order, neighbours, groups, arranged, bundles: OnceLock::new() }
+    }
+
+    /// How many neighbours each of so many `sites` should bring to a Gaussian likelihood, for that
+    /// to be more accurate than one with the `wanted` number for each site alone.
+    ///
+    /// Sites pool their neighbours in bundles of eight, so each is conditioned on about twice as
+    /// many as it brought. This is five sixths of those wanted, unless they are all the sites.
+    pub fn to_bring(wanted: usize, sites: usize) -> usize {
+        if wanted.saturating_add(1) >= sites { wanted } else { wanted - wanted / 6 }
     }
 
     /// For one tile of a map of `total` sites with that `extent`. Only the first `own` of `sites`
@@ -50,11 +96,28 @@ impl Conditioning {
     ) -> Result<Self, Error> {
         let count = (group_count(total) * own + total / 2) / total.max(1);
         let groups = Partition::kd(&sites.select(&(0..own).collect::<Vec<_>>()), count.max(1))?;
-        Ok(Self {
-            groups,
-            neighbours: Neighbours::earlier_within(extent, sites, &order, neighbours),
-            order,
-        })
+        let neighbours = Neighbours::earlier_within(extent, sites, &order, neighbours);
+        Ok(Self::from_parts(sites, order, neighbours, groups))
+    }
+
+    /// The same with the groups, and so the bundles, that [one process](Self::in_branches) would
+    /// make. The first of the `sites` are the tile's own, and have these
+    /// [`positions`](max_min_positions).
+    ///
+    /// # Panics
+    /// If `positions` or `order` goes beyond the sites, or a position is not below `total`.
+    pub fn of_branch(
+        sites: &Sites,
+        positions: &[usize],
+        total: usize,
+        extent: &Extent,
+        order: Vec<usize>,
+        neighbours: usize,
+    ) -> Result<Self, Error> {
+        let own = sites.select(&Vec::from_iter(0..positions.len()));
+        let groups = Partition::of_branches(&own, positions, total, group_count(total))?;
+        let neighbours = Neighbours::earlier_within(extent, sites, &order, neighbours);
+        Ok(Self::from_parts(sites, order, neighbours, groups))
     }
 
     /// Makes `count` of each site's neighbours [distant ones](Neighbours::with_distant).
@@ -62,7 +125,8 @@ impl Conditioning {
         if count == 0 {
             self
         } else {
-            Self { neighbours: self.neighbours.with_distant(&self.order, count), ..self }
+            let neighbours = self.neighbours.with_distant(&self.order, count);
+            Self { neighbours, bundles: OnceLock::new(), ..self }
         }
     }
 
@@ -79,6 +143,22 @@ impl Conditioning {
     /// Compact groups of sites, alike in size.
     pub fn groups(&self) -> &Partition {
         &self.groups
+    }
+
+    /// The bundles of each group.
+    pub(crate) fn bundles(&self) -> &[Bundles] {
+        // They are made outside the lock, for a thread that waits for others may take up their
+        // work.
+        self.bundles.get().unwrap_or_else(|| {
+            let bundles = self.bundle(self.neighbours.width());
+            self.bundles.get_or_init(|| bundles)
+        })
+    }
+
+    /// The same if each site brings only its nearest few neighbours.
+    pub(crate) fn bundle(&self, brought: usize) -> Vec<Bundles> {
+        let bundler = Bundler::new(&self.order, &self.neighbours, brought);
+        self.arranged.par_iter().with_max_len(32).map(|sites| bundler.bundle(sites)).collect()
     }
 
     /// The variogram of conditioning pairs, for data at these sites. Early sites in the ordering

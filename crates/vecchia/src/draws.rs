@@ -33,8 +33,9 @@ impl Kriging<'_> {
             return Ok(Array2::zeros((count, 0)));
         }
         let locations = targets.locations();
-        let order = max_min_order(locations.sites());
-        let earlier = Neighbours::earlier(locations.sites(), &order, NEIGHBOURS);
+        let stretched = self.metric.apply(locations.sites());
+        let order = max_min_order(&stretched);
+        let earlier = Neighbours::earlier(&stretched, &order, NEIGHBOURS);
         let weights = self.error_weights(locations.sites(), &earlier)?;
 
         let unit = self
@@ -86,6 +87,7 @@ impl Kriging<'_> {
         earlier: &Neighbours,
     ) -> Result<Vec<[f64; NEIGHBOURS + 1]>, Error> {
         let all = targets.concat(self.observations.sites())?;
+        let stretched = self.metric.apply(targets);
         let noise = self.observations.noise();
         // A trace of noise keeps a target apart from an exact observation at the same place.
         let noise = |site: usize| {
@@ -98,7 +100,7 @@ impl Kriging<'_> {
             |(batch, sets), (index, rows)| {
                 let first = index * WIDTH;
                 for (set, i) in sets[..rows.len()].iter_mut().zip(first..) {
-                    self.index.surrounding(targets.point(i), NEIGHBOURS + 1, set);
+                    self.neighbour_index().surrounding(stretched.point(i), NEIGHBOURS + 1, set);
                     set.iter_mut().for_each(|site| *site += targets.len() as u32);
                     set.splice(..0, earlier.of(i).iter().copied());
                 }

@@ -1,23 +1,25 @@
-//! The sums of one group of sites (Guinness 2021).
+//! The sums of some bundles of sites (Guinness 2021).
 //!
-//! Take a site with its neighbours, the site last. Let L be the Cholesky factor of their
+//! Take a target with the members before it, the target last. Let L be the Cholesky factor of their
 //! covariance matrix Σ, Σⱼ its derivative in direction j, and Z their rows of the data. Define
 //!
 //! - the *contrast* b, which is the last row of L⁻¹;
-//! - the *innovation* z = Z′b, which is the site's kriging error over its standard deviation;
+//! - the *innovation* z = Z′b, which is the target's kriging error over its standard deviation;
 //! - the *change* wⱼ = L⁻¹Σⱼb, and its last entry tⱼ;
 //! - the *slope* uⱼ = Z′L⁻ᵀwⱼ − ½tⱼz.
 //!
-//! The site then adds zz′ to Z′Σ⁻¹Z, tⱼ to tr(Σ⁻¹Σⱼ), wⱼ·wₖ − ½tⱼtₖ to the information, and
-//! uⱼz′ + zuⱼ′ to Z′Σ⁻¹ΣⱼΣ⁻¹Z. A batch of eight sites is worked on at once, one in each SIMD lane.
+//! The target then adds zz′ to Z′Σ⁻¹Z, tⱼ to tr(Σ⁻¹Σⱼ), wⱼ·wₖ − ½tⱼtₖ to the information, and
+//! uⱼz′ + zuⱼ′ to Z′Σ⁻¹ΣⱼΣ⁻¹Z. Each target's L is a corner of the bundle's, so the vectors of all
+//! its targets make one panel, with zeros after each target's own place.
 
 use farmer_blockfit::{Directions, GaussianData, Sums};
-use farmer_covariance::{Batch, Covariance, Evaluator};
-use farmer_linalg::lanes::{self, Lanes, WIDTH};
+use farmer_covariance::{Covariance, Evaluator, LocalCovariance};
+use farmer_linalg::lanes::{Lanes, WIDTH};
 use farmer_linalg::multiply;
+use farmer_linalg::panels::{self, Panels, Tile};
 use ndarray::{Array2, ArrayView2, Axis, s};
 
-use crate::conditioning::Conditioning;
+use crate::bundles::Bundle;
 
 /// What some sites add to the likelihood and to its information.
 pub(crate) struct Contribution {
@@ -30,30 +32,39 @@ impl Contribution {
         self.sums.add(&other.sums);
         self.information += &other.information;
     }
+
+    /// As if each site stood for `weight` of them.
+    pub(crate) fn weighted(mut self, weight: f64) -> Self {
+        self.sums.log_det *= weight;
+        self.sums.cross *= weight;
+        self.sums.traces *= weight;
+        self.sums.sandwiches *= weight;
+        self.information *= weight;
+        self
+    }
 }
 
-/// The buffers that one thread reuses from group to group.
+/// The buffers that one thread reuses from bundle to bundle.
 #[derive(Default)]
 pub(crate) struct Workspace {
-    batch: Batch,
-    /// Z, one column after another.
-    columns: Vec<Lanes>,
-    /// Each wⱼ, and then b. Each wⱼ is later overwritten by L⁻ᵀwⱼ.
+    covariance: LocalCovariance,
+    /// The share of the nugget that each member has. The mean of k rows at one location has 1/k.
+    shares: Vec<f64>,
+    /// Z′.
+    columns: Panels,
+    /// A panel for each wⱼ, and then one for b.
     vectors: Vec<Lanes>,
     /// Each tⱼ.
     traces: Vec<Lanes>,
-    /// The matrix of the products wⱼ·wₖ.
-    gram: Vec<Lanes>,
-    /// Each Z′L⁻ᵀwⱼ, and then z.
-    products: Vec<Lanes>,
-    /// A row for each site of the group so far: each uⱼ, and then z.
+    /// Each Z′L⁻ᵀwⱼ, and then z. Each is padded to whole tiles.
+    products: Vec<Tile>,
+    /// A row for each target so far: each uⱼ, and then z.
     slopes: Vec<f64>,
 }
 
-/// Sums groups of sites under one covariance model.
+/// Sums bundles under one covariance model.
 pub(crate) struct GroupSummer<'a> {
     data: &'a GaussianData,
-    conditioning: &'a Conditioning,
     evaluator: Evaluator,
     nugget: f64,
     /// The number of directions whose wⱼ needs a solve: those of the kernels, and then the
@@ -65,36 +76,40 @@ impl<'a> GroupSummer<'a> {
     /// `None` if the covariance model is not valid.
     pub(crate) fn new(
         data: &'a GaussianData,
-        conditioning: &'a Conditioning,
         covariance: &Covariance,
         directions: &Directions,
     ) -> Option<Self> {
         Some(Self {
             data,
-            conditioning,
             evaluator: Evaluator::new(covariance, directions.filled()).ok()?,
             nugget: covariance.nugget,
             solved: directions.filled().len() + 1,
         })
     }
 
-    /// `None` if the covariance matrix of some site and its neighbours is singular.
-    pub(crate) fn sum(&self, group: usize, work: &mut Workspace) -> Option<Contribution> {
-        let sites = self.conditioning.groups().rows(group);
+    /// `None` if the covariance matrix of some bundle is singular.
+    pub(crate) fn sum<'b>(
+        &self,
+        bundles: impl Iterator<Item = Bundle<'b>>,
+        work: &mut Workspace,
+    ) -> Option<Contribution> {
         let directions = self.solved + 1;
         let mut total = Contribution {
             sums: Sums::zeros(self.width(), directions),
             information: Array2::zeros((directions, directions)),
         };
         work.slopes.clear();
-        for targets in sites.chunks(WIDTH) {
-            self.factor(targets, &mut work.batch)?;
-            self.find_changes(targets, work);
-            self.multiply_by_data(targets, work);
-            self.add_sites(targets, work, &mut total);
+        let mut sites = 0;
+        for bundle in bundles {
+            self.factor(bundle, work)?;
+            self.find_changes(bundle, work);
+            self.add_variances(bundle, work, &mut total);
+            self.multiply_by_data(bundle, work);
+            self.keep_slopes(bundle, work);
+            sites += bundle.places.len();
         }
-        self.add_scale_direction(sites.len(), &mut total);
-        self.add_sandwiches(sites.len(), &work.slopes, &mut total.sums);
+        self.add_scale_direction(sites, &mut total);
+        self.add_sandwiches(sites, &work.slopes, &mut total.sums);
         Some(total)
     }
 
@@ -103,84 +118,107 @@ impl<'a> GroupSummer<'a> {
         self.data.columns().ncols()
     }
 
-    /// The share of the nugget that each site has. The mean of k rows at one location has 1/k.
-    fn nugget_share(&self) -> impl Fn(usize) -> f64 + Copy {
-        let counts = self.data.counts();
-        let has_repeats = self.data.repeats() > 0;
-        move |site| if has_repeats { counts[site].recip() } else { 1.0 }
+    /// Finds L and the derivatives of Σ.
+    fn factor(&self, bundle: Bundle, work: &mut Workspace) -> Option<()> {
+        let members = bundle.members;
+        work.shares.clear();
+        if self.data.repeats() > 0 {
+            let counts = self.data.counts();
+            work.shares.extend(members.iter().map(|&site| counts[site as usize].recip()));
+        }
+        work.shares.resize(members.len(), 1.0);
+        work.covariance.load(self.data.sites(), members, self.evaluator.is_directional());
+        work.covariance.factor(&self.evaluator, |member| self.nugget * work.shares[member]).ok()
     }
 
-    /// Finds L, b and the derivatives of Σ for each target.
-    fn factor(&self, targets: &[usize], batch: &mut Batch) -> Option<()> {
-        let sites = self.data.sites();
-        let neighbours = self.conditioning.neighbours();
-        batch.load(sites, targets.len(), |lane| {
-            (sites.point(targets[lane]), neighbours.of(targets[lane]))
-        });
-        let share = self.nugget_share();
-        let noise = |site: usize| self.nugget * share(site);
-        batch.factor(&self.evaluator, noise, |lane| noise(target_in(lane, targets))).ok()
-    }
-
-    /// Finds each wⱼ, with its last entry and its products with the others.
-    fn find_changes(&self, targets: &[usize], work: &mut Workspace) {
-        let batch = &work.batch;
-        let order = batch.order();
-        work.vectors.resize((self.solved + 1) * order, Lanes::default());
-        let (changes, contrast) = work.vectors.split_at_mut(self.solved * order);
-        contrast.copy_from_slice(batch.contrast());
+    /// Finds b and each wⱼ.
+    fn find_changes(&self, bundle: Bundle, work: &mut Workspace) {
+        let (factor, length) = (work.covariance.cholesky(), work.covariance.padded_order());
+        work.vectors.resize((self.solved + 1) * length, Lanes::default());
+        let (changes, contrast) = work.vectors.split_at_mut(self.solved * length);
+        select_targets(bundle, contrast);
+        panels::back_substitute(factor, contrast);
 
         // Σⱼb. For the nugget, Σⱼ is diagonal.
-        let (of_kernels, of_nugget) = changes.split_at_mut((self.solved - 1) * order);
-        for (derivative, change) in batch.derivatives().iter().zip(of_kernels.chunks_mut(order)) {
-            lanes::symmetric_product(derivative, contrast, change);
+        let (of_kernels, of_nugget) = changes.split_at_mut((self.solved - 1) * length);
+        let derivatives = work.covariance.derivatives();
+        for (derivative, change) in derivatives.iter().zip(of_kernels.chunks_mut(length)) {
+            panels::symmetric_product(derivative, contrast, change);
         }
-        gather(batch, targets, self.nugget_share(), of_nugget);
-        for (share, entry) in lanes::flat_mut(of_nugget).iter_mut().zip(lanes::flat(contrast)) {
-            *share *= entry;
+        of_nugget.copy_from_slice(contrast);
+        if self.data.repeats() > 0 {
+            panels::scale_columns(of_nugget, &work.shares);
         }
 
-        // wⱼ = L⁻¹Σⱼb.
-        lanes::whiten(batch.cholesky(), order, changes);
-        work.gram.resize(self.solved * self.solved, Lanes::default());
-        lanes::inner_products(changes, changes, order, &mut work.gram);
+        // wⱼ = L⁻¹Σⱼb, as far as the target.
         work.traces.clear();
-        work.traces.extend(changes.chunks(order).map(|change| change[order - 1]));
+        for change in changes.chunks_mut(length) {
+            panels::whiten(factor, change);
+            let mut traces = Lanes::default();
+            for (lane, &place) in bundle.places.iter().enumerate() {
+                traces.0[lane] = change[place as usize].0[lane];
+                change[place as usize + 1..].iter_mut().for_each(|entry| entry.0[lane] = 0.0);
+            }
+            work.traces.push(traces);
+        }
+    }
+
+    /// Adds the targets to the determinant, the traces and the information.
+    fn add_variances(&self, bundle: Bundle, work: &Workspace, total: &mut Contribution) {
+        let length = work.covariance.padded_order();
+        let vector = |j: usize| &work.vectors[j * length..][..length];
+        for (lane, &place) in bundle.places.iter().enumerate() {
+            let precision = vector(self.solved)[place as usize].0[lane].powi(2);
+            total.sums.log_det -= (precision * work.shares[place as usize]).ln();
+        }
+        for (j, own) in work.traces.iter().enumerate() {
+            total.sums.traces[j] += own.0.iter().sum::<f64>();
+            for (k, other) in work.traces.iter().enumerate().take(j + 1) {
+                let products = panels::row_products(vector(j), vector(k));
+                let term = |lane: usize| products.0[lane] - 0.5 * own.0[lane] * other.0[lane];
+                total.information[[j, k]] += (0..WIDTH).map(term).sum::<f64>();
+                total.information[[k, j]] = total.information[[j, k]];
+            }
+        }
     }
 
     /// Finds each Z′L⁻ᵀwⱼ, and z.
-    fn multiply_by_data(&self, targets: &[usize], work: &mut Workspace) {
-        let batch = &work.batch;
-        let order = batch.order();
-        let width = self.width();
+    fn multiply_by_data(&self, bundle: Bundle, work: &mut Workspace) {
+        let (factor, length) = (work.covariance.cholesky(), work.covariance.padded_order());
         let data = self.data.columns().to_slice().expect("the columns are stored by row");
-        work.columns.resize(width * order, Lanes::default());
-        for (c, column) in work.columns.chunks_mut(order).enumerate() {
-            gather(batch, targets, |site| data[site * width + c], column);
+        let width = self.width();
+        work.columns.gather(width, bundle.members, |site, j| data[site * width + j]);
+
+        // L⁻¹ goes to the side that has fewer panels.
+        let (changes, contrast) = work.vectors.split_at_mut(self.solved * length);
+        if work.columns.iter().len() < self.solved {
+            work.columns.whiten(factor);
+            select_targets(bundle, contrast);
+        } else {
+            changes.chunks_mut(length).for_each(|change| panels::back_substitute(factor, change));
         }
-        for change in work.vectors.chunks_mut(order).take(self.solved) {
-            lanes::back_substitute(batch.cholesky(), change);
+
+        work.products.clear();
+        work.products.resize((self.solved + 1) * work.columns.iter().len(), Tile::default());
+        let mut products = work.products.iter_mut();
+        for vector in work.vectors.chunks(length) {
+            for (columns, product) in work.columns.iter().zip(&mut products) {
+                panels::add_inner_products(product, vector, columns);
+            }
         }
-        work.products.resize((self.solved + 1) * width, Lanes::default());
-        lanes::inner_products(&work.vectors, &work.columns, order, &mut work.products);
     }
 
-    /// Adds each target to the determinant, the traces and the information, and keeps its slopes.
-    fn add_sites(&self, targets: &[usize], work: &mut Workspace, total: &mut Contribution) {
+    /// Appends each target's row of slopes.
+    fn keep_slopes(&self, bundle: Bundle, work: &mut Workspace) {
         let width = self.width();
-        let share = self.nugget_share();
-        let innovation = &work.products[self.solved * width..];
-        for (lane, &site) in targets.iter().enumerate() {
-            total.sums.log_det += (work.batch.deviation(lane).powi(2) / share(site)).ln();
-            for j in 0..self.solved {
-                let trace = work.traces[j].0[lane];
-                total.sums.traces[j] += trace;
-                for k in 0..self.solved {
-                    let product = work.gram[j * self.solved + k].0[lane];
-                    total.information[[j, k]] += product - 0.5 * trace * work.traces[k].0[lane];
-                }
-                let pairs = work.products[j * width..].iter().zip(innovation);
-                work.slopes.extend(pairs.map(|(own, z)| own.0[lane] - 0.5 * trace * z.0[lane]));
+        let product =
+            |j: usize| &work.products[j * width.div_ceil(WIDTH)..].as_flattened()[..width];
+        let innovation = product(self.solved);
+        for lane in 0..bundle.places.len() {
+            for (j, trace) in work.traces.iter().enumerate() {
+                let half = 0.5 * trace.0[lane];
+                let pairs = product(j).iter().zip(innovation);
+                work.slopes.extend(pairs.map(|(own, z)| own.0[lane] - half * z.0[lane]));
             }
             work.slopes.extend(innovation.iter().map(|z| z.0[lane]));
         }
@@ -211,13 +249,10 @@ impl<'a> GroupSummer<'a> {
     }
 }
 
-/// The site in a lane. A batch that is not full repeats its last one.
-fn target_in(lane: usize, targets: &[usize]) -> usize {
-    targets[lane.min(targets.len() - 1)]
-}
-
-/// Writes `value` at the neighbours, and then at the target, of each lane.
-fn gather(batch: &Batch, targets: &[usize], value: impl Fn(usize) -> f64, out: &mut [Lanes]) {
-    batch.gather(&value, out);
-    out[batch.order() - 1].0 = std::array::from_fn(|lane| value(target_in(lane, targets)));
+/// Makes each row of a panel the unit vector of one target, or else zero.
+fn select_targets(bundle: Bundle, panel: &mut [Lanes]) {
+    panel.fill(Lanes::default());
+    for (lane, &place) in bundle.places.iter().enumerate() {
+        panel[place as usize].0[lane] = 1.0;
+    }
 }

@@ -1,9 +1,9 @@
 //! Universal kriging of the signal x′β + S, with the covariance parameters plugged in.
 
-use farmer_covariance::{Batch, Covariance, Evaluator, Lags};
+use farmer_covariance::{Batch, Covariance, Evaluator, Lags, Metric};
 use farmer_linalg::lanes::{WIDTH, flat};
 use farmer_linalg::{Cholesky, multiply};
-use farmer_spatial::{SiteIndex, Sites};
+use farmer_spatial::{Extent, SiteIndex, Sites};
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, ShapeBuilder, s};
 use rayon::prelude::*;
 
@@ -98,22 +98,28 @@ pub struct Kriging<'a> {
     pub(crate) trend: Trend<'a>,
     pub(crate) evaluator: Evaluator,
     pub(crate) sill: f64,
-    pub(crate) index: SiteIndex,
+    index: SiteIndex,
+    /// Neighbours are chosen in this metric. Unless it does nothing, it has an index of its own.
+    pub(crate) metric: Metric,
+    stretched_index: Option<SiteIndex>,
     solver: Solver,
 }
 
 enum Solver {
     /// L, and L⁻¹[design, values].
     Exact(Cholesky, Array2<f64>),
+    /// Each target has this many neighbours of its own.
     Local(usize),
+    /// The targets in a cell share this many.
+    Shared(usize),
 }
 
 impl<'a> Kriging<'a> {
     /// Predicts each target from that many `neighbours`, or with `None` exactly, from all the data.
     ///
     /// The neighbours are the nearest sites and the nearest in each direction, so that a target in
-    /// a wide gap hears from every side of it. The nugget of `covariance` plays no part: the
-    /// observations carry their own noise.
+    /// a wide gap hears from every side of it. Distances are those of the model's own [`Metric`].
+    /// The nugget of `covariance` plays no part: the observations carry their own noise.
     pub fn new(
         observations: &'a Observations,
         covariance: &Covariance,
@@ -140,7 +146,32 @@ impl<'a> Kriging<'a> {
             }
         };
         let sill = evaluator.at(&[0.0])[0];
-        Ok(Self { observations, trend, evaluator, sill, index: SiteIndex::new(sites), solver })
+        let metric = covariance.metric(sites);
+        let stretched_index =
+            (metric != Metric::default()).then(|| SiteIndex::new(&metric.apply(sites)));
+        let index = SiteIndex::new(sites);
+        Ok(Self { observations, trend, evaluator, sill, index, metric, stretched_index, solver })
+    }
+
+    /// Lets the targets in each small [cell](SiteIndex::cells) share one factorisation, of seven
+    /// quarters as many neighbours. That is closer to exact kriging, and for a fine map many times
+    /// as fast. A prediction still does not depend on the other targets.
+    pub fn sharing_neighbours(mut self) -> Self {
+        if let Solver::Local(count) = self.solver {
+            self.solver = Solver::Shared((count + 3 * count / 4).next_multiple_of(WIDTH));
+        }
+        self
+    }
+
+    /// Says that the observations are a part of a map with this extent, so that their cells are
+    /// those of the whole. An anisotropic model keeps its own.
+    pub fn within(self, extent: &Extent) -> Self {
+        Self { index: SiteIndex::within(extent, &self.observations.sites), ..self }
+    }
+
+    /// The index in which neighbours are sought, for points in the [metric](Self::metric).
+    pub(crate) fn neighbour_index(&self) -> &SiteIndex {
+        self.stretched_index.as_ref().unwrap_or(&self.index)
     }
 
     /// Predicts the signal at `targets`, whose covariates are the rows of `design`.
@@ -152,25 +183,32 @@ impl<'a> Kriging<'a> {
                 "the targets must have the coordinates and covariates of the observations".into(),
             ));
         }
-        self.combine(design, |batch, first, out| match &self.solver {
-            Solver::Exact(factor, whitened) => {
+        let stretched = self.metric.apply(targets);
+        match &self.solver {
+            Solver::Exact(factor, whitened) => self.combine(design, |_, first, out| {
                 self.exactly(factor, whitened, targets, first, out);
                 Ok(())
-            }
-            &Solver::Local(count) => self.locally(batch, targets, first, out, |i, set| {
-                self.index.surrounding(targets.point(i), count, set)
             }),
-        })
+            &Solver::Local(count) => self.combine(design, |batch, first, out| {
+                self.locally(batch, targets, first, out, |i, set| {
+                    self.neighbour_index().surrounding(stretched.point(i), count, set)
+                })
+            }),
+            &Solver::Shared(count) => {
+                Ok(self.add_trend(design, &self.in_cells(targets, &stretched, count)?))
+            }
+        }
     }
 
     /// Predicts the signal at some of the observed locations, each from its nearest `neighbours`
     /// but itself.
     pub fn leave_one_out(&self, locations: &[usize], neighbours: usize) -> Result<Kriged, Error> {
         let targets = self.observations.sites.select(locations);
+        let stretched = self.metric.apply(&targets);
         let design = self.observations.design.select(Axis(0), locations);
         self.combine(design.view(), |batch, first, out| {
             self.locally(batch, &targets, first, out, |i, set| {
-                self.index.nearest(targets.point(i), neighbours + 1, set);
+                self.neighbour_index().nearest(stretched.point(i), neighbours + 1, set);
                 set.retain(|&site| site as usize != locations[i]);
             })
         })

@@ -1,11 +1,15 @@
 #![doc = include_str!("../README.md")]
 
+mod approach;
+mod bundles;
+mod cells;
 mod conditioning;
 mod draws;
 mod fit;
 mod group;
 mod kriging;
 mod pass;
+mod sample;
 
 pub use conditioning::Conditioning;
 pub use fit::{Joint, JointFit, fit_by};

@@ -5,6 +5,7 @@ use farmer_covariance::{Covariance, Parameter};
 use ndarray::{Array1, Array2};
 use rayon::prelude::*;
 
+use crate::bundles::Bundles;
 use crate::conditioning::Conditioning;
 use crate::group::{Contribution, GroupSummer, Workspace};
 
@@ -12,12 +13,13 @@ use crate::group::{Contribution, GroupSummer, Workspace};
 /// threads, and so neither does the rounding.
 const MOST_RUNS: usize = 128;
 /// A pass keeps each group's sums if they have no more entries than this in all.
-const MOST_KEPT_ENTRIES: usize = 1 << 22;
+const MOST_KEPT_ENTRIES: usize = 1 << 24;
 
 /// The [`Engine`] of the nearest-neighbour likelihood Σᵢ log p(yᵢ | y_N(i)) (Vecchia 1988).
 pub struct Vecchia<'a> {
     data: &'a GaussianData,
-    conditioning: &'a Conditioning,
+    /// Those of each group.
+    bundles: &'a [Bundles],
     pub(crate) on_pass: &'a (dyn Fn() + Sync),
     information: Array2<f64>,
     last_pass: Option<KeptPass>,
@@ -46,8 +48,13 @@ impl Run {
 impl<'a> Vecchia<'a> {
     /// The engine for `data`, with the conditioning of its [sites](GaussianData::sites).
     pub fn new(data: &'a GaussianData, conditioning: &'a Conditioning) -> Self {
+        Self::of_bundles(data, conditioning.bundles())
+    }
+
+    /// The engine for the bundles of each group.
+    pub(crate) fn of_bundles(data: &'a GaussianData, bundles: &'a [Bundles]) -> Self {
         let information = Array2::zeros((0, 0));
-        Self { data, conditioning, on_pass: &|| {}, information, last_pass: None }
+        Self { data, bundles, on_pass: &|| {}, information, last_pass: None }
     }
 
     /// The score of each of the conditioning's [groups](Conditioning::groups), one row each, at a
@@ -78,34 +85,34 @@ impl<'a> Vecchia<'a> {
             let rescaled = last.groups.iter().map(|sums| sums.rescaled(scale, nugget_direction));
             return Some(rescaled.map(reduce).collect());
         }
-        let summer = GroupSummer::new(self.data, self.conditioning, covariance, directions)?;
-        let one = |work: &mut Workspace, group| Some(reduce(summer.sum(group, work)?.sums));
-        let groups = 0..self.conditioning.groups().len();
-        groups.into_par_iter().map_init(Workspace::default, one).collect()
+        let summer = GroupSummer::new(self.data, covariance, directions)?;
+        let one = |work: &mut Workspace, group: &Bundles| {
+            Some(reduce(summer.sum(group.iter(), work)?.sums))
+        };
+        self.bundles.par_iter().map_init(Workspace::default, one).collect()
     }
 
     fn can_keep_groups(&self, directions: &Directions) -> bool {
         // A group has a matrix for each direction, and one more for Z′Σ⁻¹Z.
         let matrices = directions.filled().len() + 3;
         let entries = matrices * self.data.columns().ncols().pow(2);
-        self.conditioning.groups().len() * entries <= MOST_KEPT_ENTRIES
+        self.bundles.len() * entries <= MOST_KEPT_ENTRIES
     }
 }
 
 impl Engine for Vecchia<'_> {
     fn sums(&mut self, covariance: &Covariance, directions: &Directions) -> Option<Sums> {
-        let summer = GroupSummer::new(self.data, self.conditioning, covariance, directions)?;
+        let summer = GroupSummer::new(self.data, covariance, directions)?;
         let keeps_groups = self.can_keep_groups(directions);
-        let sum_run = |work: &mut Workspace, groups: &[usize]| {
-            add_in_order(groups.iter().map(|&group| {
-                let total = summer.sum(group, work)?;
+        let sum_run = |work: &mut Workspace, groups: &[Bundles]| {
+            add_in_order(groups.iter().map(|group| {
+                let total = summer.sum(group.iter(), work)?;
                 let groups = if keeps_groups { vec![total.sums.clone()] } else { vec![] };
                 Some(Run { total, groups })
             }))
         };
 
-        let groups: Vec<usize> = (0..self.conditioning.groups().len()).collect();
-        let runs = groups.par_chunks(groups.len().div_ceil(MOST_RUNS)).with_max_len(4);
+        let runs = self.bundles.par_chunks(self.bundles.len().div_ceil(MOST_RUNS)).with_max_len(2);
         let runs: Vec<Option<Run>> = runs.map_init(Workspace::default, sum_run).collect();
         (self.on_pass)();
 

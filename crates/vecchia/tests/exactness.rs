@@ -2,7 +2,9 @@
 
 mod properties;
 
-use farmer_blockfit::{Correction, Dense, DenseWorkspace, GaussianData, Likelihood, Specification};
+use farmer_blockfit::{
+    Correction, Dense, DenseWorkspace, GaussianData, GaussianFitter, Likelihood, Specification,
+};
 use farmer_covariance::{Covariance, Kernel, Parameter, Simulator, Structure};
 use farmer_linalg::Cholesky;
 use farmer_spatial::Sites;
@@ -235,5 +237,76 @@ fn draws_give_the_uncertainty_of_a_regional_mean() {
             assert!((column.mean().unwrap() - mean).abs() < 0.05 * variance.abs().sqrt() + 1e-6);
             assert!((column.var(1.0) - variance).abs() < 0.1 * variance + 1e-8);
         }
+    }
+}
+
+#[test]
+fn targets_that_share_neighbours_are_nearer_to_exact_kriging_and_ignore_each_other() {
+    let gap = Gap::new(0.1);
+    let error = |kriging: &Kriging| {
+        (kriging.predict(&gap.targets, gap.design.view()).unwrap().mean - &gap.mean).pow2().sum()
+    };
+    let shared = gap.kriging(Some(63)).sharing_neighbours();
+    assert!(error(&shared) < error(&gap.kriging(Some(63))));
+
+    let all = shared.predict(&gap.targets, gap.design.view()).unwrap();
+    for row in (0..gap.targets.len()).step_by(17) {
+        let design = gap.design.slice(s![row..=row, ..]);
+        let alone = shared.predict(&gap.targets.select(&[row]), design).unwrap();
+        assert_near(
+            [&alone.mean[0], &alone.variance[0]],
+            [&all.mean[row], &all.variance[row]],
+            1e-13,
+        );
+    }
+
+    let everyone = gap.kriging(Some(900)).sharing_neighbours();
+    let exact = everyone.predict(&gap.targets, gap.design.view()).unwrap();
+    assert_near(&exact.mean, &gap.mean, 1e-8);
+    assert_near(&exact.variance, gap.covariance.diag(), 1e-8);
+}
+
+#[test]
+fn a_search_that_is_cut_short_ends_where_a_full_one_does() {
+    for range in [0.01, 0.3] {
+        let model = Covariance::new(Structure::new(Kernel::Exponential, 1.0, range), 0.2);
+        let (sites, x, y) = case(5200, 0, &model);
+        let specification = Specification::new(model);
+        let data = GaussianData::new(&sites, x.view(), y.view()).unwrap();
+        let conditioning = Conditioning::new(data.sites(), 15).unwrap();
+        let joint = Joint::new(&data, &conditioning, &specification, Correction::Mean);
+        let hasty = joint.fit(None).unwrap().fit;
+        assert!(hasty.before_last_step.is_some());
+
+        let full = joint.likelihood().fit(&hasty.covariance, 1e-9).unwrap().block;
+        let error = &hasty.block.summary.estimate() - &full.summary.estimate();
+        assert!(error.dot(&full.summary.information().dot(&error)).sqrt() < 0.03);
+        assert!((hasty.block.log_likelihood.unwrap() - full.log_likelihood.unwrap()).abs() < 5e-3);
+    }
+}
+
+#[test]
+fn a_block_ends_where_the_dense_fit_of_its_rows_does() {
+    for (range, repeats) in [(0.05, 0), (0.05, 12), (0.3, 0)] {
+        let model = Covariance::new(Structure::new(Kernel::Exponential, 1.0, range), 0.3);
+        let (sites, x, y) = case(250, repeats, &model);
+        let specification = Specification::new(model);
+        let names = ["(Intercept)", "x"];
+        let fitter = GaussianFitter::new(
+            &sites,
+            x.view(),
+            y.view(),
+            &names,
+            &specification,
+            Correction::Mean,
+        )
+        .unwrap();
+        let block =
+            fitter.fit_rows(&Vec::from_iter(0..250), &mut Default::default()).unwrap().block;
+        let dense = fitter.fit_whole().unwrap().block;
+        let error = &block.summary.estimate() - &dense.summary.estimate();
+        assert!(error.dot(&dense.summary.information().dot(&error)).sqrt() < 0.05);
+        let ratios = &block.summary.information().diag() / &dense.summary.information().diag();
+        assert!(ratios.iter().all(|ratio| (ratio - 1.0).abs() < 0.1), "{ratios}");
     }
 }
