@@ -1,5 +1,6 @@
 //! Counts with their sites and covariates, checked.
 
+use farmer_linalg::select_rows;
 use farmer_spatial::Sites;
 use ndarray::{Array1, Array2, Axis};
 
@@ -83,7 +84,7 @@ impl Counts {
         Self {
             model: self.model,
             sites: self.sites.select(rows),
-            design: self.design.select(Axis(0), rows),
+            design: select_rows(self.design.view(), rows),
             offset: self.offset.select(Axis(0), rows),
             events: self.events.select(Axis(0), rows),
             trials: self.trials.select(Axis(0), rows),

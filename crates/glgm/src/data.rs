@@ -3,8 +3,9 @@
 use std::ops::Range;
 
 use farmer_blockfit::Basis;
+use farmer_linalg::select_rows;
 use farmer_spatial::Sites;
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
 
 use crate::Counts;
 use crate::family::Terms;
@@ -43,7 +44,7 @@ impl<Observed> Data<Observed> {
             rows.extend(locations.rows(location));
             starts.push(rows.len());
         }
-        let (basis, columns) = Basis::new(design.select(Axis(0), &rows).view());
+        let (basis, columns) = Basis::new(select_rows(design.view(), &rows).view());
         let root = (rows.len() as f64).sqrt();
         let columns =
             Array2::from_shape_fn((rows.len(), columns.len()), |(i, j)| root * columns[j][i]);

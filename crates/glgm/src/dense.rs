@@ -4,7 +4,7 @@ use farmer_blockfit::scoring::Stop;
 use farmer_blockfit::{BlockFit, BlockFitter, Specification, Status};
 use farmer_covariance::{Covariance, Parameter};
 
-use crate::approximation::{Equations, is_runaway};
+use crate::approximation::{Equations, HASTY_FROM, is_runaway};
 use crate::data::Data;
 use crate::effort::Effort;
 use crate::latent::Dense;
@@ -77,7 +77,10 @@ impl GlgmFitter<'_> {
         if self.fitter == Fitter::Gee {
             return gee::fit(data, specification, start, self.corrected, effort.tolerance);
         }
-        let latent = Dense::new(&data.sites, specification, work);
+        // The other fitters take differences that are too short for rough traces.
+        let is_hasty =
+            effort.is_block && self.fitter == Fitter::Ep && data.sites.len() >= HASTY_FROM;
+        let latent = Dense::new(&data.sites, specification, work).with_haste(is_hasty);
         let mut likelihood = self.approximate(setting, latent, guess, effort);
         let outcome = likelihood.search(&start.coefficients, guess)?;
         // Draws cannot mend a search that has failed or run away.

@@ -39,4 +39,9 @@ impl Effort {
     pub(crate) fn joint() -> Self {
         Self { tolerance: 1e-4, factorisations: 1200, is_block: false }
     }
+
+    /// The same under a cheaper prior, which is given up if it has a long way to go.
+    pub(crate) fn sketch() -> Self {
+        Self { factorisations: 150, ..Self::joint() }
+    }
 }

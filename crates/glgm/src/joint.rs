@@ -5,10 +5,16 @@ use farmer_covariance::Covariance;
 use farmer_vecchia::Conditioning;
 use ndarray::{Array1, Array2};
 
+use crate::approximation::{Approximation, Sketch};
 use crate::data::Data;
 use crate::effort::Effort;
 use crate::latent::{MAX_NEIGHBOURS, Sparse};
+use crate::model::Setting;
 use crate::{Error, GlgmFit, GlgmFitter};
+
+/// A search begins with a [`Sketch`] from this many locations on, if that has enough neighbours.
+const SKETCHED_FROM: usize = 5000;
+const FEWEST_SKETCHED_NEIGHBOURS: usize = 6;
 
 impl GlgmFitter<'_> {
     /// Roughly the bytes that [`fit_jointly`](Self::fit_jointly) needs.
@@ -35,27 +41,32 @@ impl GlgmFitter<'_> {
         let specification = &setting.specification;
         let groups = conditioning.groups();
         let guess = setting.start.covariance(&data, specification, Some(conditioning))?;
-        let latent = Sparse::new(&data.sites, conditioning, specification);
-        let mut likelihood = fitter.approximate(&setting, latent, &guess, Effort::joint());
-        likelihood.on_pass = on_pass;
+        let start = start.map(|(coefficients, own)| (data.jacobian().dot(coefficients), own));
+        let from_guess = (setting.start.coefficients.clone(), &guess);
+        let search =
+            Search { fitter: &fitter, setting: &setting, conditioning, guess: &guess, on_pass };
+        let sketch = search.sketch(start.as_ref().unwrap_or(&from_guess));
+        let mut likelihood = search.likelihood(usize::MAX, Effort::joint());
+        let completed = sketch.as_ref().and_then(|sketch| likelihood.complete(sketch)?.ok());
+        let completed = completed.map(|fit| Attempt { fit, scores: likelihood.scores(groups) });
 
-        let mut attempt = |coefficients: &Array1<f64>, covariance: &Covariance| {
+        let mut attempt = |(coefficients, covariance): &Start| {
             let outcome = likelihood.search(coefficients, covariance)?;
             let scores = likelihood.scores(groups);
             Ok::<_, Error>(Attempt { fit: likelihood.conclude(&outcome)?, scores })
         };
-        let from_start = start.and_then(|(coefficients, covariance)| {
-            attempt(&data.jacobian().dot(coefficients), covariance).ok()
-        });
-        let is_nested = specification.template().structures.len() > 1;
-        let mut best = match from_start {
-            Some(first) if !is_nested && first.fit.block.status <= Status::Separated => first,
+        let start =
+            sketch.as_ref().map(|own| (own.coefficients.clone(), &own.covariance)).or(start);
+        let mut best = match completed.or_else(|| attempt(&start?).ok()) {
+            Some(first) if !search.is_nested() && first.fit.block.status <= Status::Separated => {
+                first
+            }
             // Blocks cannot see a structure longer than themselves, so the guess may do better.
             Some(first) => {
-                let second = attempt(&setting.start.coefficients, &guess).ok();
+                let second = attempt(&from_guess).ok();
                 second.filter(|second| second.height() > first.height() + 1e-3).unwrap_or(first)
             }
-            None => attempt(&setting.start.coefficients, &guess)?,
+            None => attempt(&from_guess)?,
         };
 
         let without = fitter.without_field(&setting, &mut best.fit, Effort::joint(), Some(groups));
@@ -64,6 +75,47 @@ impl GlgmFitter<'_> {
         }
         let scores = fitter.reduction(specification).restore_scores(&best.scores);
         Ok((fitter.restore(&setting, best.fit)?, scores))
+    }
+}
+
+/// The coefficients of the data's own columns, and a covariance.
+type Start<'a> = (Array1<f64>, &'a Covariance);
+
+/// What the searches of one fit share.
+struct Search<'a> {
+    fitter: &'a GlgmFitter<'a>,
+    setting: &'a Setting<'a>,
+    conditioning: &'a Conditioning,
+    guess: &'a Covariance,
+    on_pass: &'a (dyn Fn() + Sync),
+}
+
+impl<'a> Search<'a> {
+    fn is_nested(&self) -> bool {
+        self.guess.structures.len() > 1
+    }
+
+    /// The likelihood with only the `nearest` so many of each site's neighbours.
+    fn likelihood(&self, nearest: usize, effort: Effort) -> Approximation<'a, Sparse> {
+        let Setting { data, specification, .. } = self.setting;
+        let latent = Sparse::with_nearest(&data.sites, self.conditioning, specification, nearest);
+        let mut likelihood = self.fitter.approximate(self.setting, latent, self.guess, effort);
+        likelihood.on_pass = self.on_pass;
+        likelihood
+    }
+
+    /// The solution with a third of the neighbours, if that saves work. A nested model can have
+    /// several maxima, and it might lead to the wrong one.
+    fn sketch(&self, (coefficients, covariance): &Start) -> Option<Sketch> {
+        let nearest = self.conditioning.neighbours().width().div_ceil(3);
+        let is_worthwhile = self.fitter.fitter.propagates()
+            && self.setting.data.sites.len() >= SKETCHED_FROM
+            && nearest >= FEWEST_SKETCHED_NEIGHBOURS
+            && !self.setting.specification.free().is_empty();
+        if !is_worthwhile || self.is_nested() {
+            return None;
+        }
+        self.likelihood(nearest, Effort::sketch()).sketch(coefficients, covariance)
     }
 }
 

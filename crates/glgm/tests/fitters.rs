@@ -1,6 +1,7 @@
 //! The fitters against quadrature and against their own equations.
 
 mod properties;
+mod sketch;
 
 use farmer_blockfit::{Correction, Specification};
 use farmer_covariance::{Covariance, Kernel, Parameter, Structure};

@@ -53,8 +53,7 @@ impl<L: Latent> Approximation<'_, L> {
         working: &Array2<f64>,
     ) -> Option<Array2<f64>> {
         let limits = self.limits(at, working);
-        let is_inside = |&j: &usize| limits[j].lower < at[j] && at[j] < limits[j].upper;
-        let inside: Vec<usize> = (0..at.len()).filter(is_inside).collect();
+        let inside = self.inside(at, working);
         let steps = self.difference_steps(at, working, &inside, &limits)?;
 
         // The information in the basis of the steps, a column for each.
@@ -77,6 +76,12 @@ impl<L: Latent> Approximation<'_, L> {
             information[[inside[j], inside[k]]] = entry.midpoint(own[[k, j]]);
         }
         Some(information)
+    }
+
+    /// The coordinates that are on no bound.
+    pub(super) fn inside(&self, at: &Array1<f64>, curvature: &Array2<f64>) -> Vec<usize> {
+        let limits = self.limits(at, curvature);
+        (0..at.len()).filter(|&j| limits[j].lower < at[j] && at[j] < limits[j].upper).collect()
     }
 
     /// Whether a coordinate gets a step of its own. Among coefficients that do not, the information
@@ -161,6 +166,15 @@ impl<L: Latent> Approximation<'_, L> {
         observed: Option<Array2<f64>>,
     ) -> Result<GlgmFit, Error> {
         let working = self.working_information();
+        self.conclude_from(outcome, working, observed)
+    }
+
+    pub(super) fn conclude_from(
+        &mut self,
+        outcome: &Outcome,
+        working: Array2<f64>,
+        observed: Option<Array2<f64>>,
+    ) -> Result<GlgmFit, Error> {
         let mut fit = self.summarise(outcome, &working)?;
         if fit.block.status <= Status::Boundary {
             let observed =
@@ -194,7 +208,7 @@ fn without_negative_part(information: Array2<f64>) -> Array2<f64> {
 }
 
 /// The inverse of an upper triangular matrix.
-fn invert_upper(upper: &Array2<f64>) -> Array2<f64> {
+pub(super) fn invert_upper(upper: &Array2<f64>) -> Array2<f64> {
     let mut inverse = Array2::eye(upper.nrows());
     for j in (0..upper.nrows()).rev() {
         let later = upper.slice(s![j, j + 1..]).dot(&inverse.slice(s![j + 1.., ..]));

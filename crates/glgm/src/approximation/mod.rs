@@ -16,6 +16,7 @@ mod propagation;
 mod regression;
 mod scores;
 mod search;
+mod sketch;
 #[cfg(test)]
 mod tests;
 mod variational;
@@ -29,6 +30,7 @@ pub(crate) use propagation::{Accuracy, StandIns};
 use regression::Regression;
 pub(crate) use scores::sum_by_group;
 pub(crate) use search::{LARGEST_SILL, is_runaway};
+pub(crate) use sketch::Sketch;
 
 use crate::data::Data;
 use crate::effort::Effort;
@@ -38,6 +40,9 @@ use crate::latent::{Field, Latent, Slopes};
 const SOLVE_TOLERANCE: f64 = 1e-7;
 /// Laplace is given up once the data leave the field a mean posterior variance above this.
 const VAGUEST: f64 = 2.0;
+
+/// With fewer locations than this, sweeps are too cheap to be worth a rougher search.
+pub(crate) const HASTY_FROM: usize = 128;
 
 /// Which estimating equations are solved. With none of these, they are those of maximum likelihood.
 #[derive(Debug, Clone, Copy, Default)]
@@ -84,6 +89,9 @@ pub(crate) struct Approximation<'a, L> {
     /// The covariance that `latent` is at.
     prior: Option<Covariance>,
     last: Option<(Evaluated, Regression)>,
+    /// The point last evaluated, and the last curvature.
+    last_at: Option<Array1<f64>>,
+    last_curvature: Option<Array2<f64>>,
 }
 
 /// The approximation at one point.
@@ -126,6 +134,8 @@ impl<'a, L: Latent> Approximation<'a, L> {
             uncorrected: false,
             prior: None,
             last: None,
+            last_at: None,
+            last_curvature: None,
         }
     }
 
@@ -143,9 +153,25 @@ impl<'a, L: Latent> Approximation<'a, L> {
         Some(())
     }
 
+    /// How closely the stand-ins must settle at a point. During a rough search, the error that they
+    /// leave in the score need only be small beside the step that led there. That is not for a
+    /// block, whose likelihood can be so flat that its end depends on its path.
+    fn accuracy_at(&self, at: &Array1<f64>) -> Accuracy {
+        let (Some(from), Some(curvature)) = (&self.last_at, &self.last_curvature) else {
+            return self.accuracy;
+        };
+        if self.effort.is_block || self.data.sites.len() < HASTY_FROM {
+            return self.accuracy;
+        }
+        let step = at - from;
+        let allowed = (2.0 * self.accuracy.share * step.dot(&curvature.dot(&step))).min(1.0);
+        Accuracy { mismatch: self.accuracy.mismatch.max(allowed), ..self.accuracy }
+    }
+
     /// The posterior at a point, with l and the slopes of its determinant.
     fn posterior(&mut self, at: &Array1<f64>) -> Option<(Posterior, f64, Slopes)> {
         self.move_prior(at)?;
+        let accuracy = self.accuracy_at(at);
         let data = self.data;
         let latent = &mut self.latent;
         let trend = data.trend(at.slice(s![..data.rank()]));
@@ -163,9 +189,7 @@ impl<'a, L: Latent> Approximation<'a, L> {
                 *variances = moved;
                 found
             }
-            Kind::Propagation(stand_ins) => {
-                stand_ins.settle(data, latent, &trend, self.accuracy)?
-            }
+            Kind::Propagation(stand_ins) => stand_ins.settle(data, latent, &trend, accuracy)?,
         };
         (self.on_pass)();
         Some(found)
@@ -256,6 +280,7 @@ impl<L: Latent> Objective for Approximation<'_, L> {
         let found = self.plain(&at)?;
         let regression = Regression::new(self.data, &self.latent, &found.posterior)?;
         let score = self.adjusted_score(&found, &regression);
+        self.last_at = Some(at.clone());
         let mut point = Point::new(at, found.value, score);
         point.adjustment = &point.score - &found.gradient;
         self.last = Some((found, regression));
@@ -287,7 +312,7 @@ impl<L: Latent> Objective for Approximation<'_, L> {
         curvature.slice_mut(s![..q, q..]).assign(&across);
         curvature.slice_mut(s![q.., ..q]).assign(&across.t());
         curvature.slice_mut(s![q.., q..]).assign(&own);
-        curvature
+        self.last_curvature.insert(curvature).clone()
     }
 
     fn limits(&self, at: &Array1<f64>, curvature: &Array2<f64>) -> Vec<Limits> {

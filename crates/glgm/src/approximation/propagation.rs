@@ -46,12 +46,14 @@ pub(crate) struct Accuracy {
 pub(crate) struct StandIns {
     eta: Array1<f64>,
     terms: Vec<Terms>,
+    /// That of the last sweep.
+    pub(crate) mismatch: f64,
 }
 
 impl StandIns {
     /// The likelihood's own quadratic at a plausible linear predictor.
     pub(crate) fn at(data: &Data, eta: Array1<f64>) -> Self {
-        Self { terms: data.terms(&eta), eta }
+        Self { terms: data.terms(&eta), eta, mismatch: f64::INFINITY }
     }
 
     /// Sweeps until the stand-ins have settled. Returns the posterior, the log-likelihood, and the
@@ -75,8 +77,7 @@ impl StandIns {
             let unexplained = &current.shifts - weights * &field.values - &field.dual;
             let tolerance = if sweep == 0 { FIRST_SOLVE } else { LATER_SOLVE };
             field = field.moved(1.0, &latent.solve(&unexplained, tolerance));
-            let slopes = latent.slopes();
-            let variances = &slopes.variances;
+            let variances = &latent.variances();
 
             // The stand-ins that it asks for, and how far off those are.
             let eta = data.by_row(&field.values) + trend;
@@ -91,7 +92,7 @@ impl StandIns {
             }
 
             if sweep == 0 {
-                enough = enough.max(accuracy.share * mismatch).min(LARGEST_MISMATCH);
+                enough = enough.max((accuracy.share * mismatch).min(LARGEST_MISMATCH));
             }
             if mismatch < enough || (sweep + 1 == MOST_SWEEPS && mismatch < LARGEST_MISMATCH) {
                 let height = data.constant + refit.log_masses(variances)
@@ -99,8 +100,10 @@ impl StandIns {
                 *self = Self {
                     terms: refit.by_row(data, &refit.pulls, &refit.weights),
                     eta: eta.clone(),
+                    mismatch,
                 };
                 let terms = refit.by_row(data, &field.dual, weights);
+                let slopes = Slopes { variances: variances.clone(), traces: latent.traces() };
                 return Some((
                     Posterior { field, eta, terms, height },
                     height - 0.5 * log_det,

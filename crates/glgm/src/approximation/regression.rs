@@ -71,8 +71,9 @@ impl Regression {
         let implicit = latent.solve(&data.by_location(|i| rates[i]), SOLVE_TOLERANCE);
         let mut by_covariance: Array1<f64> =
             found.changes.iter().map(|change| implicit.dual.dot(change)).collect();
-        for (part, row) in self.absorbed.iter().zip(self.inverse.outer_iter()) {
-            by_covariance -= &row.dot(&self.across(&latent.changes(part)));
+        let sandwiches = latent.sandwiches(&self.absorbed, by_covariance.len());
+        for (slope, sandwich) in by_covariance.iter_mut().zip(sandwiches) {
+            *slope -= (sandwich * &self.inverse).sum();
         }
         self.remainder.t().dot(&rates).into_iter().chain(by_covariance).collect()
     }

@@ -70,7 +70,7 @@ impl<L: Latent> Approximation<'_, L> {
 
     /// Sets the upper limits of the variances for this kind of approximation, and returns a start
     /// within all limits.
-    fn bounded_start(
+    pub(super) fn bounded_start(
         &mut self,
         coefficients: &Array1<f64>,
         covariance: &Covariance,
@@ -100,10 +100,15 @@ impl<L: Latent> Approximation<'_, L> {
             return maximise(self, start, tolerance);
         }
         self.accuracy.share = SEARCH_SHARE;
+        self.last_at = None;
         let rough = maximise(self, start, tolerance);
         self.accuracy.share = 0.0;
         let rough = rough?;
-        if matches!(rough.stop, Stop::Untrustworthy | Stop::StepLimit) {
+        let has_settled =
+            matches!(&self.kind, Kind::Propagation(own) if own.mismatch < self.accuracy.mismatch);
+        if matches!(rough.stop, Stop::Untrustworthy | Stop::StepLimit)
+            || (rough.stop == Stop::Converged && has_settled)
+        {
             return Some(rough);
         }
         // The corrections of the curvature are gone, so this asks only that the first search was

@@ -6,7 +6,7 @@ use super::data_model::{
     Attenuation, DataModel, OutOfSupport, Words, check_count, is_count, log_factorial,
 };
 use super::link::ProbabilityLink;
-use super::terms::Terms;
+use super::terms::{NODES, Nodes, Terms};
 
 /// The binomial family with a link.
 #[derive(Debug)]
@@ -50,6 +50,15 @@ impl<L: ProbabilityLink> DataModel for Binomial<L> {
     #[inline]
     fn terms(&self, eta: f64, successes: f64, trials: f64) -> Terms {
         L::terms(eta, successes, trials)
+    }
+
+    #[inline(always)]
+    fn nodes(&self, eta: &[f64; NODES], successes: f64, trials: f64) -> Nodes {
+        Nodes::new(
+            eta,
+            #[inline(always)]
+            |eta| L::node(eta, successes, trials),
+        )
     }
 
     fn constant(&self, successes: f64, trials: f64) -> f64 {

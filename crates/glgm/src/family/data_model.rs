@@ -7,8 +7,8 @@ use ndarray::ArrayView1;
 use rand::Rng;
 use statrs::function::gamma::ln_gamma;
 
-use super::terms::Terms;
-use super::tilted::{Cavity, Matched, matched, matched_together};
+use super::terms::{NODES, Nodes, Terms};
+use super::tilted::{Cavity, Matched, matched_alone, matched_together};
 
 /// The positive nodes and the weights of the 12-point Gauss–Hermite rule for N(0, 1).
 const HERMITE_RULE: [(f64, f64); 6] = [
@@ -68,6 +68,16 @@ pub trait DataModel: Debug + Send + Sync + RefUnwindSafe {
         None
     }
 
+    /// The first two [terms](Self::terms) at several values of η. A family need give its own only
+    /// for speed.
+    #[inline(always)]
+    fn nodes(&self, eta: &[f64; NODES], response: f64, trials: f64) -> Nodes {
+        Nodes::new(eta, |eta| {
+            let terms = self.terms(eta, response, trials);
+            [terms.value, terms.residual]
+        })
+    }
+
     // The next three are the inner loops of the fitters. They are here so that each family gets its
     // own copy, with its terms inlined.
 
@@ -86,7 +96,13 @@ pub trait DataModel: Debug + Send + Sync + RefUnwindSafe {
     /// The Gaussian that stands in for one row at η.
     fn match_row(&self, cavity: Cavity, eta: f64, response: f64, trials: f64) -> Matched {
         let likelihood = |shift: f64| self.terms(eta + shift, response, trials);
-        matched(cavity, self.longest_step(trials), likelihood, |_| ())
+        matched_alone(
+            cavity,
+            self.longest_step(trials),
+            likelihood,
+            #[inline(always)]
+            |shifts| self.nodes(&std::array::from_fn(|k| eta + shifts[k]), response, trials),
+        )
     }
 
     /// The same for the rows at one location. Appends each row's terms, averaged over the tilted

@@ -3,6 +3,8 @@
 use std::fmt::Debug;
 use std::panic::RefUnwindSafe;
 
+use farmer_covariance::branchless;
+
 use super::terms::Terms;
 
 /// A link between a probability p and the linear predictor η.
@@ -22,6 +24,13 @@ pub trait ProbabilityLink: Debug + Send + Sync + RefUnwindSafe {
 
     /// y log p + (n − y) log(1 − p), and its derivatives by η.
     fn terms(eta: f64, successes: f64, trials: f64) -> Terms;
+
+    /// The first two of those. A link need give its own only for speed, without a branch or a call.
+    #[inline(always)]
+    fn node(eta: f64, successes: f64, trials: f64) -> [f64; 2] {
+        let terms = Self::terms(eta, successes, trials);
+        [terms.value, terms.residual]
+    }
 }
 
 /// η = log(p/(1 − p)).
@@ -55,6 +64,16 @@ impl ProbabilityLink for Logit {
             weight,
             skew: weight * (q - p),
         }
+    }
+
+    #[inline(always)]
+    fn node(eta: f64, successes: f64, trials: f64) -> [f64; 2] {
+        let odds = branchless::exp(-eta.abs());
+        let likelier = 1.0 / (1.0 + odds);
+        let p = if eta > 0.0 { likelier } else { odds * likelier };
+        let q = if eta > 0.0 { odds * likelier } else { likelier };
+        let log_total = if eta > 0.0 { eta } else { 0.0 } + branchless::log(1.0 + odds);
+        [successes * eta - trials * log_total, successes * q - (trials - successes) * p]
     }
 }
 

@@ -1,9 +1,10 @@
 //! Counts of events, with η the logarithm of their mean.
 
+use farmer_covariance::branchless;
 use rand::{Rng, RngExt};
 
 use super::data_model::{Attenuation, DataModel, OutOfSupport, Words, check_count, log_factorial};
-use super::terms::Terms;
+use super::terms::{NODES, Nodes, Terms};
 
 /// The Poisson family with the log link.
 #[derive(Debug)]
@@ -37,6 +38,19 @@ impl DataModel for Poisson {
         let saturated = events.max(1.0).ln();
         let value = events * (eta - saturated) - (mean - events);
         Terms { value, residual: events - mean, weight: mean, skew: mean }
+    }
+
+    #[inline(always)]
+    fn nodes(&self, eta: &[f64; NODES], events: f64, _: f64) -> Nodes {
+        let saturated = events.max(1.0).ln();
+        Nodes::new(
+            eta,
+            #[inline(always)]
+            |eta| {
+                let residual = events - branchless::exp(eta);
+                [events * (eta - saturated) + residual, residual]
+            },
+        )
     }
 
     fn constant(&self, events: f64, _: f64) -> f64 {

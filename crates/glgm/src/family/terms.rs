@@ -45,3 +45,25 @@ impl Sum for Terms {
         terms.fold(Self::default(), Self::add)
     }
 }
+
+/// The number of nodes of a quadrature that are evaluated at once.
+pub(crate) const NODES: usize = 8;
+
+/// One row's [value](Terms::value) and [residual](Terms::residual) at several nodes.
+#[derive(Debug, Clone, Copy)]
+pub struct Nodes {
+    pub(crate) values: [f64; NODES],
+    pub(crate) residuals: [f64; NODES],
+}
+
+impl Nodes {
+    /// From the value and the residual at one η. For SIMD, `at` must have no branch or call.
+    #[inline(always)]
+    pub(crate) fn new(eta: &[f64; NODES], at: impl Fn(f64) -> [f64; 2]) -> Self {
+        let mut nodes = Self { values: [0.0; NODES], residuals: [0.0; NODES] };
+        for k in 0..NODES {
+            [nodes.values[k], nodes.residuals[k]] = at(eta[k]);
+        }
+        nodes
+    }
+}

@@ -4,10 +4,15 @@
 //! vanished. The rule converges geometrically once its step resolves both the peak and the link, so
 //! it suits a large count, whose density is narrow, as well as a wide cavity cut off by a zero.
 
+use std::array::from_fn;
 use std::cell::Cell;
 use std::f64::consts::TAU;
+use std::hint::select_unpredictable;
 
-use super::terms::Terms;
+use farmer_covariance::branchless;
+use farmer_linalg::lanes::vectorised;
+
+use super::terms::{NODES, Nodes, Terms};
 
 /// The walk ends where the log density has fallen by this much.
 const DEPTH: f64 = 15.0;
@@ -38,68 +43,120 @@ pub struct Matched {
     pub(crate) skew: f64,
 }
 
-/// Sums over the nodes of the density times powers of the shift, and times those and ℓ′.
-#[derive(Default)]
-struct Moments {
-    plain: [f64; 4],
-    with_slope: [f64; 3],
+/// Sums over the nodes of the density times powers of the shift, and times those and ℓ′. Each is
+/// kept in `N` parts, one for each of the nodes that are evaluated at once.
+struct Moments<const N: usize> {
+    plain: [[f64; N]; 4],
+    with_slope: [[f64; N]; 3],
 }
 
-impl Moments {
-    fn add(&mut self, density: f64, shift: f64, slope: f64) {
-        let powers =
-            [density, density * shift, density * shift * shift, density * shift * shift * shift];
-        (0..4).for_each(|k| self.plain[k] += powers[k]);
-        (0..3).for_each(|k| self.with_slope[k] += powers[k] * slope);
-    }
-}
+impl<const N: usize> Moments<N> {
+    const ZERO: Self = Self { plain: [[0.0; N]; 4], with_slope: [[0.0; N]; 3] };
 
-/// Matches a location whose log-likelihood at a shift is `likelihood`, in steps of at most
-/// `longest_step`. `visit` gets the density at each node, up to a factor, right after the
-/// likelihood there has been evaluated.
-#[inline]
-pub(crate) fn matched(
-    cavity: Cavity,
-    longest_step: f64,
-    likelihood: impl Fn(f64) -> Terms,
-    mut visit: impl FnMut(f64),
-) -> Matched {
-    let log_cavity = |shift: f64| -shift * (cavity.pull + 0.5 * cavity.precision * shift);
-    let (centre, peak) = find_peak(cavity, &likelihood);
-    let top = peak.value + log_cavity(centre);
-    let step = (cavity.precision + peak.weight + longest_step.powi(-2)).sqrt().recip();
-
-    let mut sums = Moments::default();
-    sums.add(1.0, 0.0, 0.0);
-    visit(1.0);
-    for stride in [step, -step] {
-        for offset in (1..MOST_NODES).map(|node| node as f64 * stride) {
-            let terms = likelihood(centre + offset);
-            let log_density = terms.value + log_cavity(centre + offset) - top;
-            if log_density.is_nan() || log_density < -DEPTH {
-                break;
+    #[inline(always)]
+    fn add(&mut self, part: usize, density: f64, shift: f64, slope: f64) {
+        let mut term = density;
+        for power in 0..4 {
+            self.plain[power][part] += term;
+            if power < 3 {
+                self.with_slope[power][part] += term * slope;
             }
-            let density = log_density.exp();
-            sums.add(density, offset, terms.residual - peak.residual);
-            visit(density);
+            term *= shift;
         }
     }
 
-    let mass = sums.plain[0];
-    let [_, mean, square, cube] = sums.plain.map(|sum| sum / mass);
-    let [slope, slope_by_shift, slope_by_square] = sums.with_slope.map(|sum| sum / mass);
-    let variance = square - mean * mean;
-    let third_moment = cube - 3.0 * mean * variance - mean.powi(3);
-    let covariance = slope_by_shift - mean * slope;
-    let weight = -covariance / variance;
-    // The covariance of the squared deviation with what the line leaves of ℓ′.
-    let bend = slope_by_square - square * slope - 2.0 * mean * covariance + weight * third_moment;
-    Matched {
-        log_mass: top + (mass * step / TAU.sqrt()).ln(),
-        pull: peak.residual + slope + weight * (centre + mean),
-        weight,
-        skew: -bend / (variance * variance),
+    /// The sum of the densities, with the one at the middle node.
+    fn mass(&self) -> f64 {
+        1.0 + self.plain[0].iter().sum::<f64>()
     }
+}
+
+impl Cavity {
+    #[inline(always)]
+    fn log_density(self, shift: f64) -> f64 {
+        -shift * (self.pull + 0.5 * self.precision * shift)
+    }
+}
+
+/// The nodes of the trapezoidal rule for one tilted density.
+struct Rule {
+    /// The middle node, the likelihood there, and the logarithm of the density there.
+    centre: f64,
+    peak: Terms,
+    top: f64,
+    step: f64,
+}
+
+impl Rule {
+    /// For a log-likelihood, as a function of the shift, that needs steps of at most
+    /// `longest_step`.
+    #[inline]
+    fn new(cavity: Cavity, longest_step: f64, likelihood: impl Fn(f64) -> Terms) -> Self {
+        let (centre, peak) = find_peak(cavity, likelihood);
+        let step = (cavity.precision + peak.weight + longest_step.powi(-2)).sqrt().recip();
+        Self { centre, peak, top: peak.value + cavity.log_density(centre), step }
+    }
+
+    /// The stand-in, from the `sums` over all the nodes but the middle one.
+    fn matched<const N: usize>(&self, sums: &Moments<N>) -> Matched {
+        let mass = sums.mass();
+        let average = |parts: [f64; N]| parts.iter().sum::<f64>() / mass;
+        let [_, mean, square, cube] = sums.plain.map(average);
+        let [slope, slope_by_shift, slope_by_square] = sums.with_slope.map(average);
+        let variance = square - mean * mean;
+        let third_moment = cube - 3.0 * mean * variance - mean.powi(3);
+        let covariance = slope_by_shift - mean * slope;
+        let weight = -covariance / variance;
+        // The covariance of the squared deviation with what the line leaves of ℓ′.
+        let bend =
+            slope_by_square - square * slope - 2.0 * mean * covariance + weight * third_moment;
+        Matched {
+            log_mass: self.top + (mass * self.step / TAU.sqrt()).ln(),
+            pull: self.peak.residual + slope + weight * (self.centre + mean),
+            weight,
+            skew: -bend / (variance * variance),
+        }
+    }
+}
+
+/// Matches a location with one row, whose log-likelihood at a shift is `likelihood`. `at_nodes`
+/// gives the same at several shifts, and must be `#[inline(always)]`.
+#[inline(always)]
+pub(crate) fn matched_alone(
+    cavity: Cavity,
+    longest_step: f64,
+    likelihood: impl Fn(f64) -> Terms,
+    at_nodes: impl Fn(&[f64; NODES]) -> Nodes,
+) -> Matched {
+    let rule = Rule::new(cavity, longest_step, likelihood);
+    let sums = vectorised(
+        #[inline(always)]
+        || {
+            let mut sums = Moments::<NODES>::ZERO;
+            for stride in [rule.step, -rule.step] {
+                let mut offsets: [f64; NODES] = from_fn(|k| (k + 1) as f64 * stride);
+                for _ in 0..MOST_NODES / NODES {
+                    let shifts = from_fn(|k| rule.centre + offsets[k]);
+                    let Nodes { values, residuals } = at_nodes(&shifts);
+                    let mut is_open = false;
+                    for k in 0..NODES {
+                        let log_density = values[k] + cavity.log_density(shifts[k]) - rule.top;
+                        is_open = log_density >= -DEPTH;
+                        let density = branchless::exp(log_density);
+                        let slope = residuals[k] - rule.peak.residual;
+                        let or_zero = |value| select_unpredictable(is_open, value, 0.0);
+                        sums.add(k, or_zero(density), offsets[k], or_zero(slope));
+                        offsets[k] += NODES as f64 * stride;
+                    }
+                    if !is_open {
+                        break;
+                    }
+                }
+            }
+            sums
+        },
+    );
+    rule.matched(&sums)
 }
 
 /// Matches a location that has so many `rows`, each with its own log-likelihood at a shift. Appends
@@ -120,16 +177,25 @@ pub(crate) fn matched_together(
         }
         latest.iter().map(Cell::get).sum()
     };
-    let mut sums = vec![Terms::default(); rows];
-    let mut mass = 0.0;
-    let found = matched(cavity, longest_step, likelihood, |density| {
-        mass += density;
-        for (sum, terms) in sums.iter_mut().zip(&latest) {
-            *sum = *sum + terms.get().scaled(density);
+    let rule = Rule::new(cavity, longest_step, likelihood);
+    let mut row_sums: Vec<Terms> = latest.iter().map(Cell::get).collect();
+    let mut sums = Moments::<1>::ZERO;
+    for stride in [rule.step, -rule.step] {
+        for offset in (1..MOST_NODES).map(|node| node as f64 * stride) {
+            let terms: Terms = likelihood(rule.centre + offset);
+            let log_density = terms.value + cavity.log_density(rule.centre + offset) - rule.top;
+            if log_density.is_nan() || log_density < -DEPTH {
+                break;
+            }
+            let density = log_density.exp();
+            sums.add(0, density, offset, terms.residual - rule.peak.residual);
+            for (sum, terms) in row_sums.iter_mut().zip(&latest) {
+                *sum = *sum + terms.get().scaled(density);
+            }
         }
-    });
-    averages.extend(sums.iter().map(|sum| sum.scaled(mass.recip())));
-    found
+    }
+    averages.extend(row_sums.iter().map(|sum| sum.scaled(sums.mass().recip())));
+    rule.matched(&sums)
 }
 
 /// A shift within about a standard deviation of the peak of the tilted density, and the likelihood
@@ -192,7 +258,10 @@ mod tests {
         for (model, events, trials, eta, precision) in cases {
             let cavity = Cavity { pull: 0.2 * precision, precision };
             let row = |shift: f64| model.terms(eta + shift, events, trials);
-            let found = matched(cavity, model.longest_step(trials), row, |_| ());
+            let found = model.match_row(cavity, eta, events, trials);
+            let step = model.longest_step(trials);
+            let again = matched_together(cavity, step, 1, |_, shift| row(shift), &mut vec![]);
+            assert!((again.weight / found.weight - 1.0).abs() < 1e-9, "{found:?}, {again:?}");
             let [mass, mean, variance, third] = fine_sum(cavity, |shift| row(shift).value);
             let case = format!("{events} of {trials} at {eta}: {found:?}");
             assert!((found.log_mass - (mass / TAU.sqrt()).ln()).abs() < 1e-5, "{case}");

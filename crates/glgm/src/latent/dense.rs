@@ -1,26 +1,29 @@
-//! The exact prior, through B = I + W^½ΣW^½ (Rasmussen and Williams 2006, chapter 3).
+//! The exact prior, through the covariance K = Σ + W⁻¹ of the working response, and R = K⁻¹.
 
-use farmer_blockfit::Specification;
-use farmer_covariance::{Covariance, Evaluator, Lags, Parameter};
+use farmer_blockfit::{Directions, Specification};
+use farmer_covariance::{Covariance, Evaluator, LocalCovariance};
+use farmer_linalg::dot;
 use farmer_linalg::lanes::Lanes;
-use farmer_linalg::{Cholesky, dot, multiply};
+use farmer_linalg::panels::{self, Inverse, Panels};
 use farmer_spatial::Sites;
-use ndarray::{Array1, Array2, ArrayView2, Axis};
+use ndarray::{Array1, Array2, ArrayView1, Axis, s};
 
-use super::{Field, Latent, Slopes};
+use super::{Field, Latent};
+
+/// If the other locations and its own explain less than this of the variance of a working response,
+/// its posterior variance is lost to rounding. Its weight is then too small for that to matter.
+const LEAST_SHARE: f64 = 1e-12;
+
+/// Haste needs every weight to be at least this, over the variance of the field.
+const LEAST_HASTY_WEIGHT: f64 = 0.01;
 
 /// The n × n matrices of a dense fit, kept so that the next block need not allocate them.
 #[derive(Debug, Default)]
 pub struct DenseWorkspace {
-    lags: Lags,
-    values: Vec<Lanes>,
-    packed: Vec<Vec<Lanes>>,
-    covariance: Vec<f64>,
-    derivatives: Vec<Vec<f64>>,
-    factor: Cholesky,
-    /// R = W^½B⁻¹W^½.
-    precision: Vec<f64>,
-    scratch: Vec<f64>,
+    prior: LocalCovariance,
+    /// The Cholesky factor of K.
+    factor: Vec<Lanes>,
+    inverse: Inverse,
 }
 
 impl DenseWorkspace {
@@ -33,12 +36,17 @@ impl DenseWorkspace {
 #[derive(Debug)]
 pub(crate) struct Dense<'a> {
     work: &'a mut DenseWorkspace,
-    /// The free parameters but the nugget, and where the nugget stands among them all.
-    filled: Vec<Parameter>,
-    nugget: Option<usize>,
-    /// W^½.
-    roots: Array1<f64>,
+    directions: Directions,
+    /// Each free parameter's derivative of Σ, as a row of weights on the directions.
+    combinations: Array2<f64>,
+    /// The diagonals of Σ, of W⁻¹ and of R.
+    variance: f64,
+    noise: Vec<f64>,
+    precisions: Vec<f64>,
+    /// tr(RΣⱼ) in each filled direction.
+    traces: Vec<f64>,
     factorisations: usize,
+    is_hasty: bool,
 }
 
 impl<'a> Dense<'a> {
@@ -47,129 +55,157 @@ impl<'a> Dense<'a> {
         specification: &Specification,
         work: &'a mut DenseWorkspace,
     ) -> Self {
-        work.lags.among(sites, specification.is_directional());
-        let filled =
-            specification.free().iter().copied().filter(|&p| p != Parameter::Nugget).collect();
+        work.prior.load_all(sites, specification.is_directional());
         Self {
             work,
-            filled,
-            nugget: specification.position(Parameter::Nugget),
-            roots: Array1::zeros(sites.len()),
+            directions: specification.directions(),
+            combinations: Array2::zeros((0, 0)),
+            variance: 0.0,
+            noise: vec![0.0; sites.len()],
+            precisions: vec![],
+            traces: vec![],
             factorisations: 0,
+            is_hasty: false,
         }
     }
 
-    /// V = (Σ⁻¹ + W)⁻¹ = W^−½B⁻¹W^½Σ.
+    /// If `is_hasty`, the variances and the traces may have only some five digits.
+    pub(crate) fn with_haste(self, is_hasty: bool) -> Self {
+        Self { is_hasty, ..self }
+    }
+
+    /// Whether it is hasty, and no weight is so small that too few digits would be left.
+    fn may_lose_digits(&self) -> bool {
+        self.is_hasty && self.noise.iter().all(|noise| self.variance >= LEAST_HASTY_WEIGHT * noise)
+    }
+
+    /// V = (Σ⁻¹ + W)⁻¹ = W⁻¹RΣ.
     pub(crate) fn posterior(&self) -> Array2<f64> {
-        let n = self.roots.len();
-        let roots = self.roots.view().insert_axis(Axis(1));
-        let covariance =
-            ArrayView2::from_shape((n, n), &self.work.covariance).expect("the buffer is square");
-        self.work.factor.solve((&covariance * &roots).view()) / roots
+        let n = self.noise.len();
+        let identity = Panels::of_columns(Array2::eye(n).view());
+        let mut rows = identity.times_symmetric(self.work.prior.matrix());
+        rows.solve(&self.work.factor);
+        Array2::from_shape_fn((n, n), |(i, j)| self.noise[i] * rows.get(j, i))
     }
 
-    /// One item for each free parameter.
-    fn each<T>(&self, filled: impl Fn(&[f64]) -> T, nugget: impl FnOnce() -> T) -> Vec<T> {
-        let mut items: Vec<T> =
-            self.work.derivatives.iter().map(|derivative| filled(derivative)).collect();
-        if let Some(place) = self.nugget {
-            items.insert(place, nugget());
-        }
-        items
+    /// The vectors as the rows of a matrix.
+    fn rows<'v>(&self, vectors: impl Iterator<Item = ArrayView1<'v, f64>>) -> Panels {
+        let views: Vec<_> = vectors.collect();
+        let entry = |(i, j): (usize, usize)| views[j][i];
+        Panels::of_columns(Array2::from_shape_fn((self.noise.len(), views.len()), entry).view())
     }
-}
 
-fn times(symmetric: &[f64], vector: &Array1<f64>) -> Array1<f64> {
-    let vector = vector.as_slice().expect("vectors are contiguous");
-    symmetric.chunks_exact(vector.len()).map(|row| dot(row, vector)).collect()
+    fn row(&self, rows: &Panels, row: usize) -> Array1<f64> {
+        Array1::from_shape_fn(self.noise.len(), |i| rows.get(row, i))
+    }
 }
 
 impl Latent for Dense<'_> {
     fn set(&mut self, model: &Covariance) -> Option<()> {
-        let n = self.roots.len();
-        let work = &mut *self.work;
-        let evaluator = Evaluator::new(model, &self.filled).ok()?;
-        evaluator.fill(&work.lags, &mut work.values, &mut work.packed);
-
-        Lags::unpack(&work.values, n, &mut work.covariance);
-        for variance in work.covariance.iter_mut().step_by(n + 1) {
-            *variance += model.nugget;
-        }
-        work.derivatives.resize(work.packed.len(), vec![]);
-        for (packed, derivative) in work.packed.iter().zip(&mut work.derivatives) {
-            Lags::unpack(packed, n, derivative);
-        }
+        let evaluator = Evaluator::new(model, self.directions.filled()).ok()?;
+        self.work.prior.fill(&evaluator, |_| model.nugget);
+        self.combinations = self.directions.weights(model.nugget);
+        self.variance = model.sill() + model.nugget;
         Some(())
     }
 
     fn changes(&self, field: &Field) -> Vec<Array1<f64>> {
-        self.each(|derivative| times(derivative, &field.dual), || field.dual.clone())
+        self.all_changes(std::slice::from_ref(field)).remove(0)
+    }
+
+    fn all_changes(&self, fields: &[Field]) -> Vec<Vec<Array1<f64>>> {
+        let duals = self.rows(fields.iter().map(|field| field.dual.view()));
+        let derivatives = self.work.prior.derivatives().iter();
+        let filled: Vec<Panels> = derivatives.map(|own| duals.times_symmetric(own)).collect();
+        let of_field = |(k, field): (usize, &Field)| {
+            let filled: Vec<_> = filled.iter().map(|rows| self.row(rows, k)).collect();
+            let by_direction = || filled.iter().chain([&field.dual, &field.values]);
+            let combine = |weights: ArrayView1<f64>| {
+                let mut change = Array1::zeros(field.dual.len());
+                by_direction().zip(weights).for_each(|(own, &w)| change.scaled_add(w, own));
+                change
+            };
+            self.combinations.outer_iter().map(combine).collect()
+        };
+        fields.iter().enumerate().map(of_field).collect()
     }
 
     fn weigh(&mut self, weights: &Array1<f64>) -> Option<f64> {
         self.factorisations += 1;
-        self.roots = weights.sqrt();
-        let n = weights.len();
-        let roots = self.roots.as_slice()?;
-        let DenseWorkspace { covariance, factor, .. } = &mut *self.work;
-        // Column j of B, from its diagonal down.
-        let column = |j: usize, column: &mut [f64]| {
-            let entries = covariance[j * n + j..].iter().zip(&roots[j..]);
-            for (out, (entry, root)) in column.iter_mut().zip(entries) {
-                *out = entry * root * roots[j];
-            }
-            column[0] += 1.0;
-        };
-        factor.refactor(n, column).ok()?;
-        Some(factor.log_det())
+        self.noise = weights.iter().map(|weight| weight.recip()).collect();
+        let DenseWorkspace { prior, factor, .. } = &mut *self.work;
+        factor.clear();
+        factor.extend(prior.matrix());
+        for (i, noise) in self.noise.iter().enumerate() {
+            *panels::diagonal(factor, i) += noise;
+        }
+        panels::factor(factor, weights.len()).then_some(())?;
+        // The diagonal of the factor holds the reciprocals of its pivots.
+        let term = |(i, weight): (usize, &f64)| (weight / panels::diagonal(factor, i).powi(2)).ln();
+        Some(weights.iter().enumerate().map(term).sum())
     }
 
     fn factorisations(&self) -> usize {
         self.factorisations
     }
 
-    fn solve(&self, right: &Array1<f64>, _: f64) -> Field {
-        let dual = self.work.factor.solve_vector((right / &self.roots).view()) * &self.roots;
-        Field { values: times(&self.work.covariance, &dual), dual }
+    fn solve(&self, right: &Array1<f64>, tolerance: f64) -> Field {
+        self.solve_all(std::slice::from_ref(right), tolerance).remove(0)
     }
 
-    fn slopes(&mut self) -> Slopes {
-        let n = self.roots.len();
-        let roots = self.roots.as_slice().expect("vectors are contiguous");
-        let work = &mut *self.work;
-
-        // R = W^½B⁻¹W^½, and V = W⁻¹RΣ, which loses nothing to cancellation when a weight is small.
-        work.factor.inverse_into(&mut work.precision, &mut work.scratch);
-        let mut variances = Array1::zeros(n);
-        for (i, row) in work.precision.chunks_exact_mut(n).enumerate() {
-            for (entry, root) in row.iter_mut().zip(roots) {
-                *entry *= root * roots[i];
-            }
-            variances[i] = dot(row, &work.covariance[i * n..][..n]) / (roots[i] * roots[i]);
+    fn solve_all(&self, rights: &[Array1<f64>], _: f64) -> Vec<Field> {
+        let mut duals = self.rows(rights.iter().map(|right| right.view()));
+        duals.iter_mut().for_each(|rows| panels::scale_columns(rows, &self.noise));
+        duals.solve(&self.work.factor);
+        if self.may_lose_digits() {
+            // Σa = W⁻¹(b − a), for the right side b.
+            let field = |(k, right): (usize, &Array1<f64>)| {
+                let dual = self.row(&duals, k);
+                Field { values: (right - &dual) * ArrayView1::from(&self.noise), dual }
+            };
+            return rights.iter().enumerate().map(field).collect();
         }
-
-        // tr(RΣⱼ).
-        let precision = &self.work.precision;
-        let traces = self.each(
-            |derivative| dot(precision, derivative),
-            || precision.iter().step_by(n + 1).sum(),
-        );
-        Slopes { variances, traces: traces.into() }
+        let values = duals.times_symmetric(self.work.prior.matrix());
+        let field = |k: usize| Field { values: self.row(&values, k), dual: self.row(&duals, k) };
+        (0..rights.len()).map(field).collect()
     }
 
-    fn expected_information(&self) -> Option<Array2<f64>> {
-        let n = self.roots.len();
-        let precision = ArrayView2::from_shape((n, n), &self.work.precision).ok()?;
-        let product = |derivative: &[f64]| {
-            multiply(
-                precision,
-                ArrayView2::from_shape((n, n), derivative).expect("the buffer is square"),
-            )
+    fn variances(&mut self) -> Array1<f64> {
+        let invert = if self.may_lose_digits() { Inverse::invert_quickly } else { Inverse::invert };
+        self.precisions = invert(&mut self.work.inverse, &self.work.factor, self.noise.len());
+        let variance = |(noise, precision): (&f64, &f64)| match 1.0 - noise * precision {
+            share if share > LEAST_SHARE => noise * share,
+            _ => self.variance.min(LEAST_SHARE * noise),
         };
-        let products = self.each(product, || precision.to_owned());
-        let size = products.len();
-        Some(Array2::from_shape_fn((size, size), |(j, k)| {
-            0.5 * (&products[j] * &products[k].t()).sum()
-        }))
+        self.noise.iter().zip(&self.precisions).map(variance).collect()
+    }
+
+    fn traces(&mut self) -> Array1<f64> {
+        self.traces = self.work.inverse.traces(self.work.prior.derivatives());
+        let mut traces = self.traces.clone();
+        let of_scale = self.noise.len() as f64 - dot(&self.precisions, &self.noise);
+        traces.extend([self.precisions.iter().sum(), of_scale]);
+        self.combinations.dot(&Array1::from(traces))
+    }
+
+    fn expected_information(&mut self) -> Option<Array2<f64>> {
+        let n = self.noise.len();
+        let mut traces = self.traces.clone();
+        traces.extend([self.precisions.iter().sum(), dot(&self.precisions, &self.noise), n as f64]);
+
+        // Among the filled directions, I, W⁻¹ and K.
+        let last = traces.len() - 1;
+        let halves = Array1::from(traces) / 2.0;
+        let mut information = Array2::zeros((last + 1, last + 1));
+        let own = self.work.inverse.information(&[&vec![1.0; n], &self.noise]);
+        information.slice_mut(s![..last, ..last]).assign(&own);
+        information.row_mut(last).assign(&halves);
+        information.column_mut(last).assign(&halves);
+
+        // The direction of Σ itself is K − W⁻¹.
+        let mut weights = self.combinations.clone();
+        weights.push(Axis(1), self.combinations.column(last - 1)).ok()?;
+        weights.column_mut(last - 1).mapv_inplace(|weight| -weight);
+        Some(weights.dot(&information).dot(&weights.t()))
     }
 }

@@ -52,9 +52,10 @@ impl Incomplete {
             // it.
             let extra = (own[m] + weights[k]).max(-0.5 * precision);
             let pivot = precision + extra;
+            let per_pivot = pivot.recip();
             for a in 0..m {
                 let link = own[a];
-                own[a] = (link - extra * c[a]) / pivot;
+                own[a] = (link - extra * c[a]) * per_pivot;
                 f[a] = c[a] + own[a];
                 slots[a] = [f[a], link];
             }

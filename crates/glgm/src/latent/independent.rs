@@ -3,7 +3,7 @@
 use farmer_covariance::Covariance;
 use ndarray::Array1;
 
-use super::{Field, Latent, Local, Slopes};
+use super::{Field, Latent, Local};
 
 /// Stands for a nugget of zero, which would have no cavity.
 const LEAST_NUGGET: f64 = 1e-10;
@@ -54,9 +54,12 @@ impl Latent for Independent {
         Field { values: &dual * self.nugget, dual }
     }
 
-    fn slopes(&mut self) -> Slopes {
-        let traces = Array1::from_elem(self.free, self.weights.dot(&self.kept));
-        Slopes { variances: &self.kept * self.nugget, traces }
+    fn variances(&mut self) -> Array1<f64> {
+        &self.kept * self.nugget
+    }
+
+    fn traces(&mut self) -> Array1<f64> {
+        Array1::from_elem(self.free, self.weights.dot(&self.kept))
     }
 }
 

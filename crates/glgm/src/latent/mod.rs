@@ -52,6 +52,19 @@ pub(crate) trait Latent {
     /// Σⱼa for each free parameter.
     fn changes(&self, field: &Field) -> Vec<Array1<f64>>;
 
+    /// The same for several fields.
+    fn all_changes(&self, fields: &[Field]) -> Vec<Vec<Array1<f64>>> {
+        fields.iter().map(|field| self.changes(field)).collect()
+    }
+
+    /// The matrix of aₖ′Σⱼaₗ among several fields, for each free parameter.
+    fn sandwiches(&self, fields: &[Field], parameters: usize) -> Vec<Array2<f64>> {
+        let changes = self.all_changes(fields);
+        let shape = (fields.len(), fields.len());
+        let entry = |j: usize, (k, l): (usize, usize)| fields[k].dual.dot(&changes[l][j]);
+        (0..parameters).map(|j| Array2::from_shape_fn(shape, |at| entry(j, at))).collect()
+    }
+
     /// Moves to these positive weights, and returns log det(I + ΣW).
     fn weigh(&mut self, weights: &Array1<f64>) -> Option<f64>;
 
@@ -67,11 +80,20 @@ pub(crate) trait Latent {
         rights.iter().map(|right| self.solve(right, tolerance)).collect()
     }
 
-    /// To be called once for each call of [`weigh`](Self::weigh), at most.
-    fn slopes(&mut self) -> Slopes;
+    /// The [`Slopes::variances`]. To be called once for each call of [`weigh`](Self::weigh), at
+    /// most.
+    fn variances(&mut self) -> Array1<f64>;
+
+    /// The [`Slopes::traces`].
+    fn traces(&mut self) -> Array1<f64>;
+
+    /// Both of those.
+    fn slopes(&mut self) -> Slopes {
+        Slopes { variances: self.variances(), traces: self.traces() }
+    }
 
     /// ½ tr(RΣⱼRΣₖ) for R = (Σ + W⁻¹)⁻¹, if it can be had.
-    fn expected_information(&self) -> Option<Array2<f64>> {
+    fn expected_information(&mut self) -> Option<Array2<f64>> {
         None
     }
 }

@@ -1,15 +1,19 @@
 //! The nearest-neighbour covariance Σ⁻¹ = C′PC and its derivatives, in time and memory linear in
 //! the locations.
 
-use farmer_blockfit::Specification;
+use std::array::from_fn;
+use std::ops::Range;
+
+use farmer_blockfit::{Directions, Specification};
 use farmer_covariance::{Covariance, Evaluator, Parameter};
+use farmer_linalg::multiply;
 use farmer_spatial::Sites;
 use farmer_vecchia::Conditioning;
-use ndarray::Array1;
+use ndarray::{Array1, Array2};
 use rayon::prelude::*;
 
 use super::incomplete::Triangular;
-use super::pattern::Pattern;
+use super::pattern::{Pattern, TOGETHER};
 use super::rows::RowMaker;
 
 /// Arrays are in the order of the locations. Slices are in that of the [`Pattern`].
@@ -17,6 +21,7 @@ use super::rows::RowMaker;
 pub(crate) struct NeighbourPrior {
     pub(super) pattern: Pattern,
     pub(super) free: Vec<Parameter>,
+    directions: Directions,
     /// The share of the nugget that each site has.
     shares: Vec<f64>,
     pub(super) factor: Triangular,
@@ -30,7 +35,10 @@ impl NeighbourPrior {
         conditioning: &Conditioning,
         specification: &Specification,
     ) -> Self {
-        let pattern = Pattern::new(sites, conditioning);
+        Self::of_pattern(Pattern::new(sites, conditioning, usize::MAX), specification)
+    }
+
+    pub(super) fn of_pattern(pattern: Pattern, specification: &Specification) -> Self {
         let free = specification.free().to_vec();
         let n = pattern.len();
         let m = pattern.width;
@@ -40,6 +48,7 @@ impl NeighbourPrior {
             derivatives: vec![0.0; n * (m + 1) * free.len().max(1)],
             pattern,
             free,
+            directions: specification.directions(),
         }
     }
 
@@ -52,9 +61,9 @@ impl NeighbourPrior {
     pub(crate) fn set(&mut self, covariance: &Covariance) -> Option<()> {
         let rows = RowMaker {
             pattern: &self.pattern,
-            free: &self.free,
+            combinations: self.directions.weights(covariance.nugget),
             shares: &self.shares,
-            evaluator: Evaluator::new(covariance, &self.free).ok()?,
+            evaluator: Evaluator::new(covariance, self.directions.filled()).ok()?,
             nugget: covariance.nugget,
         };
         rows.fill(&mut self.factor, &mut self.derivatives)
@@ -62,27 +71,80 @@ impl NeighbourPrior {
 
     /// Σⱼa for each free parameter, given u = Σa.
     pub(crate) fn changes(&self, values: &Array1<f64>) -> Vec<Array1<f64>> {
+        let u = self.pattern.inward_all::<1>(&[values]);
+        let errors = self.errors(&u);
+        let count = self.free.len();
+        let firsts = (0..count).into_par_iter().step_by(TOGETHER);
+        firsts
+            .flat_map_iter(|first| {
+                self.some_changes(first..count.min(first + TOGETHER), &u, &errors)
+            })
+            .collect()
+    }
+
+    /// Those of a few of the parameters. `errors` is Cu.
+    ///
+    /// Σⱼa = −C⁻¹(P⁻¹C⁻ᵀCⱼ′PCu + (log P)ⱼCu + Cⱼu), which is made from the inside out.
+    fn some_changes(
+        &self,
+        parameters: Range<usize>,
+        u: &[[f64; 1]],
+        errors: &[[f64; 1]],
+    ) -> Vec<Array1<f64>> {
         let m = self.pattern.width;
         let Triangular { rows, pivots } = &self.factor;
-        let u = self.inward(values);
-        let errors = self.errors(&u);
+        let mut out = vec![[0.0; TOGETHER]; u.len()];
+        let mut direct = out.clone();
+        for k in 0..u.len() {
+            let [error] = errors[k];
+            let derivatives: [&[f64]; TOGETHER] =
+                from_fn(|j| self.derivative(k, (parameters.start + j).min(parameters.end - 1)));
+            let mut sums = derivatives.map(|derivative| derivative[m] * error);
+            for (slot, &other) in self.pattern.of(k).iter().enumerate() {
+                let ([value], passed) = (u[other as usize], &mut out[other as usize]);
+                for j in 0..TOGETHER {
+                    passed[j] += derivatives[j][slot] * (pivots[k] * error);
+                    sums[j] += derivatives[j][slot] * value;
+                }
+            }
+            direct[k] = sums;
+        }
+        self.pattern.backward(rows, &mut out);
+        for k in 0..u.len() {
+            out[k] = from_fn(|j| -(out[k][j] / pivots[k] + direct[k][j]));
+        }
+        self.pattern.forward(rows, &mut out);
+        (0..parameters.len()).map(|j| self.pattern.outward(&out, j)).collect()
+    }
 
-        // Σⱼa = −C⁻¹(P⁻¹C⁻ᵀCⱼ′PCu + (log P)ⱼCu + Cⱼu), from the inside out.
-        let change = |j: usize| {
-            let mut out = vec![0.0; u.len()];
-            for k in 0..u.len() {
-                self.pattern.scatter(k, self.derivative(k, j), pivots[k] * errors[k], &mut out);
-            }
-            self.pattern.backward(rows, &mut out);
-            for k in 0..u.len() {
-                let derivative = self.derivative(k, j);
-                let by_row = self.pattern.gather(k, derivative, &u);
-                out[k] = -(out[k] / pivots[k] + derivative[m] * errors[k] + by_row);
-            }
-            self.pattern.forward(rows, &mut out);
-            self.outward(&out)
+    /// The matrix of aₖ′Σⱼaₗ for each free parameter, given each u = Σa. Since that is
+    /// −uₖ′(∂Σ⁻¹/∂θⱼ)uₗ, it needs no solve.
+    pub(crate) fn sandwiches(&self, values: &[&Array1<f64>]) -> Vec<Array2<f64>> {
+        let (n, m) = (self.pattern.len(), self.pattern.width);
+        let sides: Vec<Vec<[f64; TOGETHER]>> =
+            values.chunks(TOGETHER).map(|own| self.pattern.inward_all(own)).collect();
+        let errors: Vec<_> = sides.par_iter().map(|u| self.errors(u)).collect();
+        let matrix = |parts: &[Vec<[f64; TOGETHER]>]| {
+            Array2::from_shape_fn((n, values.len()), |(k, j)| parts[j / TOGETHER][k][j % TOGETHER])
         };
-        (0..self.free.len()).into_par_iter().map(change).collect()
+        let all_errors = matrix(&errors);
+
+        let sandwich = |j: usize| {
+            // −P(Cⱼu + ½(log P)ⱼCu).
+            let change = |(u, errors): (&Vec<[f64; TOGETHER]>, &Vec<[f64; TOGETHER]>)| {
+                let of_site = |k: usize| {
+                    let derivative = self.derivative(k, j);
+                    let moved = self.pattern.gather(k, derivative, u);
+                    let half = 0.5 * derivative[m];
+                    from_fn(|c| -self.factor.pivots[k] * (moved[c] + half * errors[k][c]))
+                };
+                (0..n).map(of_site).collect()
+            };
+            let changes: Vec<_> = sides.iter().zip(&errors).map(change).collect();
+            let product = multiply(all_errors.t(), matrix(&changes).view());
+            &product + &product.t()
+        };
+        (0..self.free.len()).into_par_iter().map(sandwich).collect()
     }
 
     pub(super) fn inward(&self, values: &Array1<f64>) -> Vec<f64> {
@@ -90,13 +152,7 @@ impl NeighbourPrior {
     }
 
     pub(super) fn outward(&self, values: &[f64]) -> Array1<f64> {
-        let mut out = Array1::zeros(values.len());
-        self.pattern
-            .locations
-            .iter()
-            .zip(values)
-            .for_each(|(&location, &value)| out[location] = value);
-        out
+        self.pattern.outward(values.as_chunks::<1>().0, 0)
     }
 
     pub(super) fn derivative(&self, site: usize, parameter: usize) -> &[f64] {
@@ -105,50 +161,51 @@ impl NeighbourPrior {
     }
 
     /// Cx: each site's value less its prediction from its neighbours.
-    pub(super) fn errors(&self, x: &[f64]) -> Vec<f64> {
-        let rows = self.factor.rows.chunks_exact(self.pattern.width).enumerate();
-        rows.map(|(k, row)| x[k] + self.pattern.gather(k, row, x)).collect()
+    pub(super) fn errors<const N: usize>(&self, x: &[[f64; N]]) -> Vec<[f64; N]> {
+        let error = |(k, row): (usize, &[f64])| {
+            let predicted = self.pattern.gather(k, row, x);
+            from_fn(|j| x[k][j] + predicted[j])
+        };
+        self.factor.rows.chunks_exact(self.pattern.width).enumerate().map(error).collect()
     }
 
     /// Σ⁻¹x.
-    pub(super) fn precision_times(&self, x: &[f64]) -> Vec<f64> {
-        let mut out = vec![0.0; x.len()];
+    pub(super) fn precision_times<const N: usize>(&self, x: &[[f64; N]]) -> Vec<[f64; N]> {
+        let mut out = vec![[0.0; N]; x.len()];
         for (k, row) in self.factor.rows.chunks_exact(self.pattern.width).enumerate() {
-            out[k] = self.factor.pivots[k] * (x[k] + self.pattern.gather(k, row, x));
+            let predicted = self.pattern.gather(k, row, x);
+            out[k] = from_fn(|j| self.factor.pivots[k] * (x[k][j] + predicted[j]));
             self.pattern.scatter(k, row, out[k], &mut out);
         }
         out
     }
 
     /// Overwrites x with (C′PC)⁻¹x, for the prior's factor or the incomplete one.
-    pub(super) fn divide(&self, factor: &Triangular, x: &mut [f64]) {
+    pub(super) fn divide<const N: usize>(&self, factor: &Triangular, x: &mut [[f64; N]]) {
         self.pattern.backward(&factor.rows, x);
-        x.iter_mut().zip(&factor.pivots).for_each(|(x, pivot)| *x /= pivot);
+        for (x, pivot) in x.iter_mut().zip(&factor.pivots) {
+            *x = from_fn(|j| x[j] / pivot);
+        }
         self.pattern.forward(&factor.rows, x);
     }
 
     /// Each location's term of x′Σ⁻¹y.
     pub(crate) fn products(&self, x: &Array1<f64>, y: &Array1<f64>) -> Array1<f64> {
-        let x = self.errors(&self.inward(x));
-        let y = self.errors(&self.inward(y));
-        self.outward(&(0..x.len()).map(|k| x[k] * y[k] * self.factor.pivots[k]).collect::<Vec<_>>())
+        let errors = self.errors(&self.pattern.inward_all(&[x, y]));
+        let terms = errors.iter().zip(&self.factor.pivots).map(|([x, y], pivot)| x * y * pivot);
+        self.outward(&terms.collect::<Vec<_>>())
     }
 
     /// Each location's term of −x′(∂Σ⁻¹/∂θⱼ)y.
     pub(crate) fn change_terms(&self, j: usize, x: &Array1<f64>, y: &Array1<f64>) -> Array1<f64> {
         let m = self.pattern.width;
-        let x = self.inward(x);
-        let y = self.inward(y);
-        let of_x = self.errors(&x);
-        let of_y = self.errors(&y);
-        let term = |k: usize| {
+        let both = self.pattern.inward_all(&[x, y]);
+        let term = |(k, [of_x, of_y]): (usize, [f64; 2])| {
             let derivative = self.derivative(k, j);
-            let moved = |values: &[f64]| self.pattern.gather(k, derivative, values);
-            let change =
-                moved(&x) * of_y[k] + moved(&y) * of_x[k] + derivative[m] * of_x[k] * of_y[k];
-            -self.factor.pivots[k] * change
+            let [moved_x, moved_y] = self.pattern.gather(k, derivative, &both);
+            -self.factor.pivots[k] * (moved_x * of_y + moved_y * of_x + derivative[m] * of_x * of_y)
         };
-        self.outward(&(0..x.len()).map(term).collect::<Vec<_>>())
+        self.outward(&self.errors(&both).into_iter().enumerate().map(term).collect::<Vec<_>>())
     }
 
     /// Each location's term of tr(Σ⁻¹Σⱼ).
@@ -169,13 +226,13 @@ impl NeighbourPrior {
 
     /// Σ⁻¹x.
     pub(crate) fn solve(&self, x: &Array1<f64>) -> Array1<f64> {
-        self.outward(&self.precision_times(&self.inward(x)))
+        self.pattern.outward(&self.precision_times::<1>(&self.pattern.inward_all(&[x])), 0)
     }
 
     /// Σx.
     pub(crate) fn times(&self, x: &Array1<f64>) -> Array1<f64> {
-        let mut x = self.inward(x);
+        let mut x = self.pattern.inward_all::<1>(&[x]);
         self.divide(&self.factor, &mut x);
-        self.outward(&x)
+        self.pattern.outward(&x, 0)
     }
 }

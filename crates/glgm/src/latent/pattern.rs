@@ -1,11 +1,17 @@
 //! The conditioning sets, laid out for sweeps through a sparse triangular matrix.
 
+use std::array::from_fn;
+use std::borrow::Borrow;
+
 use farmer_spatial::Sites;
 use farmer_vecchia::Conditioning;
+use ndarray::Array1;
 use rayon::prelude::*;
 
 /// A slot in a conditioning set is kept in one byte.
 pub(crate) const MAX_NEIGHBOURS: usize = 254;
+/// A sweep spends its time in finding the neighbours, so it takes up to this many vectors at once.
+pub(super) const TOGETHER: usize = 4;
 /// Links are found and kept for runs of this many sites.
 const RUN: usize = 512;
 
@@ -35,7 +41,8 @@ struct Links {
 }
 
 impl Pattern {
-    pub(super) fn new(sites: &Sites, conditioning: &Conditioning) -> Self {
+    /// With only the `nearest` so many of each site's neighbours.
+    pub(super) fn new(sites: &Sites, conditioning: &Conditioning, nearest: usize) -> Self {
         let n = sites.len();
         let locations = order_after_neighbours(conditioning, n);
         let mut positions = vec![0; n];
@@ -45,7 +52,7 @@ impl Pattern {
 
         // The conditioning sets in the new numbers.
         let sets = conditioning.neighbours();
-        let width = sets.width().max(1);
+        let width = sets.width().min(nearest).max(1);
         let mut neighbours = vec![0; n * width];
         neighbours.par_chunks_mut(width).enumerate().for_each(|(k, set)| {
             set.fill(k as u32);
@@ -57,36 +64,34 @@ impl Pattern {
 
         let mut pattern =
             Self { sites: sites.select(&locations), locations, width, neighbours, links: vec![] };
-        pattern.links =
-            (0..n).into_par_iter().step_by(RUN).map(|first| pattern.find_links(first)).collect();
+        let firsts = (0..n).into_par_iter().step_by(RUN);
+        pattern.links = firsts
+            .map_init(|| vec![0; n], |slots, first| pattern.find_links(first, slots))
+            .collect();
         pattern
     }
 
-    /// The links of the run that begins at this site.
-    fn find_links(&self, first: usize) -> Links {
+    /// The links of the run that begins at this site. `slots` is zero before and after. Meanwhile
+    /// it has one more than the slot of each site in the present set.
+    fn find_links(&self, first: usize, slots: &mut [u8]) -> Links {
         let mut links = Links::default();
-        let mut found = vec![[0; 2]; self.width];
+        let mut found = vec![[0; 2]; self.width + 1];
         for site in first..self.len().min(first + RUN) {
             links.starts.push(links.shared.len() as u32);
             let set = self.unpadded(site);
+            // The set ascends, so each neighbour meets only those before it.
             for (b, &later) in set.iter().enumerate() {
-                // Both sets ascend, so one merge finds what they share. It has no branch to
-                // mispredict.
-                let theirs = self.of(later as usize);
-                let mut a = 0;
-                let mut slot = 0;
                 let mut count = 0;
-                while a < b && slot < theirs.len() {
-                    let own = set[a];
-                    let other = theirs[slot];
-                    found[count] = [a as u8, slot as u8];
-                    count += usize::from(own == other);
-                    a += usize::from(own <= other);
-                    slot += usize::from(own >= other);
+                for (slot, &other) in self.of(later as usize).iter().enumerate() {
+                    let place = slots[other as usize];
+                    found[count] = [place.wrapping_sub(1), slot as u8];
+                    count += usize::from(place > 0);
                 }
                 links.shared.extend(&found[..count]);
                 links.counts.push(count as u8);
+                slots[later as usize] = b as u8 + 1;
             }
+            set.iter().for_each(|&neighbour| slots[neighbour as usize] = 0);
             links.counts.resize(links.starts.len() * self.width, 0);
         }
         links.shared.shrink_to_fit();
@@ -124,38 +129,80 @@ impl Pattern {
         )
     }
 
-    /// Σ weight · x over a site's neighbours.
-    #[inline]
-    pub(super) fn gather(&self, site: usize, weights: &[f64], x: &[f64]) -> f64 {
-        // Two sums, so that each addition need not wait for the last.
-        let (site_pairs, odd_site) = self.of(site).as_chunks::<2>();
-        let (weight_pairs, odd_weight) = weights[..self.width].as_chunks::<2>();
-        let mut sums = [odd_site.first().map_or(0.0, |&j| odd_weight[0] * x[j as usize]), 0.0];
-        for (sites, weights) in site_pairs.iter().zip(weight_pairs) {
-            sums[0] += weights[0] * x[sites[0] as usize];
-            sums[1] += weights[1] * x[sites[1] as usize];
+    /// Up to `N` vectors over the locations, side by side and in the order of the sites.
+    pub(super) fn inward_all<const N: usize>(
+        &self,
+        vectors: &[impl Borrow<Array1<f64>>],
+    ) -> Vec<[f64; N]> {
+        let entry =
+            |location: usize, j: usize| vectors.get(j).map_or(0.0, |x| x.borrow()[location]);
+        self.locations.iter().map(|&location| from_fn(|j| entry(location, j))).collect()
+    }
+
+    /// One of those vectors, in the order of the locations again.
+    pub(super) fn outward<const N: usize>(&self, vectors: &[[f64; N]], j: usize) -> Array1<f64> {
+        let mut out = Array1::zeros(vectors.len());
+        for (&location, values) in self.locations.iter().zip(vectors) {
+            out[location] = values[j];
         }
-        sums[0] + sums[1]
+        out
     }
 
-    /// Adds weight · `amount` to x at a site's neighbours.
-    #[inline]
-    pub(super) fn scatter(&self, site: usize, weights: &[f64], amount: f64, x: &mut [f64]) {
-        self.of(site).iter().zip(weights).for_each(|(&j, weight)| x[j as usize] += weight * amount);
+    /// Σ weight · x over a site's neighbours, for `N` vectors x.
+    #[inline(always)]
+    pub(super) fn gather<const N: usize>(
+        &self,
+        site: usize,
+        weights: &[f64],
+        x: &[[f64; N]],
+    ) -> [f64; N] {
+        let add = |sums: [f64; N], weight: f64, other: u32| {
+            let x = &x[other as usize];
+            from_fn(|j| sums[j] + weight * x[j])
+        };
+        // Three sums, so that each addition need not wait for the last.
+        let (sites, odd_sites) = self.of(site).as_chunks::<3>();
+        let (weights, odd_weights) = weights[..self.width].as_chunks::<3>();
+        let mut sums = [[0.0; N]; 3];
+        for (sites, weights) in sites.iter().zip(weights) {
+            for k in 0..3 {
+                sums[k] = add(sums[k], weights[k], sites[k]);
+            }
+        }
+        for (&other, &weight) in odd_sites.iter().zip(odd_weights) {
+            sums[0] = add(sums[0], weight, other);
+        }
+        from_fn(|j| sums[0][j] + sums[1][j] + sums[2][j])
     }
 
-    /// Overwrites x with C⁻¹x, for the unit lower triangular C that has these rows below its
+    /// Adds weight · `amounts` to the vectors x at a site's neighbours.
+    #[inline(always)]
+    pub(super) fn scatter<const N: usize>(
+        &self,
+        site: usize,
+        weights: &[f64],
+        amounts: [f64; N],
+        x: &mut [[f64; N]],
+    ) {
+        for (&other, weight) in self.of(site).iter().zip(weights) {
+            let x = &mut x[other as usize];
+            *x = from_fn(|j| x[j] + weight * amounts[j]);
+        }
+    }
+
+    /// Overwrites each x with C⁻¹x, for the unit lower triangular C that has these rows below its
     /// diagonal.
-    pub(super) fn forward(&self, rows: &[f64], x: &mut [f64]) {
+    pub(super) fn forward<const N: usize>(&self, rows: &[f64], x: &mut [[f64; N]]) {
         for (k, row) in rows.chunks_exact(self.width).enumerate() {
-            x[k] -= self.gather(k, row, x);
+            let known = self.gather(k, row, x);
+            x[k] = from_fn(|j| x[k][j] - known[j]);
         }
     }
 
-    /// Overwrites x with C⁻ᵀx.
-    pub(super) fn backward(&self, rows: &[f64], x: &mut [f64]) {
+    /// Overwrites each x with C⁻ᵀx.
+    pub(super) fn backward<const N: usize>(&self, rows: &[f64], x: &mut [[f64; N]]) {
         for (k, row) in rows.chunks_exact(self.width).enumerate().rev() {
-            self.scatter(k, row, -x[k], x);
+            self.scatter(k, row, from_fn(|j| -x[k][j]), x);
         }
     }
 }

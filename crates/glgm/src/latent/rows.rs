@@ -4,8 +4,9 @@
 //! of C is c = b/b_last. With v = Σ⁻¹Σⱼb, parameter j lowers log P by t = v_last/b_last, and moves
 //! c by tc − v/b_last.
 
-use farmer_covariance::{Batch, Evaluator, Parameter};
+use farmer_covariance::{Batch, Evaluator};
 use farmer_linalg::lanes::{self, Lanes, WIDTH};
+use ndarray::Array2;
 use rayon::prelude::*;
 
 use super::incomplete::Triangular;
@@ -16,7 +17,9 @@ const FEWEST_BATCHES: usize = 32;
 
 pub(super) struct RowMaker<'a> {
     pub(super) pattern: &'a Pattern,
-    pub(super) free: &'a [Parameter],
+    /// Each free parameter's derivative of Σ, as a row of weights on those that the evaluator
+    /// fills, on the nugget's, and on Σ itself.
+    pub(super) combinations: Array2<f64>,
     /// The share of the nugget that each site has.
     pub(super) shares: &'a [f64],
     pub(super) evaluator: Evaluator,
@@ -27,7 +30,8 @@ pub(super) struct RowMaker<'a> {
 #[derive(Default)]
 struct Workspace {
     batch: Batch,
-    /// v for each free parameter.
+    /// v in each direction, and then for each free parameter.
+    directions: Vec<Lanes>,
     changes: Vec<Lanes>,
 }
 
@@ -36,7 +40,7 @@ impl RowMaker<'_> {
     /// and then that of log P. `None` if the covariance is singular.
     pub(super) fn fill(&self, factor: &mut Triangular, derivatives: &mut [f64]) -> Option<()> {
         let m = self.pattern.width;
-        let stride = (m + 1) * self.free.len().max(1);
+        let stride = (m + 1) * self.combinations.nrows().max(1);
         let batches = (
             factor.pivots.par_chunks_mut(WIDTH),
             factor.rows.par_chunks_mut(WIDTH * m),
@@ -57,7 +61,7 @@ impl RowMaker<'_> {
 
     /// Finds b and each v for `count` sites, from the `first` on.
     fn solve(&self, first: usize, count: usize, work: &mut Workspace) -> Option<()> {
-        let Workspace { batch, changes } = work;
+        let Workspace { batch, directions, changes } = work;
         let sites = &self.pattern.sites;
         batch.load(sites, count, |lane| {
             (sites.point(first + lane), self.pattern.unpadded(first + lane))
@@ -69,10 +73,11 @@ impl RowMaker<'_> {
 
         // Σⱼb. For the nugget, Σⱼ is diagonal.
         let order = batch.order();
-        changes.resize(self.free.len() * order, Lanes::default());
-        for (j, change) in changes.chunks_mut(order).enumerate() {
-            if self.free[j] != Parameter::Nugget {
-                lanes::symmetric_product(&batch.derivatives()[j], batch.contrast(), change);
+        let solved = if self.combinations.is_empty() { 0 } else { batch.derivatives().len() + 1 };
+        directions.resize(solved * order, Lanes::default());
+        for (j, change) in directions.chunks_mut(order).enumerate() {
+            if let Some(derivative) = batch.derivatives().get(j) {
+                lanes::symmetric_product(derivative, batch.contrast(), change);
                 continue;
             }
             batch.gather(share, change);
@@ -83,10 +88,20 @@ impl RowMaker<'_> {
             }
         }
 
-        // v = L⁻ᵀL⁻¹Σⱼb.
-        lanes::whiten(batch.cholesky(), order, changes);
-        for change in changes.chunks_mut(order) {
+        // v = L⁻ᵀL⁻¹Σⱼb. In the direction of Σ itself, that is b.
+        lanes::whiten(batch.cholesky(), order, directions);
+        for change in directions.chunks_mut(order) {
             lanes::back_substitute(batch.cholesky(), change);
+        }
+        directions.extend(batch.contrast());
+
+        changes.clear();
+        changes.resize(self.combinations.nrows() * order, Lanes::default());
+        for ((j, k), &weight) in self.combinations.indexed_iter().filter(|(_, w)| **w != 0.0) {
+            let own = lanes::flat_mut(&mut changes[j * order..][..order]);
+            for (sum, v) in own.iter_mut().zip(lanes::flat(&directions[k * order..])) {
+                *sum += weight * v;
+            }
         }
         Some(())
     }
