@@ -28,8 +28,8 @@ pub struct PredictOptions {
     pub target: Target,
     /// A threshold, for the probability of exceeding it.
     pub exceeds: Option<f64>,
-    /// The observations that each target draws on. By default all of them for small data, and
-    /// otherwise 63, or 127 for counts.
+    /// How many observations are chosen for each target. By default small data are used whole, and
+    /// otherwise close targets share 112, or 224 for counts, which is faster.
     pub neighbours: Option<usize>,
     /// For counts, describes the linear predictor in place of the prevalence or the rate.
     pub latent: bool,
@@ -40,7 +40,14 @@ pub struct PredictOptions {
 impl PredictOptions {
     pub(crate) fn request(&self) -> Request {
         let Self { target, exceeds, neighbours, latent, with_offset } = *self;
-        Request { of_signal: target == Target::Signal, exceeds, neighbours, latent, with_offset }
+        Request {
+            of_signal: target == Target::Signal,
+            exceeds,
+            neighbours,
+            latent,
+            with_offset,
+            whole: None,
+        }
     }
 }
 

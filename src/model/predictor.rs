@@ -2,6 +2,7 @@
 
 use farmer_data::Rows;
 use farmer_engine::map;
+use farmer_spatial::Extent;
 use farmer_table::Table;
 use ndarray::Array2;
 
@@ -20,6 +21,16 @@ impl Model {
     /// Prepares for prediction by universal kriging, with the recommended estimate plugged in.
     pub fn predictor(&self, options: &PredictOptions) -> Result<Predictor<'_>> {
         Ok(Predictor { model: self, inner: map::Predictor::new(&self.surface, options.request())? })
+    }
+
+    /// The same for a model that holds one tile of a map with this extent.
+    pub(crate) fn predictor_within(
+        &self,
+        options: &PredictOptions,
+        extent: Extent,
+    ) -> Result<Predictor<'_>> {
+        let request = map::Request { whole: Some(extent), ..options.request() };
+        Ok(Predictor { model: self, inner: map::Predictor::new(&self.surface, request)? })
     }
 
     /// The columns that a table of targets must have, under these options.

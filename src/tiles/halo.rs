@@ -60,6 +60,11 @@ impl Patch {
         })
     }
 
+    /// The position of a row's location in the tree on which one process would order them all.
+    pub fn position(&self, row: usize) -> usize {
+        self.ties[row]
+    }
+
     /// The locations from first to last, each with its first row.
     pub fn ordered(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
         let locations = self.rows.sites.locations();

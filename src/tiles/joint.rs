@@ -45,7 +45,7 @@ impl<'a> Pieces<'a> {
             coarse: atlas.coarse.clone(),
             locations: tiled.division.locations,
             extent: tiled.census.extent,
-            neighbours: neighbourhood.count,
+            neighbours: neighbourhood.brought(tiled.division.locations),
             distant: neighbourhood.distant,
         };
         let dimension = tiled.template.coding.columns.coords.len();
@@ -170,10 +170,11 @@ impl Step for Condition {
         let mut order = vec![0; ranks.len()];
         ranks.iter().enumerate().for_each(|(site, &rank)| order[rank] = site);
 
-        let own = ordered.iter().filter(|(_, row)| *row < own_rows).count();
-        let conditioning = Conditioning::of_tile(
+        let rows = ranks.iter().map(|&rank| ordered[rank].1).take_while(|&row| row < own_rows);
+        let positions: Vec<usize> = rows.map(|row| patch.position(row)).collect();
+        let conditioning = Conditioning::of_branch(
             data.sites(),
-            own,
+            &positions,
             self.locations,
             &self.extent,
             order,

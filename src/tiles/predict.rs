@@ -79,6 +79,7 @@ impl Tiled {
             fit: lean,
             options: options.clone(),
             coarse: self.atlas.coarse.clone(),
+            extent: self.census.extent,
         };
         let answers = exchange(cluster, krige.start(cluster, inputs.collect())?, targets.len())?;
         let predictions = Collect(options.exceeds.is_some()).start(cluster, answers)?;
@@ -144,6 +145,7 @@ pub(super) struct Krige {
     fit: Fit,
     options: PredictOptions,
     coarse: Patch,
+    extent: Extent,
 }
 
 impl Step for Krige {
@@ -157,7 +159,7 @@ impl Step for Krige {
         }
         let (patch, _) = Patch::surrounded(&inputs[1..], self.coarse)?;
         let model = Model::new(&self.template.problem(patch.rows)?, self.fit)?;
-        let predictor = model.predictor(&self.options)?;
+        let predictor = model.predictor_within(&self.options, self.extent)?;
         let answer = |(part, rows, targets): Aimed| {
             Ok((part, Bytes(encode(&predictor.predict_rows(&targets, rows)?))))
         };

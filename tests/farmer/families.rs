@@ -106,3 +106,22 @@ fn the_likelihood_the_link_and_the_draws_are_of_one_distribution() {
         }
     }
 }
+
+#[test]
+fn a_strongly_anisotropic_fit_hardly_depends_on_the_number_of_neighbours() {
+    let mut simulation = farmer::Simulation::standard(4500);
+    let field = &mut simulation.covariance.structures[0];
+    *field = field.clone().with_anisotropy(30.0, 10.0);
+    field.range = 0.5;
+    let table = simulation.draw(1).unwrap().table().unwrap();
+    let [few, many] = [30, 90].map(|neighbours| {
+        let mut options = crate::support::options();
+        options.method = Some(farmer::Method::Vecchia);
+        (options.anisotropic, options.neighbours) = (true, neighbours);
+        farmer::fit(&farmer::Problem::new(&table, &options).unwrap(), &()).unwrap()
+    });
+    for (few, many) in few.best().unwrap().parameters.iter().zip(&many.best().unwrap().parameters) {
+        let change = (few.estimate.unwrap() - many.estimate.unwrap()) / many.se_model.unwrap();
+        assert!(change.abs() < 0.25, "{}: {change}", few.name);
+    }
+}

@@ -3,7 +3,7 @@
 
 use std::path::PathBuf;
 
-use farmer::{Fit, Model, Predictions, Problem, Table};
+use farmer::{Fit, Method, Model, Predictions, Problem, Table};
 use serde_json::Value;
 
 /// Each kind of model, and the simulated data that it was fitted to.
@@ -65,6 +65,14 @@ fn assert_predicts_as_saved(model: &Model, kind: &str, share: f64) {
     }
 }
 
+/// The largest difference between two recommended estimates, in standard errors.
+fn distance(one: &Fit, other: &Fit) -> f64 {
+    let pairs = one.best().unwrap().parameters.iter().zip(&other.best().unwrap().parameters);
+    let gaps =
+        pairs.map(|(a, b)| (a.estimate.unwrap() - b.estimate.unwrap()) / b.se_model.unwrap());
+    gaps.map(f64::abs).fold(0.0, f64::max)
+}
+
 fn refit(kind: &str, data: &str) -> (Problem, Fit) {
     let saved = saved_model(kind);
     let mut options = saved.options().clone();
@@ -93,11 +101,26 @@ fn each_fit_keeps_its_fields_its_estimates_and_its_predictions() {
 
         // The wording and number of warnings are free to change, and numbers are compared below.
         then["warnings"] = serde_json::to_value(&fit.warnings).unwrap();
+        // A joint estimate has degrees of freedom only where its scores happen to widen its
+        // interval.
+        if let Some(parameters) = then.pointer_mut("/estimates/joint/parameters") {
+            for parameter in parameters.as_array_mut().unwrap() {
+                parameter.as_object_mut().unwrap().remove("df");
+            }
+        }
         let alike =
             |now: &Value, then: &Value| now == then || (now.is_number() && then.is_number());
         assert_keeps(&serde_json::to_value(&fit).unwrap(), &then, kind, &alike);
 
-        for (estimator, estimate) in &saved.estimates {
+        // A Gaussian joint estimate may differ from the saved one, if it is nearer to the exact.
+        let may_improve = kind == "gaussian";
+        if may_improve {
+            let options = problem.options().for_method(Method::Exact);
+            let exact = farmer::fit(&problem.clone().with_options(&options).unwrap(), &()).unwrap();
+            assert!(distance(&fit, &exact) < distance(&saved, &exact));
+        }
+        let is_kept = |(name, _): &(&String, _)| !(may_improve && *name == "joint");
+        for (estimator, estimate) in saved.estimates.iter().filter(is_kept) {
             for (then, now) in estimate.parameters.iter().zip(&fit.estimates[estimator].parameters)
             {
                 let place = format!("{kind}, {estimator}, {}", then.name);

@@ -9,6 +9,7 @@ use farmer::{
 use farmer_message::setting;
 use serde::Serialize;
 
+use crate::start::{Start, estimates, starting_from};
 use crate::validate::score;
 use crate::{Folds, Scores};
 
@@ -59,6 +60,9 @@ pub struct Candidate {
     /// The summed CRPS of each unit of the folds.
     #[serde(skip)]
     by_unit: Vec<f64>,
+    /// Its estimates, from which its anisotropic form starts.
+    #[serde(skip)]
+    estimates: Start,
 }
 
 /// Covariance models from best to worst.
@@ -103,8 +107,8 @@ pub fn compare(problem: &Problem, folds: &Folds, progress: &dyn Progress) -> Res
     }
     progress.begin("comparing models", Some(queue.len() + 2));
     let (mut candidates, mut warnings, mut first_error) = (vec![], problem.notes().to_vec(), None);
-    let mut attempt = |options: &Options, candidates: &mut Vec<Candidate>| {
-        match assess(problem, options, folds) {
+    let mut attempt = |options: &Options, start: &Start, candidates: &mut Vec<Candidate>| {
+        match assess(problem, options, start, folds) {
             Ok(candidate) => candidates.push(candidate),
             Err(error) => {
                 warnings.push(format!("{} is left out: {error}", describe(options)));
@@ -113,16 +117,14 @@ pub fn compare(problem: &Problem, folds: &Folds, progress: &dyn Progress) -> Res
         }
         progress.advance(1);
     };
-    queue.iter().for_each(|options| attempt(options, &mut candidates));
+    queue.iter().for_each(|options| attempt(options, &Start::new(), &mut candidates));
     for nested in [false, true] {
         let alike = candidates.iter().filter(|found| (found.options.kernel.len() > 1) == nested);
-        if let Some(mut options) =
-            alike.min_by(|a, b| a.bic.total_cmp(&b.bic)).map(|best| best.options.clone())
-        {
-            options.anisotropic = true;
-            if !queue.contains(&options) && options.validate().is_ok() {
-                attempt(&options, &mut candidates);
-            }
+        let Some(best) = alike.min_by(|a, b| a.bic.total_cmp(&b.bic)) else { continue };
+        let (mut options, start) = (best.options.clone(), best.estimates.clone());
+        options.anisotropic = true;
+        if !queue.contains(&options) && options.validate().is_ok() {
+            attempt(&options, &start, &mut candidates);
         }
     }
 
@@ -150,13 +152,16 @@ fn predicts_worse(candidate: &Candidate, best: &Candidate) -> bool {
     excess.sum() > CLEARLY * se && candidate.scores.crps > (1.0 + MATERIALLY) * best.scores.crps
 }
 
-fn assess(problem: &Problem, options: &Options, folds: &Folds) -> Result<Candidate> {
+fn assess(problem: &Problem, options: &Options, start: &Start, folds: &Folds) -> Result<Candidate> {
     let locations = problem.sites().locations().len();
     let direct = options.for_method(if options.method_for(locations) == Method::Exact {
         Method::Exact
     } else {
         Method::Vecchia
     });
+    // An exact fit is cheap, and tries several ranges only if it is given no start.
+    let is_exact = direct.method == Some(Method::Exact);
+    let direct = if is_exact { direct } else { starting_from(direct, start) };
     let problem = problem.clone().with_options(&direct)?;
     let fit = farmer::fit(&problem, &())?;
     let (Some(best), Some(model)) = (fit.best(), &fit.model) else {
@@ -188,6 +193,7 @@ fn assess(problem: &Problem, options: &Options, folds: &Folds) -> Result<Candida
             .collect(),
         scores: Scores::pooled(by_row),
         predicts_well: true,
+        estimates: estimates(&fit),
         warnings: fit.warnings_on_best(),
     })
 }

@@ -5,6 +5,7 @@ mod counts;
 mod folds;
 mod methods;
 mod scores;
+mod start;
 mod validate;
 
 pub use compare::{Candidate, Comparison, compare};

@@ -3,10 +3,13 @@
 use std::fmt;
 
 use farmer::internal::Scale;
-use farmer::{Error, Fit, Model, PredictOptions, Problem, Progress, Result, aligned, significant};
+use farmer::{
+    Error, Fit, Method, Model, PredictOptions, Problem, Progress, Result, aligned, significant,
+};
 use farmer_message::{option, switch};
 use serde::Serialize;
 
+use crate::start::{Start, estimates, starting_from};
 use crate::{Folds, Scores};
 
 /// How well held-out observations were predicted.
@@ -38,10 +41,26 @@ pub(crate) fn score(train: &Problem, fit: Fit, test: &Problem) -> Result<Vec<Sco
 /// Fits `train`, and scores its predictions of `test`, which is a [recoding](Problem::recode) or a
 /// selection of it.
 pub fn validate(train: &Problem, test: &Problem, progress: &dyn Progress) -> Result<Validation> {
+    validate_from(train, test, &mut Start::new(), progress)
+}
+
+/// The same for one fit of several. It may begin at `start`, and leaves its own estimates there.
+fn validate_from(
+    train: &Problem,
+    test: &Problem,
+    start: &mut Start,
+    progress: &dyn Progress,
+) -> Result<Validation> {
     if test.is_empty() {
         return Err(Error::Input("the test data have no complete row".into()));
     }
-    let fit = farmer::fit(train, progress)?;
+    let direct = without_blocks(train, start);
+    let fitted = direct.as_ref().and_then(|own| Some((farmer::fit(own, progress).ok()?, own)));
+    let (fit, train) = match fitted {
+        Some(fitted) => fitted,
+        None => (farmer::fit(train, progress)?, train),
+    };
+    *start = estimates(&fit);
     let mut warnings = [train.notes(), test.notes(), &fit.warnings_on_best()].concat();
     if test.dropped() > 0 {
         warnings
@@ -50,6 +69,20 @@ pub fn validate(train: &Problem, test: &Problem, progress: &dyn Progress) -> Res
     progress.begin("predicting", None);
     let scores = Scores::pooled(score(train, fit, test)?);
     Ok(Validation { scores, folds: vec![scores], warnings })
+}
+
+/// The problem by the nearest-neighbour likelihood alone, if that gives the estimate which its own
+/// method would recommend. The blocks are half the work of a fit, and no part of its predictions.
+fn without_blocks(problem: &Problem, start: &Start) -> Option<Problem> {
+    let asked = problem.options();
+    let direct = asked.for_method(Method::Vecchia);
+    let mut usual = direct.clone();
+    usual.method = None;
+    // A nested model is also tried from the pooled estimate, and may reach another maximum.
+    let is_usual = *asked == usual && (asked.kernel.len() == 1 || !start.is_empty());
+    let has_blocks = || asked.method_for(problem.sites().locations().len()) == Method::Farmer;
+    (is_usual && has_blocks())
+        .then(|| problem.clone().with_options(&starting_from(direct, start)).ok())?
 }
 
 /// Refits without each fold in turn, and scores the predictions of that fold.
@@ -68,17 +101,14 @@ pub fn cross_validate(
         ));
     }
     let mut of_folds = vec![];
+    let mut start = Start::new();
     progress.begin("cross-validating", Some(folds.count()));
     for fold in 0..folds.count() {
         let (train, test) = folds.split(fold);
-        let found =
-            validate(&problem.select(&train), &problem.select(&test), &()).map_err(|error| {
-                match error {
-                    Error::Input(cause) => {
-                        Error::Input(format!("without fold {}: {cause}", fold + 1))
-                    }
-                    other => other,
-                }
+        let found = validate_from(&problem.select(&train), &problem.select(&test), &mut start, &())
+            .map_err(|error| match error {
+                Error::Input(cause) => Error::Input(format!("without fold {}: {cause}", fold + 1)),
+                other => other,
             })?;
         scores.push(found.scores);
         of_folds.push(found.warnings);

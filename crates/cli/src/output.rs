@@ -9,7 +9,7 @@ use anyhow::{Context, Result, bail};
 use serde::Serialize;
 
 /// Targets are read, predicted and written this many at a time.
-pub const CHUNK: usize = 16_384;
+pub const CHUNK: usize = 65_536;
 
 /// Successive runs of at most `length` cells.
 pub fn runs(cells: usize, length: usize) -> impl Iterator<Item = Range<usize>> {
@@ -27,10 +27,20 @@ pub fn warn(warnings: &[String]) {
 
 /// Prints a result as text or as JSON, and then its warnings.
 pub fn report(result: &(impl Display + Serialize), json: bool, warnings: &[String]) -> Result<()> {
-    let text = if json { serde_json::to_string_pretty(result)? + "\n" } else { result.to_string() };
-    let written = io::stdout().write_all(text.as_bytes());
+    let written = print(result, json);
     warn(warnings);
     Ok(written?)
+}
+
+fn print(result: &(impl Display + Serialize), json: bool) -> io::Result<()> {
+    let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    if json {
+        serde_json::to_writer_pretty(&mut out, result)?;
+        writeln!(out)?;
+    } else {
+        write!(out, "{result}")?;
+    }
+    out.flush()
 }
 
 /// Refuses, before any long work, an output that cannot be written or that would replace an input.

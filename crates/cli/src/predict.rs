@@ -52,8 +52,8 @@ pub struct Predict {
     /// The seed of the draws
     #[arg(long, default_value_t = 1)]
     seed: u64,
-    /// The observations that each target draws on [default: all for small data, else 63, or 127 for
-    /// counts]
+    /// Give each target this many observations of its own to draw on [default: all for small data;
+    /// else nearby targets share 112, or 224 for counts, which is faster]
     #[arg(long, value_name = "M")]
     neighbours: Option<usize>,
     /// The file to write: GeoTIFF if it ends in .tif or .tiff, else CSV [default: CSV to standard

@@ -38,7 +38,7 @@ impl<'a> Residuals<'a> {
         (rows.len() > 2 * NEIGHBOURS).then(|| Self {
             data,
             values: rows.net_response() - rows.matrix.dot(coefficients),
-            index: SiteIndex::new(&rows.sites),
+            index: SiteIndex::by_rows(&rows.sites),
         })
     }
 

@@ -7,6 +7,7 @@ use farmer_meta::{PoolOptions, ShacOptions};
 use farmer_response::kinds::Kind;
 use farmer_response::{CovarianceModel, Response};
 use farmer_subsample::{Rsa, Subsemble};
+use farmer_vecchia::Conditioning;
 
 /// Data of up to this many locations are fitted exactly, unless something else was asked for.
 pub const EXACT_UP_TO: usize = 500;
@@ -54,6 +55,14 @@ pub struct Neighbourhood {
     pub distant: usize,
     /// The robust standard errors.
     pub shac: ShacOptions,
+}
+
+impl Neighbourhood {
+    /// The neighbours that each of so many sites brings, if they are pooled. Distant ones differ
+    /// from site to site, and are no use to the others.
+    pub fn brought(&self, sites: usize) -> usize {
+        if self.distant > 0 { self.count } else { Conditioning::to_bring(self.count, sites) }
+    }
 }
 
 /// The settings of a fit by blocks.

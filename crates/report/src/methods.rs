@@ -204,6 +204,12 @@ impl Paragraph {
              of the model-based and the robust ones. "
         );
         self.say(&words, &[VECCHIA, GUINNESS]);
+        if fitted.family == Family::Gaussian {
+            self.say(
+                "Groups of close locations shared their neighbours (Guinness 2018). ",
+                &[GUINNESS_GROUPS],
+            );
+        }
         match fitted.fitter {
             Some(Fitter::Ep | Fitter::Laplace) if fitted.block_fitter.is_none() => {}
             Some(Fitter::Ep) => {

@@ -44,6 +44,10 @@ pub(crate) const GUINNESS: &str = "\
     Guinness, J. (2021). Gaussian process learning via Fisher scoring of Vecchia's \
     approximation. Statistics and Computing, 31, 25.";
 
+pub(crate) const GUINNESS_GROUPS: &str = "\
+    Guinness, J. (2018). Permutation and grouping methods for sharpening Gaussian process \
+    approximations. Technometrics, 60, 415–429.";
+
 pub(crate) const KAUFMAN: &str = "\
     Kaufman, C. G., Schervish, M. J. and Nychka, D. W. (2008). Covariance tapering for \
     likelihood-based estimation in large spatial data sets. Journal of the American Statistical \

@@ -110,7 +110,7 @@ pub trait FieldResponse: Response {
     fn is_marginal(&self) -> bool;
 
     /// Whether, and from where, it is refined jointly.
-    fn joint_start(&self) -> JointStart;
+    fn joint_start(&self, specification: &Specification) -> JointStart;
 
     /// The memory that a dense fit of this many locations needs.
     fn dense_bytes(&self, locations: usize, specification: &Specification) -> f64;
@@ -134,6 +134,8 @@ pub trait FieldResponse: Response {
 pub enum JointStart {
     /// At the pooled estimate, so it waits for the blocks.
     Pooled,
+    /// At a guess of its own, and at the pooled estimate only if that leads to no solution.
+    GuessThenPooled,
     /// At a guess of its own, so it can run beside the blocks.
     Guess,
     /// There is no joint fit.
@@ -148,6 +150,12 @@ pub trait WholeFitter: Sync {
     /// The locations that the joint fit conditions on one another.
     fn joint_locations(&self) -> &Sites {
         self.locations()
+    }
+
+    /// Whether its sites pool their neighbours, and so [need to bring
+    /// fewer](Conditioning::to_bring).
+    fn pools_neighbours(&self) -> bool {
+        false
     }
 
     /// The dense fit.

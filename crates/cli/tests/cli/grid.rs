@@ -40,12 +40,12 @@ fn by_default_the_grid_covers_the_data() {
 fn a_geotiff_holds_the_numbers_of_the_csv() {
     let folder = fitted("");
     // Enough cells for several strips.
-    let line = "predict model --grid 200x100 --bounds -1,4,0,5 --exceeds 1";
+    let line = "predict model --grid 400x200 --bounds -1,4,0,5 --exceeds 1";
     let expected = folder.csv(line);
     folder.ok(&format!("{line} --out map.tif --epsg 32633"));
     let mut image = Decoder::new(File::open(folder.path("map.tif")).unwrap()).unwrap();
-    assert_eq!(image.dimensions().unwrap(), (200, 100));
-    assert_eq!(image.get_tag_f64_vec(Tag::ModelPixelScaleTag).unwrap(), [0.025, 0.05, 0.0]);
+    assert_eq!(image.dimensions().unwrap(), (400, 200));
+    assert_eq!(image.get_tag_f64_vec(Tag::ModelPixelScaleTag).unwrap(), [0.0125, 0.025, 0.0]);
     assert_eq!(
         image.get_tag_f64_vec(Tag::ModelTiepointTag).unwrap(),
         [0.0, 0.0, 0.0, -1.0, 5.0, 0.0]
@@ -57,7 +57,7 @@ fn a_geotiff_holds_the_numbers_of_the_csv() {
     let tiff::decoder::DecodingResult::F32(pixels) = image.read_image().unwrap() else {
         panic!("not floats")
     };
-    assert_eq!(pixels.len(), 5 * 200 * 100);
+    assert_eq!(pixels.len(), 5 * 400 * 200);
     for (band, name) in ["mean", "sd", "lower", "upper", "p_exceeds"].into_iter().enumerate() {
         let values = expected.numbers(name).into_iter().map(|value| value as f32);
         assert!(pixels[band..].iter().step_by(5).copied().eq(values), "{name}");

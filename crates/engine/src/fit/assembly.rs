@@ -29,6 +29,9 @@ pub struct Assembly<'a> {
     diameter: f64,
 }
 
+/// The coefficients and the covariance from which a search begins, if not from its own guess.
+pub type Start<'a> = Option<(&'a Array1<f64>, &'a Covariance)>;
+
 /// A nearest-neighbour fit.
 #[derive(Debug)]
 pub struct Refined {
@@ -162,7 +165,7 @@ impl<'a> Assembly<'a> {
     /// Recommends rem, and says how any bias of pooling could be repaired.
     pub fn stop_after_pooling(&self, pooled: Pooled) -> Result<Outcome> {
         let mut outcome = pooled.alone()?;
-        let remedy = if self.response.joint_start() == JointStart::Never {
+        let remedy = if self.response.joint_start(self.task.specification) == JointStart::Never {
             message!(
                 "gee has no joint estimate to repair the bias of pooling: raise {}, or use {}",
                 option("block_size"),
@@ -186,7 +189,7 @@ impl<'a> Assembly<'a> {
         &self,
         pooled: Pooled,
         neighbourhood: &Neighbourhood,
-        fit_jointly: impl FnOnce(Option<(&Array1<f64>, &Covariance)>) -> Result<Refined>,
+        fit_jointly: impl FnOnce(Start) -> Result<Refined>,
     ) -> Result<Outcome> {
         let start =
             pooled.fem.as_ref().ok().filter(|(_, covariance)| self.can_start_from(covariance));

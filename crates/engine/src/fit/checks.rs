@@ -20,15 +20,16 @@ const TARGETS: usize = 100;
 pub(super) fn check_all(plan: &Plan, data: &Dataset, outcome: &mut Outcome) -> Result<()> {
     let Some(parameters) = outcome.parameters.clone() else { return Ok(()) };
     let response = plan.response();
-    let verdict = match (judge(plan, data, outcome), judge_map(plan, data, &parameters, outcome)) {
+    let (verdicts, residuals) = rayon::join(
+        || (judge(plan, data, outcome), judge_map(plan, data, &parameters, outcome)),
+        || response.has_normal_errors().then(|| Residuals::new(data, &parameters.coefficients))?,
+    );
+    let verdict = match verdicts {
         (Verdict::Sound, of_map) | (Verdict::RanAway(_), of_map @ Verdict::Unusable(_)) => of_map,
         (of_estimates, _) => of_estimates,
     };
 
     // Near repeats in a model without a nugget explain whatever else went wrong.
-    let residuals =
-        response.has_normal_errors().then(|| Residuals::new(data, &parameters.coefficients));
-    let residuals = residuals.flatten();
     let has_nugget =
         outcome.layout.position(Parameter::Nugget).is_some() || parameters.covariance.nugget > 0.0;
     let repeats = residuals.as_ref().filter(|_| !has_nugget).and_then(Residuals::near_repeats);

@@ -3,21 +3,18 @@
 use farmer_blockfit::Status;
 use farmer_covariance::Covariance;
 use farmer_data::{Error, Result, memory};
-use farmer_message::{message, option, setting};
+use farmer_message::{message, setting};
 use farmer_response::{
     BlockJob, BlockSummary, FieldResponse, JointStart, Task, WholeFitter, median_covariance,
 };
 use farmer_spatial::Partition;
-use farmer_vecchia::Conditioning;
-use ndarray::Array1;
 
-use super::assembly::{Assembly, Pooled, Refined};
+use super::assembly::{Assembly, Pooled, Start};
+use super::joint::{JOINT_STAGE, JointFit};
 use crate::plan::{Estimator, Farmer, Neighbourhood, Plan};
 use crate::pool::Blocks;
 use crate::progress::{Deferred, Observer};
 use crate::result::{EXACT, Outcome, VECCHIA};
-
-const JOINT_STAGE: &str = "refining jointly";
 
 pub(super) fn fit(
     plan: &Plan,
@@ -49,6 +46,11 @@ struct Run<'a> {
     observer: &'a dyn Observer,
 }
 
+struct FittedBlocks {
+    partition: Partition,
+    blocks: Blocks,
+}
+
 impl Run<'_> {
     fn dense_bytes(&self, locations: usize) -> f64 {
         self.response.dense_bytes(locations, self.task.specification)
@@ -74,35 +76,53 @@ impl Run<'_> {
     }
 
     fn vecchia(&self, neighbourhood: &Neighbourhood) -> Result<Outcome> {
-        let refined = self.joint(&self.conditioning(neighbourhood)?, None, self.observer)?;
+        let joint = self.joint(neighbourhood);
+        let refined = joint.fit(joint.first_conditioning()?, None, self.observer)?;
         self.assembly.refine(self.assembly.begin(), VECCHIA, refined, neighbourhood)
     }
 
     fn farmer(&self, farmer: &Farmer) -> Result<Outcome> {
         let neighbourhood = &farmer.neighbourhood;
-        let start = self.response.joint_start();
+        let joint = self.joint(neighbourhood);
+        let start = self.response.joint_start(self.task.specification);
         if farmer.stops_after_pooling || start == JointStart::Never {
-            let pooled = self.pool(farmer, &self.partition(farmer)?)?;
+            let blocks = self.fit_all_blocks(self.partition(farmer)?)?;
+            self.observer.begin("pooling", None);
+            let pooled = self.pool(farmer, blocks)?;
             return self.assembly.stop_after_pooling(pooled);
         }
 
-        if start == JointStart::Pooled {
+        if start != JointStart::Guess {
             // The ordering has a serial part, which the blocks hide.
-            let (pooled, conditioning) = rayon::join(
-                || self.pool(farmer, &self.partition(farmer)?),
-                || self.conditioning(neighbourhood),
+            let (blocks, conditioning) = rayon::join(
+                || self.fit_all_blocks(self.partition(farmer)?),
+                || joint.first_conditioning(),
             );
-            return self.assembly.join(pooled?, neighbourhood, |start| {
-                self.joint(&conditioning?, start, self.observer)
-            });
+            let blocks = blocks?;
+            if start == JointStart::Pooled {
+                let fit = |start: Start| joint.fit(conditioning?, start, self.observer);
+                return self.assembly.join(self.pool(farmer, blocks)?, neighbourhood, fit);
+            }
+
+            // So has pooling, which the joint fit hides.
+            let (refined, pooled) = rayon::join(
+                || joint.fit(conditioning?, None, self.observer),
+                || self.pool(farmer, blocks),
+            );
+            let mend = |start: Start| joint.mend(refined, start, self.observer);
+            return self.assembly.join(pooled?, neighbourhood, mend);
         }
 
         // Most of such a joint fit is serial, and the blocks keep the other threads busy meanwhile.
         let partition = self.partition(farmer)?;
         let later = Deferred::new(self.observer);
         let (refined, pooled) = rayon::join(
-            || self.joint(&self.conditioning(neighbourhood)?, None, &later),
-            || self.pool(farmer, &partition).inspect(|_| later.show(JOINT_STAGE)),
+            || joint.fit(joint.first_conditioning()?, None, &later),
+            || {
+                let blocks = self.fit_all_blocks(partition)?;
+                later.show(JOINT_STAGE);
+                self.pool(farmer, blocks)
+            },
         );
         self.assembly.join(pooled?, neighbourhood, |_| refined)
     }
@@ -117,10 +137,10 @@ impl Run<'_> {
         Ok(partition)
     }
 
-    fn pool(&self, farmer: &Farmer, partition: &Partition) -> Result<Pooled> {
+    fn fit_all_blocks(&self, partition: Partition) -> Result<FittedBlocks> {
         let layout = self.assembly.layout();
         let all: Vec<usize> = (0..partition.len()).collect();
-        let mut summaries = self.fit_blocks(partition, &all, None)?;
+        let mut summaries = self.fit_blocks(&partition, &all, None)?;
 
         // A block with too few events for a covariance of its own borrows that of the others.
         let mut few = all;
@@ -129,16 +149,20 @@ impl Run<'_> {
             && let Some(held) = median_covariance(self.task.specification, layout, &summaries)
         {
             for (&block, summary) in
-                few.iter().zip(self.fit_blocks(partition, &few, Some(&held))?)
+                few.iter().zip(self.fit_blocks(&partition, &few, Some(&held))?)
             {
                 summaries[block] = summary;
             }
         }
 
-        self.observer.begin("pooling", None);
-        let data = self.task.data;
-        let blocks = Blocks::new(layout.clone(), &data.coding.frame, summaries);
-        self.assembly.pool(&blocks, farmer, partition.spacing(), data.empty_blocks(partition))
+        let blocks = Blocks::new(layout.clone(), &self.task.data.coding.frame, summaries);
+        Ok(FittedBlocks { partition, blocks })
+    }
+
+    fn pool(&self, farmer: &Farmer, fitted: FittedBlocks) -> Result<Pooled> {
+        let FittedBlocks { partition, blocks } = fitted;
+        let empty = self.task.data.empty_blocks(&partition);
+        self.assembly.pool(&blocks, farmer, partition.spacing(), empty)
     }
 
     fn fit_blocks(
@@ -153,26 +177,8 @@ impl Run<'_> {
         self.response.fit_blocks(self.task, &job, held)
     }
 
-    fn conditioning(&self, neighbourhood: &Neighbourhood) -> Result<Conditioning> {
-        let sites = self.fitter.joint_locations();
-        let count = neighbourhood.count;
-        memory::require(
-            4.0 * sites.len() as f64 * count.min(sites.len()) as f64,
-            format!("keeping {count} neighbours for each site"),
-            message!("use fewer {}", option("neighbours")),
-        )?;
-        Ok(Conditioning::new(sites, count)?.with_distant(neighbourhood.distant))
-    }
-
-    fn joint(
-        &self,
-        conditioning: &Conditioning,
-        start: Option<(&Array1<f64>, &Covariance)>,
-        observer: &dyn Observer,
-    ) -> Result<Refined> {
-        observer.begin(JOINT_STAGE, None);
-        let (whole, scores) = self.fitter.fit_jointly(conditioning, start, &|| observer.step())?;
-        let centroids = conditioning.groups().centroids().to_owned();
-        Ok(Refined { whole, scores, centroids, neighbours: conditioning.neighbours().width() })
+    fn joint<'a>(&'a self, neighbourhood: &'a Neighbourhood) -> JointFit<'a> {
+        let metric = self.task.specification.template().metric(self.fitter.locations());
+        JointFit { fitter: self.fitter, neighbourhood, first_metric: metric }
     }
 }

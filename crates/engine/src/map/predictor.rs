@@ -91,10 +91,13 @@ impl<'a> Predictor<'a> {
             let blocked = &surface.blocked;
             let pairs = (is_usual && !blocked.adjacency.is_empty())
                 .then(|| BlockPairs::new(blocked.block_of.clone(), blocked.adjacency.clone()));
-            Source::Kriging {
-                pairs: pairs.transpose()?,
-                kriging: Box::new(surface.kriging(neighbours)?),
+            let mut kriging = surface.kriging(neighbours)?;
+            if let Some(extent) = &request.whole {
+                kriging = kriging.within(extent);
             }
+            // A number that was asked for is that of each target's own neighbours.
+            let kriging = if is_usual { kriging.sharing_neighbours() } else { kriging };
+            Source::Kriging { pairs: pairs.transpose()?, kriging: Box::new(kriging) }
         };
         Ok(Self {
             surface,

@@ -3,6 +3,7 @@
 use farmer_data::{Coding, Error, Result};
 use farmer_message::{Message, message, option, switch};
 use farmer_response::Scale;
+use farmer_spatial::Extent;
 use farmer_table::Design;
 
 use crate::plan::Plan;
@@ -25,6 +26,8 @@ pub struct Request {
     pub latent: bool,
     /// Whether a rate is multiplied by each target's exposure.
     pub with_offset: bool,
+    /// That of all the data, if the model holds only a tile of them.
+    pub whole: Option<Extent>,
 }
 
 impl Request {

@@ -5,7 +5,8 @@ use farmer_message::{Message, Topic, Warning, message};
 use farmer_meta::{Estimate, PoolOptions, Studies};
 use farmer_response::{BlockSummary, Layout};
 use farmer_spatial::Frame;
-use ndarray::{Array2, s};
+use ndarray::{Array2, ArrayView2, s};
+use rayon::prelude::*;
 
 use super::warnings;
 use crate::result::{Outcome, POOLED};
@@ -66,12 +67,32 @@ impl Blocks {
         outcome
     }
 
-    /// fem without its standard errors. They need a bandwidth, which needs a range.
+    /// fem of the covariance, without standard errors. They need a bandwidth, which needs a range.
     pub(crate) fn provisional(&self) -> Result<Estimate> {
         let mut options = PoolOptions::default();
         options.shac.bandwidth = Some(0.0);
         options.shac.raw = true;
-        Ok(farmer_meta::fem(&self.studies(vec![vec![]; self.summaries.len()])?, &options)?)
+        let unlinked = vec![vec![]; self.summaries.len()];
+        let apart = self.without_coefficients();
+        Ok(farmer_meta::fem(&apart.as_ref().unwrap_or(self).studies(unlinked)?, &options)?)
+    }
+
+    /// The blocks with no information on the coefficients, if that leaves fem of the other
+    /// parameters as it is. With many coefficients it is far less work.
+    fn without_coefficients(&self) -> Option<Self> {
+        let q = self.layout.coefficients();
+        let is_zero = |part: ArrayView2<f64>| part.iter().all(|&entry| entry == 0.0);
+        let pooled = || self.summaries.iter().filter(|block| block.is_pooled());
+        if !pooled().all(|block| is_zero(block.information.slice(s![..q, q..])))
+            || pooled().all(|block| is_zero(block.information.slice(s![q.., q..])))
+        {
+            return None;
+        }
+        let mut blocks = self.clone();
+        for block in &mut blocks.summaries {
+            block.information.slice_mut(s![..q, ..q]).fill(0.0);
+        }
+        Some(blocks)
     }
 
     fn outcome(&self) -> Outcome {
@@ -93,8 +114,8 @@ impl Blocks {
         let contribution = |(k, block): (usize, &BlockSummary)| {
             block.contribution().map_err(|error| Error::input(format!("block {k}: {error}")))
         };
-        let summaries =
-            self.summaries.iter().enumerate().map(contribution).collect::<Result<_>>()?;
+        let summaries: Vec<_> = self.summaries.par_iter().enumerate().map(contribution).collect();
+        let summaries = summaries.into_iter().collect::<Result<_>>()?;
         Ok(Studies::new(self.layout.names(), summaries, centroids, adjacency)?)
     }
 

@@ -60,8 +60,10 @@ impl FieldResponse for Gaussian {
         false
     }
 
-    fn joint_start(&self) -> JointStart {
-        JointStart::Pooled
+    /// A nested model can have several maxima, so it is tried from both starts.
+    fn joint_start(&self, specification: &Specification) -> JointStart {
+        let is_nested = specification.template().structures.len() > 1;
+        if is_nested { JointStart::Pooled } else { JointStart::GuessThenPooled }
     }
 
     fn dense_bytes(&self, locations: usize, specification: &Specification) -> f64 {
@@ -125,6 +127,10 @@ pub struct GaussianRows<'a> {
 impl WholeFitter for GaussianRows<'_> {
     fn locations(&self) -> &Sites {
         self.data.sites()
+    }
+
+    fn pools_neighbours(&self) -> bool {
+        true
     }
 
     fn fit_exactly(&self) -> Result<WholeFit> {

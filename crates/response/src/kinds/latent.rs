@@ -94,7 +94,7 @@ impl FieldResponse for Latent {
         self.fitter == Fitter::Gee
     }
 
-    fn joint_start(&self) -> JointStart {
+    fn joint_start(&self, _: &Specification) -> JointStart {
         match self.fitter.approximation() {
             _ if self.is_marginal() => JointStart::Never,
             Fitter::Laplace => JointStart::Pooled,
@@ -249,9 +249,10 @@ pub(super) fn working_response(
 ) -> Result<Observations> {
     let locations = data.rows.sites.locations();
     let neighbours = neighbours.filter(|_| locations.len() > DENSE_UP_TO);
-    let conditioning =
-        neighbours.map(|count| Conditioning::new(locations.sites(), count)).transpose()?;
     let Parameters { coefficients, covariance, .. } = parameters;
+    let sites = locations.sites();
+    let condition = |count| Conditioning::new(&covariance.metric(sites).apply(sites), count);
+    let conditioning = neighbours.map(condition).transpose()?;
     Ok(counts.working_by(fitter, coefficients, covariance, conditioning.as_ref())?)
 }
 

@@ -141,7 +141,7 @@ impl FieldResponse for Tweedie {
         true
     }
 
-    fn joint_start(&self) -> JointStart {
+    fn joint_start(&self, _: &Specification) -> JointStart {
         JointStart::Guess
     }
 

@@ -16,6 +16,8 @@ const ROUNDING: f64 = 4e-15;
 const ARITHMETIC: f64 = 1e-12;
 /// A column is named as involved if it gives this share of the dependent one.
 const INVOLVED: f64 = 1e-6;
+/// More rows than this are factored in halves.
+const ROWS_FOR_A_THREAD: usize = 4096;
 
 /// Checks a matrix with at least as many rows as columns. With `intercept`, its first column is all
 /// ones.
@@ -60,7 +62,11 @@ pub(super) fn check(matrix: ArrayView2<f64>, names: &[String], intercept: bool) 
 
 /// The largest size in each column, and never zero.
 pub(super) fn scales(matrix: ArrayView2<f64>) -> Array1<f64> {
-    matrix.fold_axis(Axis(0), f64::MIN_POSITIVE, |&largest, x| x.abs().max(largest))
+    let mut sizes = vec![f64::MIN_POSITIVE; matrix.ncols()];
+    for row in matrix.rows() {
+        sizes.iter_mut().zip(row).for_each(|(size, x)| *size = size.max(x.abs()));
+    }
+    sizes.into()
 }
 
 /// The mean of `column / scale`. It is summed about the first value, which is exact for a constant
@@ -70,34 +76,58 @@ pub(super) fn mean(column: ArrayView1<f64>, scale: f64) -> f64 {
     first + column.iter().map(|x| x / scale - first).sum::<f64>() / column.len() as f64
 }
 
-/// R of the QR factorisation of `matrix / scale - origin`, by Householder reflections over blocks
-/// of rows.
+/// R of the QR factorisation of `matrix / scale - origin`.
 pub(super) fn triangle(
     matrix: ArrayView2<f64>,
     scale: &Array1<f64>,
     origin: &Array1<f64>,
 ) -> Array2<f64> {
-    let p = matrix.ncols();
+    let (n, p) = matrix.dim();
+    if n > ROWS_FOR_A_THREAD.max(16 * p) {
+        let (upper, lower) = matrix.split_at(Axis(0), n / 2);
+        let (mut r, other) =
+            rayon::join(|| triangle(upper, scale, origin), || triangle(lower, scale, origin));
+        absorb(&mut r, other.t().as_standard_layout().into_owned());
+        return r;
+    }
     let mut r = Array2::<f64>::zeros((p, p));
     for rows in matrix.axis_chunks_iter(Axis(0), 256) {
-        let mut block =
-            Array2::from_shape_fn((p, rows.nrows()), |(j, i)| rows[[i, j]] / scale[j] - origin[j]);
-        for j in 0..p {
-            let (done, mut rest) = block.view_mut().split_at(Axis(0), j + 1);
-            let below = done.row(j);
-            let squares = below.dot(&below);
-            if squares < f64::MIN_POSITIVE {
-                continue;
-            }
-            let diagonal = -(r[[j, j]].powi(2) + squares).sqrt().copysign(r[[j, j]]);
-            let top = r[[j, j]] - diagonal;
-            r[[j, j]] = diagonal;
-            for (mut column, k) in rest.rows_mut().into_iter().zip(j + 1..) {
-                let step = (top * r[[j, k]] + below.dot(&column)) / (diagonal * top);
-                r[[j, k]] += step * top;
-                column.scaled_add(step, &below);
-            }
-        }
+        let entry = |(j, i): (usize, usize)| rows[[i, j]] / scale[j] - origin[j];
+        absorb(&mut r, Array2::from_shape_fn((p, rows.nrows()), entry));
     }
     r
+}
+
+/// Updates R for more rows, by Householder reflections. `block` is their transpose.
+fn absorb(r: &mut Array2<f64>, mut block: Array2<f64>) {
+    for j in 0..r.nrows() {
+        let (done, mut rest) = block.view_mut().split_at(Axis(0), j + 1);
+        let below = done.row(j);
+        let squares = below.dot(&below);
+        if squares < f64::MIN_POSITIVE {
+            continue;
+        }
+        let diagonal = -(r[[j, j]].powi(2) + squares).sqrt().copysign(r[[j, j]]);
+        let top = r[[j, j]] - diagonal;
+        r[[j, j]] = diagonal;
+        for (mut column, k) in rest.rows_mut().into_iter().zip(j + 1..) {
+            let step = (top * r[[j, k]] + below.dot(&column)) / (diagonal * top);
+            r[[j, k]] += step * top;
+            column.scaled_add(step, &below);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_triangle_that_is_made_in_parts_has_the_cross_products_of_all_the_rows() {
+        let entry = |(i, j): (usize, usize)| ((i * (j + 1)) as f64).sin() + (i * j) as f64 / 1e4;
+        let matrix = Array2::from_shape_fn((3 * ROWS_FOR_A_THREAD + 1, 4), entry);
+        let r = triangle(matrix.view(), &Array1::ones(4), &Array1::zeros(4));
+        let errors = r.t().dot(&r) - matrix.t().dot(&matrix);
+        assert!(errors.iter().all(|error| error.abs() < 1e-8), "{errors}");
+    }
 }

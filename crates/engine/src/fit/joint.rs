@@ -1,0 +1,118 @@
+//! The nearest-neighbour fit of all the data, with its neighbours chosen in the fitted metric.
+
+use farmer_blockfit::Status;
+use farmer_covariance::Metric;
+use farmer_data::{Result, memory};
+use farmer_message::{message, option};
+use farmer_response::WholeFitter;
+use farmer_vecchia::Conditioning;
+use ndarray::Array2;
+use rayon::prelude::*;
+
+use super::assembly::{Refined, Start};
+use crate::plan::Neighbourhood;
+use crate::progress::Observer;
+
+pub(super) const JOINT_STAGE: &str = "refining jointly";
+
+/// Neighbours are chosen again if the fitted field is more anisotropic than this in their metric.
+const TOLERATED_RATIO: f64 = 1.5;
+/// They are chosen at most this many times.
+const MOST_METRICS: usize = 3;
+
+pub(super) struct JointFit<'a> {
+    pub fitter: &'a dyn WholeFitter,
+    pub neighbourhood: &'a Neighbourhood,
+    /// That of any anisotropy which is fixed, or given as a start.
+    pub first_metric: Metric,
+}
+
+impl JointFit<'_> {
+    /// The neighbours with which the fit begins.
+    pub fn first_conditioning(&self) -> Result<Conditioning> {
+        self.conditioning(self.first_metric)
+    }
+
+    fn conditioning(&self, metric: Metric) -> Result<Conditioning> {
+        let sites = self.fitter.joint_locations();
+        let count = self.neighbourhood.count;
+        memory::require(
+            4.0 * sites.len() as f64 * count.min(sites.len()) as f64,
+            format!("keeping {count} neighbours for each site"),
+            message!("use fewer {}", option("neighbours")),
+        )?;
+        let sites = metric.apply(sites);
+        let conditioning = if self.fitter.pools_neighbours() {
+            Conditioning::in_branches(&sites, self.neighbourhood.brought(sites.len()))?
+        } else {
+            Conditioning::new(&sites, count)?
+        };
+        Ok(conditioning.with_distant(self.neighbourhood.distant))
+    }
+
+    /// Fits from the [first conditioning](Self::first_conditioning), and from any `start` for the
+    /// coefficients and the covariance.
+    pub fn fit(
+        &self,
+        first: Conditioning,
+        start: Start,
+        observer: &dyn Observer,
+    ) -> Result<Refined> {
+        observer.begin(JOINT_STAGE, None);
+        let mut refined = self.fit_once(first, start, observer)?;
+        let mut metric = self.first_metric;
+        for _ in 1..MOST_METRICS {
+            let (coefficients, covariance) =
+                (&refined.whole.coefficients, &refined.whole.covariance);
+            // A field without variance has no direction, and no search can start from it.
+            let has_fields = covariance.structures.iter().all(|own| own.variance > 0.0);
+            let fitted = covariance.metric(self.fitter.joint_locations());
+            if !has_fields || fitted.ratio_in(&metric) <= TOLERATED_RATIO {
+                break;
+            }
+            metric = fitted;
+            let start = Some((coefficients, covariance));
+            refined = self.fit_once(self.conditioning(metric)?, start, observer)?;
+        }
+        Ok(refined)
+    }
+
+    /// The `first` fit if it ended at a solution, and else the better of that and one from `start`.
+    pub fn mend(
+        &self,
+        first: Result<Refined>,
+        start: Start,
+        observer: &dyn Observer,
+    ) -> Result<Refined> {
+        let is_solution = |own: &Refined| own.whole.search.status <= Status::Boundary;
+        if start.is_none() || first.as_ref().is_ok_and(is_solution) {
+            return first;
+        }
+        let height = |own: &Refined| own.whole.search.log_likelihood.unwrap_or(f64::MIN);
+        match (first, self.fit(self.first_conditioning()?, start, observer)) {
+            (Ok(first), Ok(second)) if height(&second) > height(&first) + 1e-3 => Ok(second),
+            (first, second) => first.or_else(|error| second.map_err(|_| error)),
+        }
+    }
+
+    fn fit_once(
+        &self,
+        conditioning: Conditioning,
+        start: Start,
+        observer: &dyn Observer,
+    ) -> Result<Refined> {
+        let (whole, scores) = self.fitter.fit_jointly(&conditioning, start, &|| observer.step())?;
+
+        // The bandwidth of the standard errors is a distance on the map, and not in the metric.
+        let (sites, groups) = (self.fitter.joint_locations(), conditioning.groups());
+        let centroids: Vec<_> =
+            (0..groups.len()).into_par_iter().map(|k| sites.centroid(groups.rows(k))).collect();
+        let shape = (groups.len(), sites.dimension());
+        Ok(Refined {
+            whole,
+            scores,
+            centroids: Array2::from_shape_fn(shape, |(k, axis)| centroids[k][axis]),
+            neighbours: self.neighbourhood.count.min(sites.len().saturating_sub(1)),
+        })
+    }
+}
