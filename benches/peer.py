@@ -1,13 +1,14 @@
 #!/usr/bin/env python3
-"""Times the farmer command beside GPBoost, on the same file in the same run.
+"""Times the farmer command beside GPBoost and GpGp, on the same file in the same run.
 
     pip install -r benches/requirements.txt
     python3 benches/peer.py standard scaling
-    FARMER_DATA=folder python3 benches/peer.py satellite hemlock
+    FARMER_DATA=folder python3 benches/peer.py real hemlock
 
-farmer is timed as a whole process, from start-up and reading the file to its
-last line of output. GPBoost is timed once, from model set-up to the end of its
-fit. The report is Markdown on standard output. Needs Linux or macOS.
+Each is timed as a whole process, from start-up and reading the file to its last
+line of output. A peer is timed once, but GpGp on the standard design in every
+round. GpGp is timed only if R has it installed. The report is Markdown on standard
+output. Needs Linux or macOS.
 """
 
 from __future__ import annotations
@@ -15,53 +16,28 @@ from __future__ import annotations
 import argparse
 import csv
 import importlib
-import importlib.metadata
 import json
 import math
-import multiprocessing
 import os
+import random
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
+import peers
 from harness import ROOT, BenchmarkError, build, positive, processor, run_once, table
+from peers import Estimates, PeerFit, Problem
 
-NEIGHBOURS = 30
 STANDARD_ROWS = 20_000
 SCALING_ROWS = 100_000
 # The defaults of `farmer simulate`.
 TRUTH = {"(Intercept)": 1.0, "x": 1.0, "sigma2": 1.0, "phi": 0.15, "tau2": 0.1}
-VARIANTS = {"`--no-joint`": ["--no-joint"], "default": []}
-
-Estimates = Mapping[str, float | None]
-
-
-@dataclass(frozen=True)
-class Problem:
-    """A file and the model that both programs fit to it."""
-
-    path: Path
-    response: str = "y"
-    covariates: tuple[str, ...] = ("x",)
-    coords: tuple[str, ...] = ("east", "north")
-    trials: str | None = None
-    presence: bool = False
-
-    def fit_arguments(self, *extra: str) -> list[str]:
-        """The arguments of `farmer fit`."""
-        formula = f"{self.response} ~ {' + '.join(self.covariates) or '1'}"
-        model = ["--formula", formula, "--coords", ",".join(self.coords)]
-        if self.trials:
-            model += ["--family", "binomial", "--trials", self.trials]
-        elif self.presence:
-            model += ["--family", "binomial"]
-        return ["fit", str(self.path), *model, "--json", *extra]
+VARIANTS = {"default": [], "`--method vecchia`": ["--method", "vecchia"], "`--no-joint`": ["--no-joint"]}
 
 
 @dataclass(frozen=True)
@@ -89,55 +65,11 @@ class Timing:
         }
 
 
-@dataclass(frozen=True)
-class PeerFit:
-    """One run of GPBoost."""
-
-    seconds: float
-    estimates: Estimates
-
-
 def natural(name: str, value: float | None) -> tuple[str, float | None]:
     """Takes a parameter from the working scale to the natural one."""
     if not name.startswith("log_"):
         return name, value
     return name.removeprefix("log_"), None if value is None else math.exp(value)
-
-
-def fit_gpboost(problem: Problem) -> PeerFit:
-    """Fits the nearest-neighbour likelihood in this process."""
-    # GPBoost's log would land in the report.
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    gpboost = importlib.import_module("gpboost")
-    frame = importlib.import_module("pandas").read_csv(problem.path)
-    names = ["(Intercept)", *problem.covariates]
-    frame[names[0]] = 1.0
-    coords, design = frame[list(problem.coords)].to_numpy(), frame[names].to_numpy()
-    response = frame[problem.response].to_numpy()
-    family = {}
-    if problem.trials:
-        trials = frame[problem.trials].to_numpy(dtype=float)
-        response = response / trials
-        family = {"likelihood": "binomial_logit", "weights": trials}
-    elif problem.presence:
-        family = {"likelihood": "bernoulli_logit"}
-
-    start = time.perf_counter()
-    model = gpboost.GPModel(
-        gp_coords=coords,
-        cov_function="exponential",
-        gp_approx="vecchia",
-        num_neighbors=NEIGHBOURS,
-        **family,
-    )
-    model.fit(y=response, X=design)
-    seconds = time.perf_counter() - start
-
-    coefficients = model.get_coef(format_pandas=False).ravel().tolist()
-    # GPBoost's binomial model has no nugget.
-    others = ["sigma2", "phi"] if family else ["tau2", "sigma2", "phi"]
-    values = coefficients + model.get_cov_pars(format_pandas=False).ravel().tolist()
-    return PeerFit(seconds, dict(zip(names + others, values, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -156,30 +88,21 @@ class Bench:
         run_once([str(self.farmer), "simulate", *options], path)
         return Problem(path, trials="trials" if family == "binomial" else None)
 
-    def time(self, commands: Sequence[Sequence[str]]) -> list[Timing]:
+    def time(
+        self, commands: Sequence[Sequence[str]], after_round: Callable[[], None] = lambda: None
+    ) -> list[Timing]:
         """Runs farmer commands in turn, so that a busy spell slows them alike."""
         folder = Path(tempfile.mkdtemp(dir=self.folder))
         outputs = [folder / str(k) for k in range(len(commands))]
-        rounds = [
-            [
-                run_once([str(self.farmer), *arguments], output)
-                for arguments, output in zip(commands, outputs, strict=True)
-            ]
-            for _ in range(self.runs)
-        ]
+        rounds = []
+        for _ in range(self.runs):
+            pairs = zip(commands, outputs, strict=True)
+            rounds.append([run_once([str(self.farmer), *arguments], output) for arguments, output in pairs])
+            after_round()
         return [
             Timing([r[k][0] for r in rounds], max(r[k][1] for r in rounds), output)
             for k, output in enumerate(outputs)
         ]
-
-    def gpboost(self, problem: Problem) -> PeerFit:
-        """Fits GPBoost in a process of its own.
-
-        A child's peak memory starts at its parent's, so this process stays small.
-        """
-        context = multiprocessing.get_context("spawn")
-        with ProcessPoolExecutor(1, mp_context=context) as pool:
-            return pool.submit(fit_gpboost, problem).result()
 
 
 def estimates_table(fits: Mapping[str, Estimates]) -> None:
@@ -193,49 +116,88 @@ def estimates_table(fits: Mapping[str, Estimates]) -> None:
 
 
 def standard(bench: Bench) -> None:
-    """Both programs on the standard design, and farmer on one and two threads."""
+    """Every program on the standard design, and farmer on one and two threads."""
     rows = bench.rows or STANDARD_ROWS
     problem = bench.simulate(rows)
     print(f"## Standard design, {rows:,} rows\n")
     threads = [[], ["--threads", "1"], ["--threads", "2"]]
-    timings = {
-        label: bench.time([problem.fit_arguments(*extra, *t) for t in threads])
-        for label, extra in VARIANTS.items()
-    }
-    peer = bench.gpboost(problem)
+    commands = [problem.fit_arguments(*extra, *t) for extra in VARIANTS.values() for t in threads]
+    # GpGp is quick enough to take its turn in every round.
+    turns: list[PeerFit | None] = []
+    timed = iter(bench.time(commands, lambda: turns.append(peers.gpgp(problem))))
+    timings = {label: [next(timed) for _ in threads] for label in VARIANTS}
+    by_time = sorted(filter(None, turns), key=lambda fit: fit.seconds)
+    others = {"GpGp": by_time[len(by_time) // 2]} if by_time else {}
+    others["GPBoost"] = peers.gpboost(problem)
 
-    against = [
-        [f"farmer, {label}", every, f"{peer.seconds / every.seconds:.1f}"]
-        for label, (every, _, _) in timings.items()
-    ]
-    table(
-        ["fit, all cores", "seconds", "times faster than GPBoost"],
-        [["GPBoost", f"{peer.seconds:.2f}", "1"], *against],
-    )
+    seconds = {name: fit.seconds for name, fit in others.items()}
+    lines = [[name, f"{own:.2f}", *[""] * len(others)] for name, own in seconds.items()]
+    for label, (every, _, _) in timings.items():
+        lines.append(
+            [f"farmer, {label}", str(every), *(f"{s / every.seconds:.0f}" for s in seconds.values())]
+        )
+    table(["fit, all cores", "seconds", *(f"times faster than {name}" for name in others)], lines)
     table(
         ["farmer", "1 thread, seconds", "2 threads, seconds", "speed-up"],
         [[label, one, two, f"{one.seconds / two.seconds:.2f}"] for label, (_, one, two) in timings.items()],
     )
     ours = timings["default"][0].estimates()
     estimates_table(
-        {"truth": TRUTH, "GPBoost (ML)": peer.estimates}
+        {"truth": TRUTH}
+        | {f"{name} (ML)": fit.estimates for name, fit in others.items()}
         | {f"farmer, {method} (REML)": found for method, found in ours.items()}
     )
 
 
 def scaling(bench: Bench) -> None:
-    """farmer on ten times the rows, at the same density."""
+    """farmer on ten times the rows at the same density, and on one thread."""
     rows = bench.rows or SCALING_ROWS
     problems = [bench.simulate(rows), bench.simulate(10 * rows)]
     print(f"## Scaling from {rows:,} to {10 * rows:,} rows\n")
     lines = []
-    for label, extra in VARIANTS.items():
-        small, large = bench.time([p.fit_arguments(*extra) for p in problems])
+    variants = VARIANTS | {"`--threads 1`": ["--threads", "1"]}
+    timed = iter(bench.time([p.fit_arguments(*extra) for extra in variants.values() for p in problems]))
+    for label in variants:
+        small, large = next(timed), next(timed)
         memory = [f"{timing.megabytes:.0f}" for timing in (small, large)]
         ratio = f"{large.seconds / small.seconds:.1f}"
         lines.append([label, small, large, ratio, *memory])
     seconds, peak = ([f"{n:,} rows, {unit}" for n in (rows, 10 * rows)] for unit in ("seconds", "peak MB"))
     table(["farmer", *seconds, "ratio", *peak], lines)
+
+
+def with_covariates(problem: Problem, path: Path) -> Problem:
+    """The same rows with a factor `level` of 200 levels, and 30 covariates from `c1` on."""
+    rng = random.Random(1)
+    header, *lines = problem.path.read_text().splitlines()
+    names = [f"c{k + 1}" for k in range(30)]
+    rows = [
+        f"{line},L{rng.randrange(200)}," + ",".join(f"{rng.gauss():.4f}" for _ in names) for line in lines
+    ]
+    path.write_text("\n".join([",".join([header, "level", *names]), *rows]) + "\n")
+    return Problem(path, covariates=tuple(names))
+
+
+def models(bench: Bench) -> None:
+    """Larger models of the standard design, the commands that fit many, and a map."""
+    plain = bench.simulate(bench.rows or STANDARD_ROWS)
+    wide = with_covariates(plain, bench.folder / "wide.csv")
+    model, raster = (str(bench.folder / name) for name in ("mean.farmer", "map.tif"))
+    commands = {
+        "default": Problem(plain.path, covariates=()).fit_arguments("--out", model),
+        "30 covariates": wide.fit_arguments(),
+        "a factor of 200 levels": Problem(wide.path, covariates=("x", "level")).fit_arguments(),
+        "estimated smoothness": plain.fit_arguments("--kernel", "matern", "--smoothness", "estimate"),
+        "anisotropy": plain.fit_arguments("--anisotropic"),
+        "nested kernels": plain.fit_arguments("--kernel", "exponential+exponential"),
+        "the sphere": plain.fit_arguments("--lonlat"),
+        "`cv`": ["cv", *plain.fit_arguments()[1:]],
+        "`compare`": ["compare", *plain.fit_arguments()[1:]],
+        "a map of a million cells": ["predict", model, "--grid", "1000x1000", "--out", raster],
+    }
+    print("## Other models and commands\n")
+    timings = zip(commands, bench.time(list(commands.values())), strict=True)
+    table(["farmer", "seconds", "peak MB"], [[label, t, round(t.megabytes)] for label, t in timings])
 
 
 def binomial(bench: Bench) -> None:
@@ -245,11 +207,12 @@ def binomial(bench: Bench) -> None:
     print(f"## Binomial design, {rows:,} rows\n")
     commands = {
         "default": small.fit_arguments(),
+        "`--method vecchia`": small.fit_arguments("--method", "vecchia"),
         "`--fitter mcml`": small.fit_arguments("--fitter", "mcml"),
         f"default, {10 * rows:,} rows": large.fit_arguments(),
     }
     timings = dict(zip(commands, bench.time(list(commands.values())), strict=True))
-    peer, usual = bench.gpboost(small), timings["default"]
+    peer, usual = peers.gpboost(small), timings["default"]
     lines = [
         [f"farmer, {label}", t, f"{t.seconds / usual.seconds:.1f}", round(t.megabytes)]
         for label, t in timings.items()
@@ -269,7 +232,7 @@ def methods(bench: Bench) -> None:
     problem = Problem(ROOT / "examples/usprecip.csv", "anomaly", (), ("lon", "lat"))
     rows = bench.rows or STANDARD_ROWS // 4
     problems = [problem, bench.simulate(rows), bench.simulate(10 * rows)]
-    peer, lines = bench.gpboost(problem), []
+    peer, lines = peers.gpboost(problem), []
     print(f"## Other estimators, where GPBoost takes {peer.seconds:.1f} s\n")
     for method in ("farmer", "subsemble", "rsa", "block-cl", "taper", "wls"):
         commands = [each.fit_arguments("--method", method) for each in problems]
@@ -367,6 +330,27 @@ def satellite(bench: Bench) -> None:
     )
 
 
+def real(bench: Bench) -> None:
+    """farmer beside GpGp on real Gaussian data. GPBoost has no sphere, and takes minutes on the last."""
+    place = ("lon", "lat")
+    argo, train = (thinned(real_data(name), bench) for name in ("argo.csv", "satellite-train.csv"))
+    problems = {
+        "usprecip": Problem(thinned(ROOT / "examples/usprecip.csv", bench), "anomaly", (), place),
+        "argo": Problem(argo, "temp100", (), place, lonlat=True),
+        "satellite": Problem(train, "temp", place, place),
+    }
+    print("## Real data\n")
+    lines = []
+    for name, problem in problems.items():
+        (ours,), peer = bench.time([problem.fit_arguments()]), peers.gpgp(problem)
+        beside = [f"{peer.seconds:.1f}", f"{peer.seconds / ours.seconds:.0f}"] if peer else ["", ""]
+        lines.append([name, str(ours), *beside])
+        estimates_table(
+            {f"{name}, farmer": ours.estimates()["joint"]} | ({"GpGp": peer.estimates} if peer else {})
+        )
+    table(["data", "farmer, seconds", "GpGp, seconds", "times faster"], lines)
+
+
 def hemlock(bench: Bench) -> None:
     """Both programs on the presence of eastern hemlock in the forest plots of Michigan."""
     path = thinned(real_data("hemlock.csv"), bench)
@@ -378,7 +362,7 @@ def hemlock(bench: Bench) -> None:
         "`--method vecchia`": problem.fit_arguments("--method", "vecchia"),
     }
     timings = dict(zip(commands, bench.time(list(commands.values())), strict=True))
-    peer = bench.gpboost(problem)
+    peer = peers.gpboost(problem)
     lines = [[f"farmer, {label}", t, f"{peer.seconds / t.seconds:.1f}"] for label, t in timings.items()]
     table(
         ["fit, all cores", "seconds", "times faster than GPBoost"],
@@ -391,15 +375,15 @@ def hemlock(bench: Bench) -> None:
 # Run in this order: `scaling` reports memory, so it goes before jobs that read files.
 JOBS: dict[str, Callable[[Bench], None]] = {
     job.__name__: job
-    for job in (scaling, standard, binomial, hemlock, methods, spacetime, satellite, reading)
+    for job in (scaling, standard, binomial, real, hemlock, models, methods, spacetime, satellite, reading)
 }
 
 
 def describe(bench: Bench, jobs: Sequence[str]) -> None:
     """Prints the versions and the hardware."""
     programs = subprocess.check_output([bench.farmer, "--version"], text=True).strip()
-    if {"standard", "binomial", "hemlock", "methods"} & set(jobs):
-        programs += f" and GPBoost {importlib.metadata.version('gpboost')}"
+    if {"standard", "binomial", "real", "hemlock", "methods"} & set(jobs):
+        programs += f", {peers.versions()},"
     print(f"{programs} on {os.cpu_count()} cores of {processor()}.")
     print(f"farmer's seconds are the median (and range) of {bench.runs} runs.\n")
 

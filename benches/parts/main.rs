@@ -5,6 +5,7 @@ mod block;
 mod kernels;
 mod pooling;
 mod search;
+mod tiles;
 
 use std::time::Duration;
 
@@ -31,7 +32,7 @@ fn main() {
         .warm_up_time(Duration::from_millis(500))
         .measurement_time(Duration::from_secs(2))
         .configure_from_args();
-    for bench in [kernels::bench, block::bench, pooling::bench, search::bench] {
+    for bench in [kernels::bench, tiles::bench, block::bench, pooling::bench, search::bench] {
         bench(&mut criterion);
     }
     criterion.final_summary();
