@@ -180,3 +180,21 @@ proptest! {
         }
     }
 }
+
+/// Small blocks of counts have long searches with many shortened steps, so a tie in any of the
+/// search's rules would let rounding send it another way.
+#[test]
+fn rounding_seldom_changes_the_search_of_a_block() {
+    let mut options = options();
+    (options.family, options.blocks, options.no_joint) = (Family::Poisson, Some(4), true);
+    let moved = Units { origin: [-420.6, 77.7], ..SAME };
+    let is_changed = |&seed: &u64| {
+        let data = simulate_as(options.family, ROWS, seed);
+        let (old, new) = (model(&data, &options), model(&moved.convert(data), &options));
+        let intercept =
+            |model: &Model| model.fit().estimates["bar"].parameters[0].estimate.unwrap();
+        (intercept(&old) - intercept(&new)).abs() > 1e-7
+    };
+    let changed = (0..100).filter(is_changed).count();
+    assert!(changed <= 4, "{changed}");
+}

@@ -20,6 +20,9 @@ const MAX_STEPS: usize = 100;
 /// A search that needs more evaluations than this spends most of them on steps that fail.
 const MAX_EVALUATIONS: usize = 250;
 const MAX_HALVINGS: usize = 12;
+/// A step of more than this share of the longest goes far. The line search often cuts the longest
+/// to exactly a fifth, so with a share of 0.2, rounding would decide the path of the search.
+const FAR: f64 = 0.199;
 /// A search that rounding stops within about 0.03 standard errors of the solution has converged.
 const NEAR_ENOUGH: f64 = 1e-3;
 
@@ -234,7 +237,7 @@ pub(crate) fn resume(
             }
         }
         let length = moved.dot(&information.dot(&moved));
-        let far = moved.iter().zip(&limits).any(|(moved, limits)| moved.abs() > 0.2 * limits.rise);
+        let far = moved.iter().zip(&limits).any(|(moved, limits)| moved.abs() > FAR * limits.rise);
         let mut fall = &point.score - &next.score;
         if far || length > 1.0 {
             let earlier = std::mem::replace(&mut information, objective.curvature());
