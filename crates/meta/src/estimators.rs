@@ -63,7 +63,7 @@ pub(crate) fn least_squares(
     // η̂ − η = Σ gainᵢ′ εᵢ.
     let gain = tall_product(instruments, solution.covariance.view());
     let residuals = frame.system.dot(&solution.contrast());
-    let influence = block_products(gain.view(), &residuals, k).dot(&basis.t());
+    let influence = block_products(gain.view(), residuals.view(), k).dot(&basis.t());
 
     // For parameter j, uᵢ = fᵢ′εᵢ − aᵢ′(η̂ − η) with fᵢ = gainᵢ Bⱼ′ and aᵢ = Rᵢ′fᵢ. With
     // independent εᵢ and cᵢ = gainᵢ′fᵢ, cov(uᵢ, uₗ) = δᵢₗ fᵢ′fᵢ − aᵢ′cₗ − cᵢ′aₗ + aᵢ′ var(η̂) aₗ.

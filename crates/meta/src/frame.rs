@@ -2,7 +2,7 @@
 //! units.
 
 use farmer_linalg::{Cholesky, multiply, multiply_into};
-use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, s};
 use rayon::prelude::*;
 
 use crate::spectrum::Spectrum;
@@ -172,11 +172,8 @@ impl Solution {
 /// Sums each block's rows of `left`, weighted by `weights`: row i of the result is leftᵢ′ weightsᵢ.
 pub(crate) fn block_products(
     left: ArrayView2<f64>,
-    weights: &Array1<f64>,
+    weights: ArrayView1<f64>,
     blocks: usize,
 ) -> Array2<f64> {
-    let height = left.nrows() / blocks;
-    Array2::from_shape_fn((blocks, left.ncols()), |(i, column)| {
-        (i * height..(i + 1) * height).map(|row| left[[row, column]] * weights[row]).sum()
-    })
+    each_block(blocks, weights.insert_axis(Axis(1)), Axis(0), left)
 }

@@ -7,11 +7,11 @@
 //! no such error.
 
 use farmer_linalg::{Cholesky, multiply, pseudo_inverse, symmetric_eigen};
-use ndarray::{Array1, Array2, ArrayView2, Axis, Zip, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, Zip, s};
 use rayon::prelude::*;
 
 use super::graph::{Fit, Graph, Link};
-use crate::frame::{Frame, each_block};
+use crate::frame::{Frame, block_products, each_block, pairwise_gram, tall_product};
 use crate::{Error, Result};
 
 /// With more effects than this in a block, iteration is faster than factoring.
@@ -45,7 +45,7 @@ pub(super) struct Iterative<'a> {
 
 impl<'a> Iterative<'a> {
     pub fn new(frame: &'a Frame, graph: &'a Graph, root: ArrayView2<f64>) -> Result<Self> {
-        let loaded = multiply(frame.roots(), root);
+        let loaded = tall_product(frame.roots(), root);
         let whiteners = whiteners(graph, &loaded)?;
         let scores = each_block(frame.blocks, loaded.view(), Axis(0), frame.system.view());
         let right = each_block(frame.blocks, whiteners.view(), Axis(1), scores.view());
@@ -121,10 +121,12 @@ impl<'a> Iterative<'a> {
     /// terms is I + GH⁻¹G′, and the last recurrence has that in its inner product.
     fn find_quadratures(&mut self) -> Result<()> {
         let by_mean = self.right.slice(s![.., ..-1]);
-        let information = &self.frame.gram().slice(s![..-1, ..-1]) - multiply(by_mean.t(), by_mean);
+        let information = &self.frame.gram().slice(s![..-1, ..-1]) - pairwise_gram(by_mean);
         let variance = pseudo_inverse(information.view(), 1e-13).map_err(Error::numerical)?;
-        let widen = |vector: ArrayView2<f64>| {
-            multiply(by_mean, variance.dot(&multiply(by_mean.t(), vector)).view()) + vector
+        let widen = |vector: ArrayView1<f64>| {
+            let scores = block_products(by_mean, vector, self.frame.blocks).sum_axis(Axis(0));
+            let shift = variance.dot(&scores).insert_axis(Axis(1));
+            tall_product(by_mean, shift.view()).remove_axis(Axis(1)) + vector
         };
 
         let size = self.right.nrows();
@@ -133,7 +135,7 @@ impl<'a> Iterative<'a> {
         start.column_mut(PROBES).assign(&self.right.slice(s![.., -1]));
         let metric = |vectors: &Array2<f64>| {
             let mut duals = vectors.clone();
-            duals.slice_mut(s![.., PROBES..]).assign(&widen(vectors.slice(s![.., PROBES..])));
+            duals.column_mut(PROBES).assign(&widen(vectors.column(PROBES)));
             duals
         };
         let mut rules = lanczos(start, metric, |vectors| self.couple(vectors))?;

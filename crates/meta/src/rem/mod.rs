@@ -53,8 +53,8 @@ pub(crate) fn estimate(
             let (units, mask) = free_units(frame, leading)?;
             let loading = frame.axes.root.dot(&units);
             let likelihood = Likelihood::new(frame, &graph, loading.abs().dot(&mask).view())?;
-            let residuals = frame.system.slice(s![.., -1]).to_owned();
-            let scores = block_products(frame.roots(), &residuals, frame.blocks).dot(&loading);
+            let residuals = frame.system.slice(s![.., -1]);
+            let scores = block_products(frame.roots(), residuals, frame.blocks).dot(&loading);
             let spread = scores.t().dot(&scores) / frame.blocks as f64;
             let family = Family { likelihood: &likelihood, loading: &loading, mask: &mask };
             let (search, root) = family.search(spread.view())?;
