@@ -86,18 +86,27 @@ impl Basis {
     }
 }
 
-/// Gram–Schmidt, done twice to remove the rounding of the first pass: the weights, and what is
-/// left.
+/// Whether a pass of Gram–Schmidt that took these `weights` from a column of these `squares` left
+/// so much of it that a second pass would find no rounding to remove (Daniel et al. 1976).
+fn is_enough(weights: ArrayView1<f64>, squares: f64) -> bool {
+    weights.dot(&weights) <= 0.5 * squares
+}
+
+/// Gram–Schmidt, done twice if need be: the weights, and what is left.
 pub(crate) fn orthogonalise(
     column: ArrayView1<f64>,
     basis: &[Array1<f64>],
 ) -> (Array1<f64>, Array1<f64>) {
     let (mut weights, mut rest) = (Array1::zeros(basis.len()), column.to_owned());
+    let squares = rest.dot(&rest);
     for _ in 0..2 {
         for (weight, direction) in weights.iter_mut().zip(basis) {
             let part = direction.dot(&rest);
             rest.scaled_add(-part, direction);
             *weight += part;
+        }
+        if is_enough(weights.view(), squares) {
+            break;
         }
     }
     (weights, rest)
@@ -113,6 +122,7 @@ fn orthogonalise_all<'a>(
         return (weights, columns.into());
     }
     let mut rests = columns.t().as_standard_layout().into_owned();
+    let squares = rests.map_axis(Axis(1), |rest| rest.dot(&rest));
     let of_basis = basis.axis_chunks_iter(Axis(0), ROWS_AT_ONCE);
     let mut slices: Vec<_> =
         rests.axis_chunks_iter_mut(Axis(1), ROWS_AT_ONCE).zip(of_basis).collect();
@@ -124,6 +134,9 @@ fn orthogonalise_all<'a>(
             .par_iter_mut()
             .for_each(|(rests, basis)| *rests -= &multiply(parts.view(), basis.t()));
         weights += &parts.t();
+        if parts.outer_iter().zip(&squares).all(|(own, &squares)| is_enough(own, squares)) {
+            break;
+        }
     }
     (weights, rests.reversed_axes().into())
 }
@@ -134,12 +147,16 @@ mod tests {
 
     #[test]
     fn many_rows_and_columns_get_an_orthonormal_basis_that_gives_them_back() {
-        let entry = |(i, j): (usize, usize)| 5.0 + ((i * (j + 1)) as f64 / 7.0).sin();
-        let design = Array2::from_shape_fn((2 * ROWS_AT_ONCE + 5, 2 * RUN + 3), entry);
-        let (basis, columns) = Basis::new(design.view());
-        let q = Array2::from_shape_fn(design.dim(), |(i, j)| columns[j][i]);
-        let identity = Array2::<f64>::eye(columns.len());
-        assert!((q.t().dot(&q) - identity).iter().all(|error| error.abs() < 1e-12));
-        assert!((q.dot(&basis.triangle()) - design).iter().all(|error| error.abs() < 1e-11));
+        // The further the columns are from zero, the more alike they are.
+        for offset in [0.0, 0.7, 5.0, 1e5] {
+            let entry = |(i, j): (usize, usize)| offset + ((i * (j + 1)) as f64 / 7.0).sin();
+            let design = Array2::from_shape_fn((2 * ROWS_AT_ONCE + 5, 2 * RUN + 3), entry);
+            let (basis, columns) = Basis::new(design.view());
+            let q = Array2::from_shape_fn(design.dim(), |(i, j)| columns[j][i]);
+            let identity = Array2::<f64>::eye(columns.len());
+            assert!((q.t().dot(&q) - identity).iter().all(|error| error.abs() < 1e-12));
+            let errors = (q.dot(&basis.triangle()) - design) / (1.0 + offset);
+            assert!(errors.iter().all(|error| error.abs() < 1e-12), "{offset}");
+        }
     }
 }

@@ -41,14 +41,23 @@ impl GaussianData {
         response: ArrayView1<f64>,
     ) -> Result<Self, Error> {
         check(sites, design, response)?;
-        let (basis, mut columns) = Basis::new(design);
-        let (projection, residual) = orthogonalise(response, &columns);
+        let regress = || {
+            let (basis, columns) = Basis::new(design);
+            let (projection, residual) = orthogonalise(response, &columns);
+            (basis, columns, projection, residual)
+        };
+        let ((basis, mut columns, projection, residual), locations) =
+            if sites.len() < LOCATIONS_FOR_A_THREAD {
+                (regress(), sites.locations())
+            } else {
+                rayon::join(regress, || sites.locations())
+            };
         let mut residual_squares = residual.dot(&residual);
         if residual_squares <= 1e-27 * response.dot(&response) {
             residual_squares = 0.0;
         }
         columns.push(residual);
-        Ok(Self::by_location(sites, &columns, basis, projection, residual_squares))
+        Ok(Self::by_location(&locations, &columns, basis, projection, residual_squares))
     }
 
     /// Data that are held elsewhere, in [pieces](Self::piece). This has no sites, but all else that
@@ -87,7 +96,7 @@ impl GaussianData {
             .for_each(|(column, &weight)| residual.scaled_add(-weight, column));
         columns.push(residual);
         let piece = Self::by_location(
-            sites,
+            &sites.locations(),
             &columns,
             self.basis.clone(),
             self.projection.clone(),
@@ -107,15 +116,14 @@ impl GaussianData {
     }
 
     fn by_location(
-        sites: &Sites,
+        locations: &Locations,
         columns: &[Array1<f64>],
         basis: Basis,
         projection: Array1<f64>,
         residual_squares: f64,
     ) -> Self {
-        let (locations, width) = (sites.locations(), columns.len());
-        let means = location_means(&locations, columns);
-        let mut within = Array2::zeros((width, width));
+        let means = location_means(locations, columns);
+        let mut within = Array2::zeros((columns.len(), columns.len()));
         for location in (0..locations.len()).filter(|&own| locations.rows(own).len() > 1) {
             let mean = means.row(location);
             for &row in locations.rows(location) {
@@ -131,7 +139,7 @@ impl GaussianData {
             counts,
             means,
             within,
-            rows: sites.len(),
+            rows: columns[0].len(),
             locations: locations.len(),
             diameter: locations.sites().diameter(),
             basis,

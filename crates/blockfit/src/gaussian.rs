@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use farmer_covariance::{Covariance, Parameter};
-use farmer_linalg::select_rows;
+use farmer_linalg::{multiply, multiply_into, select_rows};
 use farmer_spatial::Sites;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 
@@ -175,9 +175,8 @@ impl<E: Engine> Likelihood<'_, E> {
         let (coefficients, triangle) = (self.data.coefficients(&last.shift), self.data.triangle());
         let q = coefficients.len();
         let mut information = Array2::zeros((q + own.nrows(), q + own.nrows()));
-        information
-            .slice_mut(s![..q, ..q])
-            .assign(&triangle.t().dot(&last.coefficient_information).dot(&triangle));
+        let half = multiply(triangle.t(), last.coefficient_information.view());
+        multiply_into(half.view(), triangle, information.slice_mut(s![..q, ..q]));
         information.slice_mut(s![q.., q..]).assign(&own);
         let mut block = self.specification.summarise(
             coefficients.view(),

@@ -1,6 +1,6 @@
 //! The sums over the data from which the Gaussian likelihood follows, however Σ is represented.
 
-use farmer_linalg::Cholesky;
+use farmer_linalg::{Cholesky, multiply};
 use ndarray::{Array1, Array2, Array3, Axis, s};
 use serde::{Deserialize, Serialize};
 
@@ -68,13 +68,11 @@ impl Sums {
 
     /// Moves to new directions, each a row of `weights` on the old ones.
     pub(crate) fn combined(self, weights: &Array2<f64>) -> Self {
-        let mut sandwiches =
-            Array3::zeros((weights.nrows(), self.cross.nrows(), self.cross.ncols()));
-        for ((j, k), &weight) in weights.indexed_iter().filter(|(_, weight)| **weight != 0.0) {
-            sandwiches
-                .index_axis_mut(Axis(0), j)
-                .scaled_add(weight, &self.sandwiches.index_axis(Axis(0), k));
-        }
+        let (directions, width, _) = self.sandwiches.dim();
+        let rows = self.sandwiches.to_shape((directions, width * width)).expect("the sizes agree");
+        let sandwiches = multiply(weights.view(), rows.view())
+            .into_shape_with_order((weights.nrows(), width, width))
+            .expect("the sizes agree");
         Self { traces: weights.dot(&self.traces), sandwiches, ..self }
     }
 

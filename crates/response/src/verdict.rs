@@ -94,6 +94,12 @@ fn mean_square(values: &Array1<f64>) -> f64 {
     values.dot(values) / values.len() as f64
 }
 
+/// ndarray's `var` divides at every value, and takes several times as long.
+fn variance(values: &Array1<f64>) -> f64 {
+    let mean = values.mean().unwrap_or(0.0);
+    values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / values.len() as f64
+}
+
 impl Evidence<'_> {
     /// Each row's linear predictor without the field.
     pub(crate) fn trend(&self) -> Array1<f64> {
@@ -240,10 +246,10 @@ impl Evidence<'_> {
     ) -> Result<[f64; 2], Verdict> {
         let values = self.data.rows.net_response();
         let has_level = self.data.coding.design.formula().has_intercept();
-        let scatter = if has_level { values.var(0.0) } else { mean_square(&values) };
+        let scatter = if has_level { variance(&values) } else { mean_square(&values) };
         let explicable = scatter + mean_variance * self.parameters.covariance.sill();
         if (mean_square(residuals) / explicable).sqrt() <= ABSURD {
-            return Ok([residuals.var(0.0).min(scatter), scatter]);
+            return Ok([variance(residuals).min(scatter), scatter]);
         }
         Err(Verdict::Unusable(message!(
             "the trend of the {} estimate misses the data by {} times their spread; {}",
@@ -268,7 +274,7 @@ impl Evidence<'_> {
         let ratio = means.sum() / response.sum();
         let factor = ratio.max(ratio.recip());
         if factor < MEAN_RATIO {
-            return Ok([mean_square(residuals), mean_square(residuals).max(response.var(0.0))]);
+            return Ok([mean_square(residuals), mean_square(residuals).max(variance(response))]);
         }
         let cause = message!(
             "the fitted means of the {} estimate are {} times those of the data; {}",

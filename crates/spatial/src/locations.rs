@@ -35,19 +35,19 @@ impl Locations {
                 lattice.snap::<MAX_DIMENSION>(sites.point(row)).map(|value| value as u64);
             (x << 32 | y, z << 32 | t, row as u32)
         };
-        let mut keys: Vec<_> =
-            (0..sites.len()).into_par_iter().with_min_len(4096).map(key).collect();
+        let indices = |count: usize| (0..count).into_par_iter().with_min_len(4096);
+        let mut keys: Vec<_> = indices(sites.len()).map(key).collect();
         keys.par_sort_unstable_by(|a, b| {
             (a.0, a.1).cmp(&(b.0, b.1)).then_with(|| break_tie(sites, a.2, b.2))
         });
 
-        let rows: Vec<usize> = keys.iter().map(|key| key.2 as usize).collect();
-        let repeats = |i: usize| {
-            keys[i].0 == keys[i - 1].0 && sites.point(rows[i]) == sites.point(rows[i - 1])
-        };
-        let mut starts: Vec<usize> = (0..rows.len()).filter(|&i| i == 0 || !repeats(i)).collect();
-        let first_rows: Vec<usize> = starts.iter().map(|&start| rows[start]).collect();
-        starts.push(rows.len());
+        let row = |i: usize| keys[i].2 as usize;
+        let repeats =
+            |i: usize| keys[i].0 == keys[i - 1].0 && sites.point(row(i)) == sites.point(row(i - 1));
+        let mut starts: Vec<usize> = (0..keys.len()).filter(|&i| i == 0 || !repeats(i)).collect();
+        let first_rows: Vec<usize> = indices(starts.len()).map(|own| row(starts[own])).collect();
+        starts.push(keys.len());
+        let rows = indices(keys.len()).map(row).collect();
         Self { sites: sites.select(&first_rows), rows, starts }
     }
 

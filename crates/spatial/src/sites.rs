@@ -1,6 +1,7 @@
 //! Checked points in Euclidean space.
 
 use ndarray::{Array2, ArrayView2};
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::{Error, Result};
@@ -13,6 +14,9 @@ pub(crate) const MAX_DIMENSION: usize = 4;
 
 /// Beyond any real coordinate, and below the fill values of raster formats (1e20, 3.4e38).
 const MAX_MAGNITUDE: f64 = 1e19;
+
+/// Fewer are not worth sharing out.
+const SITES_FOR_A_THREAD: usize = 1 << 15;
 
 /// Points with 1 to 4 finite coordinates, one a row. A location may occur more than once.
 ///
@@ -126,12 +130,17 @@ impl Sites {
 
     /// The sites at `rows`, in that order.
     pub fn select(&self, rows: &[usize]) -> Self {
-        let mut values = Vec::with_capacity(rows.len() * self.dimension);
-        match self.dimension {
-            // A copy of a known length needs no call.
-            2 => rows.iter().for_each(|&row| values.extend(self.values.as_chunks::<2>().0[row])),
-            _ => rows.iter().for_each(|&row| values.extend_from_slice(self.point(row))),
-        }
+        let mut values = vec![0.0; rows.len() * self.dimension];
+        let runs = values.par_chunks_mut(SITES_FOR_A_THREAD * self.dimension);
+        runs.zip(rows.par_chunks(SITES_FOR_A_THREAD)).for_each(|(run, rows)| {
+            for (point, &row) in run.chunks_exact_mut(self.dimension).zip(rows) {
+                match self.dimension {
+                    // A copy of a known length needs no call.
+                    2 => point.copy_from_slice(&self.values.as_chunks::<2>().0[row]),
+                    _ => point.copy_from_slice(self.point(row)),
+                }
+            }
+        });
         Self { values, ..*self }
     }
 
