@@ -325,3 +325,31 @@ fn noise_and_a_trend_are_reported_for_what_they_are() {
     case.y.fill(1e9);
     assert!(matches!(case.fit(&specification, Correction::Mean), Err(Error::ConstantResponse)));
 }
+
+/// Under a linear trend, REML is flat to second order in 1/φ, which is the hardest ridge to follow.
+#[test]
+fn a_block_at_a_long_range_ends_as_high_as_the_dense_fit_and_sooner() {
+    let specification = Specification::new(exponential(0.1, 0.1));
+    let rows = Vec::from_iter(0..200);
+    let mut unbounded = 0;
+    for seed in 0..12 {
+        let mut case = Case::new(rows.len(), 0, &exponential(30.0, 1e-4), seed);
+        case.x = concatenate![Axis(1), case.x, case.sites.points()];
+        let (x, y) = (case.x.view(), case.y.view());
+        let fitter =
+            GaussianFitter::new(&case.sites, x, y, &["x"; 4], &specification, Correction::Mean);
+        let block = fitter.unwrap().fit_rows(&rows, &mut Default::default()).unwrap();
+        let dense = case.fit(&specification, Correction::Mean).unwrap();
+
+        let height = |fit: &GaussianFit| {
+            let (value, log_det) = case.textbook(&fit.covariance);
+            value - 0.5 * log_det
+        };
+        assert!(height(&block) > height(&dense) - 1e-3, "{seed}");
+        if dense.block.status == Status::UnboundedRange {
+            assert!(block.block.iterations < dense.block.iterations, "{seed}");
+            unbounded += 1;
+        }
+    }
+    assert!(unbounded > 0);
+}
