@@ -86,17 +86,6 @@ impl<'a> Paneled<'a> {
         traces.extend([dot(&precisions, &self.shares), n as f64]);
         self.traces = traces.into();
     }
-
-    fn expected_information(&mut self) -> Array2<f64> {
-        let last = self.traces.len() - 1;
-        let mut information = Array2::zeros((last + 1, last + 1));
-        let own = self.work.inverse.information(&[&self.shares]);
-        information.slice_mut(s![..last, ..last]).assign(&own);
-        // The last direction is Σ itself.
-        information.row_mut(last).assign(&(&self.traces / 2.0));
-        information.column_mut(last).assign(&(&self.traces / 2.0));
-        information
-    }
 }
 
 impl Engine for Paneled<'_> {
@@ -134,8 +123,8 @@ impl Engine for Paneled<'_> {
     }
 
     fn information(&mut self) -> Array2<f64> {
-        let information = self.information.take().unwrap_or_else(|| self.expected_information());
-        self.information.insert(information).clone()
+        let find = || self.work.inverse.information_with_scale(&[&self.shares], &self.traces);
+        self.information.get_or_insert_with(find).clone()
     }
 
     fn average_information(&mut self, residual: &Array1<f64>) -> Option<Array2<f64>> {

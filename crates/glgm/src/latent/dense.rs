@@ -6,7 +6,7 @@ use farmer_linalg::dot;
 use farmer_linalg::lanes::Lanes;
 use farmer_linalg::panels::{self, Inverse, Panels};
 use farmer_spatial::Sites;
-use ndarray::{Array1, Array2, ArrayView1, Axis, s};
+use ndarray::{Array1, Array2, ArrayView1, Axis};
 
 use super::{Field, Latent};
 
@@ -195,12 +195,8 @@ impl Latent for Dense<'_> {
 
         // Among the filled directions, I, W⁻¹ and K.
         let last = traces.len() - 1;
-        let halves = Array1::from(traces) / 2.0;
-        let mut information = Array2::zeros((last + 1, last + 1));
-        let own = self.work.inverse.information(&[&vec![1.0; n], &self.noise]);
-        information.slice_mut(s![..last, ..last]).assign(&own);
-        information.row_mut(last).assign(&halves);
-        information.column_mut(last).assign(&halves);
+        let diagonals = [&vec![1.0; n][..], &self.noise];
+        let information = self.work.inverse.information_with_scale(&diagonals, &traces.into());
 
         // The direction of Σ itself is K − W⁻¹.
         let mut weights = self.combinations.clone();

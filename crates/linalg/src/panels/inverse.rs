@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use ndarray::Array2;
+use ndarray::{Array1, Array2, s};
 
 use super::column::{Column, Singles};
 use super::triangles::{Cutoffs, Triangles};
@@ -92,6 +92,21 @@ impl Inverse {
             information.row_mut(j).mapv_inplace(|entry| entry * factor);
             information.column_mut(j).mapv_inplace(|entry| entry * factor);
         }
+        information
+    }
+
+    /// The same with Σ itself as one more matrix. `traces` has tr(Σ⁻¹Σⱼ) for them all, and so ends
+    /// with the order of Σ.
+    pub fn information_with_scale(
+        &mut self,
+        diagonals: &[&[f64]],
+        traces: &Array1<f64>,
+    ) -> Array2<f64> {
+        let (last, halves) = (traces.len() - 1, traces / 2.0);
+        let mut information = Array2::zeros((last + 1, last + 1));
+        information.slice_mut(s![..last, ..last]).assign(&self.information(diagonals));
+        information.row_mut(last).assign(&halves);
+        information.column_mut(last).assign(&halves);
         information
     }
 }
