@@ -23,6 +23,8 @@ pub(super) struct Link {
 pub(super) struct Graph {
     pub links: Vec<Link>,
     pub pattern: SparsePattern,
+    /// The entries in each whole row of Q: the column, and the place among the links.
+    rows: Vec<Vec<(usize, usize)>>,
 }
 
 /// The generalised least-squares fit at one ν.
@@ -47,7 +49,12 @@ impl Graph {
         }
         let entries: Vec<_> = links.iter().map(|link| link.at).collect();
         let pattern = SparsePattern::new(neighbours.len(), &entries).map_err(Error::numerical)?;
-        Ok(Self { links, pattern })
+        let mut rows = vec![vec![]; neighbours.len()];
+        for (link, &(i, l)) in entries.iter().enumerate() {
+            rows[i].push((l, link));
+            rows[l].extend((i != l).then_some((i, link)));
+        }
+        Ok(Self { links, pattern, rows })
     }
 
     /// K.
@@ -74,18 +81,11 @@ impl Graph {
         let size = stacked.len() / self.blocks();
         let stacked = stacked.as_standard_layout();
         let values = stacked.as_slice().expect("the layout is standard");
-        // The entries in each row of A, with their columns.
-        let mut rows = vec![vec![]; self.blocks()];
-        for (&Link { at: (i, l), .. }, &weight) in self.links.iter().zip(entries) {
-            if weight != 0.0 {
-                rows[i].push((l, weight));
-                rows[l].extend((i != l).then_some((i, weight)));
-            }
-        }
         let mut product = vec![0.0; values.len()];
-        let by_block = product.par_chunks_mut(size.max(1)).zip(rows);
+        let by_block = product.par_chunks_mut(size.max(1)).zip(&self.rows);
         by_block.with_min_len(ENTRIES_FOR_A_THREAD / size.max(1)).for_each(|(sums, row)| {
-            for (column, weight) in row {
+            let weights = row.iter().map(|&(column, link)| (column, entries[link]));
+            for (column, weight) in weights.filter(|&(_, weight)| weight != 0.0) {
                 let pairs = sums.iter_mut().zip(&values[column * size..]);
                 pairs.for_each(|(sum, value)| *sum += weight * value);
             }
