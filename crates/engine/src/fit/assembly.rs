@@ -32,6 +32,11 @@ pub struct Assembly<'a> {
 /// The coefficients and the covariance from which a search begins, if not from its own guess.
 pub type Start<'a> = Option<(&'a Array1<f64>, &'a Covariance)>;
 
+/// Whether every structure has some variance. No search can start from one that has none.
+pub(super) fn has_variances(covariance: &Covariance) -> bool {
+    covariance.structures.iter().all(|structure| structure.variance > 0.0)
+}
+
 /// A nearest-neighbour fit.
 #[derive(Debug)]
 pub struct Refined {
@@ -221,8 +226,7 @@ impl<'a> Assembly<'a> {
 
     /// With time, blocks often end far out on a ridge, where a search would be stranded.
     fn can_start_from(&self, covariance: &Covariance) -> bool {
-        let has_variances = covariance.structures.iter().all(|structure| structure.variance > 0.0);
-        has_variances && self.plan.columns.time.is_none()
+        has_variances(covariance) && self.plan.columns.time.is_none()
     }
 
     fn judge(&self, outcome: &Outcome) -> Verdict {

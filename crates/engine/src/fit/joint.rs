@@ -9,7 +9,7 @@ use farmer_vecchia::Conditioning;
 use ndarray::Array2;
 use rayon::prelude::*;
 
-use super::assembly::{Refined, Start};
+use super::assembly::{Refined, Start, has_variances};
 use crate::plan::Neighbourhood;
 use crate::progress::Observer;
 
@@ -64,10 +64,8 @@ impl JointFit<'_> {
         for _ in 1..MOST_METRICS {
             let (coefficients, covariance) =
                 (&refined.whole.coefficients, &refined.whole.covariance);
-            // A field without variance has no direction, and no search can start from it.
-            let has_fields = covariance.structures.iter().all(|own| own.variance > 0.0);
             let fitted = covariance.metric(self.fitter.joint_locations());
-            if !has_fields || fitted.ratio_in(&metric) <= TOLERATED_RATIO {
+            if !has_variances(covariance) || fitted.ratio_in(&metric) <= TOLERATED_RATIO {
                 break;
             }
             metric = fitted;

@@ -148,7 +148,7 @@ impl NeighbourPrior {
     }
 
     pub(super) fn inward(&self, values: &Array1<f64>) -> Vec<f64> {
-        self.pattern.locations.iter().map(|&location| values[location]).collect()
+        self.pattern.inward_all::<1>(&[values]).into_flattened()
     }
 
     pub(super) fn outward(&self, values: &[f64]) -> Array1<f64> {
