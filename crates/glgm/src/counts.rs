@@ -5,7 +5,9 @@ use farmer_spatial::Sites;
 use ndarray::{Array1, Array2, Axis};
 
 use crate::Error;
-use crate::family::{Binomial, DataModel, Logit, Poisson, Terms};
+use crate::family::{Binomial, DataModel, Logit, Poisson, Row, Terms};
+
+const MISMATCH: &str = "each site needs one count, one row of covariates and one offset";
 
 /// One count, site and row of covariates for each observation.
 #[derive(Debug, Clone)]
@@ -14,9 +16,7 @@ pub struct Counts {
     pub(crate) sites: Sites,
     pub(crate) design: Array2<f64>,
     pub(crate) offset: Array1<f64>,
-    pub(crate) events: Array1<f64>,
-    /// Ones for a family without trials.
-    pub(crate) trials: Array1<f64>,
+    pub(crate) rows: Vec<Row>,
 }
 
 impl Counts {
@@ -46,7 +46,18 @@ impl Counts {
         trials: Array1<f64>,
     ) -> Result<Self, Error> {
         let offset = Array1::zeros(sites.len());
-        Self { model, sites, design, offset, events, trials }.checked()
+        if events.len() != trials.len() {
+            return Err(Error::Data(MISMATCH.into()));
+        }
+        let rows = events.iter().zip(trials).map(|(&y, trials)| Row::among(y, trials)).collect();
+        Self { model, sites, design, offset, rows }.checked()
+    }
+
+    /// Marks the rows whose response is only known to lie below its value.
+    #[doc(hidden)]
+    pub fn with_censored(mut self, censored: &[bool]) -> Self {
+        self.rows.iter_mut().zip(censored).for_each(|(row, &flag)| row.is_censored = flag);
+        self
     }
 
     /// Adds a known term to each row's linear predictor, such as the logarithm of its exposure.
@@ -56,22 +67,22 @@ impl Counts {
 
     fn checked(self) -> Result<Self, Error> {
         let refuse = |message: &str| Err(Error::Data(message.into()));
-        let lengths =
-            [self.design.nrows(), self.offset.len(), self.events.len(), self.trials.len()];
-        if lengths != [self.sites.len(); 4] || self.sites.is_empty() {
-            return refuse("each site needs one count, one row of covariates and one offset");
+        let lengths = [self.design.nrows(), self.offset.len(), self.rows.len()];
+        if lengths != [self.sites.len(); 3] || self.sites.is_empty() {
+            return refuse(MISMATCH);
         }
+        let values = self.model.values();
         if !self.design.iter().all(|value| value.abs() < 1e100) {
             return refuse("the covariates must be finite, and below 1e100 in size");
         }
-        if !self.offset.iter().all(|value| value.abs() < 300.0) {
+        if !values.is_measurement() && !self.offset.iter().all(|value| value.abs() < 300.0) {
             return refuse(
                 "an offset is beyond ±300; an offset is on the scale of the link, so write \
                  offset(log(exposure))",
             );
         }
-        for (row, (&events, &trials)) in self.events.iter().zip(&self.trials).enumerate() {
-            self.model.check(events, trials).map_err(|fault| Error::in_row(row, fault))?;
+        for (row, &Row { response, trials, .. }) in self.rows.iter().enumerate() {
+            values.check(response, trials).map_err(|fault| Error::in_row(row, fault))?;
             if trials == 0.0 {
                 let problem = "there are no trials; drop the row".into();
                 return Err(Error::Count { row, trials: true, problem });
@@ -86,30 +97,35 @@ impl Counts {
             sites: self.sites.select(rows),
             design: select_rows(self.design.view(), rows),
             offset: self.offset.select(Axis(0), rows),
-            events: self.events.select(Axis(0), rows),
-            trials: self.trials.select(Axis(0), rows),
+            rows: rows.iter().map(|&row| self.rows[row]).collect(),
         }
     }
 
-    /// Replaces `terms` by the log-likelihood of every row at its η, with its derivatives.
-    pub(crate) fn fill_terms(&self, eta: &Array1<f64>, terms: &mut Vec<Terms>) {
-        self.model.fill_terms(eta.view(), self.events.view(), self.trials.view(), terms);
+    pub(crate) fn responses(&self) -> Array1<f64> {
+        self.rows.iter().map(|row| row.response).collect()
     }
 
-    /// The terms of one row with `extra` events and as many failures, which keep separated data
-    /// finite.
-    pub(crate) fn padded_terms(&self, row: usize, eta: f64, extra: f64) -> Terms {
-        self.model.terms(eta, self.events[row] + extra, self.trials[row] + 2.0 * extra)
-    }
-
-    /// Refuses counts that all lie at one end of their range.
+    /// Refuses responses that all lie at one end of their range, or that do not vary at all.
     pub fn check_variation(&self) -> Result<(), Error> {
-        if self.events.iter().all(|&events| events == 0.0) {
-            return Err(Error::Degenerate("the response is zero in every row"));
-        }
-        if self.model.has_trials() && self.events == self.trials {
-            return Err(Error::Degenerate("every trial is a success"));
-        }
-        Ok(())
+        let values = self.model.values();
+        let all = |holds: &dyn Fn(&Row) -> bool| self.rows.iter().all(holds);
+        let cause = match values.floor() {
+            Some(0.0) if all(&|row| row.response == 0.0) => "the response is zero in every row",
+            Some(1.0) if all(&|row| row.response == 1.0) => "every count above zero is one",
+            _ if values.has_trials() && all(&|row| row.response == row.trials) => {
+                "every trial is a success"
+            }
+            _ if all(&|row| row.is_censored) => "every value is below its detection limit",
+            _ if !values.is_discrete() && all(&|row| row.response == self.rows[0].response) => {
+                "the response is the same in every row"
+            }
+            _ => return Ok(()),
+        };
+        Err(Error::Degenerate(cause))
     }
+}
+
+/// The terms of a row with `extra` events and as many failures, which keep separated data finite.
+pub(crate) fn padded_terms(family: &dyn DataModel, eta: f64, row: Row, extra: f64) -> Terms {
+    family.terms(eta, Row::among(row.response + extra, row.trials + 2.0 * extra))
 }

@@ -8,7 +8,8 @@ use farmer_spatial::Sites;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
 
 use crate::Counts;
-use crate::family::Terms;
+use crate::family::{Terms, Values};
+use crate::robust::Regressed;
 
 /// A nugget can be told from the noise of a trial if this many locations, or this share, have
 /// several trials.
@@ -26,8 +27,9 @@ pub(crate) struct Data<Observed = Counts> {
     /// in which every search moves, are therefore on the scale of the linear predictor.
     pub(crate) columns: Array2<f64>,
     basis: Basis,
-    /// The part of the log-likelihood that no parameter changes.
-    pub(crate) constant: f64,
+    /// What measurements and their offsets have been divided by, to leave residuals of about one.
+    /// Any other response is as it was.
+    pub(crate) unit: f64,
 }
 
 impl<Observed> Data<Observed> {
@@ -49,7 +51,7 @@ impl<Observed> Data<Observed> {
         let columns =
             Array2::from_shape_fn((rows.len(), columns.len()), |(i, j)| root * columns[j][i]);
         let sites = locations.sites().clone();
-        Self { observed: select(&rows), sites, starts, columns, basis, constant: 0.0 }
+        Self { observed: select(&rows), sites, starts, columns, basis, unit: 1.0 }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -78,6 +80,11 @@ impl<Observed> Data<Observed> {
             .collect()
     }
 
+    /// Gives each row an equal part of the value of its location.
+    pub(crate) fn among_rows(&self, values: &Array1<f64>) -> Array1<f64> {
+        self.by_row(&(values / self.by_location(|_| 1.0)))
+    }
+
     /// β, from the coefficients of the columns. Redundant covariates get zero.
     pub(crate) fn coefficients(&self, own: ArrayView1<f64>) -> Array1<f64> {
         self.basis.coefficients(&(&own * (self.len() as f64).sqrt()))
@@ -104,10 +111,18 @@ impl Data {
     pub(crate) const LEAST_WEIGHT: f64 = 1e-12;
 
     pub(crate) fn new(counts: &Counts) -> Self {
-        let data = Self::arrange(&counts.sites, counts.design.view(), |rows| counts.select(rows));
-        let Counts { model, events, trials, .. } = &data.observed;
-        let constant = events.iter().zip(trials).map(|(&y, &n)| model.constant(y, n)).sum();
-        Self { constant, ..data }
+        let mut data =
+            Self::arrange(&counts.sites, counts.design.view(), |rows| counts.select(rows));
+        let regress = match counts.model.values() {
+            Values::Real => Regressed::robustly,
+            Values::Censored => Regressed::plainly,
+            _ => return data,
+        };
+        let observed = &mut data.observed;
+        data.unit = regress(&data.columns, &(observed.responses() - &observed.offset)).scale;
+        observed.rows.iter_mut().for_each(|row| row.response /= data.unit);
+        observed.offset /= data.unit;
+        data
     }
 
     /// The offset plus the columns times their coefficients.
@@ -115,26 +130,42 @@ impl Data {
         self.columns.dot(&coefficients) + &self.observed.offset
     }
 
-    pub(crate) fn terms(&self, eta: &Array1<f64>) -> Vec<Terms> {
-        let mut terms = vec![];
-        self.observed.fill_terms(eta, &mut terms);
-        terms
-    }
-
-    /// The locations that have an event, or that have a failure if those are fewer.
+    /// The locations that have an event, or that have a failure if those are fewer. Of measurements,
+    /// those that have one above its limit.
     pub(crate) fn informative_locations(&self) -> usize {
-        let Counts { model, events, trials, .. } = &self.observed;
-        let count_positive = |sums: Array1<f64>| sums.iter().filter(|&&sum| sum > 0.0).count();
-        let with_events = count_positive(self.by_location(|i| events[i]));
-        if !model.has_trials() {
+        let Counts { model, rows, .. } = &self.observed;
+        let count = |is_informative: &dyn Fn(usize) -> bool| {
+            (0..self.sites.len()).filter(|&l| self.rows(l).any(is_informative)).count()
+        };
+        let floor = model.values().floor();
+        let with_events = count(&|i| !rows[i].is_censored && Some(rows[i].response) != floor);
+        if !model.values().has_trials() {
             return with_events;
         }
-        with_events.min(count_positive(self.by_location(|i| trials[i] - events[i])))
+        with_events.min(count(&|i| rows[i].response < rows[i].trials))
+    }
+
+    /// Whether a covariate or the field could drive some linear predictors to infinity.
+    pub(crate) fn can_be_separated(&self) -> bool {
+        let values = self.observed.model.values();
+        values.floor().is_some() || values == Values::Censored
     }
 
     /// W: each location's weight.
     pub(crate) fn weights(&self, terms: &[Terms]) -> Array1<f64> {
-        self.by_location(|i| terms[i].weight).mapv_into(|weight| weight.max(Self::LEAST_WEIGHT))
+        self.usable(self.by_location(|i| terms[i].weight))
+    }
+
+    /// Weights that are positive if the family is concave, and never quite zero.
+    pub(crate) fn usable(&self, weights: Array1<f64>) -> Array1<f64> {
+        let is_concave = self.observed.model.is_concave();
+        weights.mapv_into(|weight| {
+            if is_concave || weight.abs() < Self::LEAST_WEIGHT {
+                weight.max(Self::LEAST_WEIGHT)
+            } else {
+                weight
+            }
+        })
     }
 
     /// Each location's weight times its working response less the `trend`, for the `terms` at
@@ -151,9 +182,9 @@ impl Data {
     /// Whether the data can tell a nugget from their own noise. With one trial at each location, a
     /// nugget does no more than rescale the link.
     pub(crate) fn identifies_nugget(&self) -> bool {
-        let trials = self.by_location(|i| self.observed.trials[i]);
+        let trials = self.by_location(|i| self.observed.rows[i].trials);
         let repeated = trials.iter().filter(|&&trials| trials > 1.0).count();
-        !self.observed.model.has_trials()
+        !self.observed.model.values().has_trials()
             || repeated >= ENOUGH_REPEATED
             || repeated as f64 >= ENOUGH_REPEATED_SHARE * trials.len() as f64
     }

@@ -2,13 +2,17 @@
 
 use farmer_blockfit::scoring::Stop;
 use farmer_blockfit::{BlockFit, BlockFitter, Specification, Status};
-use farmer_covariance::{Covariance, Parameter};
+use farmer_covariance::Parameter;
 
 use crate::approximation::{Equations, HASTY_FROM, is_runaway};
 use crate::data::Data;
 use crate::effort::Effort;
+use crate::family::Given;
 use crate::latent::Dense;
-use crate::model::{GlgmFitter, HELD_NUGGET, Setting};
+use crate::model::GlgmFitter;
+use crate::setting::{HELD_NUGGET, Setting};
+use crate::start::Guess;
+use crate::units::scaled_covariance;
 use crate::{DenseWorkspace, Error, Fitter, GlgmFit, gee, mcml};
 
 /// The draws of MCML. Pooling averages the Monte Carlo errors of the blocks, so they need fewer.
@@ -27,7 +31,7 @@ impl GlgmFitter<'_> {
         let data = self.data()?;
         let setting = self.setting(&data);
         let work = &mut DenseWorkspace::default();
-        let mut guess = setting.start.covariance(&data, &setting.specification, None)?;
+        let mut guess = setting.guess(None)?;
         if data.sites.len() <= RESTART_UP_TO
             && self.fitter != Fitter::Gee
             && self.specification.needs_start(Parameter::Range(0))
@@ -37,7 +41,8 @@ impl GlgmFitter<'_> {
         let effort = Effort::exact(self.fitter);
         let mut fit = self.fit_dense(&setting, &guess, work, effort)?;
         if self.fitter != Fitter::Gee
-            && let Some((independent, _)) = self.without_field(&setting, &mut fit, effort, None)
+            && let Some((independent, _)) =
+                self.without_field(&setting, &guess, &mut fit, effort, None)
         {
             fit = independent;
         }
@@ -45,16 +50,16 @@ impl GlgmFitter<'_> {
     }
 
     /// The start that leads highest: `guess`, or that with a shorter or a longer range.
-    fn scout(&self, setting: &Setting, guess: Covariance, work: &mut DenseWorkspace) -> Covariance {
+    fn scout(&self, setting: &Setting, guess: Guess, work: &mut DenseWorkspace) -> Guess {
         let mut climb = |stretch: f64| {
             let mut start = guess.clone();
-            start.structures[0].range *= stretch;
+            start.covariance.structures[0].range *= stretch;
             let latent = Dense::new(&setting.data.sites, &setting.specification, work);
             let mut likelihood =
                 self.approximate(setting, latent, &start, Effort::scouting(self.fitter));
             // Only the uncorrected equations have a height by which to compare their solutions.
             likelihood.equations = Equations::default();
-            let outcome = likelihood.search(&setting.start.coefficients, &start).ok()?;
+            let outcome = likelihood.search(&start).ok()?;
             // Heights on the way to a runaway cannot be compared, and the other starts would end
             // there too.
             matches!(outcome.stop, Stop::Converged | Stop::Stalled)
@@ -69,11 +74,11 @@ impl GlgmFitter<'_> {
     fn fit_dense(
         &self,
         setting: &Setting,
-        guess: &Covariance,
+        guess: &Guess,
         work: &mut DenseWorkspace,
         effort: Effort,
     ) -> Result<GlgmFit, Error> {
-        let Setting { data, specification, start } = setting;
+        let Setting { data, specification, start, .. } = setting;
         if self.fitter == Fitter::Gee {
             return gee::fit(data, specification, start, self.corrected, effort.tolerance);
         }
@@ -82,7 +87,7 @@ impl GlgmFitter<'_> {
             effort.is_block && self.fitter == Fitter::Ep && data.sites.len() >= HASTY_FROM;
         let latent = Dense::new(&data.sites, specification, work).with_haste(is_hasty);
         let mut likelihood = self.approximate(setting, latent, guess, effort);
-        let outcome = likelihood.search(&start.coefficients, guess)?;
+        let outcome = likelihood.search(guess)?;
         // Draws cannot mend a search that has failed or run away.
         let is_sound = outcome.trouble().is_none()
             && !is_runaway(&likelihood.covariance(&outcome.point.at), data);
@@ -100,23 +105,29 @@ impl GlgmFitter<'_> {
     /// Estimates β alone, and claims no information on the covariance. `cause` says why.
     fn fit_held(
         &self,
-        setting: Setting,
-        mut guess: Covariance,
+        data: &Data,
+        guess: Guess,
         work: &mut DenseWorkspace,
         cause: String,
     ) -> Result<BlockFit, Error> {
+        let mut guessed = guess.covariance;
         if self.fitter == Fitter::Gee {
             // Pearson residuals of rare events are all but independent, with a variance of one.
-            guess.structures.iter_mut().for_each(|structure| structure.variance = 0.0);
-            guess.nugget = 1.0;
+            guessed.structures.iter_mut().for_each(|structure| structure.variance = 0.0);
+            guessed.nugget = 1.0;
         }
-        let held = &mut self.held.clone().unwrap_or(guess);
-        if self.fitter.propagates() {
+        if self.counts.model.values().is_measurement() {
+            guessed.nugget = guess.own[0];
+        }
+        let mut held = self.held.clone().unwrap_or_else(|| scaled_covariance(&guessed, data.unit));
+        if self.fitter.propagates() && self.counts.model.parameters().is_empty() {
             held.nugget = held.nugget.max(HELD_NUGGET);
         }
-        let setting = Setting { specification: Specification::fixed(held.clone()), ..setting };
-        let own = self.fit_dense(&setting, held, work, Effort::block(self.fitter))?.block;
-        let mut fit = self.reduction(&setting.specification).restore(own)?;
+        let own = self.held_own.unwrap_or(guess.own).map(Given::Fixed);
+        let setting = Setting::new(data, &Specification::fixed(held), own);
+        let held = setting.guess_at(setting.specification.template().clone(), guess.scatter);
+        let found = self.fit_dense(&setting, &held, work, Effort::block(self.fitter))?;
+        let mut fit = self.restore(&setting, found)?.block;
         fit.status = fit.status.max(Status::FewEvents);
         fit.message.get_or_insert(cause);
         Ok(fit)
@@ -128,35 +139,35 @@ impl BlockFitter for GlgmFitter<'_> {
     type Error = Error;
 
     fn names(&self) -> Vec<String> {
-        self.names.clone()
+        self.all_names()
     }
 
     fn fit(&self, rows: &[usize], work: &mut DenseWorkspace) -> Result<BlockFit, Error> {
         let data = Data::new(&self.counts.select(rows));
         let setting = self.setting(&data);
         let effort = Effort::block(self.fitter);
-        let guess = match data.sites.len() {
-            ..3 => setting.specification.template().clone(),
-            _ => setting.start.covariance(&data, &setting.specification, None)?,
-        };
-        if setting.specification.free().is_empty() {
+        let guess = setting.guess(None)?;
+        if setting.slots().is_empty() {
             return Ok(self
                 .restore(&setting, self.fit_dense(&setting, &guess, work, effort)?)?
                 .block);
         }
         if data.informative_locations() < FEWEST_INFORMATIVE {
-            let cause =
-                format!("it has events, or failures, at fewer than {FEWEST_INFORMATIVE} locations");
-            return self.fit_held(setting, guess, work, cause);
+            let what = match self.counts.model.values().floor() {
+                Some(_) => "events, or failures,",
+                None => "values",
+            };
+            let cause = format!("it has {what} at fewer than {FEWEST_INFORMATIVE} locations");
+            return self.fit_held(&data, guess, work, cause);
         }
         if self.holds_every_block {
-            return self.fit_held(setting, guess, work, NO_COVARIANCE.into());
+            return self.fit_held(&data, guess, work, NO_COVARIANCE.into());
         }
         match self.fit_dense(&setting, &guess, work, effort) {
             Ok(fit) if self.fitter == Fitter::Gee || !is_runaway(&fit.covariance, &data) => {
                 Ok(self.restore(&setting, fit)?.block)
             }
-            _ => self.fit_held(setting, guess, work, NO_COVARIANCE.into()),
+            _ => self.fit_held(&data, guess, work, NO_COVARIANCE.into()),
         }
     }
 }

@@ -41,6 +41,6 @@ impl Distribution {
 
     /// Checks that one row's numbers can be counts. `trials` matters to the binomial alone.
     pub fn check(self, row: usize, events: f64, trials: f64) -> Result<(), Error> {
-        self.model().check(events, trials).map_err(|fault| Error::in_row(row, fault))
+        self.model().values().check(events, trials).map_err(|fault| Error::in_row(row, fault))
     }
 }

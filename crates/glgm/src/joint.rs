@@ -3,13 +3,15 @@
 use farmer_blockfit::Status;
 use farmer_covariance::Covariance;
 use farmer_vecchia::Conditioning;
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, s};
 
 use crate::approximation::{Approximation, Sketch};
 use crate::data::Data;
 use crate::effort::Effort;
 use crate::latent::{MAX_NEIGHBOURS, Sparse};
-use crate::model::Setting;
+use crate::setting::Setting;
+use crate::start::Guess;
+use crate::units::scaled_covariance;
 use crate::{Error, GlgmFit, GlgmFitter};
 
 /// A search begins with a [`Sketch`] from this many locations on, if that has enough neighbours.
@@ -38,61 +40,63 @@ impl GlgmFitter<'_> {
         let data = self.data()?;
         check(&data, conditioning)?;
         let setting = fitter.setting(&data);
-        let specification = &setting.specification;
         let groups = conditioning.groups();
-        let guess = setting.start.covariance(&data, specification, Some(conditioning))?;
-        let start = start.map(|(coefficients, own)| (data.jacobian().dot(coefficients), own));
-        let from_guess = (setting.start.coefficients.clone(), &guess);
+        let guess = setting.guess(Some(conditioning))?;
+        let start = start.map(|(coefficients, covariance)| {
+            let mut start = guess.clone();
+            start.coefficients = data.jacobian().dot(coefficients) / data.unit;
+            start.covariance = scaled_covariance(covariance, data.unit.recip());
+            start
+        });
         let search =
             Search { fitter: &fitter, setting: &setting, conditioning, guess: &guess, on_pass };
-        let sketch = search.sketch(start.as_ref().unwrap_or(&from_guess));
+        let sketch = search.sketch(start.as_ref().unwrap_or(&guess));
         let mut likelihood = search.likelihood(usize::MAX, Effort::joint());
         let completed = sketch.as_ref().and_then(|sketch| likelihood.complete(sketch)?.ok());
         let completed = completed.map(|fit| Attempt { fit, scores: likelihood.scores(groups) });
 
-        let mut attempt = |(coefficients, covariance): &Start| {
-            let outcome = likelihood.search(coefficients, covariance)?;
+        let mut attempt = |start: &Guess| {
+            let outcome = likelihood.search(start)?;
             let scores = likelihood.scores(groups);
             Ok::<_, Error>(Attempt { fit: likelihood.conclude(&outcome)?, scores })
         };
-        let start =
-            sketch.as_ref().map(|own| (own.coefficients.clone(), &own.covariance)).or(start);
+        let start = sketch.map(|own| own.found).or(start);
         let mut best = match completed.or_else(|| attempt(&start?).ok()) {
             Some(first) if !search.is_nested() && first.fit.block.status <= Status::Separated => {
                 first
             }
             // Blocks cannot see a structure longer than themselves, so the guess may do better.
             Some(first) => {
-                let second = attempt(&from_guess).ok();
+                let second = attempt(&guess).ok();
                 second.filter(|second| second.height() > first.height() + 1e-3).unwrap_or(first)
             }
-            None => attempt(&from_guess)?,
+            None => attempt(&guess)?,
         };
 
-        let without = fitter.without_field(&setting, &mut best.fit, Effort::joint(), Some(groups));
+        let without =
+            fitter.without_field(&setting, &guess, &mut best.fit, Effort::joint(), Some(groups));
         if let Some((fit, Some(scores))) = without {
             best = Attempt { fit, scores };
         }
-        let scores = fitter.reduction(specification).restore_scores(&best.scores);
+        let mut scores = fitter.reduction(&setting).restore_scores(&best.scores);
+        let mut by_coefficients = scores.slice_mut(s![.., ..best.fit.coefficients.len()]);
+        by_coefficients /= data.unit;
         Ok((fitter.restore(&setting, best.fit)?, scores))
     }
 }
-
-/// The coefficients of the data's own columns, and a covariance.
-type Start<'a> = (Array1<f64>, &'a Covariance);
 
 /// What the searches of one fit share.
 struct Search<'a> {
     fitter: &'a GlgmFitter<'a>,
     setting: &'a Setting<'a>,
     conditioning: &'a Conditioning,
-    guess: &'a Covariance,
+    guess: &'a Guess,
     on_pass: &'a (dyn Fn() + Sync),
 }
 
 impl<'a> Search<'a> {
     fn is_nested(&self) -> bool {
-        self.guess.structures.len() > 1
+        self.guess.covariance.structures.len() > 1
     }
 
     /// The likelihood with only the `nearest` so many of each site's neighbours.
@@ -106,7 +110,7 @@ impl<'a> Search<'a> {
 
     /// The solution with a third of the neighbours, if that saves work. A nested model can have
     /// several maxima, and it might lead to the wrong one.
-    fn sketch(&self, (coefficients, covariance): &Start) -> Option<Sketch> {
+    fn sketch(&self, start: &Guess) -> Option<Sketch> {
         let nearest = self.conditioning.neighbours().width().div_ceil(3);
         let is_worthwhile = self.fitter.fitter.propagates()
             && self.setting.data.sites.len() >= SKETCHED_FROM
@@ -115,7 +119,7 @@ impl<'a> Search<'a> {
         if !is_worthwhile || self.is_nested() {
             return None;
         }
-        self.likelihood(nearest, Effort::sketch()).sketch(coefficients, covariance)
+        self.likelihood(nearest, Effort::sketch()).sketch(start)
     }
 }
 

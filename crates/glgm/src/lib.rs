@@ -13,13 +13,17 @@ mod fitter;
 mod gee;
 mod joint;
 mod latent;
+mod likelihood;
 mod mcml;
 mod model;
 mod no_field;
 mod reduced;
 mod result;
+mod robust;
+mod setting;
 mod start;
 pub mod tweedie;
+mod units;
 mod working;
 
 pub use counts::Counts;
@@ -28,6 +32,7 @@ pub use fitter::Fitter;
 pub use latent::DenseWorkspace;
 pub use model::GlgmFitter;
 pub use result::GlgmFit;
+pub use working::{Fitted, LeftOut};
 
 /// Why counts cannot be fitted.
 #[derive(Debug, thiserror::Error)]

@@ -6,13 +6,13 @@ use farmer_covariance::{Covariance, Parameter};
 use crate::approximation::{Approximation, Equations, Kind, StandIns};
 use crate::data::Data;
 use crate::effort::Effort;
+use crate::family::{Given, MOST_OWN, Own, OwnKind};
 use crate::latent::Latent;
-use crate::reduced::Reduction;
-use crate::start::Start;
-use crate::{Counts, Error, Fitter, GlgmFit};
-
-/// Stands for a nugget that is held at zero, and keeps close sites from making the prior singular.
-pub(crate) const HELD_NUGGET: f64 = 1e-6;
+use crate::likelihood::RowLikelihood;
+use crate::reduced::{Reduction, Slot};
+use crate::setting::{HELD_NUGGET, Setting};
+use crate::start::{Guess, Start};
+use crate::{Counts, Error, Fitter, GlgmFit, units};
 
 /// Fits the generalised linear geostatistical model: by default by expectation propagation, with
 /// the mean correction.
@@ -20,11 +20,14 @@ pub(crate) const HELD_NUGGET: f64 = 1e-6;
 pub struct GlgmFitter<'a> {
     pub(crate) counts: &'a Counts,
     pub(crate) specification: &'a Specification,
-    pub(crate) names: Vec<String>,
+    /// Those of the covariates.
+    names: Vec<String>,
+    pub(crate) given: [Given; MOST_OWN],
     pub(crate) fitter: Fitter,
     pub(crate) corrected: bool,
     pub(crate) seed: u64,
     pub(crate) held: Option<Covariance>,
+    pub(crate) held_own: Option<Own>,
     pub(crate) holds_every_block: bool,
 }
 
@@ -53,16 +56,16 @@ impl<'a> GlgmFitter<'a> {
             )));
         }
         specification.template().validate().map_err(farmer_blockfit::Error::from)?;
-        let names =
-            names.iter().map(|name| name.as_ref().into()).chain(specification.names()).collect();
         Ok(Self {
             counts,
             specification,
-            names,
+            names: names.iter().map(|name| name.as_ref().into()).collect(),
+            given: Default::default(),
             fitter: Fitter::default(),
             corrected: true,
             seed: 1,
             held: None,
+            held_own: None,
             holds_every_block: false,
         })
     }
@@ -96,6 +99,19 @@ impl<'a> GlgmFitter<'a> {
         Self { holds_every_block: true, ..self.holding(covariance) }
     }
 
+    /// Holds or starts the parameters of the family. Its nugget, if it has one, is the
+    /// specification's.
+    #[doc(hidden)]
+    pub fn with_own(self, given: [Given; MOST_OWN]) -> Self {
+        Self { given, ..self }
+    }
+
+    /// Holds those parameters at these values wherever the covariance is [held](Self::holding).
+    #[doc(hidden)]
+    pub fn holding_own(self, own: Own) -> Self {
+        Self { held_own: Some(own), ..self }
+    }
+
     /// The share of the locations that expect less than one event, or less than one failure. Where
     /// that is most of them, the Laplace approximation is biased.
     pub fn thin_share(&self) -> f64 {
@@ -103,14 +119,33 @@ impl<'a> GlgmFitter<'a> {
         Start::new(&data).thin_share(&data)
     }
 
+    /// The parameters that follow the coefficients in every result: those of the covariance, and then
+    /// those of the family.
+    fn slots(&self) -> Vec<Slot> {
+        let parameters = self.counts.model.parameters();
+        let is_free =
+            |&p: &usize| parameters[p].kind != OwnKind::Nugget && self.given[p].is_estimated();
+        let of_covariance = self.specification.free().iter().copied().map(Slot::Covariance);
+        of_covariance.chain((0..parameters.len()).filter(is_free).map(Slot::Own)).collect()
+    }
+
+    /// The names of all the parameters, on the working scale.
+    pub(crate) fn all_names(&self) -> Vec<String> {
+        let name = |slot: Slot| match slot {
+            Slot::Covariance(parameter) => parameter.working_name(),
+            Slot::Own(place) => self.counts.model.parameters()[place].working_name(),
+        };
+        self.names.iter().cloned().chain(self.slots().into_iter().map(name)).collect()
+    }
+
     /// All the rows, if they are enough.
     pub(crate) fn data(&self) -> Result<Data, Error> {
         let data = Data::new(self.counts);
         let rows = data.len();
         let locations = data.sites.len();
-        let free = self.specification.free().len();
+        let free = self.slots().len();
         if rows <= data.rank() + free || (free > 0 && locations < 3) {
-            let parameters = self.names.len();
+            let parameters = self.names.len() + free;
             return Err(farmer_blockfit::Error::TooFew { rows, locations, parameters }.into());
         }
         Ok(data)
@@ -125,22 +160,30 @@ impl<'a> GlgmFitter<'a> {
         {
             specification = specification.fix(Parameter::Nugget, HELD_NUGGET);
         }
-        Setting { data, specification, start: Start::new(data) }
+        Setting::new(data, &specification, self.given)
     }
 
-    /// Gives a fit in that setting all the parameters that were asked for.
+    /// Gives a fit in that setting all the parameters that were asked for, in the user's units.
     pub(crate) fn restore(&self, setting: &Setting, mut fit: GlgmFit) -> Result<GlgmFit, Error> {
+        fit.block = self.reduction(setting).restore(fit.block)?;
         let is_free =
             |specification: &Specification| specification.position(Parameter::Nugget).is_some();
-        if is_free(self.specification) && !is_free(&setting.specification) {
+        if self.counts.model.values().is_measurement() {
+            fit.covariance.nugget = fit.own[0];
+            let Data { observed, unit, .. } = setting.data;
+            let measured = observed.rows.iter().filter(|row| !row.is_censored).count();
+            fit = units::restore(fit, self.specification.free(), *unit, measured)?;
+        } else if !is_free(&setting.specification) {
             fit.covariance.nugget = 0.0;
         }
-        fit.block = self.reduction(&setting.specification).restore(fit.block)?;
+        if !is_free(self.specification) {
+            fit.covariance.nugget = self.specification.template().nugget;
+        }
         Ok(fit)
     }
 
-    pub(crate) fn reduction(&self, reduced: &Specification) -> Reduction {
-        Reduction::new(self.counts.design.ncols(), reduced, self.specification)
+    pub(crate) fn reduction(&self, setting: &Setting) -> Reduction {
+        Reduction::new(self.names.len(), &setting.slots(), &self.slots())
     }
 
     /// This fitter's likelihood and equations, for a search from about `guess`.
@@ -148,30 +191,26 @@ impl<'a> GlgmFitter<'a> {
         &self,
         setting: &'s Setting,
         latent: L,
-        guess: &Covariance,
+        guess: &Guess,
         effort: Effort,
     ) -> Approximation<'s, L> {
-        let Setting { data, specification, start } = setting;
+        let Setting { data, specification, start, .. } = setting;
+        let rows = RowLikelihood::new(data, guess.own);
         let near = start.predictor(data);
         let kind = if self.fitter.propagates() {
-            Kind::Propagation(StandIns::at(data, near))
+            Kind::Propagation(StandIns::at(&rows, near))
         } else {
             Kind::Laplace { near }
         };
-        let mut likelihood =
-            Approximation::new(data, specification, latent, kind, guess.sill(), effort);
+        let scale = guess.covariance.sill();
+        let mut likelihood = Approximation::new(rows, specification, latent, kind, scale, effort);
+        likelihood.free = setting.coordinates(guess.scatter);
         likelihood.equations = Equations {
             restricted: self.corrected,
-            firth: self.corrected,
+            // Firth's penalty is for a response that has a floor to be stuck at.
+            firth: self.corrected && self.counts.model.values().floor().is_some(),
             hierarchical: self.fitter == Fitter::HLikelihood,
         };
         likelihood
     }
-}
-
-/// Some rows, the model that they can identify, and where a search for it starts.
-pub(crate) struct Setting<'a> {
-    pub(crate) data: &'a Data,
-    pub(crate) specification: Specification,
-    pub(crate) start: Start,
 }

@@ -9,8 +9,9 @@ use ndarray::Array2;
 use crate::approximation::LARGEST_SILL;
 use crate::effort::Effort;
 use crate::latent::Independent;
-use crate::model::Setting;
 use crate::reduced::Reduction;
+use crate::setting::Setting;
+use crate::start::Guess;
 use crate::{GlgmFit, GlgmFitter};
 
 /// A field whose log range has a smaller standard error than this is plainly there.
@@ -27,15 +28,17 @@ impl GlgmFitter<'_> {
     pub(crate) fn without_field(
         &self,
         setting: &Setting,
+        guess: &Guess,
         fit: &mut GlgmFit,
         effort: Effort,
         groups: Option<&Partition>,
     ) -> Option<(GlgmFit, Option<Array2<f64>>)> {
         let full = &setting.specification;
+        let leading = fit.coefficients.len() + setting.coordinates(guess.scatter).len();
         let variances: Vec<usize> = (0..fit.covariance.structures.len())
-            .map(|k| Some(fit.coefficients.len() + full.position(Parameter::Variance(k))?))
+            .map(|k| Some(leading + full.position(Parameter::Variance(k))?))
             .collect::<Option<_>>()?;
-        if has_clear_range(fit, full) {
+        if has_clear_range(fit, full, leading) {
             return None;
         }
 
@@ -47,12 +50,14 @@ impl GlgmFitter<'_> {
             specification = specification.estimate(Parameter::Nugget);
             start.nugget = (fit.covariance.sill() + fit.covariance.nugget).min(1.0);
         }
-        let reduced = Setting { data: setting.data, specification, start: setting.start.clone() };
+        let reduced = Setting { specification, ..setting.clone() };
+        // Any dispersion must now stand for the field as well.
+        let start = reduced.guess_at(start, guess.scatter.max(setting.start.variance()));
         let mut scale = start.clone();
-        scale.structures[0].variance = 1.0;
+        scale.covariance.structures[0].variance = 1.0;
         let mut likelihood =
             self.approximate(&reduced, Independent::new(free_nugget), &scale, effort);
-        let outcome = likelihood.search(&reduced.start.coefficients, &start).ok()?;
+        let outcome = likelihood.search(&start).ok()?;
         if outcome.trouble().is_some() {
             return None;
         }
@@ -60,14 +65,14 @@ impl GlgmFitter<'_> {
         fit.block.gain = Some(gain);
 
         let is_unsound = fit.block.status >= Status::UnboundedRange
-            || fit.covariance.sill() > 0.99 * LARGEST_SILL;
+            || (setting.data.can_be_separated() && fit.covariance.sill() > 0.99 * LARGEST_SILL);
         // Laplace and MCML have errors of their own in the gain, so a sound estimate of theirs
         // stands.
         let found_nothing = gain < NO_GAIN && self.fitter == crate::Fitter::Ep;
         if !(found_nothing || (is_unsound && gain < CLEAR_GAIN)) {
             return None;
         }
-        let reduction = Reduction::new(fit.coefficients.len(), &reduced.specification, full);
+        let reduction = Reduction::new(fit.coefficients.len(), &reduced.slots(), &setting.slots());
         let scores = groups.map(|groups| reduction.restore_scores(&likelihood.scores(groups)));
         let mut independent = likelihood.conclude(&outcome).ok()?;
         independent.block = reduction.restore(independent.block).ok()?;
@@ -77,10 +82,11 @@ impl GlgmFitter<'_> {
     }
 }
 
-fn has_clear_range(fit: &GlgmFit, specification: &Specification) -> bool {
+/// So many `leading` parameters come before those of the covariance.
+fn has_clear_range(fit: &GlgmFit, specification: &Specification, leading: usize) -> bool {
     let summary = &fit.block.summary;
     let se = || {
-        let range = fit.coefficients.len() + specification.position(Parameter::Range(0))?;
+        let range = leading + specification.position(Parameter::Range(0))?;
         Estimate::from_summary(&vec![""; summary.estimate().len()], summary).ok()?.parameters[range]
             .se
     };

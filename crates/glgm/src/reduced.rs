@@ -1,11 +1,19 @@
 //! Fitting a model with some parameters held, and reporting it as the model that was asked for.
 
-use farmer_blockfit::{BlockFit, Specification};
+use farmer_blockfit::BlockFit;
 use farmer_covariance::Parameter;
 use farmer_meta::Summary;
 use ndarray::{Array1, Array2};
 
 use crate::Error;
+
+/// A parameter that is no coefficient.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Slot {
+    Covariance(Parameter),
+    /// The family's, by its place among those.
+    Own(usize),
+}
 
 /// Where each parameter of a reduced model stands among those of the full one.
 pub(crate) struct Reduction {
@@ -14,18 +22,16 @@ pub(crate) struct Reduction {
 }
 
 impl Reduction {
-    /// For models of so many `coefficients`. Each parameter that is free in `reduced` must be free
-    /// in `full`.
-    pub(crate) fn new(coefficients: usize, reduced: &Specification, full: &Specification) -> Self {
-        let position = |&parameter: &Parameter| Some(coefficients + full.position(parameter)?);
-        let positions =
-            (0..coefficients).chain(reduced.free().iter().filter_map(position)).collect();
-        Self { positions, size: coefficients + full.free().len() }
+    /// For models of so many `coefficients`. Each of the `reduced` slots must be one of the `full`.
+    pub(crate) fn new(coefficients: usize, reduced: &[Slot], full: &[Slot]) -> Self {
+        let position = |slot: &Slot| Some(coefficients + full.iter().position(|own| own == slot)?);
+        let positions = (0..coefficients).chain(reduced.iter().filter_map(position)).collect();
+        Self { positions, size: coefficients + full.len() }
     }
 
     /// Gives each parameter that was held no estimate and no information.
     pub(crate) fn restore(&self, mut fit: BlockFit) -> Result<BlockFit, Error> {
-        if self.positions.len() == self.size {
+        if self.positions.iter().copied().eq(0..self.size) {
             return Ok(fit);
         }
         let mut estimate = Array1::from_elem(self.size, f64::NAN);

@@ -4,6 +4,8 @@ use farmer_blockfit::BlockFit;
 use farmer_covariance::Covariance;
 use ndarray::Array1;
 
+use crate::family::Own;
+
 /// A fitted model for counts.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
@@ -12,6 +14,9 @@ pub struct GlgmFit {
     pub coefficients: Array1<f64>,
     /// The covariance model, with its fixed parameters.
     pub covariance: Covariance,
+    /// The parameters of the [family](crate::family), estimated or fixed.
+    #[doc(hidden)]
+    pub own: Own,
     /// The estimate on the working scale, its information, and how the search ended.
     pub block: BlockFit,
 }

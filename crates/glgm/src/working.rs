@@ -1,4 +1,5 @@
-//! The Gaussian observations that stand in for counts in kriging.
+//! What a fitted model says of its own rows: the Gaussian observations that stand in for them in
+//! kriging, and how well each is foreseen by the others.
 
 use farmer_blockfit::Specification;
 use farmer_covariance::Covariance;
@@ -7,9 +8,10 @@ use ndarray::{Array1, Array2};
 
 use crate::approximation::{Accuracy, Posterior, StandIns};
 use crate::data::Data;
+use crate::family::{Given, Own, Row};
 use crate::latent::{Dense, Latent, Sparse};
-use crate::model::HELD_NUGGET;
-use crate::start::Start;
+use crate::likelihood::RowLikelihood;
+use crate::setting::{HELD_NUGGET, Setting};
 use crate::{Counts, DenseWorkspace, Error, Fitter};
 
 /// Keeps a model with no field at all positive definite.
@@ -17,6 +19,37 @@ const LEAST_NUGGET: f64 = 1e-10;
 
 /// The field behind a map is as precise as that of a fit.
 const ACCURACY: Accuracy = Accuracy { mismatch: 1e-6, share: 0.0 };
+/// A check of the model needs far less.
+const ROUGH_ACCURACY: Accuracy = Accuracy { mismatch: 1e-2, share: 0.0 };
+/// Kriging needs positive weights, and a family with a dispersion can give an outlier any. Its weight
+/// is raised until it lies this many standard deviations from the field, which keeps its pull.
+const FURTHEST: f64 = 5.0;
+
+/// A model whose parameters are known.
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy)]
+pub struct Fitted<'a> {
+    /// The way to integrate out the field.
+    pub fitter: Fitter,
+    /// β.
+    pub coefficients: &'a Array1<f64>,
+    /// The kernels and the nugget.
+    pub covariance: &'a Covariance,
+    /// The parameters of the family.
+    pub own: Own,
+}
+
+/// A row, and the normal distribution of its linear predictor given the other locations.
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy)]
+pub struct LeftOut {
+    /// What was observed.
+    pub row: Row,
+    /// The mean of that distribution.
+    pub centre: f64,
+    /// Its variance.
+    pub variance: f64,
+}
 
 impl Counts {
     /// The same as [`working_by`](Self::working_by), for the Laplace approximation.
@@ -41,51 +74,118 @@ impl Counts {
         covariance: &Covariance,
         conditioning: Option<&Conditioning>,
     ) -> Result<Observations, Error> {
-        if coefficients.len() != self.design.ncols() {
-            return Err(Error::Data("there must be one coefficient for each covariate".into()));
-        }
+        let own = Own::default();
+        self.working_at(Fitted { fitter, coefficients, covariance, own }, conditioning)
+    }
+
+    /// The same for any family.
+    #[doc(hidden)]
+    pub fn working_at(
+        &self,
+        fitted: Fitted,
+        conditioning: Option<&Conditioning>,
+    ) -> Result<Observations, Error> {
         let data = Data::new(self);
-        let mut prior = covariance.clone();
-        prior.nugget =
-            prior.nugget.max(if fitter.propagates() { HELD_NUGGET } else { LEAST_NUGGET });
-        let fixed = Specification::fixed(prior.clone());
-        let trend = data.observed.design.dot(coefficients) + &data.observed.offset;
-        let posterior = match conditioning {
-            Some(conditioning) => {
-                crate::joint::check(&data, conditioning)?;
-                find(fitter, &data, Sparse::new(&data.sites, conditioning, &fixed), &prior, &trend)
-            }
-            None => {
-                let work = &mut DenseWorkspace::default();
-                find(fitter, &data, Dense::new(&data.sites, &fixed, work), &prior, &trend)
-            }
-        };
-        let posterior = posterior.ok_or(Error::NoMode)?;
+        let (posterior, _) = fitted.posterior(&data, conditioning, ACCURACY)?;
+        let terms = &posterior.terms;
+        let pulls = data.by_location(|i| terms[i].residual);
+        let mut weights = posterior.weights(&data);
+        if !self.model.parameters().is_empty() {
+            weights.zip_mut_with(&pulls, |weight, pull| {
+                *weight = weight.max((pull / FURTHEST).powi(2)).max(Data::LEAST_WEIGHT);
+            });
+        }
 
         // A location stands for its rows by the weighted means of their covariates and residuals.
-        let weights = posterior.weights(&data);
-        let mut design = Array2::zeros((data.sites.len(), coefficients.len()));
+        let share = |i: usize| terms[i].weight.max(Data::LEAST_WEIGHT);
+        let totals = data.by_location(share);
+        let mut design = Array2::zeros((data.sites.len(), fitted.coefficients.len()));
         for (mut means, x) in design.columns_mut().into_iter().zip(data.observed.design.columns()) {
-            means.assign(&(data.by_location(|i| posterior.terms[i].weight * x[i]) / &weights));
+            means.assign(&(data.by_location(|i| share(i) * x[i]) / &totals));
         }
-        let residuals = data.by_location(|i| posterior.terms[i].residual) / &weights;
-        let values = design.dot(coefficients) + &posterior.field.values + residuals;
-        Ok(Observations::new(data.sites, design, values, weights.recip() + covariance.nugget)?)
+        let residuals = (&posterior.field.values + pulls / &weights) * data.unit;
+        let values = design.dot(fitted.coefficients) + residuals;
+        let is_measurement = self.model.values().is_measurement();
+        let nugget = if is_measurement { 0.0 } else { fitted.covariance.nugget };
+        let noise = data.unit.powi(2) / weights + nugget;
+        Ok(Observations::new(data.sites, design, values, noise)?)
+    }
+
+    /// Every row with its location left out, in the order of the locations.
+    #[doc(hidden)]
+    pub fn left_out(
+        &self,
+        fitted: Fitted,
+        conditioning: Option<&Conditioning>,
+    ) -> Result<Vec<LeftOut>, Error> {
+        let data = Data::new(self);
+        let (posterior, variances) = fitted.posterior(&data, conditioning, ROUGH_ACCURACY)?;
+        let cavities = posterior.cavities(&data, &variances);
+        let of_row = |location: usize, i: usize| {
+            let row = data.observed.rows[i];
+            LeftOut {
+                row: Row { response: data.unit * row.response, ..row },
+                centre: data.unit * (posterior.eta[i] + cavities[location].mean()),
+                variance: data.unit.powi(2) * cavities[location].variance(),
+            }
+        };
+        let of_location = |location: usize| data.rows(location).map(move |i| of_row(location, i));
+        Ok((0..data.sites.len()).flat_map(of_location).collect())
     }
 }
 
-fn find(
-    fitter: Fitter,
-    data: &Data,
-    mut latent: impl Latent,
-    prior: &Covariance,
-    trend: &Array1<f64>,
-) -> Option<Posterior> {
-    latent.set(prior)?;
-    let near = Start::new(data).predictor(data);
-    if fitter.propagates() {
-        Some(StandIns::at(data, near).settle(data, &mut latent, trend, ACCURACY)?.0)
-    } else {
-        Some(Posterior::mode(data, &mut latent, trend, &near)?.0)
+impl Fitted<'_> {
+    /// The posterior of the field in the unit of the data, and its variances.
+    fn posterior(
+        &self,
+        data: &Data,
+        conditioning: Option<&Conditioning>,
+        accuracy: Accuracy,
+    ) -> Result<(Posterior, Array1<f64>), Error> {
+        let counts = &data.observed;
+        if self.coefficients.len() != counts.design.ncols() {
+            return Err(Error::Data("there must be one coefficient for each covariate".into()));
+        }
+        let mut covariance = self.covariance.clone();
+        if counts.model.parameters().is_empty() {
+            let least = if self.fitter.propagates() { HELD_NUGGET } else { LEAST_NUGGET };
+            covariance.nugget = covariance.nugget.max(least);
+        }
+        let setting =
+            Setting::new(data, &Specification::fixed(covariance), self.own.map(Given::Fixed));
+        let trend = counts.design.dot(self.coefficients) / data.unit + &counts.offset;
+        let fixed = &setting.specification;
+        let found = match conditioning {
+            Some(conditioning) => {
+                crate::joint::check(data, conditioning)?;
+                let latent = Sparse::new(&data.sites, conditioning, fixed);
+                self.find(&setting, latent, &trend, accuracy)
+            }
+            None => {
+                let work = &mut DenseWorkspace::default();
+                self.find(&setting, Dense::new(&data.sites, fixed, work), &trend, accuracy)
+            }
+        };
+        found.ok_or(Error::NoMode)
+    }
+
+    fn find(
+        &self,
+        setting: &Setting,
+        mut latent: impl Latent,
+        trend: &Array1<f64>,
+        accuracy: Accuracy,
+    ) -> Option<(Posterior, Array1<f64>)> {
+        latent.set(setting.specification.template())?;
+        let own = setting.given.map(|given| given.value().unwrap_or_default());
+        let rows = RowLikelihood::new(setting.data, own);
+        let near = setting.start.predictor(setting.data);
+        if self.fitter.propagates() {
+            let (posterior, _, slopes) =
+                StandIns::at(&rows, near).settle(&rows, &mut latent, trend, accuracy)?;
+            return Some((posterior, slopes.variances));
+        }
+        let (posterior, _) = Posterior::mode(&rows, &mut latent, trend, &near)?;
+        Some((posterior, latent.variances()))
     }
 }

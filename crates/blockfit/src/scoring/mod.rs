@@ -104,6 +104,12 @@ pub trait Objective {
         false
     }
 
+    /// How far a change in the value may be from what the scores imply, near the point last
+    /// evaluated. A smaller change is judged by the scores.
+    fn noise(&self) -> f64 {
+        0.0
+    }
+
     /// When the search may end with a step whose end it does not evaluate, if ever.
     fn last_step(&self) -> Option<LastStep> {
         None
@@ -282,8 +288,8 @@ fn search_line(
             let moved = &trial.at - &from.at;
             let mut gain =
                 trial.value - from.value + 0.5 * (&from.adjustment + &trial.adjustment).dot(&moved);
-            if gain.abs() < 1e-11 * from.value.abs().max(1e3) {
-                // The values differ by rounding alone, but the scores still know the way.
+            if gain.abs() < objective.noise().max(1e-11 * from.value.abs().max(1e3)) {
+                // The values differ by their errors alone, but the scores still know the way.
                 gain = 0.5 * (&from.score + &trial.score).dot(&moved);
             }
             if gain > 0.0 {

@@ -3,9 +3,11 @@
 use farmer_blockfit::scoring::{Limits, Objective, Outcome};
 use farmer_blockfit::{BlockFit, Status};
 use farmer_linalg::{Cholesky, symmetric_eigen};
-use ndarray::{Array1, Array2, Axis, s};
+use farmer_meta::Summary;
+use ndarray::{Array1, Array2, ArrayView1, Axis, s};
 
 use super::{Approximation, Kind};
+use crate::family::OwnKind;
 use crate::latent::Latent;
 use crate::{Error, GlgmFit};
 
@@ -33,11 +35,13 @@ impl<L: Latent> Approximation<'_, L> {
     }
 
     /// The expected information of the working Gaussian model at the point last evaluated, or its
-    /// average information where the prior is sparse.
+    /// average information where the prior is sparse or the family has parameters.
     pub(crate) fn working_information(&mut self) -> Array2<f64> {
         let q = self.data.rank();
         let mut information = self.curvature();
-        if let Some(expected) = self.latent.expected_information() {
+        if self.rows.family.parameters().is_empty()
+            && let Some(expected) = self.latent.expected_information()
+        {
             information.slice_mut(s![..q, q..]).fill(0.0);
             information.slice_mut(s![q.., ..q]).fill(0.0);
             information.slice_mut(s![q.., q..]).assign(&expected);
@@ -81,7 +85,12 @@ impl<L: Latent> Approximation<'_, L> {
     /// The coordinates that are on no bound.
     pub(super) fn inside(&self, at: &Array1<f64>, curvature: &Array2<f64>) -> Vec<usize> {
         let limits = self.limits(at, curvature);
-        (0..at.len()).filter(|&j| limits[j].lower < at[j] && at[j] < limits[j].upper).collect()
+        let is_inside =
+            |&j: &usize| match j.checked_sub(self.data.rank()).and_then(|k| self.free.get(k)) {
+                Some(coordinate) => coordinate.is_inside(at[j]),
+                None => limits[j].lower < at[j] && at[j] < limits[j].upper,
+            };
+        (0..at.len()).filter(is_inside).collect()
     }
 
     /// Whether a coordinate gets a step of its own. Among coefficients that do not, the information
@@ -103,7 +112,7 @@ impl<L: Latent> Approximation<'_, L> {
     ///
     /// The steps are uncorrelated under the working information, so the differences are as precise
     /// along a ridge as across it. Each moves only its own coordinate and earlier ones, so those of
-    /// the coefficients leave the prior as it is.
+    /// the coefficients and of the family leave the prior as it is.
     fn difference_steps(
         &self,
         at: &Array1<f64>,
@@ -136,17 +145,42 @@ impl<L: Latent> Approximation<'_, L> {
     fn summarise(&self, outcome: &Outcome, information: &Array2<f64>) -> Result<GlgmFit, Error> {
         let at = &outcome.point.at;
         let coefficients = self.data.coefficients(at.slice(s![..self.data.rank()]));
+        let own = self.own(at);
         let mut covariance = self.covariance(at);
-        let information = self.data.information(information.view());
+        let mut information = self.data.information(information.view());
+
+        // The parameters of the family go to their working scale, and lose their rows on a bound.
+        let mut leading = coefficients.to_vec();
+        let mut on_bounds = vec![];
+        for (coordinate, &at) in self.free.iter().zip(at.iter().skip(self.data.rank())) {
+            let j = leading.len();
+            leading.push(coordinate.parameter.working(own[coordinate.place]));
+            let rate = if coordinate.is_inside(at) { coordinate.rate(&own) } else { 0.0 };
+            information.row_mut(j).mapv_inplace(|entry| entry * rate);
+            information.column_mut(j).mapv_inplace(|entry| entry * rate);
+            on_bounds.extend((rate == 0.0).then_some((j, coordinate.parameter.kind)));
+        }
         let mut block: BlockFit = self.specification.summarise(
-            coefficients.view(),
+            ArrayView1::from(&leading),
             &mut covariance,
             information,
             &self.limits,
             outcome,
         )?;
         block.log_likelihood = Some(outcome.point.value);
-        Ok(GlgmFit { coefficients, covariance, block })
+
+        for (j, kind) in on_bounds {
+            // A nugget of zero has no logarithm, and a block's limit is nothing to pool.
+            let mut estimate = block.summary.estimate().to_owned();
+            if kind != OwnKind::Nugget && !self.effort.is_block {
+                estimate[j] = leading[j];
+            }
+            let summary = Summary::new(estimate, block.summary.information().to_owned());
+            block.summary = summary.map_err(farmer_blockfit::Error::from)?.irregular();
+            block.at_boundary.push(j);
+            block.status = block.status.max(Status::Boundary);
+        }
+        Ok(GlgmFit { coefficients, covariance, own, block })
     }
 
     /// Summarises the search that has just ended, with the observed information if it is positive

@@ -8,9 +8,13 @@
 //! on to β as (X − ZVZ′WX)′s and to θⱼ as (Σ⁻¹VZ′s)′Σⱼa, where Z maps locations to rows and
 //! a = Σ⁻¹û.
 
+mod curvature;
+#[cfg(test)]
+mod family_tests;
 mod information;
 mod mixing;
 mod mode;
+mod own;
 mod posterior;
 mod propagation;
 mod regression;
@@ -25,6 +29,8 @@ use farmer_blockfit::Specification;
 use farmer_blockfit::scoring::{Limits, Objective, Point};
 use farmer_covariance::{Covariance, Parameter};
 use ndarray::{Array1, Array2, s};
+pub(crate) use own::Coordinate;
+use own::OwnChange;
 pub(crate) use posterior::Posterior;
 pub(crate) use propagation::{Accuracy, StandIns};
 use regression::Regression;
@@ -34,7 +40,9 @@ pub(crate) use sketch::Sketch;
 
 use crate::data::Data;
 use crate::effort::Effort;
+use crate::family::Own;
 use crate::latent::{Field, Latent, Slopes};
+use crate::likelihood::RowLikelihood;
 
 /// The relative error allowed in the solves behind a gradient.
 const SOLVE_TOLERANCE: f64 = 1e-7;
@@ -67,10 +75,13 @@ pub(crate) enum Kind {
     Propagation(StandIns),
 }
 
-/// The approximate likelihood, as a function of the coefficients of [`Data::columns`] and then the
-/// search coordinates of the covariance.
+/// The approximate likelihood, as a function of the coefficients of [`Data::columns`], then the
+/// search coordinates of the family, and then those of the covariance.
 pub(crate) struct Approximation<'a, L> {
     pub(crate) data: &'a Data,
+    /// The rows' likelihood at the point last evaluated, and which of its parameters are estimated.
+    pub(crate) rows: RowLikelihood<'a>,
+    pub(crate) free: Vec<Coordinate>,
     pub(crate) specification: &'a Specification,
     pub(crate) latent: L,
     pub(crate) equations: Equations,
@@ -107,20 +118,25 @@ pub(crate) struct Evaluated {
     implicit: Field,
     /// Σⱼa.
     changes: Vec<Array1<f64>>,
+    /// What each coordinate of the family changes. The values add up to the gradient of l.
+    own: Vec<OwnChange>,
 }
 
 impl<'a, L: Latent> Approximation<'a, L> {
-    /// Starts with the plain equations. `scale` is a plausible variance of the field.
+    /// Starts with the plain equations, and the family's parameters held. `scale` is a plausible variance of the field.
     pub(crate) fn new(
-        data: &'a Data,
+        rows: RowLikelihood<'a>,
         specification: &'a Specification,
         latent: L,
         kind: Kind,
         scale: f64,
         effort: Effort,
     ) -> Self {
+        let data = rows.data;
         Self {
             data,
+            rows,
+            free: vec![],
             specification,
             latent,
             equations: Equations::default(),
@@ -139,8 +155,18 @@ impl<'a, L: Latent> Approximation<'a, L> {
         }
     }
 
+    /// The number of coordinates before those of the covariance.
+    fn leading(&self) -> usize {
+        self.data.rank() + self.free.len()
+    }
+
     pub(crate) fn covariance(&self, at: &Array1<f64>) -> Covariance {
-        self.specification.covariance(&at.slice(s![self.data.rank()..]).to_owned())
+        self.specification.covariance(&at.slice(s![self.leading()..]).to_owned())
+    }
+
+    /// The parameters of the family at a point.
+    fn own(&self, at: &Array1<f64>) -> Own {
+        own::values_at(&self.free, self.rows.own, at.slice(s![self.data.rank()..]))
     }
 
     /// Gives `latent` the covariance of a point.
@@ -173,23 +199,27 @@ impl<'a, L: Latent> Approximation<'a, L> {
         self.move_prior(at)?;
         let accuracy = self.accuracy_at(at);
         let data = self.data;
+        if self.own(at) != self.rows.own {
+            self.rows = RowLikelihood::new(data, self.own(at));
+        }
+        let rows = &self.rows;
         let latent = &mut self.latent;
         let trend = data.trend(at.slice(s![..data.rank()]));
         let found = match &mut self.kind {
             Kind::Laplace { near } => {
-                let (mode, log_det) = Posterior::mode(data, latent, &trend, near)?;
+                let (mode, log_det) = Posterior::mode(rows, latent, &trend, near)?;
                 near.assign(&mode.eta);
                 let value = mode.height - 0.5 * log_det;
                 (mode, value, latent.slopes())
             }
             Kind::Variational { near, variances } => {
                 let mut moved = variances.clone();
-                let found = variational::find(data, latent, &trend, near, &mut moved)?;
+                let found = variational::find(rows, latent, &trend, near, &mut moved)?;
                 near.assign(&found.0.eta);
                 *variances = moved;
                 found
             }
-            Kind::Propagation(stand_ins) => stand_ins.settle(data, latent, &trend, accuracy)?,
+            Kind::Propagation(stand_ins) => stand_ins.settle(rows, latent, &trend, accuracy)?,
         };
         (self.on_pass)();
         Some(found)
@@ -205,10 +235,16 @@ impl<'a, L: Latent> Approximation<'a, L> {
         // those.
         let mut rates = Array1::zeros(data.len());
         let mut implicit = Field::zeros(variances.len());
+        let of_coordinate = |&own: &Coordinate| OwnChange::new(own, &self.rows.own, &posterior.own);
+        let mut own: Vec<OwnChange> = self.free.iter().map(of_coordinate).collect();
         if matches!(self.kind, Kind::Laplace { .. }) {
             rates = data.by_row(&variances)
                 * terms.iter().map(|own| -0.5 * own.skew).collect::<Array1<_>>();
             implicit = self.latent.solve(&data.by_location(|i| rates[i]), SOLVE_TOLERANCE);
+            for change in &mut own {
+                change.values +=
+                    &(&implicit.values * &change.pulls - &variances * &change.weights * 0.5);
+            }
         }
 
         // By β: the residual of each row, and what reaches l through its weight.
@@ -221,8 +257,9 @@ impl<'a, L: Latent> Approximation<'a, L> {
         let pull = &posterior.field.dual * 0.5 + &implicit.dual;
         let by_covariance =
             changes.iter().zip(&traces).map(|(change, trace)| pull.dot(change) - 0.5 * trace);
+        let by_own = own.iter().map(|change| change.values.sum());
         let gradient: Array1<f64> =
-            data.columns.t().dot(&by_row).into_iter().chain(by_covariance).collect();
+            data.columns.t().dot(&by_row).into_iter().chain(by_own).chain(by_covariance).collect();
         let is_finite = gradient.iter().all(|slope| slope.is_finite());
         is_finite.then_some(Evaluated {
             value,
@@ -232,6 +269,7 @@ impl<'a, L: Latent> Approximation<'a, L> {
             rates,
             implicit,
             changes,
+            own,
         })
     }
 
@@ -287,47 +325,38 @@ impl<L: Latent> Objective for Approximation<'_, L> {
         point.score.iter().all(|slope| slope.is_finite()).then_some(point)
     }
 
-    /// The average information of the working Gaussian model.
     fn curvature(&mut self) -> Array2<f64> {
         let (found, regression) = self.last.as_ref().expect("the likelihood has been evaluated");
-        let q = self.data.rank();
-        let size = found.gradient.len();
-
-        // With R = (Σ + W⁻¹)⁻¹, each solve gives RΣⱼa as its dual.
-        let weights = found.posterior.weights(self.data);
-        let weighted: Vec<_> = found.changes.iter().map(|change| change * &weights).collect();
-        let solved = self.latent.solve_all(&weighted, 1e-3);
-        let across = regression.across(&found.changes);
-
-        // Among the covariance parameters: ½a′ΣⱼRΣₖa, and half of what β accounts for.
-        let mut own = across.t().dot(&regression.inverse).dot(&across);
-        for ((j, k), entry) in own.indexed_iter_mut() {
-            let product = found.changes[j]
-                .dot(&solved[k].dual)
-                .midpoint(found.changes[k].dot(&solved[j].dual));
-            *entry = entry.midpoint(product);
-        }
-        let mut curvature = Array2::zeros((size, size));
-        curvature.slice_mut(s![..q, ..q]).assign(&regression.information);
-        curvature.slice_mut(s![..q, q..]).assign(&across);
-        curvature.slice_mut(s![q.., ..q]).assign(&across.t());
-        curvature.slice_mut(s![q.., q..]).assign(&own);
+        let curvature = curvature::average_information(self.data, &self.latent, found, regression);
         self.last_curvature.insert(curvature).clone()
     }
 
     fn limits(&self, at: &Array1<f64>, curvature: &Array2<f64>) -> Vec<Limits> {
         let q = self.data.rank();
-        let mut limits = vec![Limits::new(-1e3, 1e3, 2.0); q];
+        let is_measurement = self.data.observed.model.values().is_measurement();
+        let largest = if is_measurement { f64::INFINITY } else { 1e3 };
+        let mut limits = vec![Limits::new(-largest, largest, 2.0); q];
+        limits.extend((q..).zip(&self.free).map(|(j, own)| own.limits(at[j], curvature[[j, j]])));
         limits.extend(&self.limits);
-        if let Some(j) = self.specification.position(Parameter::Nugget).map(|j| q + j) {
+        if let Some(j) = self.specification.position(Parameter::Nugget).map(|j| self.leading() + j)
+        {
             limits[j] = limits[j].for_nugget(at[j], curvature[[j, j]]);
         }
         limits
     }
 
+    fn noise(&self) -> f64 {
+        match &self.kind {
+            Kind::Propagation(stand_ins) if stand_ins.raised > 0 => 1.0 + stand_ins.raised as f64,
+            _ => 0.0,
+        }
+    }
+
     fn is_trustworthy(&self) -> bool {
         match self.kind {
             _ if self.specification.free().is_empty() => true,
+            // The variational bound, which would take its place, is for families without parameters.
+            Kind::Laplace { .. } if !self.rows.family.parameters().is_empty() => true,
             Kind::Laplace { .. } => self.last().variances.mean() <= Some(VAGUEST),
             // A whole fit goes on, since its range and its map are well defined whatever the
             // variance.

@@ -2,18 +2,23 @@
 //!
 //! A Gaussian *stand-in* takes the place of the likelihood of each location. A sweep finds the
 //! posterior under the stand-ins, and then refits them all at once, each to its
-//! [tilted](crate::family::tilted) density. The approximate likelihood is stationary in the
+//! [tilted](Matched) density. The approximate likelihood is stationary in the
 //! stand-ins, so its gradient is that of a Gaussian model.
+//!
+//! Where the likelihood is not concave, an outlier's stand-in has a negative weight. Raising those to
+//! zero would bias the covariance, so only the most negative are raised.
 
-use ndarray::{Array1, s};
+use ndarray::{Array1, Zip};
 use rayon::prelude::*;
 
 use super::Posterior;
 use super::mixing::{Metric, Mixer, Quadratics};
+use super::posterior::cavity;
 use crate::data::Data;
 use crate::family::Terms;
-use crate::family::tilted::{Cavity, Matched};
+use crate::family::matched::{Cavity, Matched};
 use crate::latent::{Field, Latent, Slopes};
+use crate::likelihood::{RUN, RowLikelihood, contiguous};
 
 const MOST_SWEEPS: usize = 60;
 /// Sweeps that end with a larger mismatch than this have failed.
@@ -21,11 +26,9 @@ const LARGEST_MISMATCH: f64 = 1e-2;
 /// The relative error of the first solve for the mean, and of each later correction to it.
 const FIRST_SOLVE: f64 = 1e-5;
 const LATER_SOLVE: f64 = 1e-2;
-/// No cavity is taken to be vaguer than this, whatever rounding or the incomplete factor make of
-/// it.
-const LEAST_CAVITY_PRECISION: f64 = 1e-3;
-/// Threads take the locations in runs of this many, so that a block stays on one thread.
-const RUN: usize = 1024;
+/// A stand-in may take away this share of the precision of its cavity. The share is halved each time
+/// that several together leave no posterior.
+const LENIENCY: f64 = 0.5;
 
 /// How closely the stand-ins must settle.
 ///
@@ -48,32 +51,44 @@ pub(crate) struct StandIns {
     terms: Vec<Terms>,
     /// That of the last sweep.
     pub(crate) mismatch: f64,
+    /// How many weights it raised. Each leaves the likelihood a little at odds with its gradient.
+    pub(crate) raised: usize,
 }
 
 impl StandIns {
     /// The likelihood's own quadratic at a plausible linear predictor.
-    pub(crate) fn at(data: &Data, eta: Array1<f64>) -> Self {
-        Self { terms: data.terms(&eta), eta, mismatch: f64::INFINITY }
+    pub(crate) fn at(rows: &RowLikelihood, eta: Array1<f64>) -> Self {
+        Self { terms: rows.concave_terms(&eta), eta, mismatch: f64::INFINITY, raised: 0 }
     }
 
     /// Sweeps until the stand-ins have settled. Returns the posterior, the log-likelihood, and the
     /// slopes of its determinant, and leaves `latent` at the weights of that posterior.
     pub(crate) fn settle(
         &mut self,
-        data: &Data,
+        rows: &RowLikelihood,
         latent: &mut impl Latent,
         trend: &Array1<f64>,
         accuracy: Accuracy,
     ) -> Option<(Posterior, f64, Slopes)> {
+        let data = rows.data;
         let shifts = data.working_sums(&self.terms, &self.eta, trend);
         let mut current = Quadratics { shifts, weights: data.weights(&self.terms) };
         let mut field = Field::zeros(data.sites.len());
         let mut enough = accuracy.mismatch;
         let mut mixer = Mixer::new();
+        let mut leniency = LENIENCY;
         for sweep in 0..MOST_SWEEPS {
             // The posterior under the current stand-ins.
+            let log_det = loop {
+                if let Some(log_det) = latent.weigh(&current.weights) {
+                    break log_det;
+                }
+                let first =
+                    || data.by_location(|i| self.eta[i] - trend[i]) / data.by_location(|_| 1.0);
+                relent(&mut current, &if sweep == 0 { first() } else { field.values.clone() })?;
+                leniency *= if sweep == 0 { 1.0 } else { 0.5 };
+            };
             let weights = &current.weights;
-            let log_det = latent.weigh(weights)?;
             let unexplained = &current.shifts - weights * &field.values - &field.dual;
             let tolerance = if sweep == 0 { FIRST_SOLVE } else { LATER_SOLVE };
             field = field.moved(1.0, &latent.solve(&unexplained, tolerance));
@@ -81,10 +96,16 @@ impl StandIns {
 
             // The stand-ins that it asks for, and how far off those are.
             let eta = data.by_row(&field.values) + trend;
-            let refit = Refit::new(data, &eta, &field, weights, variances);
+            let refit = Refit::new(rows, &eta, &field, weights, variances, leniency);
             let shifts = &refit.pulls + &refit.weights * &field.values;
             let update = Quadratics { shifts, weights: refit.weights.clone() }.plus(-1.0, &current);
-            let scales = (1.0 - weights * variances).abs() * 2.0 / (weights + &refit.weights);
+            let mut sizes = weights + &refit.weights;
+            if !rows.family.is_concave() {
+                // A weight near zero is then no sign that its location has little to say.
+                let typical = sizes.abs().mean().unwrap_or(0.0);
+                sizes.mapv_inplace(|size| size.max(typical));
+            }
+            let scales = (1.0 - weights * variances).abs() * 2.0 / sizes;
             let metric = Metric { means: &field.values, variances, scales };
             let mismatch = metric.coordinates(&update).powi(2).sum();
             if !mismatch.is_finite() {
@@ -95,17 +116,19 @@ impl StandIns {
                 enough = enough.max((accuracy.share * mismatch).min(LARGEST_MISMATCH));
             }
             if mismatch < enough || (sweep + 1 == MOST_SWEEPS && mismatch < LARGEST_MISMATCH) {
-                let height = data.constant + refit.log_masses(variances)
+                let height = rows.constant + refit.log_masses(variances)
                     - 0.5 * field.values.dot(&field.dual);
                 *self = Self {
                     terms: refit.by_row(data, &refit.pulls, &refit.weights),
                     eta: eta.clone(),
                     mismatch,
+                    raised: refit.raised,
                 };
                 let terms = refit.by_row(data, &field.dual, weights);
                 let slopes = Slopes { variances: variances.clone(), traces: latent.traces() };
+                let own = rows.with_constants(refit.matched.iter().map(|matched| matched.own));
                 return Some((
-                    Posterior { field, eta, terms, height },
+                    Posterior { field, eta, terms, height, own },
                     height - 0.5 * log_det,
                     slopes,
                 ));
@@ -116,70 +139,87 @@ impl StandIns {
     }
 }
 
+/// Halves every negative weight, and keeps its slope at the `means`. `None` if there is none to speak
+/// of.
+fn relent(stand_ins: &mut Quadratics, means: &Array1<f64>) -> Option<()> {
+    stand_ins.weights.iter().any(|&weight| weight < -Data::LEAST_WEIGHT).then_some(())?;
+    Zip::from(&mut stand_ins.shifts).and(&mut stand_ins.weights).and(means).for_each(
+        |shift, weight, mean| {
+            let rise = -0.5 * weight.min(0.0);
+            *shift += rise * mean;
+            *weight += rise;
+        },
+    );
+    Some(())
+}
+
 /// Every location's stand-in, refitted to its tilted density.
 struct Refit {
     matched: Vec<Matched>,
-    /// Each stand-in's slope at the posterior mean, and its weight, which is kept positive.
+    /// Each stand-in's slope at the posterior mean, and its weight, which is never quite zero.
     pulls: Array1<f64>,
     weights: Array1<f64>,
     /// Each row's terms, averaged over the tilted density of its location. They are zero for a row
     /// on its own.
     averages: Vec<Terms>,
+    /// How many negative weights were raised.
+    raised: usize,
 }
 
 /// Matches one location, and appends the averages of its rows.
 fn match_location(
-    data: &Data,
+    rows: &RowLikelihood,
     location: usize,
-    eta: &Array1<f64>,
+    eta: &[f64],
     cavity: Cavity,
     averages: &mut Vec<Terms>,
 ) -> Matched {
-    let counts = &data.observed;
-    let model = counts.model;
-    let rows = data.rows(location);
-    if rows.len() == 1 {
-        let row = rows.start;
+    let own = rows.data.rows(location);
+    let observed = &rows.data.observed.rows[own.clone()];
+    if let [row] = observed {
         averages.push(Terms::default());
-        return model.match_row(cavity, eta[row], counts.events[row], counts.trials[row]);
+        return rows.family.match_row(cavity, eta[own.start], *row);
     }
-
-    let own = s![rows];
-    let responses = counts.events.slice(own);
-    let trials = counts.trials.slice(own);
-    model.match_rows(cavity, eta.slice(own), responses, trials, averages)
+    rows.family.match_rows(cavity, &eta[own], observed, averages)
 }
 
 impl Refit {
     fn new(
-        data: &Data,
+        rows: &RowLikelihood,
         eta: &Array1<f64>,
         field: &Field,
         weights: &Array1<f64>,
         variances: &Array1<f64>,
+        leniency: f64,
     ) -> Self {
         let locations = weights.len();
+        let is_concave = rows.family.is_concave();
         let run = |first: usize| {
-            let mut found = vec![];
-            let mut averages = vec![];
+            let mut found = Vec::with_capacity(RUN.min(locations));
+            let mut averages = Vec::with_capacity(RUN.min(locations));
+            let mut raised = 0;
             for location in first..locations.min(first + RUN) {
-                let precision = variances[location].recip() - weights[location];
-                let cavity = Cavity {
-                    pull: field.dual[location],
-                    precision: precision.max(LEAST_CAVITY_PRECISION),
-                };
-                found.push(match_location(data, location, eta, cavity, &mut averages));
+                let cavity = cavity(field.dual[location], weights[location], variances[location]);
+                let mut matched =
+                    match_location(rows, location, contiguous(eta), cavity, &mut averages);
+                let least = -leniency * cavity.precision;
+                if !is_concave && matched.weight < least {
+                    matched = matched.with_weight(least, cavity);
+                    raised += 1;
+                }
+                found.push(matched);
             }
-            (found, averages)
+            (found, (averages, raised))
         };
-        let (matched, averages): (Vec<_>, Vec<_>) =
+        let (matched, (averages, raised)): (Vec<_>, (Vec<_>, Vec<usize>)) =
             (0..locations).into_par_iter().step_by(RUN).map(run).unzip();
         let matched = matched.concat();
         Self {
             pulls: matched.iter().map(|own| own.pull).collect(),
-            weights: matched.iter().map(|own| own.weight.max(Data::LEAST_WEIGHT)).collect(),
+            weights: rows.data.usable(matched.iter().map(|own| own.weight).collect()),
             matched,
             averages: averages.concat(),
+            raised: raised.iter().sum(),
         }
     }
 
@@ -192,22 +232,31 @@ impl Refit {
             .sum()
     }
 
-    /// Divides each location's pull and weight among its rows, by their own averages.
+    /// Divides each location's pull and weight among its rows, by their own averages. Weights that
+    /// can be negative are no proportions, so those rows share what is left equally.
     fn by_row(&self, data: &Data, pulls: &Array1<f64>, weights: &Array1<f64>) -> Vec<Terms> {
+        let is_concave = data.observed.model.is_concave();
         let mut terms = Vec::with_capacity(data.len());
         for (location, matched) in self.matched.iter().enumerate() {
             let rows = &self.averages[data.rows(location)];
             let total: Terms = rows.iter().copied().sum();
+            if !is_concave {
+                let whole =
+                    Terms::new(total.value, pulls[location], weights[location], matched.skew);
+                let left = (whole + total.scaled(-1.0)).scaled((rows.len() as f64).recip());
+                terms.extend(rows.iter().map(|&own| own + left));
+                continue;
+            }
             let total_weight = total.weight + Data::LEAST_WEIGHT * rows.len() as f64;
             terms.extend(rows.iter().map(|own| {
                 let share = (own.weight + Data::LEAST_WEIGHT) / total_weight;
                 let own_skew = (own.skew - share * total.skew) * weights[location] / total_weight;
-                Terms {
-                    value: own.value,
-                    residual: own.residual + share * (pulls[location] - total.residual),
-                    weight: share * weights[location],
-                    skew: share * matched.skew + own_skew,
-                }
+                Terms::new(
+                    own.value,
+                    own.residual + share * (pulls[location] - total.residual),
+                    share * weights[location],
+                    share * matched.skew + own_skew,
+                )
             }));
         }
         terms

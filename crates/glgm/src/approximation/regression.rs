@@ -57,6 +57,15 @@ impl Regression {
         })
     }
 
+    /// The same for W⁻¹v, where each location's rows have equal parts of v.
+    pub(super) fn remainders_times(&self, data: &Data, vectors: &[Array1<f64>]) -> Array2<f64> {
+        let mut products = Array2::zeros((self.absorbed.len(), vectors.len()));
+        for (mut column, vector) in products.columns_mut().into_iter().zip(vectors) {
+            column.assign(&self.remainder.t().dot(&data.among_rows(vector)));
+        }
+        products
+    }
+
     /// The gradient of log det I_ββ, with the mode moving as it must.
     pub(super) fn log_det_slopes(
         &self,
@@ -75,6 +84,9 @@ impl Regression {
         for (slope, sandwich) in by_covariance.iter_mut().zip(sandwiches) {
             *slope -= (sandwich * &self.inverse).sum();
         }
-        self.remainder.t().dot(&rates).into_iter().chain(by_covariance).collect()
+        let by_own = found.own.iter().map(|change| {
+            leverages.dot(&data.among_rows(&change.weights)) + implicit.values.dot(&change.pulls)
+        });
+        self.remainder.t().dot(&rates).into_iter().chain(by_own).chain(by_covariance).collect()
     }
 }

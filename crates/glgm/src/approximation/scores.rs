@@ -38,10 +38,15 @@ impl<L: Local> Approximation<'_, L> {
             let nugget = self.prior.as_ref().map_or(0.0, |prior| prior.nugget);
             (&pull.dual * &field.dual - precisions * 0.5) * nugget
         });
+        let by_own = self
+            .free
+            .iter()
+            .zip(&found.own)
+            .map(|(coordinate, change)| &change.values * coordinate.rate(&self.rows.own));
         ndarray::concatenate![
             ndarray::Axis(1),
             by_coefficient,
-            sum_by_group(groups, by_parameter.collect())
+            sum_by_group(groups, by_own.chain(by_parameter).collect())
         ]
     }
 }

@@ -9,10 +9,12 @@ use super::{Approximation, Kind};
 use crate::Error;
 use crate::data::Data;
 use crate::latent::Latent;
+use crate::start::Guess;
 
 /// At this variance the link is a step beside the field, and the likelihood has stopped changing.
 pub(crate) const LARGEST_SILL: f64 = 100.0;
 /// Laplace is given up long before that, unless a very long range is what makes the variance large.
+/// Measurements have no link, and only such a range brings them here.
 const LARGEST_LAPLACE_SILL: f64 = 1e4;
 const LARGEST_NUGGET: f64 = 100.0;
 /// Logits or log rates that differ with a larger semivariance than this have run away.
@@ -23,9 +25,11 @@ const SEPARATED: f64 = 1e-3;
 /// mismatch.
 const SEARCH_SHARE: f64 = 3e-3;
 
-/// Whether the field varies absurdly between opposite ends of the data.
+/// Whether the field varies absurdly between opposite ends of the data. Only a response with a
+/// floor can let it.
 pub(crate) fn is_runaway(covariance: &Covariance, data: &Data) -> bool {
-    covariance.semivariance(data.sites.diameter()) >= RUNAWAY
+    data.observed.model.values().floor().is_some()
+        && covariance.semivariance(data.sites.diameter()) >= RUNAWAY
 }
 
 impl<L: Latent> Approximation<'_, L> {
@@ -37,11 +41,7 @@ impl<L: Latent> Approximation<'_, L> {
     /// - If the mean correction drives a variance to its limit, the covariance goes uncorrected.
     ///   Weak 0/1 data do that, since their likelihood levels off in the variance and the
     ///   correction does not.
-    pub(crate) fn search(
-        &mut self,
-        coefficients: &Array1<f64>,
-        covariance: &Covariance,
-    ) -> Result<Outcome, Error> {
+    pub(crate) fn search(&mut self, guess: &Guess) -> Result<Outcome, Error> {
         if let Kind::Variational { near, .. } = &self.kind {
             self.kind = Kind::Laplace { near: near.clone() };
         }
@@ -50,7 +50,7 @@ impl<L: Latent> Approximation<'_, L> {
         self.uncorrected = false;
         self.deadline = self.latent.factorisations() + self.effort.factorisations;
         loop {
-            let start = self.bounded_start(coefficients, covariance);
+            let start = self.bounded_start(guess);
             let outcome = self.climb(start).ok_or(Error::NoMode)?;
             match (&first, outcome.stop) {
                 (Kind::Laplace { near }, Stop::Untrustworthy) => {
@@ -70,12 +70,9 @@ impl<L: Latent> Approximation<'_, L> {
 
     /// Sets the upper limits of the variances for this kind of approximation, and returns a start
     /// within all limits.
-    pub(super) fn bounded_start(
-        &mut self,
-        coefficients: &Array1<f64>,
-        covariance: &Covariance,
-    ) -> Array1<f64> {
-        let sill = if matches!(self.kind, Kind::Laplace { .. }) {
+    pub(super) fn bounded_start(&mut self, guess: &Guess) -> Array1<f64> {
+        let is_measurement = self.data.observed.model.values().is_measurement();
+        let sill = if is_measurement || matches!(self.kind, Kind::Laplace { .. }) {
             LARGEST_LAPLACE_SILL
         } else {
             LARGEST_SILL
@@ -87,9 +84,11 @@ impl<L: Latent> Approximation<'_, L> {
                 _ => {}
             }
         }
-        let others = self.specification.coordinates(covariance).into_iter().zip(&self.limits);
+        let others =
+            self.specification.coordinates(&guess.covariance).into_iter().zip(&self.limits);
         let others = others.map(|(value, limits)| value.max(limits.lower).min(limits.upper));
-        coefficients.iter().copied().chain(others).collect()
+        let own = self.free.iter().map(|coordinate| coordinate.start(&guess.own));
+        guess.coefficients.iter().copied().chain(own).chain(others).collect()
     }
 
     /// One search. Expectation propagation gets close with few sweeps, and then confirms its
@@ -119,8 +118,11 @@ impl<L: Latent> Approximation<'_, L> {
     }
 
     fn is_separated(&self) -> bool {
+        if !self.data.can_be_separated() {
+            return false;
+        }
         let weights: Array1<f64> =
-            self.last().posterior.terms.iter().map(|terms| terms.weight).collect();
+            self.last().posterior.terms.iter().map(|terms| terms.weight.abs()).collect();
         let columns = &self.data.columns;
         let information = multiply(columns.t(), (columns * &weights.insert_axis(Axis(1))).view());
         symmetric_eigen(information.view())
@@ -129,7 +131,7 @@ impl<L: Latent> Approximation<'_, L> {
 
     /// Whether the mean correction has left a variance of a whole fit at its upper limit.
     fn is_driven_to_limit(&self, outcome: &Outcome) -> bool {
-        let coordinates = outcome.point.at.iter().skip(self.data.rank());
+        let coordinates = outcome.point.at.iter().skip(self.leading());
         let mut parameters = self.specification.free().iter().zip(coordinates).zip(&self.limits);
         let at_limit = parameters.any(|((parameter, value), limits)| {
             matches!(parameter, Parameter::Variance(_) | Parameter::Nugget)

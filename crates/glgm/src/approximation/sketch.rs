@@ -5,13 +5,13 @@
 //! each parameter. That ratio comes from the family and the counts, and hardly from the neighbours.
 
 use farmer_blockfit::scoring::{LastStep, Limits, Objective, Outcome, Point, Stop, maximise};
-use farmer_covariance::Covariance;
 use farmer_linalg::Cholesky;
 use ndarray::{Array1, Array2, s};
 
 use super::information::invert_upper;
 use super::{Accuracy, Approximation, Kind};
 use crate::latent::Latent;
+use crate::start::Guess;
 use crate::{Error, GlgmFit};
 
 /// The real search ends with a step that leaves about a fiftieth of a standard error. No
@@ -29,8 +29,7 @@ const MOST_EVALUATIONS: usize = 8;
 
 /// What the cheaper likelihood has found.
 pub(crate) struct Sketch {
-    pub(crate) coefficients: Array1<f64>,
-    pub(crate) covariance: Covariance,
+    pub(crate) found: Guess,
     kind: Kind,
     /// The coordinates that are on no bound.
     inside: Vec<usize>,
@@ -52,12 +51,8 @@ impl Sketch {
 
 impl<L: Latent> Approximation<'_, L> {
     /// Searches this likelihood as the cheaper one. `None` if it has no ordinary solution.
-    pub(crate) fn sketch(
-        &mut self,
-        coefficients: &Array1<f64>,
-        covariance: &Covariance,
-    ) -> Option<Sketch> {
-        let outcome = self.search(coefficients, covariance).ok()?;
+    pub(crate) fn sketch(&mut self, start: &Guess) -> Option<Sketch> {
+        let outcome = self.search(start).ok()?;
         if outcome.stop != Stop::Converged || self.separated || self.uncorrected {
             return None;
         }
@@ -68,8 +63,12 @@ impl<L: Latent> Approximation<'_, L> {
         let ratio = whitener.t().dot(&observed).dot(&whitener);
         Cholesky::new(ratio.view()).ok()?;
         Some(Sketch {
-            coefficients: at.slice(s![..self.data.rank()]).to_owned(),
-            covariance: self.covariance(at),
+            found: Guess {
+                coefficients: at.slice(s![..self.data.rank()]).to_owned(),
+                covariance: self.covariance(at),
+                own: self.own(at),
+                scatter: start.scatter,
+            },
             kind: self.kind.clone(),
             inside: self.inside(at, &working),
             whitener,
@@ -81,7 +80,7 @@ impl<L: Latent> Approximation<'_, L> {
     /// [search](Self::search) is needed after all.
     pub(crate) fn complete(&mut self, sketch: &Sketch) -> Option<Result<GlgmFit, Error>> {
         self.kind = sketch.kind.clone();
-        let start = self.bounded_start(&sketch.coefficients, &sketch.covariance);
+        let start = self.bounded_start(&sketch.found);
         let own_accuracy = std::mem::replace(&mut self.accuracy, ACCURACY);
         let tolerance = self.effort.tolerance;
         let guided = &mut Guided { real: self, sketch, evaluations: 0 };
@@ -121,6 +120,10 @@ impl<L: Latent> Objective for Guided<'_, '_, L> {
 
     fn has_budget(&self) -> bool {
         self.evaluations < MOST_EVALUATIONS
+    }
+
+    fn noise(&self) -> f64 {
+        self.real.noise()
     }
 
     fn has_steady_error(&self) -> bool {

@@ -14,9 +14,12 @@ use super::{Approximation, Equations, Kind, StandIns};
 use crate::data::Data;
 use crate::effort::Effort;
 use crate::latent::{Dense, Latent, Sparse};
+use crate::likelihood::RowLikelihood;
+use crate::start::Guess;
 use crate::{Counts, DenseWorkspace, Distribution};
 
-const PRECISE: Effort = Effort { tolerance: 1e-10, factorisations: 10_000, is_block: false };
+pub(super) const PRECISE: Effort =
+    Effort { tolerance: 1e-10, factorisations: 10_000, is_block: false };
 
 /// Counts with a smooth trend, some of which share their locations.
 fn data(distribution: Distribution, locations: usize) -> Data {
@@ -57,7 +60,7 @@ fn laplace<'a, L: Latent>(
     latent: L,
 ) -> Approximation<'a, L> {
     Approximation::new(
-        data,
+        RowLikelihood::new(data, [0.0; 2]),
         model,
         latent,
         Kind::Laplace { near: Array1::zeros(data.len()) },
@@ -71,11 +74,15 @@ fn propagation<'a, L: Latent>(
     model: &'a Specification,
     latent: L,
 ) -> Approximation<'a, L> {
-    let kind = Kind::Propagation(StandIns::at(data, Array1::zeros(data.len())));
-    Approximation::new(data, model, latent, kind, 1.0, PRECISE)
+    let rows = RowLikelihood::new(data, [0.0; 2]);
+    let kind = Kind::Propagation(StandIns::at(&rows, Array1::zeros(data.len())));
+    Approximation::new(rows, model, latent, kind, 1.0, PRECISE)
 }
 
-fn differences(at: &Array1<f64>, mut value: impl FnMut(&Array1<f64>) -> f64) -> Array1<f64> {
+pub(super) fn differences(
+    at: &Array1<f64>,
+    mut value: impl FnMut(&Array1<f64>) -> f64,
+) -> Array1<f64> {
     Array1::from_shape_fn(at.len(), |j| {
         let moved = |step: f64| {
             Array1::from_shape_fn(at.len(), |k| at[k] + if k == j { step } else { 0.0 })
@@ -85,7 +92,7 @@ fn differences(at: &Array1<f64>, mut value: impl FnMut(&Array1<f64>) -> f64) -> 
 }
 
 #[track_caller]
-fn assert_close(found: &Array1<f64>, expected: &Array1<f64>, tolerance: f64) {
+pub(super) fn assert_close(found: &Array1<f64>, expected: &Array1<f64>, tolerance: f64) {
     let close =
         found.iter().zip(expected).all(|(a, b)| (a - b).abs() < tolerance * (1.0 + b.abs()));
     assert!(close, "{found} is not {expected}");
@@ -100,9 +107,9 @@ fn literal(data: &Data, model: &Specification, at: &Array1<f64>) -> (f64, f64, A
     let z = Array2::from_shape_fn((n, locations), |(i, l)| f64::from(data.rows(l).contains(&i)));
     let prior = Cholesky::new(sigma.view()).unwrap();
     let trend = data.trend(at.slice(s![..2]));
-    let y = &data.observed.events;
-    let trials = &data.observed.trials;
-    let binomial = data.observed.model.has_trials();
+    let y = &data.observed.responses();
+    let trials = &Array1::from_iter(data.observed.rows.iter().map(|row| row.trials));
+    let binomial = data.observed.model.values().has_trials();
     let mut u = Array1::zeros(locations);
     for step in 0.. {
         let odds = (&trend + z.dot(&u)).exp();
@@ -250,7 +257,12 @@ fn the_variational_bound_has_its_gradient_and_is_near_laplace_on_rich_data() {
 
 /// l by expectation propagation as Rasmussen and Williams state it: one location at a time, with a
 /// full inverse after each and a fine sum for the moments.
-fn literal_propagation(data: &Data, model: &Specification, at: &Array1<f64>) -> f64 {
+pub(super) fn literal_propagation(
+    rows: &RowLikelihood,
+    model: &Specification,
+    at: &Array1<f64>,
+) -> f64 {
+    let data = rows.data;
     let sigma = model.covariance(&at.slice(s![2..]).to_owned()).matrix(&data.sites).unwrap();
     let prior = Cholesky::new(sigma.view()).unwrap();
     let trend = data.trend(at.slice(s![..2]));
@@ -270,7 +282,7 @@ fn literal_propagation(data: &Data, model: &Specification, at: &Array1<f64>) -> 
         let mut sums = [0.0; 3];
         for z in (-200..=200).map(|k| f64::from(k) * 0.04) {
             let u = d / c + z / c.sqrt();
-            let row = |i: usize| counts.padded_terms(i, trend[i] + u, 0.0).value;
+            let row = |i: usize| rows.family.terms(trend[i] + u, counts.rows[i]).value;
             let density = (data.rows(l).map(row).sum::<f64>() - 0.5 * z * z).exp() * 0.04
                 / std::f64::consts::TAU.sqrt();
             (0..3).for_each(|k| sums[k] += density * u.powi(k as i32));
@@ -284,15 +296,16 @@ fn literal_propagation(data: &Data, model: &Specification, at: &Array1<f64>) -> 
     }
     let factor = posterior(&weights);
     let log_det = factor.log_det() + prior.log_det();
-    data.constant + terms.sum() + 0.5 * (shifts.dot(&factor.solve_vector(shifts.view())) - log_det)
+    rows.constant + terms.sum() + 0.5 * (shifts.dot(&factor.solve_vector(shifts.view())) - log_det)
 }
 
 #[test]
 fn propagation_under_both_priors_has_the_textbook_value_and_gradient() {
     for distribution in [Distribution::Binomial, Distribution::Poisson] {
         let (data, (model, at)) = (data(distribution, 24), model());
-        let value = literal_propagation(&data, &model, &at);
-        let gradient = differences(&at, |at| literal_propagation(&data, &model, at));
+        let rows = RowLikelihood::new(&data, [0.0; 2]);
+        let value = literal_propagation(&rows, &model, &at);
+        let gradient = differences(&at, |at| literal_propagation(&rows, &model, at));
         let work = &mut DenseWorkspace::default();
         let all = Conditioning::new(&data.sites, 23).unwrap();
         let dense = propagation(&data, &model, Dense::new(&data.sites, &model, work)).plain(&at);
@@ -373,7 +386,9 @@ fn a_search_that_spends_its_budget_stops_and_says_so() {
         (data(Distribution::Binomial, 40), model(), &mut DenseWorkspace::default());
     let mut likelihood = propagation(&data, &model, Dense::new(&data.sites, &model, work));
     likelihood.effort.factorisations = 8;
-    let outcome = likelihood.search(&Array1::zeros(2), model.template()).unwrap();
+    let covariance = model.template().clone();
+    let guess = Guess { coefficients: Array1::zeros(2), covariance, own: [0.0; 2], scatter: 1.0 };
+    let outcome = likelihood.search(&guess).unwrap();
     assert!(likelihood.latent.factorisations() < 20);
     let block = likelihood.conclude(&outcome).unwrap().block;
     assert_eq!(block.status, farmer_blockfit::Status::NotConverged);

@@ -7,40 +7,41 @@
 use ndarray::{Array1, Zip};
 
 use super::Posterior;
-use crate::data::{Data, largest};
+use crate::data::largest;
 use crate::family::Terms;
 use crate::latent::{Field, Latent, Slopes};
+use crate::likelihood::RowLikelihood;
 
 const MAX_STEPS: usize = 200;
 const TOLERANCE: f64 = 1e-7;
 
 /// Each row's terms, averaged over a normal linear predictor.
-fn smoothed(data: &Data, eta: &Array1<f64>, variances: &Array1<f64>) -> Vec<Terms> {
-    let counts = &data.observed;
+fn smoothed(rows: &RowLikelihood, eta: &Array1<f64>, variances: &Array1<f64>) -> Vec<Terms> {
+    let data = rows.data;
     let variances = data.by_row(variances);
-    let average = |i: usize| {
-        counts.model.average_terms(eta[i], variances[i], counts.events[i], counts.trials[i])
-    };
+    let average = |i: usize| rows.family.average_terms(eta[i], variances[i], data.observed.rows[i]);
     (0..data.len()).map(average).collect()
 }
 
 /// The posterior mean in the form of a mode, the bound on the log-likelihood, and the slopes there.
 /// The search starts from the linear predictor `near` and from `variances`, which it updates.
 pub(super) fn find(
-    data: &Data,
+    rows: &RowLikelihood,
     latent: &mut impl Latent,
     trend: &Array1<f64>,
     near: &Array1<f64>,
     variances: &mut Array1<f64>,
 ) -> Option<(Posterior, f64, Slopes)> {
+    let data = rows.data;
     let mut mode = Posterior {
         field: Field::zeros(variances.len()),
         eta: near.clone(),
         terms: vec![],
         height: 0.0,
+        own: vec![],
     };
     for _ in 0..MAX_STEPS {
-        mode.terms = smoothed(data, &mode.eta, variances);
+        mode.terms = smoothed(rows, &mode.eta, variances);
         let weights = mode.weights(data);
         let log_det = latent.weigh(&weights)?;
         let slopes = latent.slopes();
@@ -64,7 +65,7 @@ pub(super) fn find(
         mode.field = mode.field.moved(share, &step);
         if length < TOLERANCE {
             let fit: f64 = mode.terms.iter().map(|terms| terms.value).sum();
-            mode.height = data.constant + fit - 0.5 * mode.field.values.dot(&mode.field.dual);
+            mode.height = rows.constant + fit - 0.5 * mode.field.values.dot(&mode.field.dual);
             let bound = mode.height + 0.5 * (weights.dot(variances) - log_det);
             return bound.is_finite().then_some((mode, bound, slopes));
         }

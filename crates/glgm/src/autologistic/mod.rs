@@ -81,7 +81,8 @@ impl<'a> AutologisticFitter<'a> {
         neighbours: usize,
         corrected: bool,
     ) -> Result<Self, Error> {
-        let binary = counts.model.has_trials() && counts.trials.iter().all(|&trials| trials == 1.0);
+        let binary =
+            counts.model.values().has_trials() && counts.rows.iter().all(|row| row.trials == 1.0);
         if !binary || names.len() != counts.design.ncols() {
             return Err(Error::Data(
                 "the autologistic model needs a response of 0 and 1, and a name for each covariate"
@@ -90,11 +91,12 @@ impl<'a> AutologisticFitter<'a> {
         }
         counts.check_variation()?;
         let lattice = Lattice::new(&counts.sites, neighbours)?;
+        let values = counts.responses();
         let design = Array2::from_shape_fn((counts.sites.len(), names.len() + 1), |(i, j)| match j
             < names.len()
         {
             true => counts.design[[i, j]],
-            false => lattice.balance(counts.sites.point(i), counts.events.view()),
+            false => lattice.balance(counts.sites.point(i), values.view()),
         });
         let names = names.iter().map(|name| name.as_ref().into()).chain(["psi".into()]).collect();
         Ok(Self { counts, lattice, design, names, corrected })
@@ -132,7 +134,7 @@ impl BlockFitter for AutologisticFitter<'_> {
                 root * columns[j][i]
             }),
             offset: self.counts.offset.select(Axis(0), rows),
-            values: self.counts.events.select(Axis(0), rows),
+            values: rows.iter().map(|&row| self.counts.rows[row].response).collect(),
             firth: self.corrected,
             residuals: Default::default(),
             hessian: Default::default(),

@@ -1,15 +1,19 @@
 //! Successes among trials, under any link.
 
+use std::sync::Arc;
+
 use rand::{Rng, RngExt};
 
-use super::data_model::{
-    Attenuation, DataModel, OutOfSupport, Words, check_count, is_count, log_factorial,
-};
+use super::data_model::{Attenuation, DataModel, Words};
 use super::link::ProbabilityLink;
-use super::terms::{NODES, Nodes, Terms};
+use super::matched::Smoothed;
+use super::own::Own;
+use super::special::{beta_cdf, log_factorial};
+use super::terms::{Constant, NODES, Nodes, Row, Terms};
+use super::values::Values;
 
 /// The binomial family with a link.
-#[derive(Debug)]
+#[derive(Debug, Clone, Copy)]
 pub struct Binomial<L>(pub L);
 
 impl<L: ProbabilityLink> DataModel for Binomial<L> {
@@ -17,26 +21,12 @@ impl<L: ProbabilityLink> DataModel for Binomial<L> {
         Words { mean: "prevalence", predictor: L::PREDICTOR, extremes: "the 0s from the 1s" }
     }
 
-    fn has_trials(&self) -> bool {
-        true
+    fn values(&self) -> Values {
+        Values::Successes
     }
 
-    fn check(&self, successes: f64, trials: f64) -> Result<(), OutOfSupport> {
-        if !is_count(trials) {
-            let problem = format!(
-                "the number of trials is {trials}, but must be a whole number, not negative"
-            );
-            return Err(OutOfSupport { in_trials: true, problem });
-        }
-        check_count(successes, "give the successes and the trials, not their ratio")?;
-        if successes > trials {
-            let problem = format!(
-                "there are more successes ({successes}) than trials ({trials}); correct the row, \
-                 or check which column holds the trials"
-            );
-            return Err(OutOfSupport { in_trials: false, problem });
-        }
-        Ok(())
+    fn at(&self, _: Own) -> Arc<dyn DataModel> {
+        Arc::new(*self)
     }
 
     fn mean(&self, eta: f64) -> f64 {
@@ -47,27 +37,51 @@ impl<L: ProbabilityLink> DataModel for Binomial<L> {
         L::predictor(mean.max(0.0) / (1.0 - mean).max(0.0))
     }
 
+    fn moments(&self, eta: f64) -> (f64, f64) {
+        let p = L::probability(eta);
+        (p, p * (1.0 - p))
+    }
+
+    fn cdf(&self, eta: f64, Row { response, trials, .. }: Row) -> f64 {
+        if !(0.0..trials).contains(&response) {
+            return f64::from(response >= trials);
+        }
+        let p = L::probability(eta);
+        beta_cdf(trials - response.floor(), response.floor() + 1.0, 1.0 - p, p)
+    }
+
     #[inline]
-    fn terms(&self, eta: f64, successes: f64, trials: f64) -> Terms {
-        L::terms(eta, successes, trials)
+    fn terms(&self, eta: f64, row: Row) -> Terms {
+        L::terms(eta, row.response, row.trials)
     }
 
     #[inline(always)]
-    fn nodes(&self, eta: &[f64; NODES], successes: f64, trials: f64) -> Nodes {
+    fn nodes(&self, eta: &[f64; NODES], row: Row) -> Nodes {
         Nodes::new(
             eta,
             #[inline(always)]
-            |eta| L::node(eta, successes, trials),
+            |eta| {
+                let [value, residual] = L::node(eta, row.response, row.trials);
+                (value, residual, [])
+            },
         )
     }
 
-    fn constant(&self, successes: f64, trials: f64) -> f64 {
-        log_factorial(trials) - log_factorial(successes) - log_factorial(trials - successes)
+    #[inline(always)]
+    fn smoothed(&self, eta: f64, variance: f64, row: Row) -> Option<Smoothed> {
+        let terms = (row.trials == 1.0).then(|| L::smoothed(eta, variance, row.response))??;
+        Some(Smoothed { terms, residual_slopes: Own::default(), weight_slopes: Own::default() })
+    }
+
+    fn constant(&self, Row { response, trials, .. }: Row) -> Constant {
+        let value =
+            log_factorial(trials) - log_factorial(response) - log_factorial(trials - response);
+        Constant { value, own: Own::default() }
     }
 
     /// Many trials cut a density off more sharply than one does.
     fn longest_step(&self, trials: f64) -> f64 {
-        if trials == 1.0 { L::LONGEST_STEP } else { 0.75 }
+        if trials == 1.0 { L::LONGEST_STEP } else { L::STEP_OF_MANY }
     }
 
     /// Half a success and half a failure keep it finite.

@@ -2,13 +2,15 @@
 
 use std::fmt::Debug;
 use std::panic::RefUnwindSafe;
+use std::sync::Arc;
 
-use ndarray::ArrayView1;
 use rand::Rng;
-use statrs::function::gamma::ln_gamma;
 
-use super::terms::{NODES, Nodes, Terms};
-use super::tilted::{Cavity, Matched, matched_alone, matched_together};
+use super::matched::{Cavity, Matched, Smoothed};
+use super::own::{Own, OwnParameter, Rough};
+use super::terms::{Constant, NODES, Nodes, Row, Terms};
+use super::tilted::{Resolution, matched_alone, matched_together};
+use super::values::Values;
 
 /// The positive nodes and the weights of the 12-point Gauss–Hermite rule for N(0, 1).
 const HERMITE_RULE: [(f64, f64); 6] = [
@@ -19,23 +21,30 @@ const HERMITE_RULE: [(f64, f64); 6] = [
     (4.2718258479322815, 4.837184922590644e-05),
     (5.500901704467748, 1.4999271676371623e-07),
 ];
-/// Above this, a double cannot tell a count from its neighbours.
-const LARGEST_COUNT: f64 = 9e15;
 
 /// The distribution of one row's response, given its linear predictor η.
 ///
 /// Every fitter, prediction, cross-validation and simulation reads a family through this trait. A
-/// family without trials is given one for each row.
+/// family that has [parameters](Self::parameters) of its own holds values for them.
 pub trait DataModel: Debug + Send + Sync + RefUnwindSafe {
     /// What messages and maps call its parts.
     fn words(&self) -> Words;
 
-    /// Whether the response is a part of some trials. If not, it has no upper bound, and the
-    /// offset is the logarithm of its exposure.
-    fn has_trials(&self) -> bool;
+    /// Its support.
+    fn values(&self) -> Values;
 
-    /// Refuses a row that lies outside the support.
-    fn check(&self, response: f64, trials: f64) -> Result<(), OutOfSupport>;
+    /// Its own parameters.
+    fn parameters(&self) -> &'static [OwnParameter] {
+        &[]
+    }
+
+    /// The same family at other values of those.
+    fn at(&self, own: Own) -> Arc<dyn DataModel>;
+
+    /// Values from which a search for them can start.
+    fn guess(&self, _rough: &Rough) -> Own {
+        Own::default()
+    }
 
     /// The mean of one trial, or of one unit of exposure.
     fn mean(&self, eta: f64) -> f64;
@@ -43,23 +52,48 @@ pub trait DataModel: Debug + Send + Sync + RefUnwindSafe {
     /// η at such a mean. It is infinite at and beyond the ends of the mean's range.
     fn link(&self, mean: f64) -> f64;
 
+    /// The expectation and the variance of the response of one trial.
+    fn moments(&self, eta: f64) -> (f64, f64);
+
+    /// The probability of a response that is no greater than that of `row`.
+    fn cdf(&self, eta: f64, row: Row) -> f64;
+
+    /// A random response at this mean, for `size` trials or units of exposure.
+    fn draw(&self, mean: f64, size: f64, rng: &mut dyn Rng) -> f64;
+
     /// The log-likelihood of a row, less its [constant](Self::constant), and its derivatives.
-    fn terms(&self, eta: f64, response: f64, trials: f64) -> Terms;
+    fn terms(&self, eta: f64, row: Row) -> Terms;
 
     /// The part of a row's log-likelihood that does not depend on η.
-    fn constant(&self, response: f64, trials: f64) -> f64;
+    fn constant(&self, row: Row) -> Constant;
+
+    /// Whether no row ever has a negative [weight](Terms::weight).
+    fn is_concave(&self) -> bool {
+        true
+    }
+
+    /// The weight of every row in Laplace's determinant, if the row's own will not do.
+    fn laplace_weight(&self) -> Option<f64> {
+        None
+    }
 
     /// The longest step in η with which the trapezoidal rule resolves the likelihood.
     fn longest_step(&self, trials: f64) -> f64;
 
+    /// The response that one event brings, in a family that has zeros.
+    fn event(&self) -> f64 {
+        1.0
+    }
+
     /// A finite estimate of η from one row alone, from which a search can start.
-    fn empirical(&self, response: f64, trials: f64) -> f64;
+    fn empirical(&self, response: f64, _trials: f64) -> f64 {
+        self.link(response)
+    }
 
-    /// Roughly the sampling variance of that estimate.
-    fn empirical_variance(&self, response: f64, trials: f64) -> f64;
-
-    /// A random response at this mean, for `size` trials or units of exposure.
-    fn draw(&self, mean: f64, size: f64, rng: &mut dyn Rng) -> f64;
+    /// Roughly the variance that this estimate has from counting events.
+    fn empirical_variance(&self, _response: f64, _trials: f64) -> f64 {
+        0.0
+    }
 
     /// The model with a field that has the moments of a population-averaged one, whose variance
     /// beyond sampling noise is `excess` on the scale of η. Without it, GEE could make no map,
@@ -68,40 +102,43 @@ pub trait DataModel: Debug + Send + Sync + RefUnwindSafe {
         None
     }
 
-    /// The first two [terms](Self::terms) at several values of η. A family need give its own only
-    /// for speed.
+    /// The first [terms](Self::terms) at several values of η. A family need give its own only for
+    /// speed.
     #[inline(always)]
-    fn nodes(&self, eta: &[f64; NODES], response: f64, trials: f64) -> Nodes {
+    fn nodes(&self, eta: &[f64; NODES], row: Row) -> Nodes {
         Nodes::new(eta, |eta| {
-            let terms = self.terms(eta, response, trials);
-            [terms.value, terms.residual]
+            let terms = self.terms(eta, row);
+            (terms.value, terms.residual, terms.own)
         })
+    }
+
+    /// The likelihood of a row, averaged over a normal η, if there is a better way to that than a
+    /// quadrature in η.
+    #[inline(always)]
+    fn smoothed(&self, _eta: f64, _variance: f64, _row: Row) -> Option<Smoothed> {
+        None
     }
 
     // The next three are the inner loops of the fitters. They are here so that each family gets its
     // own copy, with its terms inlined.
 
     /// Replaces `terms` by those of every row.
-    fn fill_terms(
-        &self,
-        eta: ArrayView1<f64>,
-        responses: ArrayView1<f64>,
-        trials: ArrayView1<f64>,
-        terms: &mut Vec<Terms>,
-    ) {
+    fn fill_terms(&self, eta: &[f64], rows: &[Row], terms: &mut Vec<Terms>) {
         terms.clear();
-        terms.extend((0..eta.len()).map(|i| self.terms(eta[i], responses[i], trials[i])));
+        terms.extend(eta.iter().zip(rows).map(|(&eta, &row)| self.terms(eta, row)));
     }
 
     /// The Gaussian that stands in for one row at η.
-    fn match_row(&self, cavity: Cavity, eta: f64, response: f64, trials: f64) -> Matched {
-        let likelihood = |shift: f64| self.terms(eta + shift, response, trials);
+    fn match_row(&self, cavity: Cavity, eta: f64, row: Row) -> Matched {
+        if let Some(smoothed) = self.smoothed(eta + cavity.mean(), cavity.variance(), row) {
+            return smoothed.matched(cavity);
+        }
         matched_alone(
             cavity,
-            self.longest_step(trials),
-            likelihood,
+            Resolution::new(self.longest_step(row.trials), self.is_concave()),
+            |shift: f64| self.terms(eta + shift, row),
             #[inline(always)]
-            |shifts| self.nodes(&std::array::from_fn(|k| eta + shifts[k]), response, trials),
+            |shifts| self.nodes(&std::array::from_fn(|k| eta + shifts[k]), row),
         )
     }
 
@@ -110,26 +147,41 @@ pub trait DataModel: Debug + Send + Sync + RefUnwindSafe {
     fn match_rows(
         &self,
         cavity: Cavity,
-        eta: ArrayView1<f64>,
-        responses: ArrayView1<f64>,
-        trials: ArrayView1<f64>,
+        eta: &[f64],
+        rows: &[Row],
         averages: &mut Vec<Terms>,
     ) -> Matched {
-        let of_row = |i: usize, shift: f64| self.terms(eta[i] + shift, responses[i], trials[i]);
-        matched_together(cavity, self.longest_step(trials.sum()), eta.len(), of_row, averages)
+        let trials = rows.iter().map(|row| row.trials).sum();
+        let resolution = Resolution::new(self.longest_step(trials), self.is_concave());
+        let of_row = |i: usize, shift: f64| self.terms(eta[i] + shift, rows[i]);
+        matched_together(cavity, resolution, rows.len(), of_row, averages)
+    }
+
+    /// The whole log-likelihood of a row whose η is normal.
+    fn log_density(&self, eta: f64, variance: f64, row: Row) -> f64 {
+        let matched = self.match_row(Cavity::of_variance(variance), eta, row);
+        matched.log_mass - 0.5 * variance.ln() + self.constant(row).value
     }
 
     /// The [terms](Self::terms), averaged over a normal η.
-    fn average_terms(&self, eta: f64, variance: f64, response: f64, trials: f64) -> Terms {
+    fn average_terms(&self, eta: f64, variance: f64, row: Row) -> Terms {
         let nodes = HERMITE_RULE.into_iter().flat_map(|(z, weight)| [(z, weight), (-z, weight)]);
-        let at = |z: f64| self.terms(eta + z * variance.sqrt(), response, trials);
+        let at = |z: f64| self.terms(eta + z * variance.sqrt(), row);
         nodes.map(|(z, weight)| at(z).scaled(weight)).sum()
     }
 
     /// The expectation and the standard deviation of the [mean](Self::mean), for a normal η.
     ///
-    /// The trapezoidal rule converges geometrically once its step resolves the link.
+    /// Those of a rate are the lognormal distribution's. For a probability, the trapezoidal rule
+    /// converges geometrically once its step resolves the link.
     fn moments_of_mean(&self, centre: f64, sd: f64) -> (f64, f64) {
+        if self.values().is_measurement() {
+            return (centre, sd);
+        }
+        if self.values().is_rate() {
+            let mean = (centre + 0.5 * sd * sd).exp();
+            return (mean, mean * (sd * sd).exp_m1().sqrt());
+        }
         let step = 0.7 / sd.clamp(1.0, 100.0);
         let reach = ((6.5 + 2.0 * sd.min(3.0)) / step) as i32;
         // Moments about the middle lose no digits when the mean hardly varies.
@@ -159,15 +211,6 @@ pub struct Words {
     pub extremes: &'static str,
 }
 
-/// Why a row cannot be one of a family.
-#[derive(Debug, Clone)]
-pub struct OutOfSupport {
-    /// Whether the fault is in the number of trials, and not in the response.
-    pub in_trials: bool,
-    /// What is wrong, and the remedy.
-    pub problem: String,
-}
-
 /// How a population-averaged model becomes one with a field (Zeger, Liang and Albert 1988).
 #[derive(Debug, Clone, Copy)]
 pub struct Attenuation {
@@ -177,23 +220,4 @@ pub struct Attenuation {
     pub factor: f64,
     /// What is then added to it.
     pub shift: f64,
-}
-
-pub(super) fn is_count(value: f64) -> bool {
-    (0.0..LARGEST_COUNT).contains(&value) && value.fract() == 0.0
-}
-
-/// Refuses a response that is no count. `for_fraction` is the remedy if it is not negative.
-pub(super) fn check_count(response: f64, for_fraction: &str) -> Result<(), OutOfSupport> {
-    if is_count(response) {
-        return Ok(());
-    }
-    let remedy = if response < 0.0 { "correct it, or declare it missing" } else { for_fraction };
-    let problem =
-        format!("the count is {response}, but must be a whole number, not negative; {remedy}");
-    Err(OutOfSupport { in_trials: false, problem })
-}
-
-pub(super) fn log_factorial(count: f64) -> f64 {
-    if count < 2.0 { 0.0 } else { ln_gamma(count + 1.0) }
 }

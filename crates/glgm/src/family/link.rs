@@ -5,14 +5,18 @@ use std::panic::RefUnwindSafe;
 
 use farmer_covariance::branchless;
 
+use super::censored::below;
+use super::special::{log_normal_cdf, normal_cdf, normal_quantile};
 use super::terms::Terms;
 
 /// A link between a probability p and the linear predictor η.
-pub trait ProbabilityLink: Debug + Send + Sync + RefUnwindSafe {
+pub trait ProbabilityLink: Debug + Copy + Send + Sync + RefUnwindSafe + 'static {
     /// What messages call η.
     const PREDICTOR: &str;
     /// The longest step in η with which the trapezoidal rule resolves one trial.
     const LONGEST_STEP: f64;
+    /// The same for several.
+    const STEP_OF_MANY: f64 = 0.75;
     /// c, if averaging over a field of variance σ² divides η by about √(1 + cσ²).
     const ATTENUATION: Option<f64> = None;
 
@@ -31,10 +35,17 @@ pub trait ProbabilityLink: Debug + Send + Sync + RefUnwindSafe {
         let terms = Self::terms(eta, successes, trials);
         [terms.value, terms.residual]
     }
+
+    /// The terms of one trial whose probability is averaged over a normal η, if they have a closed
+    /// form.
+    #[inline(always)]
+    fn smoothed(_eta: f64, _variance: f64, _successes: f64) -> Option<Terms> {
+        None
+    }
 }
 
 /// η = log(p/(1 − p)).
-#[derive(Debug)]
+#[derive(Debug, Clone, Copy)]
 pub struct Logit;
 
 impl ProbabilityLink for Logit {
@@ -58,12 +69,8 @@ impl ProbabilityLink for Logit {
         let rarer = odds * likelier;
         let (p, q) = if eta > 0.0 { (likelier, rarer) } else { (rarer, likelier) };
         let weight = trials * p * q;
-        Terms {
-            value: successes * eta - trials * (eta.max(0.0) + odds.ln_1p()),
-            residual: successes * q - (trials - successes) * p,
-            weight,
-            skew: weight * (q - p),
-        }
+        let value = successes * eta - trials * (eta.max(0.0) + odds.ln_1p());
+        Terms::new(value, successes * q - (trials - successes) * p, weight, weight * (q - p))
     }
 
     #[inline(always)]
@@ -78,7 +85,7 @@ impl ProbabilityLink for Logit {
 }
 
 /// η = log(−log(1 − p)), so that p is the chance of at least one event at the Poisson rate exp(η).
-#[derive(Debug)]
+#[derive(Debug, Clone, Copy)]
 pub struct Cloglog;
 
 impl ProbabilityLink for Cloglog {
@@ -106,13 +113,74 @@ impl ProbabilityLink for Cloglog {
             let slope = rate / rate.exp_m1();
             (Self::probability(eta).ln(), slope, rate + slope - 1.0)
         };
-        let success = Terms {
-            value: log_p,
-            residual: slope,
-            weight: slope * bend,
-            skew: slope * (rate - bend * (bend + slope)),
-        };
-        let failure = Terms { value: -rate, residual: -rate, weight: rate, skew: rate };
+        let success =
+            Terms::new(log_p, slope, slope * bend, slope * (rate - bend * (bend + slope)));
+        let failure = Terms::new(-rate, -rate, rate, rate);
         success.scaled(successes) + failure.scaled(trials - successes)
+    }
+
+    #[inline(always)]
+    fn node(eta: f64, successes: f64, trials: f64) -> [f64; 2] {
+        let rate = branchless::exp(eta);
+        let none = branchless::exp(-rate);
+        // p is the rate times this series, which does not cancel.
+        let series = 1.0 - rate * (0.5 - rate * (1.0 / 6.0 - rate / 24.0));
+        let (level, p, top) =
+            if rate < 1e-3 { (eta, series, none) } else { (0.0, 1.0 - none, rate * none) };
+        let of_failures = (trials - successes) * rate;
+        [successes * (level + branchless::log(p)) - of_failures, successes * top / p - of_failures]
+    }
+}
+
+/// η = Φ⁻¹(p), so that a success is a normal variable about η that lies above zero.
+#[derive(Debug, Clone, Copy)]
+pub struct Probit;
+
+impl Probit {
+    /// The terms of some trials, if that variable has this standard deviation.
+    #[inline]
+    fn with_deviation(eta: f64, sd: f64, successes: f64, trials: f64) -> Terms {
+        let mut terms = Terms::default();
+        for (count, sign) in [(successes, -1.0), (trials - successes, 1.0)] {
+            if count > 0.0 {
+                let one = below(-sign * eta, sd);
+                let turned =
+                    Terms::new(one.value, sign * one.residual, one.weight, sign * one.skew);
+                terms = terms + turned.scaled(count);
+            }
+        }
+        terms
+    }
+}
+
+impl ProbabilityLink for Probit {
+    const PREDICTOR: &str = "probit";
+    const LONGEST_STEP: f64 = 1.0;
+    const STEP_OF_MANY: f64 = 0.4;
+
+    fn probability(eta: f64) -> f64 {
+        normal_cdf(eta)
+    }
+
+    fn predictor(odds: f64) -> f64 {
+        normal_quantile((1.0 + odds.max(odds.recip())).recip()).copysign(odds - 1.0)
+    }
+
+    #[inline]
+    fn terms(eta: f64, successes: f64, trials: f64) -> Terms {
+        Self::with_deviation(eta, 1.0, successes, trials)
+    }
+
+    #[inline(always)]
+    fn node(eta: f64, successes: f64, trials: f64) -> [f64; 2] {
+        let (log_p, rise) = log_normal_cdf(eta);
+        let (log_q, fall) = log_normal_cdf(-eta);
+        let failures = trials - successes;
+        [successes * log_p + failures * log_q, successes * rise - failures * fall]
+    }
+
+    #[inline(always)]
+    fn smoothed(eta: f64, variance: f64, successes: f64) -> Option<Terms> {
+        Some(Self::with_deviation(eta, (1.0 + variance).sqrt(), successes, 1.0))
     }
 }

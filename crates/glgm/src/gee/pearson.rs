@@ -3,7 +3,7 @@
 use farmer_covariance::Covariance;
 use ndarray::Array1;
 
-use crate::counts::Counts;
+use crate::counts::{Counts, padded_terms};
 
 pub(super) struct Pearson {
     /// Each row's √V.
@@ -16,7 +16,9 @@ impl Pearson {
     /// `extra` events are added to each row, and as many failures.
     pub(super) fn new(counts: &Counts, coefficients: &Array1<f64>, extra: f64) -> Self {
         let eta = counts.design.dot(coefficients) + &counts.offset;
-        let terms = Array1::from_shape_fn(eta.len(), |i| counts.padded_terms(i, eta[i], extra));
+        let terms = Array1::from_shape_fn(eta.len(), |i| {
+            padded_terms(counts.model, eta[i], counts.rows[i], extra)
+        });
         let deviations = terms.map(|row| row.weight.sqrt());
         let residuals = terms.map(|row| row.residual) / &deviations;
         Self { deviations, residuals }

@@ -94,7 +94,8 @@ impl Equations<'_> {
                     block.message =
                         Some(format!("the coefficients were still moving after {rounds} rounds"));
                 }
-                return Ok(Some(GlgmFit { coefficients, covariance: found.covariance, block }));
+                let (covariance, own) = (found.covariance, Default::default());
+                return Ok(Some(GlgmFit { coefficients, covariance, own, block }));
             }
             covariance = Some(found.covariance);
         }

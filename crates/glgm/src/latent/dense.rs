@@ -8,6 +8,7 @@ use farmer_linalg::panels::{self, Inverse, Panels};
 use farmer_spatial::Sites;
 use ndarray::{Array1, Array2, ArrayView1, Axis};
 
+use super::downdate::Downdate;
 use super::{Field, Latent};
 
 /// If the other locations and its own explain less than this of the variance of a working response,
@@ -45,6 +46,8 @@ pub(crate) struct Dense<'a> {
     precisions: Vec<f64>,
     /// tr(RΣⱼ) in each filled direction.
     traces: Vec<f64>,
+    /// What negative weights change. All the above is then for positive ones in their place.
+    downdate: Option<Downdate>,
     factorisations: usize,
     is_hasty: bool,
 }
@@ -64,6 +67,7 @@ impl<'a> Dense<'a> {
             noise: vec![0.0; sites.len()],
             precisions: vec![],
             traces: vec![],
+            downdate: None,
             factorisations: 0,
             is_hasty: false,
         }
@@ -86,6 +90,39 @@ impl<'a> Dense<'a> {
         let mut rows = identity.times_symmetric(self.work.prior.matrix());
         rows.solve(&self.work.factor);
         Array2::from_shape_fn((n, n), |(i, j)| self.noise[i] * rows.get(j, i))
+    }
+
+    /// Factorises K at these positive weights, and returns log det(I + ΣW).
+    fn factorise(&mut self, weights: &Array1<f64>) -> Option<f64> {
+        self.noise = weights.iter().map(|weight| weight.recip()).collect();
+        let DenseWorkspace { prior, factor, .. } = &mut *self.work;
+        factor.clear();
+        factor.extend(prior.matrix());
+        for (i, noise) in self.noise.iter().enumerate() {
+            *panels::diagonal(factor, i) += noise;
+        }
+        panels::factor(factor, weights.len()).then_some(())?;
+        // The diagonal of the factor holds the reciprocals of its pivots.
+        let term = |(i, weight): (usize, &f64)| (weight / panels::diagonal(factor, i).powi(2)).ln();
+        Some(weights.iter().enumerate().map(term).sum())
+    }
+
+    /// V times each vector, at those weights.
+    fn solve_factorised(&self, rights: &[Array1<f64>]) -> Vec<Field> {
+        let mut duals = self.rows(rights.iter().map(|right| right.view()));
+        duals.iter_mut().for_each(|rows| panels::scale_columns(rows, &self.noise));
+        duals.solve(&self.work.factor);
+        if self.may_lose_digits() {
+            // Σa = W⁻¹(b − a), for the right side b.
+            let field = |(k, right): (usize, &Array1<f64>)| {
+                let dual = self.row(&duals, k);
+                Field { values: (right - &dual) * ArrayView1::from(&self.noise), dual }
+            };
+            return rights.iter().enumerate().map(field).collect();
+        }
+        let values = duals.times_symmetric(self.work.prior.matrix());
+        let field = |k: usize| Field { values: self.row(&values, k), dual: self.row(&duals, k) };
+        (0..rights.len()).map(field).collect()
     }
 
     /// The vectors as the rows of a matrix.
@@ -132,17 +169,19 @@ impl Latent for Dense<'_> {
 
     fn weigh(&mut self, weights: &Array1<f64>) -> Option<f64> {
         self.factorisations += 1;
-        self.noise = weights.iter().map(|weight| weight.recip()).collect();
-        let DenseWorkspace { prior, factor, .. } = &mut *self.work;
-        factor.clear();
-        factor.extend(prior.matrix());
-        for (i, noise) in self.noise.iter().enumerate() {
-            *panels::diagonal(factor, i) += noise;
+        self.downdate = None;
+        let stand_in = self.variance.recip();
+        let log_det =
+            self.factorise(&weights.mapv(|weight| if weight < 0.0 { stand_in } else { weight }))?;
+        let negative: Vec<usize> = (0..weights.len()).filter(|&i| weights[i] < 0.0).collect();
+        if negative.is_empty() {
+            return Some(log_det);
         }
-        panels::factor(factor, weights.len()).then_some(())?;
-        // The diagonal of the factor holds the reciprocals of its pivots.
-        let term = |(i, weight): (usize, &f64)| (weight / panels::diagonal(factor, i).powi(2)).ln();
-        Some(weights.iter().enumerate().map(term).sum())
+        let unit = |&own: &usize| Array1::from_shape_fn(weights.len(), |i| f64::from(i == own));
+        let columns = self.solve_all(&Vec::from_iter(negative.iter().map(unit)), 0.0);
+        let excess: Vec<f64> = negative.iter().map(|&i| stand_in - weights[i]).collect();
+        let downdate = self.downdate.insert(Downdate::new(&negative, &excess, &columns)?);
+        Some(log_det + downdate.log_det)
     }
 
     fn factorisations(&self) -> usize {
@@ -154,20 +193,11 @@ impl Latent for Dense<'_> {
     }
 
     fn solve_all(&self, rights: &[Array1<f64>], _: f64) -> Vec<Field> {
-        let mut duals = self.rows(rights.iter().map(|right| right.view()));
-        duals.iter_mut().for_each(|rows| panels::scale_columns(rows, &self.noise));
-        duals.solve(&self.work.factor);
-        if self.may_lose_digits() {
-            // Σa = W⁻¹(b − a), for the right side b.
-            let field = |(k, right): (usize, &Array1<f64>)| {
-                let dual = self.row(&duals, k);
-                Field { values: (right - &dual) * ArrayView1::from(&self.noise), dual }
-            };
-            return rights.iter().enumerate().map(field).collect();
+        let mut solved = self.solve_factorised(rights);
+        if let Some(downdate) = &self.downdate {
+            rights.iter().zip(&mut solved).for_each(|(right, own)| downdate.correct(right, own));
         }
-        let values = duals.times_symmetric(self.work.prior.matrix());
-        let field = |k: usize| Field { values: self.row(&values, k), dual: self.row(&duals, k) };
-        (0..rights.len()).map(field).collect()
+        solved
     }
 
     fn variances(&mut self) -> Array1<f64> {
@@ -177,7 +207,12 @@ impl Latent for Dense<'_> {
             share if share > LEAST_SHARE => noise * share,
             _ => self.variance.min(LEAST_SHARE * noise),
         };
-        self.noise.iter().zip(&self.precisions).map(variance).collect()
+        let variances: Array1<f64> =
+            self.noise.iter().zip(&self.precisions).map(variance).collect();
+        match &self.downdate {
+            Some(downdate) => variances + downdate.variances(),
+            None => variances,
+        }
     }
 
     fn traces(&mut self) -> Array1<f64> {
@@ -185,7 +220,13 @@ impl Latent for Dense<'_> {
         let mut traces = self.traces.clone();
         let of_scale = self.noise.len() as f64 - dot(&self.precisions, &self.noise);
         traces.extend([self.precisions.iter().sum(), of_scale]);
-        self.combinations.dot(&Array1::from(traces))
+        let mut traces = self.combinations.dot(&Array1::from(traces));
+        if let Some(fields) = self.downdate.as_ref().map(Downdate::fields) {
+            for (field, changes) in fields.iter().zip(self.all_changes(&fields)) {
+                traces -= &Array1::from_iter(changes.iter().map(|change| field.dual.dot(change)));
+            }
+        }
+        traces
     }
 
     fn expected_information(&mut self) -> Option<Array2<f64>> {

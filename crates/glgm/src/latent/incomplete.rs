@@ -26,7 +26,7 @@ pub(super) struct Incomplete {
 }
 
 impl Incomplete {
-    /// Returns log det(I + ΣW).
+    /// Returns log det(I + ΣW), or NaN if negative weights leave no such thing.
     pub(super) fn eliminate(
         &mut self,
         pattern: &Pattern,
@@ -40,6 +40,7 @@ impl Incomplete {
         self.factor.rows.resize(n * m, 0.0);
         self.factor.pivots.resize(n, 0.0);
         let mut log_det = 0.0;
+        let is_signed = weights.iter().any(|&weight| weight < 0.0);
         // For each slot, its entry of f and its link. Any byte is an index, so none needs a check.
         let mut slots = [[0.0; 2]; 256];
         for k in (0..n).rev() {
@@ -48,9 +49,13 @@ impl Incomplete {
             let f = &mut self.factor.rows[k * m..][..m];
             let precision = prior.pivots[k];
 
-            // Exact elimination never lowers a pivot. The floor keeps what is dropped from ending
-            // it.
-            let extra = (own[m] + weights[k]).max(-0.5 * precision);
+            // With positive weights, exact elimination never lowers a pivot, and the floor keeps what
+            // is dropped from ending it.
+            let extra = own[m] + weights[k];
+            if is_signed && extra < -0.95 * precision {
+                return f64::NAN;
+            }
+            let extra = if is_signed { extra } else { extra.max(-0.5 * precision) };
             let pivot = precision + extra;
             let per_pivot = pivot.recip();
             for a in 0..m {

@@ -42,7 +42,8 @@ impl Latent for Independent {
     fn weigh(&mut self, weights: &Array1<f64>) -> Option<f64> {
         self.weights = weights.clone();
         self.kept = (weights * self.nugget + 1.0).recip();
-        Some(weights.iter().map(|weight| (weight * self.nugget).ln_1p()).sum())
+        let log_det: f64 = weights.iter().map(|weight| (weight * self.nugget).ln_1p()).sum();
+        log_det.is_finite().then_some(log_det)
     }
 
     fn factorisations(&self) -> usize {

@@ -1,6 +1,7 @@
 //! The Gaussian prior N(0, Σ) of the field at the distinct locations, and its update by weights W.
 
 mod dense;
+mod downdate;
 mod incomplete;
 mod independent;
 mod neighbours;
@@ -65,7 +66,8 @@ pub(crate) trait Latent {
         (0..parameters).map(|j| Array2::from_shape_fn(shape, |at| entry(j, at))).collect()
     }
 
-    /// Moves to these positive weights, and returns log det(I + ΣW).
+    /// Moves to these weights, and returns log det(I + ΣW). `None` if negative ones leave the
+    /// posterior without a variance.
     fn weigh(&mut self, weights: &Array1<f64>) -> Option<f64>;
 
     /// How many factorisations [`weigh`](Self::weigh) has made. Budgets of work are counted in

@@ -181,7 +181,7 @@ pub(crate) fn refine(
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     let mix =
         |hash: u64, &count: &f64| hash.wrapping_mul(0x100_0000_01b3).wrapping_add(count as u64 + 1);
-    rng.set_stream(gaussian.data.observed.events.fold(0, mix));
+    rng.set_stream(gaussian.data.observed.responses().fold(0, mix));
 
     let tolerance = if draws > SPARING { FINE_TOLERANCE } else { TOLERANCE };
     let mut redraws = 0;

@@ -5,14 +5,14 @@ use farmer_linalg::{Cholesky, multiply};
 use ndarray::{Array1, Array2, ArrayView2, s};
 
 use crate::approximation::{Approximation, Posterior};
-use crate::data::Data;
 use crate::latent::{Dense, Field, Latent};
+use crate::likelihood::RowLikelihood;
 
 /// u = centre + Mz, where N(centre, MM′) is the posterior under a quadratic likelihood.
 ///
 /// The density of the data and z is exp(`level` + remainder(z)) times that of N(0, I).
 pub(super) struct Standardised<'a> {
-    data: &'a Data,
+    rows: RowLikelihood<'a>,
     centre: Field,
     eta: Array1<f64>,
     weights: Array1<f64>,
@@ -39,8 +39,9 @@ impl<'a> Standardised<'a> {
         let mut covariance = gaussian.latent.posterior();
         covariance.diag_mut().mapv_inplace(|variance| variance * (1.0 + 1e-10));
         let root = Cholesky::new(covariance.view()).ok()?.upper();
-        let level = data.constant - 0.5 * (centre.values.dot(&centre.dual) + log_det);
-        Some(Self { data, eta: trend + data.by_row(&centre.values), centre, weights, root, level })
+        let level = gaussian.rows.constant - 0.5 * (centre.values.dot(&centre.dual) + log_det);
+        let eta = trend + data.by_row(&centre.values);
+        Some(Self { rows: gaussian.rows.clone(), eta, centre, weights, root, level })
     }
 
     pub(super) fn dimension(&self) -> usize {
@@ -56,15 +57,15 @@ impl<'a> Standardised<'a> {
         let mut terms = vec![];
         for (mut shifts, value) in shifts.outer_iter_mut().zip(&mut values) {
             for (l, shift) in shifts.iter().enumerate() {
-                for i in self.data.rows(l) {
+                for i in self.rows.data.rows(l) {
                     eta[i] = self.eta[i] + shift;
                 }
             }
-            self.data.observed.fill_terms(&eta, &mut terms);
+            self.rows.fill_terms(&eta, &mut terms);
             for (l, shift) in shifts.iter_mut().enumerate() {
                 let mut slope = self.weights[l] * *shift - self.centre.dual[l];
                 *value += *shift * 0.5 * (slope - self.centre.dual[l]);
-                for row in &terms[self.data.rows(l)] {
+                for row in &terms[self.rows.data.rows(l)] {
                     *value += row.value;
                     slope += row.residual;
                 }

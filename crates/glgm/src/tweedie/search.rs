@@ -279,7 +279,7 @@ impl<'a, M: Means> Search<'a, M> {
         {
             block.gain = Some(self.outcome.point.value - self.equations.last().independent_height);
         }
-        Ok(GlgmFit { coefficients, covariance, block })
+        Ok(GlgmFit { coefficients, covariance, own: Default::default(), block })
     }
 
     /// Carries `scores`, a row for each group, from the coordinates of the search to the reported
