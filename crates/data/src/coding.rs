@@ -6,6 +6,7 @@ use farmer_table::{Design, Formula, Table};
 use ndarray::{Array2, ArrayView1, Axis};
 use serde::{Deserialize, Serialize};
 
+use crate::censoring::Censoring;
 use crate::error::{Error, Result};
 use crate::rows::Rows;
 
@@ -28,6 +29,8 @@ pub struct Columns {
     pub time: Option<String>,
     /// The binomial trials.
     pub trials: Option<String>,
+    /// The flags of the rows that lie below a limit, or the response's own column if its cells say so.
+    pub censored: Option<String>,
     /// The regions that make blocks, or the clusters of a copula.
     pub grouping: Option<String>,
 }
@@ -40,7 +43,8 @@ impl Columns {
 
     /// The columns besides the formula's.
     pub fn others(&self) -> Vec<String> {
-        self.axes().iter().chain(&self.trials).chain(&self.grouping).cloned().collect()
+        let optional = [&self.trials, &self.censored, &self.grouping];
+        self.axes().iter().chain(optional.into_iter().flatten()).cloned().collect()
     }
 
     /// Every column.
@@ -98,17 +102,21 @@ impl Coding {
 
     /// The usable rows of another table, with their response.
     pub fn recode(&self, table: &Table, support: &dyn Support) -> Result<Rows> {
-        let trials = self.columns.trials_in(table)?.unwrap_or(ArrayView1::from(&[]));
-        let coded = self.design.apply_with_response(table)?;
+        let censoring = Censoring::read(table, &self.columns)?;
+        let plain = censoring.as_ref().map_or(table, |own| &own.table);
+        let coded = self.design.apply_with_response(plain)?;
+        let companion = self.columns.trials.as_ref().or(self.columns.censored.as_ref());
+        let values = companion.map(|name| plain.numbers(name)).transpose()?;
+        let values = values.unwrap_or(ArrayView1::from(&[]));
         let mut unusable: Vec<usize> =
-            (0..trials.len()).filter(|&row| trials[row].is_nan()).collect();
+            (0..values.len()).filter(|&row| values[row].is_nan()).collect();
         if unusable.is_empty() {
-            unusable = self.columns.check_response(table, &self.design, &coded, support)?;
+            unusable = self.columns.check_response(plain, &self.design, &coded, support)?;
         }
         if !unusable.is_empty() {
             return self.recode(&without(table, &unusable), support);
         }
-        Ok(self.observe(table, coded)?.0)
+        Ok(self.observe(plain, coded, censoring.as_ref())?.0)
     }
 
     /// Places the rows that a design has `coded`, and leaves out those that lack a coordinate. Also
@@ -132,17 +140,19 @@ impl Coding {
             .frame
             .sites(points.view())
             .map_err(|error| misplaced(table, &axes, &rows, error))?;
-        Ok((Rows { sites, matrix, offset, response, trials: None }, rows))
+        Ok((Rows { response, ..Rows::targets(sites, matrix, offset) }, rows))
     }
 
-    /// As [`locate`](Self::locate), with any trials too.
+    /// As [`locate`](Self::locate), with any trials and censoring too.
     pub(crate) fn observe(
         &self,
         table: &Table,
         coded: farmer_table::Frame,
+        censoring: Option<&Censoring>,
     ) -> Result<(Rows, Vec<usize>)> {
         let (mut rows, kept) = self.locate(table, coded)?;
         rows.trials = self.columns.trials_in(table)?.map(|trials| trials.select(Axis(0), &kept));
+        rows.censored = censoring.map(|own| own.of(&kept));
         Ok((rows, kept))
     }
 }

@@ -6,6 +6,7 @@ use farmer_table::{Design, Formula, ReadOptions, Table};
 use ndarray::s;
 
 use crate::bounds::Bounds;
+use crate::censoring::Censoring;
 use crate::coding::{Coding, Columns, Support, misplaced, points, without};
 use crate::error::{Error, Result};
 use crate::lines::Lines;
@@ -45,6 +46,8 @@ impl Dataset {
     /// Applies the formula and places the sites. Rows with a missing value are dropped and counted.
     pub fn new(table: &Table, columns: &Columns, support: &dyn Support) -> Result<Self> {
         let formula = Formula::parse(&columns.formula)?;
+        let censoring = Censoring::read(table, columns)?;
+        let table = censoring.as_ref().map_or(table, |own| &own.table);
         let (design, coded) = Design::learn(&formula, table, &columns.others())?;
 
         // Rows without trials must have no say in the levels or the frame, so start again.
@@ -62,7 +65,7 @@ impl Dataset {
         notes.extend(notes::missing(dropped, table.rows(), &coded.dropped_by_column));
 
         let coding = learn_axes(table, columns, design, &coded.rows)?;
-        let (rows, kept) = coding.observe(table, coded)?;
+        let (rows, kept) = coding.observe(table, coded, censoring.as_ref())?;
         let labels = columns.grouping.as_ref().map(|name| table.labels(name)).transpose()?;
         let regions = labels.map(|labels| Regions {
             codes: kept.iter().filter_map(|&row| labels.codes[row]).collect(),
@@ -115,6 +118,21 @@ impl Dataset {
             labels: regions.labels.clone(),
         });
         Self { regions, lines: self.lines.select(rows), ..self.with_rows(self.rows.select(rows)) }
+    }
+
+    /// The rows whose response is positive.
+    pub fn positives(&self) -> Self {
+        let rows = 0..self.rows.len();
+        self.select(&rows.filter(|&row| self.rows.response[row] > 0.0).collect::<Vec<_>>())
+    }
+
+    /// Every row, with a response of one where it was positive, and with no offset.
+    pub fn presences(&self) -> Self {
+        let mut data = self.clone();
+        data.rows.response.mapv_inplace(|value| f64::from(value > 0.0));
+        data.rows.offset.fill(0.0);
+        data.coding.design = data.coding.design.without_offset();
+        data
     }
 
     /// The same rows, with one unit of time standing for this distance.

@@ -2,6 +2,7 @@
 
 mod blocking;
 mod bounds;
+mod censoring;
 mod coding;
 pub mod coordinates;
 mod dataset;
@@ -11,6 +12,7 @@ pub mod memory;
 pub mod notes;
 mod outliers;
 mod output;
+mod patches;
 mod rows;
 pub mod separation;
 mod time;

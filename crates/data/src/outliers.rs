@@ -81,12 +81,13 @@ impl<'a> Residuals<'a> {
         Some(message!(
             "outliers at {} of {}: `{}` is up to {} times further from its neighbours than is \
              usual, which distorts the covariance and the map; correct or remove those rows, or \
-             if the response is skewed, fit its logarithm or {}",
+             use {}, which gives them little weight; or if the response is skewed, fit its \
+             logarithm",
             self.data.lines.name(&rows),
             &*self.data.source,
             self.data.coding.design.formula().response_name(),
             significant(found[0].1 / variance.sqrt(), 2),
-            setting("family", "tweedie"),
+            setting("family", "student-t"),
         ))
     }
 

@@ -19,9 +19,16 @@ pub struct Rows {
     pub response: Array1<f64>,
     /// The trials, if a column holds them.
     pub trials: Option<Array1<f64>>,
+    /// In a censored model, whether each response is only a limit that the value lies below.
+    pub censored: Option<Vec<bool>>,
 }
 
 impl Rows {
+    /// Rows that are only to be predicted.
+    pub fn targets(sites: Sites, matrix: Array2<f64>, offset: Array1<f64>) -> Self {
+        Self { sites, matrix, offset, response: Array1::zeros(0), trials: None, censored: None }
+    }
+
     /// The number of rows.
     pub fn len(&self) -> usize {
         self.sites.len()
@@ -35,6 +42,11 @@ impl Rows {
     /// The trials of each row: one, unless a column holds them.
     pub fn trials(&self) -> Array1<f64> {
         self.trials.clone().unwrap_or_else(|| Array1::ones(self.len()))
+    }
+
+    /// Whether the response of a row is only a limit.
+    pub fn is_censored(&self, row: usize) -> bool {
+        self.censored.as_ref().is_some_and(|flags| flags[row])
     }
 
     /// The response less the offset.
@@ -56,6 +68,7 @@ impl Rows {
             offset: self.offset.select(Axis(0), rows),
             response: self.response.select(Axis(0), observed),
             trials: self.trials.as_ref().map(|trials| trials.select(Axis(0), rows)),
+            censored: self.censored.as_ref().map(|flags| rows.iter().map(|&i| flags[i]).collect()),
         }
     }
 
@@ -64,12 +77,14 @@ impl Rows {
         let chain = |column: fn(&Self) -> Option<&Array1<f64>>| -> Array1<f64> {
             parts.iter().filter_map(|part| column(part)).flatten().copied().collect()
         };
+        let flags: Option<Vec<&[bool]>> = parts.iter().map(|part| part.censored.as_deref()).collect();
         Ok(Self {
             sites: stack_sites(parts.iter().map(|part| &part.sites))?,
             matrix: stack_matrices(parts.iter().map(|part| part.matrix.view())),
             offset: chain(|part| Some(&part.offset)),
             response: chain(|part| Some(&part.response)),
             trials: parts[0].trials.is_some().then(|| chain(|part| part.trials.as_ref())),
+            censored: flags.map(|flags| flags.concat()),
         })
     }
 

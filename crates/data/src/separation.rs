@@ -7,9 +7,9 @@ use crate::dataset::Dataset;
 /// A message names at most this many levels.
 const MOST_NAMED: usize = 5;
 
-/// Names the levels whose rows are all zeros, or all successes if the response `has_trials`. Their
-/// coefficients have no finite maximum.
-pub fn warning(data: &Dataset, has_trials: bool) -> Option<Warning> {
+/// Names the levels whose rows are all at the `floor` of the response or below a limit, or all
+/// successes if it `has_trials`. Their coefficients have no finite maximum.
+pub fn warning(data: &Dataset, floor: Option<f64>, has_trials: bool) -> Option<Warning> {
     let rows = &data.rows;
     let trials = rows.trials();
     let groups = groups(data);
@@ -25,10 +25,13 @@ pub fn warning(data: &Dataset, has_trials: bool) -> Option<Warning> {
         }
         (!names.is_empty()).then(|| names.join(", "))
     };
-    let zeros = named(&|row| rows.response[row] == 0.0);
+    let least = named(&|row| Some(rows.response[row]) == floor);
+    let censored = named(&|row| rows.is_censored(row));
+    let floor = if floor == Some(0.0) { "zero" } else { "one" };
     let successes = named(&|row| has_trials && rows.response[row] == trials[row]);
     let findings: Vec<String> = [
-        zeros.map(|names| format!("the response is zero in every row of {names}")),
+        least.map(|names| format!("the response is {floor} in every row of {names}")),
+        censored.map(|names| format!("every value of {names} is below its limit")),
         successes.map(|names| format!("every trial is a success in {names}")),
     ]
     .into_iter()
@@ -38,8 +41,9 @@ pub fn warning(data: &Dataset, has_trials: bool) -> Option<Warning> {
         return None;
     }
     let message = format!(
-        "the covariates separate the counts: {}, so the data bound that effect on one side only; \
+        "the covariates separate the {}: {}, so the data bound that effect on one side only; \
          merge such a level with another, or drop its rows",
+        if rows.censored.is_some() { "values" } else { "counts" },
         findings.join(", and ")
     );
     Some(Warning::new(Topic::Separation, message))

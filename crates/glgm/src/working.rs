@@ -75,18 +75,19 @@ impl Counts {
         conditioning: Option<&Conditioning>,
     ) -> Result<Observations, Error> {
         let own = Own::default();
-        self.working_at(Fitted { fitter, coefficients, covariance, own }, conditioning)
+        Ok(self.working_at(Fitted { fitter, coefficients, covariance, own }, conditioning, 0)?.0)
     }
 
-    /// The same for any family.
+    /// The same for any family, and up to `most` of the rows with their locations left out.
     #[doc(hidden)]
     pub fn working_at(
         &self,
         fitted: Fitted,
         conditioning: Option<&Conditioning>,
-    ) -> Result<Observations, Error> {
+        most: usize,
+    ) -> Result<(Observations, Vec<LeftOut>), Error> {
         let data = Data::new(self);
-        let (posterior, _) = fitted.posterior(&data, conditioning, ACCURACY)?;
+        let (posterior, variances) = fitted.posterior(&data, conditioning, ACCURACY)?;
         let terms = &posterior.terms;
         let pulls = data.by_location(|i| terms[i].residual);
         let mut weights = posterior.weights(&data);
@@ -108,7 +109,8 @@ impl Counts {
         let is_measurement = self.model.values().is_measurement();
         let nugget = if is_measurement { 0.0 } else { fitted.covariance.nugget };
         let noise = data.unit.powi(2) / weights + nugget;
-        Ok(Observations::new(data.sites, design, values, noise)?)
+        let left_out = leave_out(&data, &posterior, &variances, most);
+        Ok((Observations::new(data.sites, design, values, noise)?, left_out))
     }
 
     /// Every row with its location left out, in the order of the locations.
@@ -120,18 +122,30 @@ impl Counts {
     ) -> Result<Vec<LeftOut>, Error> {
         let data = Data::new(self);
         let (posterior, variances) = fitted.posterior(&data, conditioning, ROUGH_ACCURACY)?;
-        let cavities = posterior.cavities(&data, &variances);
-        let of_row = |location: usize, i: usize| {
-            let row = data.observed.rows[i];
-            LeftOut {
-                row: Row { response: data.unit * row.response, ..row },
-                centre: data.unit * (posterior.eta[i] + cavities[location].mean()),
-                variance: data.unit.powi(2) * cavities[location].variance(),
-            }
-        };
-        let of_location = |location: usize| data.rows(location).map(move |i| of_row(location, i));
-        Ok((0..data.sites.len()).flat_map(of_location).collect())
+        Ok(leave_out(&data, &posterior, &variances, data.len()))
     }
+}
+
+/// Up to `most` rows at equal steps, given the posterior of the field and its variances.
+fn leave_out(
+    data: &Data,
+    posterior: &Posterior,
+    variances: &Array1<f64>,
+    most: usize,
+) -> Vec<LeftOut> {
+    let cavities = posterior.cavities(data, variances);
+    let of_row = |(location, i): (usize, usize)| {
+        let row = data.observed.rows[i];
+        LeftOut {
+            row: Row { response: data.unit * row.response, ..row },
+            centre: data.unit * (posterior.eta[i] + cavities[location].mean()),
+            variance: data.unit.powi(2) * cavities[location].variance(),
+        }
+    };
+    let rows = (0..data.sites.len()).flat_map(|l| data.rows(l).map(move |i| (l, i)));
+    let is_usable = |own: &LeftOut| own.centre.is_finite() && own.variance.is_normal();
+    let step = data.len().div_ceil(most.max(1));
+    rows.step_by(step).take(most).map(of_row).filter(is_usable).collect()
 }
 
 impl Fitted<'_> {

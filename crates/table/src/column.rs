@@ -40,6 +40,8 @@ pub(crate) struct Cells {
     pub declared_text: bool,
     /// The caller said that these are categories, in this order.
     pub order: Option<Vec<String>>,
+    /// How its file writes numbers.
+    pub marks: Option<Marks>,
 }
 
 impl From<Column> for Cells {
@@ -142,6 +144,7 @@ impl Cells {
             text: rows.iter().filter_map(|&i| texts.get(i).copied()).collect(),
             declared_text: self.declared_text,
             order: self.order.clone(),
+            marks: self.marks,
         }
     }
 

@@ -3,6 +3,7 @@
 mod column;
 mod dates;
 mod design;
+mod detection;
 mod error;
 mod formula;
 mod labels;
@@ -17,7 +18,7 @@ pub use column::Column;
 pub use dates::number_or_days;
 pub use design::{Design, Frame, Levels, Moments};
 pub use error::{Error, Place, Result};
-pub use formula::Formula;
+pub use formula::{Formula, Transform};
 pub use labels::Labels;
 pub use names::find_columns;
 pub use options::{DateOrder, Decimal, Delimiter, ReadOptions};

@@ -10,6 +10,12 @@ pub(crate) fn is_missing(cell: &str) -> bool {
     )
 }
 
+/// The number in a cell such as `<0.5`.
+pub(crate) fn limit_in(cell: &str) -> Option<&str> {
+    let rest = cell.strip_prefix("<=").or_else(|| cell.strip_prefix(['<', '≤', '＜']))?;
+    Some(rest.trim_start()).filter(|number| Spelling::of(number).is_some())
+}
+
 /// A number, with what its spelling says about the decimal mark.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Spelling {

@@ -8,7 +8,7 @@ use crate::column::{Cells, Column};
 use crate::error::{Error, Place, Result, shorten};
 use crate::labels::Labels;
 use crate::names::resolve;
-use crate::number::Kind;
+use crate::number::{Kind, limit_in};
 use crate::options::ReadOptions;
 
 /// Named columns of equal length.
@@ -188,22 +188,32 @@ impl Table {
 
     /// A column's own name and its cells.
     pub(crate) fn column(&self, name: &str) -> Result<(&str, &Cells)> {
+        let j = self.position(name)?;
+        Ok((&self.names[j], &self.columns[j]))
+    }
+
+    /// The same table with other cells in one column.
+    pub(crate) fn with_cells(&self, name: &str, cells: Cells) -> Result<Self> {
+        let mut table = self.clone();
+        table.columns[self.position(name)?] = cells;
+        Ok(table)
+    }
+
+    fn position(&self, name: &str) -> Result<usize> {
         let position = resolve(&self.header, name, &self.source)?;
-        match self.kept.binary_search(&position) {
-            Ok(j) => Ok((&self.names[j], &self.columns[j])),
-            Err(_) => {
-                Err(Error::Invalid(format!("column `{name}` of {} was not read", self.source)))
-            }
-        }
+        self.kept
+            .binary_search(&position)
+            .map_err(|_| Error::Invalid(format!("column `{name}` of {} was not read", self.source)))
     }
 
     /// The error for a cell that is not a finite number, ending with the caller's `advice`.
     pub(crate) fn not_a_number(&self, name: &str, row: usize, advice: &str) -> Error {
-        let (column, cells) = match self.column(name) {
-            Ok(found) => found,
+        let cells = match self.column(name) {
+            Ok((_, cells)) => cells,
             Err(error) => return error,
         };
-        let value = shorten(&cells.texts().nth(row).unwrap_or_default());
+        let text = cells.texts().nth(row).unwrap_or_default();
+        let value = shorten(&text);
         let remedy = match self.in_file {
             true => format!("correct it or, if it means a missing value, pass --na={value:?}"),
             false => "correct it or mark it as missing".to_owned(),
@@ -218,13 +228,37 @@ impl Table {
                 "has another decimal mark than expected; correct it, or set the mark with --decimal"
                     .to_owned()
             }
+            _ if limit_in(&text).is_some() => {
+                "is not a number but a limit, which only the response of a Gaussian model can have, \
+                 in one process; fit such a model to it or to its logarithm, or give it a value"
+                    .to_owned()
+            }
+            _ if is_below_unknown_limit(&text) => {
+                "is not a number; if it lies below a detection limit, write that limit, as in <0.5"
+                    .to_owned()
+            }
             _ => format!("is not a number; {remedy}"),
+        };
+        self.bad_cell(name, row, &(problem + advice))
+    }
+
+    /// The error for a cell that has this `problem`.
+    pub(crate) fn bad_cell(&self, name: &str, row: usize, problem: &str) -> Error {
+        let (column, cells) = match self.column(name) {
+            Ok(found) => found,
+            Err(error) => return error,
         };
         Error::NotANumber {
             at: self.place(row),
             column: column.to_owned(),
-            value,
-            problem: problem + advice,
+            value: shorten(&cells.texts().nth(row).unwrap_or_default()),
+            problem: problem.into(),
         }
     }
+}
+
+/// To drop such a row as missing would leave out just the lowest values.
+fn is_below_unknown_limit(cell: &str) -> bool {
+    let words = ["bdl", "<dl", "<lod", "<loq", "<mdl", "<rl"];
+    words.iter().any(|word| word.eq_ignore_ascii_case(cell))
 }

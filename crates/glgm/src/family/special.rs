@@ -145,17 +145,20 @@ pub fn normal_quantile(probability: f64) -> f64 {
     -SQRT_2 * erfc_inv(2.0 * probability)
 }
 
-/// Φ(z), with Edgeworth's correction for a slight `skewness`.
-fn nearly_normal_cdf(z: f64, skewness: f64) -> f64 {
+/// Φ(z), with Edgeworth's corrections for a slight `skewness` and excess `kurtosis`.
+fn nearly_normal_cdf(z: f64, skewness: f64, kurtosis: f64) -> f64 {
     let z = z.clamp(-40.0, 40.0);
-    let correction = skewness / 6.0 * (z * z - 1.0) * (-0.5 * z * z).exp() / TAU.sqrt();
-    (normal_cdf(z) - correction).clamp(0.0, 1.0)
+    let square = z * z;
+    let series = skewness / 6.0 * (square - 1.0)
+        + kurtosis / 24.0 * z * (square - 3.0)
+        + skewness * skewness / 72.0 * z * (square * (square - 10.0) + 15.0);
+    (normal_cdf(z) - series * (-0.5 * square).exp() / TAU.sqrt()).clamp(0.0, 1.0)
 }
 
 /// The distribution function of the gamma distribution with this shape and a scale of one.
 pub(super) fn gamma_cdf(shape: f64, x: f64) -> f64 {
     if shape > NEARLY_NORMAL {
-        return nearly_normal_cdf((x - shape) / shape.sqrt(), 2.0 / shape.sqrt());
+        return nearly_normal_cdf((x - shape) / shape.sqrt(), 2.0 / shape.sqrt(), 6.0 / shape);
     }
     // A small shape has much of its mass below the rounding error of one.
     if x > 0.0 && x < 1e-12 {
@@ -172,7 +175,9 @@ pub(super) fn beta_cdf(a: f64, b: f64, x: f64, rest: f64) -> f64 {
     let total = a + b;
     if a.min(b) > NEARLY_NORMAL {
         let sd = (a * b / (total + 1.0)).sqrt() / total;
-        return nearly_normal_cdf((x - a / total) / sd, 2.0 * (b - a) / (total * a * b).sqrt());
+        let skewness = 2.0 * (b - a) / (total * a * b).sqrt();
+        let kurtosis = 1.5 * skewness * skewness - 6.0 / total;
+        return nearly_normal_cdf((x - a / total) / sd, skewness, kurtosis);
     }
     if x > 0.0 && x * total < 1e-9 {
         return (a * x.ln() + ln_gamma(total) - ln_gamma(a + 1.0) - ln_gamma(b)).exp();
@@ -219,10 +224,10 @@ mod tests {
             (log_normal_cdf(2.0).1, 0.055247862678989956, 1e-12),
             (gamma_cdf(0.01, 1e-30), 0.5040472728599954, 1e-09),
             (gamma_cdf(1900.0, 1850.0), 0.1251473422011252, 1e-09),
-            (gamma_cdf(2100.0, 2050.0), 0.13728854497632034, 0.0001),
+            (gamma_cdf(2100.0, 2050.0), 0.13728854497632034, 1e-5),
             (beta_cdf(0.02, 3.0, 1e-40, 1.0 - 1e-40), 0.1632756966873439, 1e-09),
             (beta_cdf(1900.0, 1000000.0, 0.0019, 1.0 - 0.0019), 0.5360430023760508, 1e-07),
-            (beta_cdf(3000.0, 5000.0, 0.37, 1.0 - 0.37), 0.17787900236965262, 0.0001),
+            (beta_cdf(3000.0, 5000.0, 0.37, 1.0 - 0.37), 0.17787900236965262, 1e-5),
             (beta_cdf(3.0, 1000000000.0, 2e-09, 1.0 - 2e-09), 0.3233235848996188, 1e-08),
         ];
         for (k, (found, expected, tolerance)) in cases.into_iter().enumerate() {

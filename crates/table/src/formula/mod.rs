@@ -3,12 +3,14 @@
 mod expr;
 mod parse;
 mod terms;
+mod transform;
 
 use std::fmt;
 use std::str::FromStr;
 
 pub(crate) use expr::Expr;
 pub(crate) use terms::Terms;
+pub use transform::Transform;
 
 use crate::error::{Error, Result};
 

@@ -8,7 +8,7 @@ use super::{Decimal, Delimiter};
 use crate::error::{Error, Place, Result};
 use crate::limits;
 use crate::names::canonical;
-use crate::number::{Marks, Spelling};
+use crate::number::{Marks, Spelling, limit_in};
 
 pub(super) struct Layout {
     pub delimiter: Delimiter,
@@ -106,7 +106,8 @@ fn detect_marks(body: &[Record], width: usize, delimiter: Delimiter) -> Vec<Mark
     let mut columns = vec![Evidence::default(); width];
     for row in body {
         for (evidence, cell) in columns.iter_mut().zip(row.iter()) {
-            if let Some(Spelling::Clear { mark, grouped, .. }) = Spelling::of(cell) {
+            let number = limit_in(cell).unwrap_or(cell);
+            if let Some(Spelling::Clear { mark, grouped, .. }) = Spelling::of(number) {
                 *(if mark == '.' { &mut evidence.points } else { &mut evidence.commas }) += 1;
                 evidence.grouped |= grouped;
             }

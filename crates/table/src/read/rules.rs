@@ -166,7 +166,10 @@ impl Rules {
     }
 
     /// `piece` as a table, with the notes that no earlier table has carried.
-    pub(super) fn table(&mut self, piece: Piece) -> Table {
+    pub(super) fn table(&mut self, mut piece: Piece) -> Table {
+        for (cells, &j) in piece.columns.iter_mut().zip(&self.kept) {
+            cells.marks = Some(self.layout.marks[j]);
+        }
         let mut notes = std::mem::take(&mut self.layout.notes);
         if let Some(line) = piece.legacy_line.filter(|_| !self.noted_encoding) {
             self.noted_encoding = true;

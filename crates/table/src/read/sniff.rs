@@ -6,7 +6,7 @@ use super::Delimiter;
 use super::records::{Record, Records};
 use crate::error::{Error, Result};
 use crate::names::fold;
-use crate::number::{Spelling, is_missing};
+use crate::number::{Spelling, is_missing, limit_in};
 
 /// In order of preference: a comma or a space inside a cell is common, and a tab or a semicolon is
 /// not.
@@ -32,7 +32,7 @@ pub(super) struct Sample {
 }
 
 pub(super) fn is_number(cell: &str) -> bool {
-    Spelling::of(cell).is_some()
+    Spelling::of(cell).is_some() || limit_in(cell).is_some()
 }
 
 fn is_word(cell: &str) -> bool {
