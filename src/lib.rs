@@ -49,7 +49,9 @@ pub use farmer_subsample as subsample;
 pub use farmer_table::{self as table, Table};
 pub use farmer_vecchia as vecchia;
 pub use fit::{combine, fit, fit_blocks};
-pub use model::{Grid, LeftOut, Model, PredictOptions, Predictions, Predictor, Target};
+pub use model::{
+    Grid, LeftOut, Model, PredictOptions, PredictScale, Predictions, Predictor, Target,
+};
 pub use options::{Family, Link, Method, Options, Smoothness};
 pub use result::{Block, BlockSet, Fit, Fitted};
 pub use support::{Error, Progress, Result, aligned, significant, write_atomically};
@@ -58,7 +60,7 @@ pub use support::{Error, Progress, Result, aligned, significant, write_atomicall
 #[doc(hidden)]
 pub mod internal {
     pub use farmer_options::{Declaration, Syntax, table};
-    pub use farmer_response::{Interpolation, Scale};
+    pub use farmer_response::{Interpolation, PRESENCE, Scale, forecast};
 
     pub use crate::options::{OPTIONS, model_kind};
 }

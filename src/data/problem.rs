@@ -1,15 +1,18 @@
 //! A table and options, checked and turned into numbers.
 
+use std::borrow::Cow;
+
 use farmer_covariance::Bin;
 use farmer_data::{Columns, Dataset};
 use farmer_engine::plan::Plan;
 use farmer_response::Response;
 use farmer_spatial::Sites;
-use farmer_table::Table;
+use farmer_table::{Formula, Table};
 use ndarray::{Array1, ArrayView1};
 
-use crate::options::Options;
+use crate::options::{Family, Options};
 use crate::plan::{binning, checked_plan};
+use crate::result::Fit;
 use crate::support::{Error, Result};
 
 /// The complete rows of a table, as a model sees them.
@@ -22,10 +25,15 @@ pub struct Problem {
 
 impl Problem {
     /// Applies the formula and places the sites. Rows with a missing value are dropped and counted.
+    ///
+    /// A Gaussian response with cells such as `<0.5` is censored, and the
+    /// [options](Self::options) then say so.
     pub fn new(table: &Table, options: &Options) -> Result<Self> {
-        let plan = checked_plan(options)?;
+        let mut options = options.clone();
+        options.censored = options.censored.take().or_else(|| column_of_limits(table, &options));
+        let plan = checked_plan(&options)?;
         let data = Dataset::new(table, &plan.columns, plan.response())?;
-        Ok(Self { options: options.clone(), plan, data })
+        Ok(Self { options, plan, data })
     }
 
     /// The complete rows of another table, coded as this problem's are. It serves as test data.
@@ -45,20 +53,29 @@ impl Problem {
         Self { options: self.options.clone(), plan: self.plan.clone(), data }
     }
 
+    /// The data with time on the scale that a fit found for it.
+    pub(crate) fn stretched(&self, fit: &Fit) -> Cow<'_, Dataset> {
+        let stretch = |scale: f64| Cow::Owned(self.data.with_time_scale(scale));
+        fit.time_scale.map_or(Cow::Borrowed(&self.data), stretch)
+    }
+
     /// The same data under other options, which must read the same columns in the same way.
     pub fn with_options(mut self, options: &Options) -> Result<Self> {
-        let plan = checked_plan(options)?;
+        let mut options = options.clone();
+        options.censored = options.censored.or(self.options.censored.clone());
+        let plan = checked_plan(&options)?;
         // The new options may do without the regions, but cannot ask for others.
         let grouping = plan.columns.grouping.as_ref().and(self.plan.columns.grouping.clone());
         let kept = Columns { grouping, ..self.plan.columns };
-        if kept != plan.columns || options.family != self.options.family {
+        let support = |own: &Options| (own.family, own.hurdle);
+        if kept != plan.columns || support(&options) != support(&self.options) {
             return Err(Error::input(
                 "these options read the data differently; make a new problem from the table",
             ));
         }
         self.data.regions.take_if(|_| kept.grouping.is_none());
         self.data.coding.columns = kept;
-        Ok(Self { options: options.clone(), plan, data: self.data })
+        Ok(Self { options, plan, data: self.data })
     }
 
     /// The options.
@@ -96,6 +113,11 @@ impl Problem {
         self.data.rows.trials()
     }
 
+    /// In a censored model, whether each row's response is only a limit that its value lies below.
+    pub fn censored(&self) -> Option<&[bool]> {
+        self.data.rows.censored.as_deref()
+    }
+
     /// The number of rows dropped for a missing value or for zero trials.
     pub fn dropped(&self) -> usize {
         self.data.dropped
@@ -128,4 +150,10 @@ impl Problem {
     pub fn sizes(&self) -> Array1<f64> {
         self.kind().scale().sizes(&self.data.rows)
     }
+}
+
+/// The column of a Gaussian response, if some of its cells are written as limits.
+fn column_of_limits(table: &Table, options: &Options) -> Option<String> {
+    let column = Formula::parse(&options.formula).ok()?.response_columns().into_iter().next()?;
+    (options.family == Family::Gaussian && table.has_limits(&column)).then_some(column)
 }

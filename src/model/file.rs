@@ -6,7 +6,10 @@ use std::path::Path;
 
 use farmer_data::Coding;
 use farmer_engine::map::{Surface, container};
+use farmer_engine::plan::Plan;
 use farmer_engine::result::EXACT;
+use farmer_glgm::LeftOut;
+use farmer_glgm::family::Row;
 use farmer_spatial::Frame;
 use farmer_table::{Design, ReadOptions};
 use serde::{Deserialize, Serialize};
@@ -32,6 +35,31 @@ struct Header {
     adjacency: Vec<Vec<usize>>,
     /// The model that maps are made from, where the fit's own has no field.
     conditional: Option<Fitted>,
+    /// Rows for the checks of a model with a latent field.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    left_out: Vec<SavedRow>,
+    /// The same for a hurdle's model for presence.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    presence_left_out: Vec<SavedRow>,
+}
+
+/// A response, its trials, whether it is censored, and the mean and the variance of its linear
+/// predictor given the other locations.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct SavedRow(f64, f64, bool, f64, f64);
+
+impl SavedRow {
+    fn all_of(surface: &Surface) -> Vec<Self> {
+        let save = |&LeftOut { row, centre, variance }: &LeftOut| {
+            Self(row.response, row.trials, row.is_censored, centre, variance)
+        };
+        surface.left_out.iter().map(save).collect()
+    }
+
+    fn restore(&self) -> LeftOut {
+        let Self(response, trials, is_censored, centre, variance) = *self;
+        LeftOut { row: Row { is_censored, ..Row::among(response, trials) }, centre, variance }
+    }
 }
 
 impl Model {
@@ -57,6 +85,12 @@ impl Model {
             fit: self.fit.clone(),
             adjacency: surface.blocked.adjacency.clone(),
             conditional: surface.is_conditional.then(|| self.fitted().at(&surface.parameters)),
+            left_out: SavedRow::all_of(surface),
+            presence_left_out: surface
+                .presence
+                .as_deref()
+                .map(SavedRow::all_of)
+                .unwrap_or_default(),
         };
         container::write(writer, &header, surface)
     }
@@ -75,19 +109,52 @@ impl Model {
     }
 }
 
-fn assemble(header: Header, arrays: container::Arrays) -> Result<Model> {
-    let Header { version, source, reading, options, design, frame, bounds, fit, .. } = header;
-    let plan = resolve(&options)?;
-    let (observations, observed, blocked) = arrays.into_parts(&frame, header.adjacency)?;
+fn assemble(header: Header, mut arrays: container::Arrays) -> Result<Model> {
+    let plan = resolve(&header.options)?;
+    let fitted = header.conditional.as_ref().or(header.fit.model.as_ref());
+    let presence = plan.presence.as_deref().map(|plan| {
+        let fitted = fitted.and_then(|own| own.presence.as_deref());
+        let mut surface = header.surface(plan, fitted, arrays.split_off_presence())?;
+        surface.coding.design = surface.coding.design.without_offset();
+        surface.left_out = header.presence_left_out.iter().map(SavedRow::restore).collect();
+        Ok::<_, Error>(Box::new(surface))
+    });
     let surface = Surface {
-        coding: Coding { columns: plan.columns.clone(), design, frame, bounds },
-        plan,
-        parameters: parameters(header.conditional.as_ref().or(fit.model.as_ref()))?,
-        is_conditional: header.conditional.is_some(),
-        is_exact: fit.recommended == EXACT,
-        observations,
-        observed,
-        blocked,
+        presence: presence.transpose()?,
+        left_out: header.left_out.iter().map(SavedRow::restore).collect(),
+        ..header.surface(&plan, fitted, arrays)?
     };
+    let Header { version, source, reading, options, fit, .. } = header;
     Model { version, source, reading, options, fit, surface }.checked()
+}
+
+impl Header {
+    /// The surface of one model, without its rows for checks.
+    fn surface(
+        &self,
+        plan: &Plan,
+        fitted: Option<&Fitted>,
+        arrays: container::Arrays,
+    ) -> Result<Surface> {
+        let (observations, observed, blocked) =
+            arrays.into_parts(&self.frame, self.adjacency.clone())?;
+        let coding = Coding {
+            columns: plan.columns.clone(),
+            design: self.design.clone(),
+            frame: self.frame.clone(),
+            bounds: self.bounds.clone(),
+        };
+        Ok(Surface {
+            plan: plan.clone(),
+            coding,
+            parameters: parameters(fitted)?,
+            is_conditional: self.conditional.is_some(),
+            is_exact: self.fit.recommended == EXACT,
+            observations,
+            observed,
+            blocked,
+            left_out: vec![],
+            presence: None,
+        })
+    }
 }

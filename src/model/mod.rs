@@ -7,6 +7,6 @@ mod predictor;
 mod standalone;
 
 pub use grid::Grid;
-pub use prediction::{PredictOptions, Predictions, Target};
+pub use prediction::{PredictOptions, PredictScale, Predictions, Target};
 pub use predictor::Predictor;
 pub use standalone::{LeftOut, Model};

@@ -19,6 +19,18 @@ choice! {
     }
 }
 
+choice! {
+    /// The scale on which predictions are given.
+    #[derive(Default)]
+    PredictScale, "scale", Error {
+        /// That of the formula's response, such as `log(y)`.
+        #[default]
+        Model = "model",
+        /// That of the column from which the response was computed, such as `y`.
+        Response = "response",
+    }
+}
+
 /// The options of a prediction. Each field is the option of `farmer predict` with the same name.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -31,21 +43,27 @@ pub struct PredictOptions {
     /// How many observations are chosen for each target. By default small data are used whole, and
     /// otherwise close targets share 112, or 224 for counts, which is faster.
     pub neighbours: Option<usize>,
-    /// For counts, describes the linear predictor in place of the prevalence or the rate.
+    /// For a family with a link, describes the linear predictor in place of the response.
     pub latent: bool,
-    /// For a Poisson model, applies each target's offset, to turn the rate into an expected count.
+    /// For a model of a rate, applies each target's offset, to turn that into a count or an amount.
     pub with_offset: bool,
+    /// The probability of the intervals; 0.95 by default.
+    pub level: Option<f64>,
+    /// The scale of the mean, the standard deviation, the interval, the threshold and the draws.
+    pub scale: PredictScale,
 }
 
 impl PredictOptions {
     pub(crate) fn request(&self) -> Request {
-        let Self { target, exceeds, neighbours, latent, with_offset } = *self;
+        let Self { target, exceeds, neighbours, latent, with_offset, level, scale } = *self;
         Request {
             of_signal: target == Target::Signal,
             exceeds,
             neighbours,
             latent,
             with_offset,
+            level,
+            undoes_transform: scale == PredictScale::Response,
             whole: None,
         }
     }
@@ -61,7 +79,7 @@ pub struct Predictions {
     pub mean: Array1<f64>,
     /// The predictive standard deviation.
     pub sd: Array1<f64>,
-    /// The lower end of the 95% interval.
+    /// The lower end of the interval.
     pub lower: Array1<f64>,
     /// Its upper end.
     pub upper: Array1<f64>,

@@ -2,6 +2,7 @@
 
 use farmer_data::Rows;
 use farmer_engine::map;
+use farmer_response::forecast::Target;
 use farmer_spatial::Extent;
 use farmer_table::Table;
 use ndarray::Array2;
@@ -71,9 +72,13 @@ impl Predictor<'_> {
     /// Predicts a [selection](Problem::select) or a [recoding](Problem::recode) of the fitted
     /// problem.
     pub fn predict_problem(&self, problem: &Problem) -> Result<Predictions> {
-        let stretched = self.model.fit.time_scale.map(|scale| problem.data.with_time_scale(scale));
-        let data = stretched.as_ref().unwrap_or(&problem.data);
-        self.predict_rows(&data.rows, (0..problem.len()).collect())
+        self.predict_rows(&problem.stretched(&self.model.fit).rows, (0..problem.len()).collect())
+    }
+
+    /// The normal distributions from which it would predict such a problem.
+    #[doc(hidden)]
+    pub fn linear_predictors(&self, problem: &Problem) -> Result<Vec<Target>> {
+        Ok(self.inner.linear_predictors(&problem.stretched(&self.model.fit).rows)?)
     }
 
     /// Predicts coded `targets`, which are these `rows` of their table.

@@ -1,7 +1,7 @@
 //! A fit with all that prediction needs.
 
 use farmer_covariance::Bin;
-use farmer_engine::map::{Blocked, Surface};
+use farmer_engine::map::Surface;
 use farmer_engine::result::EXACT;
 use farmer_glgm::Fitter;
 use farmer_response::Parameters;
@@ -39,12 +39,13 @@ impl Model {
     /// Joins a fit to the data that predictions are to draw on. Those are usually the data that
     /// were fitted, but may be any [selection](Problem::select) of the same problem.
     pub fn new(problem: &Problem, fit: Fit) -> Result<Self> {
-        let stretched = fit.time_scale.map(|scale| problem.data.with_time_scale(scale));
-        let data = stretched.as_ref().unwrap_or(&problem.data);
-        let parameters = parameters(fit.model.as_ref())?;
-        let mut surface = Surface::new(&problem.plan, data, &parameters, fit.recommended == EXACT)?;
+        let data = &*problem.stretched(&fit);
+        let presence = fit.model.as_ref().and_then(|own| own.presence.as_deref());
+        let presence = presence.map(|own| parameters(Some(own))).transpose()?;
+        let fitted = (&parameters(fit.model.as_ref())?, presence.as_ref());
         let were_pooled = !fit.blocks.is_empty() && fit.n == problem.len();
-        surface.blocked = Blocked::new(&problem.plan, data, were_pooled)?;
+        let is_exact = fit.recommended == EXACT;
+        let surface = Surface::complete(&problem.plan, data, fitted, is_exact, were_pooled)?;
         let model = Self {
             version: env!("CARGO_PKG_VERSION").into(),
             source: data.source.clone(),
@@ -64,7 +65,7 @@ impl Model {
         let coefficients = surface.parameters.coefficients.len();
         let axes = surface.coding.bounds.len();
         let agrees = fit.model.as_ref().is_some_and(|own| own.coefficients.len() == coefficients)
-            && size >= coefficients
+            && size >= coefficients * (1 + usize::from(surface.presence.is_some()))
             && fit.best().is_some()
             && fit.estimates.values().all(|estimate| estimate.parameters.len() == size)
             && fit
@@ -117,17 +118,18 @@ impl Model {
     /// At each location, the mean response, the proportion of successes, or the events for one unit
     /// of exposure.
     pub fn observed(&self) -> ArrayView1<'_, f64> {
-        self.surface.observed.view()
+        self.surface.surveyed().observed.view()
     }
 
     /// The block of each location, if the fit has blocks.
     pub fn block_of(&self, location: usize) -> Option<usize> {
-        let block = self.surface.blocked.block_of.get(location).copied();
+        let block = self.surface.surveyed().blocked.block_of.get(location).copied();
         block.filter(|&block| block < self.fit.blocks.len())
     }
 
     /// The variogram of the residuals from the trend, and the model's at any distance, averaged
-    /// over directions. For counts these are working residuals, less their sampling variance.
+    /// over directions. For counts these are working residuals, less their sampling variance. With
+    /// a hurdle, they are those of the positive values.
     pub fn variogram(&self, bins: usize) -> Result<(Vec<Bin>, impl Fn(f64) -> f64)> {
         Ok((self.surface.empirical_variogram(bins)?, self.surface.model_variogram()?))
     }

@@ -14,7 +14,6 @@ use farmer_options::{Declaration, arguments, options, shell_line};
 use farmer_subsample::Design;
 use farmer_table::ReadOptions;
 
-use super::models::model_kind;
 use super::smoothness::Smoothness;
 use super::words::{Family, Link, Method};
 
@@ -31,8 +30,13 @@ options! {
     family: Family, Word("FAMILY", || Family::NAMES.to_vec()), MODEL;
     /// The column of binomial trials. Without it, each row is one trial.
     trials: Option<String>, Text("COL"), TRIALS;
-    /// The link, if not the family's usual one. Probit needs a copula.
+    /// The link, if not the family's usual one.
     link: Option<Link>, Word("LINK", || Link::NAMES.to_vec()), MODEL;
+    /// For counts or gamma amounts, fits one model to presence and another to the positive values.
+    hurdle: bool, Switch, HURDLE;
+    /// The column that is true where a Gaussian response is only known to lie below its value. A
+    /// cell such as `<0.5` says the same, and needs no option.
+    censored: Option<String>, Text("COL"), CENSORING;
     /// For a family with a latent field, such as binomial or poisson, how that field is integrated
     /// out; by expectation propagation (ep) by default.
     fitter: Option<Fitter>,
@@ -44,7 +48,7 @@ options! {
     smoothness: Option<Smoothness>, Syntax::Smoothness, KERNEL;
     /// Estimates a range that depends on direction.
     anisotropic: bool, Switch, ANISOTROPY;
-    /// Holds parameters at values on their natural scale, such as `tau2=0,phi=2`.
+    /// Holds parameters at values on their natural scale, such as `tau2=0,phi=2` or `size=2`.
     fix: BTreeMap<String, f64>, Syntax::Assignments, FIELD;
     /// Starting values, written as for `fix`. By default they come from a variogram.
     start: BTreeMap<String, f64>, Syntax::Assignments, FIELD;
@@ -145,7 +149,7 @@ impl Options {
 
     /// The options that were given, but for those in which no method has a say.
     pub(crate) fn given(&self) -> impl Iterator<Item = &'static Declaration> {
-        let model = model_kind(self.family, self.chosen_link(), self.copula).map(ModelKind::row);
+        let model = self.model().ok().map(ModelKind::row);
         let is_of_model =
             move |own: &Declaration| model.is_some_and(|row| own.scope.is_part_of(&row));
         OPTIONS.iter().filter(move |own| self.is_given(own.name) && !is_of_model(own))

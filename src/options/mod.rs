@@ -6,7 +6,6 @@ mod smoothness;
 mod words;
 
 pub use list::{OPTIONS, Options};
-pub(crate) use models::find_model;
 pub use models::model_kind;
 pub use smoothness::Smoothness;
 pub use words::{Family, Link, Method};

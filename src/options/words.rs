@@ -25,6 +25,16 @@ choice! {
         Autologistic = "autologistic" => Link::Logit,
         /// Skewed amounts or overdispersed counts, with a variance that is a power of the mean.
         Tweedie = "tweedie" => Link::Log,
+        /// A count whose variance is μ + μ²/size.
+        NegativeBinomial = "negative-binomial" => Link::Log,
+        /// A positive amount whose variance is μ²/shape.
+        Gamma = "gamma" => Link::Log,
+        /// A proportion without trials, whose variance is μ(1 − μ)/(1 + precision).
+        Beta = "beta" => Link::Logit,
+        /// An amount that may be zero, by Tweedie's likelihood. Its variance is dispersion·μ^power.
+        CompoundPoisson = "compound-poisson" => Link::Log,
+        /// A measurement whose errors have heavy tails.
+        StudentT = "student-t" => Link::Identity,
     }
 }
 
@@ -40,7 +50,7 @@ choice! {
         /// The logarithm.
         Log = "log" => None,
         /// The normal quantile.
-        Probit = "probit" => None,
+        Probit = "probit" => Some(&Binomial(family::Probit)),
         /// The logarithm of −log(1 − p), for the presence of something that is counted.
         Cloglog = "cloglog" => Some(&Binomial(family::Cloglog)),
     }

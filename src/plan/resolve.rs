@@ -7,13 +7,14 @@ use farmer_composite::{Pairwise, Wls};
 use farmer_data::{BlockShape, Blocking, Columns};
 use farmer_engine::plan::{Alternative, Estimator, Farmer, Neighbourhood, Plan};
 use farmer_glgm::Fitter;
+use farmer_glgm::family::{DataModel, Given, MOST_OWN};
 use farmer_meta::PoolOptions;
 use farmer_options::table::ModelKind;
 use farmer_response::kinds::{Autologistic, Copula, Gaussian, Kind, Latent, Tweedie};
-use farmer_response::{CovarianceModel, CovarianceRequest};
+use farmer_response::{CovarianceModel, CovarianceRequest, PRESENCE};
 use farmer_subsample::{Rsa, Subsemble};
 
-use crate::options::{Family, Link, Method, Options, Smoothness, find_model};
+use crate::options::{Family, Link, Method, Options, Smoothness};
 use crate::support::{Error, Result};
 
 /// The neighbours of the quick fit that finds the scale of time.
@@ -22,7 +23,8 @@ const PILOT_NEIGHBOURS: usize = 10;
 /// The plan of options that have been checked, now or before a model was saved.
 pub(crate) fn resolve(options: &Options) -> Result<Plan> {
     let pilot = options.time.is_some().then(|| plan(&pilot_options(options))).transpose()?;
-    Ok(Plan { pilot: pilot.map(Box::new), ..plan(options)? })
+    let presence = options.hurdle.then(|| plan(&presence_options(options))).transpose()?;
+    Ok(Plan { pilot: pilot.map(Box::new), presence: presence.map(Box::new), ..plan(options)? })
 }
 
 fn plan(options: &Options) -> Result<Plan> {
@@ -35,6 +37,7 @@ fn plan(options: &Options) -> Result<Plan> {
         exact_if_small: options.method_for(0) == Method::Exact,
         chose_neighbours: options.is_given("neighbours") || options.distant_neighbours > 0,
         pilot: None,
+        presence: None,
     })
 }
 
@@ -46,6 +49,19 @@ fn pilot_options(options: &Options) -> Options {
     pilot
 }
 
+/// A hurdle's model for presence has its formula and its kernels, and the values with a prefix.
+fn presence_options(options: &Options) -> Options {
+    let own = |values: &BTreeMap<String, f64>| {
+        let bare =
+            |(name, &value): (&String, _)| Some((name.strip_prefix(PRESENCE)?.into(), value));
+        values.iter().filter_map(bare).collect()
+    };
+    let mut presence = options.clone();
+    (presence.family, presence.link, presence.hurdle) = (Family::Binomial, None, false);
+    (presence.fix, presence.start) = (own(&options.fix), own(&options.start));
+    presence
+}
+
 fn columns(options: &Options) -> Columns {
     Columns {
         formula: options.formula.clone(),
@@ -53,6 +69,7 @@ fn columns(options: &Options) -> Columns {
         lonlat: options.lonlat,
         time: options.time.clone(),
         trials: options.trials.clone(),
+        censored: options.censored.clone(),
         grouping: options.block_column.clone().or(options.cluster.clone()),
     }
 }
@@ -61,12 +78,16 @@ fn kind(options: &Options) -> Result<Kind> {
     let link = options.chosen_link();
     let correction = options.correction();
     let corrected = correction == Correction::Mean;
-    Ok(match find_model(options.family, link, options.copula).map_err(Error::input)? {
+    Ok(match options.model().map_err(Error::input)? {
         ModelKind::Gaussian => Kind::Gaussian(Gaussian { correction }),
-        ModelKind::Latent(model) => {
-            let fitter = options.fitter.unwrap_or_default();
-            Kind::Latent(Latent { model, fitter, correction, seed: options.seed })
-        }
+        ModelKind::Latent(model) => Kind::Latent(Latent {
+            model,
+            fitter: options.fitter.unwrap_or_default(),
+            correction,
+            seed: options.seed,
+            given: given(options, model),
+            is_beyond_hurdle: options.hurdle,
+        }),
         ModelKind::Tweedie => {
             let fixed = options.fix.get(Tweedie::POWER).copied();
             let start = options.start.get(Tweedie::POWER).copied();
@@ -79,12 +100,31 @@ fn kind(options: &Options) -> Result<Kind> {
     })
 }
 
+/// What the options say of each parameter of a family.
+fn given(options: &Options, model: &dyn DataModel) -> [Given; MOST_OWN] {
+    std::array::from_fn(|k| {
+        let Some(own) = model.parameters().get(k) else { return Given::Free };
+        let fixed = options.fix.get(own.name).copied().map(Given::Fixed);
+        fixed.or(options.start.get(own.name).copied().map(Given::Start)).unwrap_or_default()
+    })
+}
+
 fn covariance(options: &Options, kind: &Kind) -> Result<CovarianceModel> {
-    let without_family = |values: &BTreeMap<String, f64>| {
+    let own_names = kind.own_names();
+    let of_covariance = |values: &BTreeMap<String, f64>| {
         let mut values = values.clone();
-        values.retain(|name, _| !kind.own_names().contains(&name.as_str()));
+        values.retain(|name, _| !own_names.contains(&name.as_str()));
+        values.retain(|name, _| !(options.hurdle && name.starts_with(PRESENCE)));
         values
     };
+    let (mut fix, start) = (of_covariance(&options.fix), of_covariance(&options.start));
+    // A dispersion does the work of a nugget, and the data can hardly tell the two apart.
+    if matches!(kind, Kind::Latent(own) if own.model.has_dispersion())
+        && !start.contains_key("tau2")
+    {
+        fix.entry("tau2".into()).or_insert(0.0);
+    }
+    let of_presence = options.hurdle.then(|| format!("{PRESENCE}sigma2 and the like"));
     Ok(CovarianceModel::new(&CovarianceRequest {
         kernels: &options.kernel,
         has_time: options.time.is_some(),
@@ -94,8 +134,9 @@ fn covariance(options: &Options, kind: &Kind) -> Result<CovarianceModel> {
         },
         estimates_smoothness: options.smoothness == Some(Smoothness::Estimate),
         anisotropic: options.anisotropic,
-        fix: without_family(&options.fix),
-        start: without_family(&options.start),
+        fix,
+        start,
+        other_names: own_names.into_iter().map(String::from).chain(of_presence).collect(),
     })?)
 }
 

@@ -1,12 +1,12 @@
 //! Checking all that can be checked without the data.
 
 use farmer_engine::plan::Plan;
-use farmer_message::{Message, setting, switch};
+use farmer_message::{Message, option, setting, switch};
 use farmer_options::Combination;
 
 use super::resolve::resolve;
 use super::values;
-use crate::options::{Method, Options, find_model};
+use crate::options::{Family, Method, Options};
 use crate::support::{Error, Result};
 
 /// The plan of these options, if they make sense.
@@ -20,15 +20,20 @@ fn check(options: &Options) -> Result<(), Message> {
     values::check_sizes(options)?;
     values::check_block_shape(options)?;
     combination(options)?.check()?;
-    values::check_model(options)
+    values::check_model(options)?;
+    values::check_family_parameters(options)
 }
 
 fn combination(options: &Options) -> Result<Combination, Message> {
-    let link = options.chosen_link();
     Ok(Combination {
-        kind: find_model(options.family, link, options.copula)?,
-        model: if options.copula { switch("copula") } else { setting("family", options.family) },
-        link: link.to_string(),
+        kind: options.model()?,
+        model: match options.family {
+            _ if options.copula => switch("copula"),
+            Family::Gaussian if options.censored.is_some() => option("censored"),
+            Family::Poisson if options.hurdle => switch("hurdle"),
+            family => setting("family", family),
+        },
+        link: options.chosen_link().to_string(),
         method: options.chosen_method().row(),
         fitter: options.fitter,
         correction: options.correction,

@@ -1,6 +1,8 @@
 //! The rules on values, which no table could hold. Each is one early return.
 
+use farmer_glgm::family::{OwnKind, Values};
 use farmer_message::{Message, message, option, setting, switch};
+use farmer_options::table::ModelKind;
 
 use crate::options::{Family, Options, Smoothness};
 
@@ -53,7 +55,7 @@ pub(super) fn check_axes(options: &Options) -> Result<(), Message> {
 
 pub(super) fn check_sizes(options: &Options) -> Result<(), Message> {
     let most = match options.family {
-        Family::Gaussian => MOST_NEIGHBOURS,
+        Family::Gaussian if options.censored.is_none() => MOST_NEIGHBOURS,
         _ => MOST_LATENT_NEIGHBOURS,
     };
     require!(
@@ -115,10 +117,36 @@ pub(super) fn check_model(options: &Options) -> Result<(), Message> {
             option("neighbours")
         );
     }
+    Ok(())
+}
+
+/// The values that are held, or started from, for the parameters of the family.
+pub(super) fn check_family_parameters(options: &Options) -> Result<(), Message> {
+    let is_in_both =
+        |name: &str| options.fix.contains_key(name) && options.start.contains_key(name);
+    let both = |name: &str| {
+        message!("{}: {name} is not estimated, so it cannot have a starting value", option("start"))
+    };
+    if is_in_both("power") {
+        return Err(both("power"));
+    }
+    let ModelKind::Latent(model) = options.model()? else { return Ok(()) };
+    for own in model.parameters().iter().filter(|own| own.kind != OwnKind::Nugget) {
+        let (name, [least, most]) = (own.name, own.range);
+        if is_in_both(name) {
+            return Err(both(name));
+        }
+        for (given, values) in [("fix", &options.fix), ("start", &options.start)] {
+            let is_valid = values.get(name).is_none_or(|value| (least..=most).contains(value));
+            require!(is_valid, "{}: {name} must be from {least} to {most}", option(given));
+        }
+    }
     require!(
-        !(options.fix.contains_key("power") && options.start.contains_key("power")),
-        "{}: power is not estimated, so it cannot have a starting value",
-        option("start")
+        model.values() != Values::Real || options.fix.get("tau2") != Some(&0.0),
+        "{}: tau2 is the squared scale of the errors, and without errors {} is {}; use that",
+        option("fix"),
+        setting("family", options.family),
+        setting("family", Family::Gaussian)
     );
     Ok(())
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use farmer_engine::result::{self as tables, Outcome};
+use farmer_engine::result::{self as tables, FieldModel, Outcome};
 use farmer_message::{Language, Topic, Warning};
 use farmer_meta::{Estimate, Heterogeneity, Shac};
 use farmer_response::Layout;
@@ -23,7 +23,8 @@ pub struct Fit {
     pub n: usize,
     /// The rows dropped for a missing value or for zero trials.
     pub dropped_rows: usize,
-    /// The parameters on their working scale: coefficients, then those of the covariance.
+    /// The parameters on their working scale: coefficients, then those of the covariance and the
+    /// family.
     pub names: Vec<String>,
     /// How many of them are coefficients, if that was recorded.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -105,7 +106,11 @@ impl Fit {
     /// The role and the transform of each of the names.
     #[doc(hidden)]
     pub fn layout(&self) -> Layout {
-        let of_model = self.model.as_ref().map(|model| model.coefficients.len());
+        let count = |model: &Fitted| model.coefficients.len();
+        let of_model = self
+            .model
+            .as_ref()
+            .map(|model| count(model) + model.presence.as_deref().map_or(0, count));
         Layout::from_names(&self.names, of_model.or(self.n_coefficients))
     }
 
@@ -157,8 +162,13 @@ impl Fit {
         let Some(best) = self.best() else { return vec![] };
         let has_field = |model: &&Fitted| !model.copula && !model.covariance.structures.is_empty();
         let model = self.model.as_ref().filter(has_field);
-        let power = model.and_then(|model| model.power);
-        tables::estimate_rows(&self.layout(), best, model.map(|model| &model.covariance), power)
+        let family = model.map(Fitted::family_values).unwrap_or_default();
+        let field = model.map(|model| FieldModel {
+            covariance: &model.covariance,
+            family: &family,
+            presence: model.presence.as_ref().map(|own| &own.covariance),
+        });
+        tables::estimate_rows(&self.layout(), best, field)
     }
 
     /// bar, fem and rem on the natural scale, each with its interval, for people to read.

@@ -1,10 +1,13 @@
 //! The recommended estimate as a complete model.
 
+use std::collections::BTreeMap;
+
 use farmer_blockfit::Correction;
 use farmer_covariance::Covariance;
 use farmer_engine::result::Outcome;
 use farmer_glgm::Fitter;
 use farmer_response::Parameters;
+use farmer_response::kinds::Tweedie;
 use serde::{Deserialize, Serialize};
 
 use super::matrix::{from_rows, to_rows};
@@ -23,9 +26,15 @@ pub struct Fitted {
     pub link: Link,
     /// Whether rows are joined by a copula, so that the coefficients are population-averaged.
     pub copula: bool,
-    /// The Tweedie power.
+    /// The power of the Tweedie or the compound Poisson family.
     pub power: Option<f64>,
-    /// For counts, the fitter that made the recommended estimate.
+    /// Every parameter of the family by name, such as the size of a negative binomial.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub family_parameters: BTreeMap<String, f64>,
+    /// In a censored model, the number of rows that lie below a limit.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub censored_rows: Option<usize>,
+    /// With a latent field, the fitter that made the recommended estimate.
     pub fitter: Option<Fitter>,
     /// That of the blocks, if it is another.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -42,18 +51,24 @@ pub struct Fitted {
     pub coefficient_covariance: Vec<Vec<f64>>,
     /// The kernels and the nugget. An autologistic model has none.
     pub covariance: Covariance,
+    /// With a hurdle, the model for presence. The other fields are then those of the positive values.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub presence: Option<Box<Fitted>>,
 }
 
 impl Fitted {
     pub(super) fn new(problem: &Problem, outcome: &Outcome, parameters: &Parameters) -> Self {
         let options = &problem.options;
         let of_blocks = problem.plan.kind.field().and_then(|response| response.fitter());
-        Self {
+        let count = |flags: &[bool]| flags.iter().filter(|&&flag| flag).count();
+        let fitted = Self {
             formula: problem.data.coding.design.formula().to_string(),
             family: options.family,
             link: options.chosen_link(),
             copula: options.copula,
-            power: parameters.power,
+            power: parameters.family.get(Tweedie::POWER).copied(),
+            family_parameters: parameters.family.clone(),
+            censored_rows: problem.censored().map(count),
             fitter: parameters.fitter,
             block_fitter: of_blocks.filter(|_| of_blocks != parameters.fitter),
             correction: options.correction(),
@@ -62,7 +77,22 @@ impl Fitted {
             coefficients: parameters.coefficients.to_vec(),
             coefficient_covariance: to_rows(&parameters.coefficient_covariance),
             covariance: parameters.covariance.clone(),
-        }
+            presence: None,
+        };
+        let presence = outcome.presence.as_ref().map(|own| Self {
+            family: Family::Binomial,
+            link: Link::Logit,
+            family_parameters: BTreeMap::new(),
+            ..fitted.at(own)
+        });
+        Self { presence: presence.map(Box::new), ..fitted }
+    }
+
+    /// The parameters of the family. A model that an earlier farmer saved has at most a `power`.
+    pub(crate) fn family_values(&self) -> BTreeMap<String, f64> {
+        let mut values = self.family_parameters.clone();
+        values.extend(self.power.map(|power| (Tweedie::POWER.into(), power)));
+        values
     }
 
     /// The same model at other values.
@@ -84,7 +114,7 @@ impl Fitted {
                 self.coefficients.len(),
             )?,
             covariance: self.covariance.clone(),
-            power: self.power,
+            family: self.family_values(),
             fitter: self.fitter,
         })
     }

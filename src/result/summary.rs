@@ -38,6 +38,7 @@ impl Fit {
 
         let mut data = vec![format!("{} rows at {} locations", self.n, model.locations)];
         data.extend((self.dropped_rows > 0).then(|| format!("{} dropped", self.dropped_rows)));
+        data.extend(model.censored_rows.map(|count| format!("{count} below a limit")));
         data.extend(self.lonlat.then(|| "distances in km".into()));
         format!(
             "Model  {}\n       {}\nData   {}\n",
@@ -50,7 +51,8 @@ impl Fit {
     fn correction_in_words(&self, model: &Fitted) -> String {
         let method = self.recommended.parse().map(Method::row);
         let has_likelihood = method.map_or(true, |row| row.has_likelihood);
-        match (model.correction, model.family == Family::Gaussian) {
+        let is_gaussian = model.family == Family::Gaussian && model.censored_rows.is_none();
+        match (model.correction, is_gaussian) {
             (Correction::Mean, true) => "mean bias correction (REML)".into(),
             (Correction::Mean, false) => "mean bias correction".into(),
             (Correction::None, true) if has_likelihood => "maximum likelihood".into(),
@@ -94,7 +96,11 @@ fn family_in_words(model: &Fitted) -> String {
     let Fitted { family, link, .. } = model;
     match (family, model.fitter) {
         _ if model.copula => format!("{family} margins, {link} link, Gaussian copula"),
-        (Family::Gaussian, _) => "Gaussian".into(),
+        (Family::Gaussian, None) => "Gaussian".into(),
+        (Family::Gaussian, Some(fitter)) => format!("censored Gaussian, by {fitter}"),
+        (_, Some(fitter)) if model.presence.is_some() => {
+            format!("{family} with a hurdle, {link} link (logit for presence), by {fitter}")
+        }
         (Family::Autologistic, _) => "autologistic, by pseudo-likelihood".into(),
         (_, None) => format!("{family}, {link} link"),
         (_, Some(Fitter::Gee)) => {

@@ -1,11 +1,10 @@
 //! Fitting the blocks of every tile.
 
 use farmer_blockfit::Status;
-use farmer_covariance::Covariance;
 use farmer_engine::fit::Assembly;
 use farmer_engine::pool::Blocks;
 use farmer_response::kinds::Kind;
-use farmer_response::{BlockJob, BlockSummary, Task, median_covariance};
+use farmer_response::{BlockJob, BlockSummary, Held, Task, median_model};
 use farmer_spatial::tiling::{Outline, Tiling};
 use serde::{Deserialize, Serialize};
 
@@ -54,9 +53,10 @@ pub(super) fn fit(
     let mut few: Vec<usize> = (0..summaries.len()).collect();
     few.retain(|&block| summaries[block].status == Status::FewEvents);
     if !few.is_empty()
-        && let Some(covariance) = median_covariance(task.specification, layout, &summaries)
+        && let Some(model) =
+            median_model(assembly.response(), task.specification, layout, &summaries)
     {
-        let held = Held { covariance, blocks: few };
+        let held = Borrowing { model, blocks: few };
         let has_some = |&tile: &usize| outlines[tile].numbers().iter().any(|own| held.lists(own));
         let tiles: Vec<Handle> =
             (0..outlines.len()).filter(has_some).map(|tile| tiled.tiles[tile].clone()).collect();
@@ -82,17 +82,17 @@ pub(super) struct FitBlocks {
     #[serde(with = "json")]
     template: Template,
     tiling: Tiling,
-    held: Option<Held>,
+    held: Option<Borrowing>,
 }
 
 #[derive(Serialize, Deserialize)]
-struct Held {
-    covariance: Covariance,
+struct Borrowing {
+    model: Held,
     /// The numbers of the blocks that it is for, in ascending order.
     blocks: Vec<usize>,
 }
 
-impl Held {
+impl Borrowing {
     fn lists(&self, block: &usize) -> bool {
         self.blocks.binary_search(block).is_ok()
     }
@@ -129,7 +129,7 @@ impl Step for FitBlocks {
 
         let frame = &data.coding.frame;
         let job = BlockJob { partition: &partition, listed: &listed, frame, on_block: &|| {} };
-        let held = self.held.as_ref().map(|held| &held.covariance);
+        let held = self.held.as_ref().map(|held| &held.model);
         let summaries = response.fit_blocks(task, &job, held)?;
         let thin = match &problem.plan.kind {
             Kind::Latent(family) => family.thin_share(task)? * sites.locations().len() as f64,

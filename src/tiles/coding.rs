@@ -257,7 +257,7 @@ impl Step for Measure {
     type Output = Option<Census>;
 
     fn run(self, inputs: &[&[u8]]) -> Result<Option<Census>> {
-        let Rows { sites, matrix, offset, response, trials } = first(inputs)?;
+        let Rows { sites, matrix, offset, response, trials, .. } = first(inputs)?;
         let columns = concatenate![Axis(1), matrix, (&response - &offset).insert_axis(Axis(1))];
         Ok(Moments::of(columns.view()).map(|moments| Census {
             rows: sites.len(),

@@ -80,20 +80,23 @@ impl Tiled {
         assembly: &Assembly,
         task: Task,
     ) -> Result<Outcome> {
-        family.check_variation(&self.census.totals(task.data))?;
+        // Only totals show that rare events occur at all. Any other response varies in a sample.
+        let has_events = family.model.values().floor().is_some();
+        let totals = has_events.then(|| self.census.totals(task.data));
+        family.check_variation(totals.as_ref().unwrap_or(task.data))?;
         let found = blocks::fit(cluster, self, assembly, task)?;
         let pooled = assembly.pool(&found.blocks, &self.farmer, found.spacing, found.empty)?;
 
         let mut outcome = pooled.alone()?;
         if !self.farmer.stops_after_pooling && !family.is_marginal() {
-            let message = "counts have no joint estimate on a cluster, so rem is recommended; it \
-                           is the more biased for rare events and long ranges, where one process \
-                           does better";
+            let message = "a latent field has no joint estimate on a cluster, so rem is \
+                           recommended; it is the more biased for rare events and long ranges, \
+                           where one process does better";
             outcome.warnings.push(Warning::new(Topic::Method, message));
         }
         assembly.warn_of_unused_neighbours(&mut outcome);
         let share = found.thin / self.division.locations as f64;
-        outcome.warn_first(Latent::thin_warning(share, outcome.recommended));
+        outcome.warn_first(family.thin_warning(share, outcome.recommended));
         Ok(outcome)
     }
 }

@@ -38,7 +38,7 @@ impl Tiled {
             return Ok((vec![], vec![]));
         }
         let template = self.template.clone();
-        options.request().check(&self.plan)?;
+        options.request().check(&self.plan, &template.coding)?;
         if self.plan.kind.field().is_some_and(|response| response.is_marginal()) {
             return Err(Error::Input(format!(
                 "{} makes no map on a cluster; use another, or fit in one process",

@@ -164,7 +164,7 @@ fn assess(problem: &Problem, options: &Options, start: &Start, folds: &Folds) ->
     let direct = if is_exact { direct } else { starting_from(direct, start) };
     let problem = problem.clone().with_options(&direct)?;
     let fit = farmer::fit(&problem, &())?;
-    let (Some(best), Some(model)) = (fit.best(), &fit.model) else {
+    let (Some(best), Some(_)) = (fit.best(), &fit.model) else {
         return Err(Error::NoFit("there is no estimate".into()));
     };
     let loglik = best.loglik.ok_or(Error::Input(
@@ -177,7 +177,7 @@ fn assess(problem: &Problem, options: &Options, start: &Start, folds: &Folds) ->
         let scores = score(&problem.select(&train), fit.clone(), &problem.select(&held))?;
         held.iter().zip(scores).for_each(|(&row, scores)| by_row[row] = scores);
     }
-    let parameters = fit.names.len() - model.coefficients.len();
+    let parameters = fit.names.len() - fit.coefficient_count();
     Ok(Candidate {
         name: describe(options),
         options: options.clone(),

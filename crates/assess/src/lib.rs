@@ -1,9 +1,9 @@
 #![doc = include_str!("../README.md")]
 
 mod compare;
-mod counts;
 mod folds;
 mod methods;
+mod sampled;
 mod scores;
 mod start;
 mod validate;

@@ -11,7 +11,7 @@ pub(crate) type Start = BTreeMap<String, f64>;
 /// one of them on an edge, where the next search could be stranded.
 pub(crate) fn estimates(fit: &Fit) -> Start {
     let (Some(best), Some(model)) = (fit.best(), &fit.model) else { return Start::new() };
-    let own = &best.parameters[model.coefficients.len()..];
+    let own = &best.parameters[fit.coefficient_count()..];
     if best.converged == Some(false) || own.iter().any(|parameter| parameter.se.is_none()) {
         return Start::new();
     }

@@ -4,11 +4,13 @@ use std::fmt;
 
 use farmer::internal::Scale;
 use farmer::{
-    Error, Fit, Method, Model, PredictOptions, Problem, Progress, Result, aligned, significant,
+    Error, Fit, Method, Model, PredictOptions, Problem, Progress, Result, Target, aligned,
+    significant,
 };
 use farmer_message::{option, switch};
 use serde::Serialize;
 
+use crate::sampled::Limits;
 use crate::start::{Start, estimates, starting_from};
 use crate::{Folds, Scores};
 
@@ -27,15 +29,23 @@ pub struct Validation {
 
 /// Scores each row of `test`, as `fit` predicts it from the rows of `train` alone.
 pub(crate) fn score(train: &Problem, fit: Fit, test: &Problem) -> Result<Vec<Scores>> {
+    let model = Model::new(train, fit)?;
     let scale = train.kind().scale();
+    let family = model.surface().distribution();
+    let Some(family) = family.or_else(|| Some(scale.data_model()?.at(Default::default()))) else {
+        let predictions = model.predictor(&PredictOptions::default())?.predict_problem(test)?;
+        return Ok(match scale {
+            Scale::NonNegative => Scores::each_from_zero(&predictions, test.response()),
+            _ => Scores::each(&predictions, test.response()).collect(),
+        });
+    };
+    // The family adds its own errors, and the nugget of measurements is among them.
     let mut options = PredictOptions::default();
-    options.latent = scale.data_model().is_some();
-    let predictions = Model::new(train, fit)?.predictor(&options)?.predict_problem(test)?;
-    Ok(match scale {
-        Scale::Real => Scores::each(&predictions, test.response()).collect(),
-        Scale::NonNegative => Scores::each_from_zero(&predictions, test.response()),
-        Scale::Mean(model) => crate::counts::scores(model, &predictions, test),
-    })
+    if family.values().is_measurement() {
+        options.target = Target::Signal;
+    }
+    let targets = model.predictor(&options)?.linear_predictors(test)?;
+    Ok(crate::sampled::scores(&*family, &targets, &Limits::of([train, test]), test))
 }
 
 /// Fits `train`, and scores its predictions of `test`, which is a [recoding](Problem::recode) or a
@@ -65,6 +75,11 @@ fn validate_from(
     if test.dropped() > 0 {
         warnings
             .push(format!("{} test rows have a missing value, and are not scored", test.dropped()));
+    }
+    if test.censored().is_some() {
+        let note = "a value below a limit is unknown, so predictions and values alike are raised \
+                    to the limit before they are scored";
+        warnings.push(note.into());
     }
     progress.begin("predicting", None);
     let scores = Scores::pooled(score(train, fit, test)?);

@@ -7,7 +7,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use clap::{ArgGroup, Args};
 use farmer::table::Chunks;
-use farmer::{Grid, Model, PredictOptions, Predictions, Predictor, Progress, Table, Target};
+use farmer::{
+    Grid, Model, PredictOptions, PredictScale, Predictions, Predictor, Progress, Table, Target,
+};
 
 use crate::arguments::Reading;
 use crate::geotiff;
@@ -36,13 +38,19 @@ pub struct Predict {
     /// A new measurement with its own error, or the surface itself
     #[arg(long, default_value = "observation", value_parser = one_of::<Target>(Target::NAMES.iter().copied()))]
     target: Target,
+    /// That of the formula's response, or after log(y) and the like, that of y itself
+    #[arg(long, default_value = "model", value_parser = one_of::<PredictScale>(PredictScale::NAMES.iter().copied()))]
+    scale: PredictScale,
+    /// The probability of the intervals [default: 0.95]
+    #[arg(long, value_name = "P", allow_negative_numbers = true)]
+    level: Option<f64>,
     /// Add the probability of exceeding this threshold
     #[arg(long, value_name = "T", allow_negative_numbers = true)]
     exceeds: Option<f64>,
-    /// For counts, describe the logit or the log rate in place of the prevalence or the rate
+    /// For a family with a link, describe the linear predictor, such as the logit or the log rate
     #[arg(long)]
     latent: bool,
-    /// For a Poisson model, apply each row's offset, to get an expected count in place of the rate
+    /// For a model of a rate, apply each row's offset, to get a count or an amount in its place
     #[arg(long, conflicts_with = "grid")]
     with_offset: bool,
     /// Add this many joint draws of all the targets, for the uncertainty of a regional mean or
@@ -98,6 +106,7 @@ impl Predict {
         (options.target, options.exceeds, options.neighbours) =
             (self.target, self.exceeds, self.neighbours);
         (options.latent, options.with_offset) = (self.latent, self.with_offset);
+        (options.scale, options.level) = (self.scale, self.level);
         let predictor = model.predictor(&options)?;
         let grid = self
             .grid

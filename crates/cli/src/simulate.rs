@@ -1,5 +1,6 @@
 //! `farmer simulate`.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
@@ -17,7 +18,7 @@ pub struct Simulate {
     /// The number of sites, uniform on a square
     #[arg(long, short, default_value_t = 20_000)]
     n: usize,
-    /// The distribution of the response; for counts, the rest describes their linear predictor
+    /// The distribution of the response; the rest describes its linear predictor
     #[arg(long, default_value = "gaussian")]
     #[arg(value_parser = one_of::<Family>(Family::NAMES.iter().copied()))]
     family: Family,
@@ -27,6 +28,15 @@ pub struct Simulate {
     /// The binomial trials at each site [default: 40]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     trials: Option<u32>,
+    #[command(flatten)]
+    parameters: Parameters,
+    /// Make a row zero unless it passes a hurdle, whose logit has the same coefficients and a field
+    /// of its own
+    #[arg(long)]
+    hurdle: bool,
+    /// Record this limit in place of any Gaussian value below it, with a column `censored`
+    #[arg(long, value_name = "LIMIT")]
+    detection_limit: Option<f64>,
     /// The intercept, then a coefficient for each covariate; covariates are N(0, 0.5²)
     #[arg(long, value_delimiter = ',', default_value = "1,1", allow_hyphen_values = true)]
     beta: Vec<f64>,
@@ -40,6 +50,43 @@ pub struct Simulate {
     /// The CSV file to write [default: standard output]
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
+}
+
+// The parameters that some families have of their own.
+#[derive(Debug, Args)]
+struct Parameters {
+    /// The size of the negative binomial [default: 2]
+    #[arg(long)]
+    size: Option<f64>,
+    /// The shape of the gamma [default: 2]
+    #[arg(long)]
+    shape: Option<f64>,
+    /// The precision of the beta [default: 10]
+    #[arg(long)]
+    precision: Option<f64>,
+    /// The dispersion of the compound Poisson [default: 1]
+    #[arg(long)]
+    dispersion: Option<f64>,
+    /// Its power [default: 1.5]
+    #[arg(long)]
+    power: Option<f64>,
+    /// The degrees of freedom of Student's t, whose squared scale is the nugget [default: 4]
+    #[arg(long)]
+    df: Option<f64>,
+}
+
+impl Parameters {
+    fn given(&self) -> BTreeMap<String, f64> {
+        let all = [
+            ("size", self.size),
+            ("shape", self.shape),
+            ("precision", self.precision),
+            ("dispersion", self.dispersion),
+            ("power", self.power),
+            ("df", self.df),
+        ];
+        all.into_iter().filter_map(|(name, value)| Some((name.into(), value?))).collect()
+    }
 }
 
 // The flags of the sites and their field. At its default, none was given.
@@ -67,7 +114,7 @@ struct Field {
     /// The interaction of cressie-huang [default: 1]
     #[arg(long)]
     interaction: Option<f64>,
-    /// The nugget [default: 0.1]
+    /// The nugget [default: 0.1, or 0 for a family with a dispersion]
     #[arg(long)]
     tau2: Option<f64>,
     /// The smoothness of a kernel that has one [default: 1.5, or 0.5 for cressie-huang]
@@ -177,8 +224,10 @@ impl Simulate {
 
     fn simulation(&self) -> Result<Simulation> {
         self.check_family()?;
-        let mut simulation = Simulation::standard(self.n);
-        simulation.family = self.family;
+        let mut simulation = Simulation::of_family(self.family, self.n);
+        simulation.family_parameters = self.parameters.given();
+        simulation.hurdle = self.hurdle;
+        simulation.detection_limit = self.detection_limit;
         simulation.link = self.link;
         simulation.trials = self.trials.unwrap_or(simulation.trials);
         simulation.beta = self.beta.clone();

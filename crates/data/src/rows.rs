@@ -77,7 +77,8 @@ impl Rows {
         let chain = |column: fn(&Self) -> Option<&Array1<f64>>| -> Array1<f64> {
             parts.iter().filter_map(|part| column(part)).flatten().copied().collect()
         };
-        let flags: Option<Vec<&[bool]>> = parts.iter().map(|part| part.censored.as_deref()).collect();
+        let flags: Option<Vec<&[bool]>> =
+            parts.iter().map(|part| part.censored.as_deref()).collect();
         Ok(Self {
             sites: stack_sites(parts.iter().map(|part| &part.sites))?,
             matrix: stack_matrices(parts.iter().map(|part| part.matrix.view())),

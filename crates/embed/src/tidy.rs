@@ -1,5 +1,6 @@
 //! An estimate as a table with a row for each parameter.
 
+use farmer::internal::PRESENCE;
 use farmer::meta::Parameter;
 use farmer::{Error, Estimate, Fit, Result};
 use farmer_message::option;
@@ -100,14 +101,24 @@ impl Tidy {
             upper,
             at_boundary,
         };
-        let stem = parameter.name.strip_prefix("log_").filter(|_| kind != "coefficient");
-        let Some(stem) = stem.filter(|_| self.scale == Scale::Natural) else { return row };
+        let is_logged = parameter.name.trim_start_matches(PRESENCE).starts_with("log_");
+        if !is_logged || kind == "coefficient" || self.scale != Scale::Natural {
+            return row;
+        }
         let finite = |value: &f64| value.is_finite();
         let [natural, lower, upper] =
             [estimate, lower, upper].map(|value| value.map(f64::exp).filter(finite));
         let [se, se_model] = [se, se_model].map(|se| Some(se? * natural?).filter(finite));
         // A variance of zero has no logarithm.
         let estimate = natural.or((at_boundary && estimate.is_none()).then_some(0.0));
-        Term { term: stem.into(), estimate, se, se_model, lower, upper, ..row }
+        Term {
+            term: parameter.name.replacen("log_", "", 1),
+            estimate,
+            se,
+            se_model,
+            lower,
+            upper,
+            ..row
+        }
     }
 }

@@ -31,6 +31,8 @@ pub struct Plan {
     pub chose_neighbours: bool,
     /// With time, the quick fit that finds the distance which stands for one unit of it.
     pub pilot: Option<Box<Plan>>,
+    /// With a hurdle, the model for presence. The rest of this plan is for the positive values.
+    pub presence: Option<Box<Plan>>,
 }
 
 /// A way to estimate the parameters.
@@ -119,6 +121,12 @@ impl Plan {
     /// The covariance model for data that were coded so.
     pub fn specification(&self, coding: &Coding) -> Specification {
         self.covariance.specification(coding.duration())
+    }
+
+    /// The same without any hurdle, and with this estimator for data of any size.
+    pub(crate) fn part_by(&self, estimator: &Estimator) -> Self {
+        let estimator = estimator.clone();
+        Self { estimator, exact_if_small: false, presence: None, ..self.clone() }
     }
 
     /// The estimator for data at this many locations.

@@ -66,6 +66,18 @@ impl Message {
         })
     }
 
+    /// The same with a `prefix` before each name that it assigns under an `option`.
+    #[doc(hidden)]
+    pub fn with_names_prefixed(mut self, option: &str, prefix: &str) -> Self {
+        for part in &mut self.parts {
+            let Part::Setting(setting) = part else { continue };
+            for value in setting.values.iter_mut().filter(|_| setting.option == option) {
+                *value = format!("{prefix}{}", value.replace(',', &format!(",{prefix}")));
+            }
+        }
+        self
+    }
+
     /// The text for a user of this language.
     pub fn worded(&self, language: Language) -> String {
         let word = |part: &Part| match part {

@@ -100,6 +100,11 @@ impl Combination {
                 Part::Kernel | Part::Field => "that has no field, so leave it out".into(),
                 Part::Lattice => message!("it needs {}", setting("family", "autologistic")),
                 Part::Clusters => message!("it needs {}", switch("copula")),
+                Part::Hurdle => message!(
+                    "it needs {}",
+                    any_of("family", ["poisson", "negative-binomial", "gamma"])
+                ),
+                Part::Censoring => message!("it needs {}", setting("family", "gaussian")),
                 Part::Trials => message!(
                     "it needs {}. For a Poisson rate, add offset(log(exposure)) to the formula",
                     setting("family", "binomial")

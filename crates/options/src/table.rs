@@ -8,11 +8,12 @@ use std::fmt;
 use farmer_blockfit::Correction::{self, Firth, Jeffreys, Mean, Median};
 use farmer_composite::copula::Margin;
 use farmer_glgm::Fitter::{self, Ep, Gee, HLikelihood, Laplace, Mcml};
-use farmer_glgm::family::DataModel;
+use farmer_glgm::family::{DataModel, Values};
 
 const UNCORRECTED: &[Correction] = &[Correction::None];
 const MEAN_OR_NONE: &[Correction] = &[Mean, Correction::None];
 const EVERY_CORRECTION: &[Correction] = &[Mean, Correction::None, Firth, Jeffreys, Median];
+const APPROXIMATIONS: &[Fitter] = &[Ep, Laplace];
 const LIKELIHOOD_FITTERS: &[Fitter] = &[Ep, Laplace, Mcml, HLikelihood];
 const EVERY_FITTER: &[Fitter] = &[Ep, Laplace, Mcml, HLikelihood, Gee];
 
@@ -66,7 +67,7 @@ pub mod methods {
     pub const FARMER: MethodRow = MethodRow { name: "farmer", on_cluster: true, ..EXACT };
     pub const EXACT: MethodRow =
         MethodRow { fitters: EVERY_FITTER, ..method("exact", EVERY_CORRECTION) };
-    pub const VECCHIA: MethodRow = MethodRow { name: "vecchia", fitters: &[Ep, Laplace], ..EXACT };
+    pub const VECCHIA: MethodRow = MethodRow { name: "vecchia", fitters: APPROXIMATIONS, ..EXACT };
     pub const SUBSEMBLE: MethodRow =
         method("subsemble", &[Correction::None, Mean, Firth, Jeffreys, Median]);
     pub const RSA: MethodRow = without_likelihood("rsa");
@@ -126,12 +127,16 @@ pub enum Part {
     Clusters,
     /// Cells that each depend on their neighbours.
     Lattice,
+    /// Zeros that can be left to a model of their own.
+    Hurdle,
+    /// Normal errors, so that a value can be known only by a limit.
+    Censoring,
 }
 
 impl ModelKind {
     /// Its row.
     pub fn row(self) -> ModelRow {
-        use Part::{Clusters, Field, Kernel, Lattice, Trials};
+        use Part::{Censoring, Clusters, Field, Hurdle, Kernel, Lattice, Trials};
         let usual = ModelRow {
             methods: &[FARMER, EXACT, VECCHIA],
             fitters: &[],
@@ -140,19 +145,26 @@ impl ModelKind {
             on_cluster: false,
         };
         match self {
-            Self::Gaussian => {
-                ModelRow { methods: ALL, corrections: EVERY_CORRECTION, on_cluster: true, ..usual }
-            }
-            Self::Latent(model) => {
-                // The map of a GEE fit needs a way back to a model with a field.
-                let has_gee = model.attenuation(0.0).is_some();
-                ModelRow {
-                    fitters: if has_gee { EVERY_FITTER } else { LIKELIHOOD_FITTERS },
-                    parts: if model.has_trials() { &[Kernel, Field, Trials] } else { usual.parts },
-                    on_cluster: true,
-                    ..usual
-                }
-            }
+            Self::Gaussian => ModelRow {
+                methods: ALL,
+                corrections: EVERY_CORRECTION,
+                parts: &[Kernel, Field, Censoring],
+                on_cluster: true,
+                ..usual
+            },
+            Self::Latent(model) => ModelRow {
+                fitters: fitters_of(model),
+                parts: match model.values() {
+                    Values::Successes => &[Kernel, Field, Trials],
+                    Values::Counts | Values::PositiveCounts | Values::Positive => {
+                        &[Kernel, Field, Hurdle]
+                    }
+                    Values::Censored => &[Kernel, Field, Censoring],
+                    Values::Amounts | Values::Proportions | Values::Real => usual.parts,
+                },
+                on_cluster: true,
+                ..usual
+            },
             Self::Tweedie => usual,
             Self::Autologistic => {
                 ModelRow { methods: &[FARMER, EXACT], parts: &[Lattice], ..usual }
@@ -161,6 +173,17 @@ impl ModelKind {
                 ModelRow { methods: &[WCL, JCEF], parts: &[Kernel, Clusters], ..usual }
             }
         }
+    }
+}
+
+fn fitters_of(model: &dyn DataModel) -> &'static [Fitter] {
+    if !model.parameters().is_empty() || model.values() == Values::PositiveCounts {
+        APPROXIMATIONS
+    } else if model.attenuation(0.0).is_some() {
+        EVERY_FITTER
+    } else {
+        // The map of a GEE fit needs a way back to a model with a field.
+        LIKELIHOOD_FITTERS
     }
 }
 
@@ -236,6 +259,8 @@ pub mod scopes {
     pub const KERNEL: Scope = of_model(Some(Part::Kernel));
     pub const FIELD: Scope = of_model(Some(Part::Field));
     pub const TRIALS: Scope = of_model(Some(Part::Trials));
+    pub const HURDLE: Scope = Scope { on_cluster: false, ..of_model(Some(Part::Hurdle)) };
+    pub const CENSORING: Scope = Scope { on_cluster: false, ..of_model(Some(Part::Censoring)) };
     pub const ANISOTROPY: Scope =
         Scope { purpose: Purpose::BeyondVariogram("anisotropy"), with_time: false, ..FIELD };
     pub const TIME: Scope =

@@ -11,8 +11,7 @@ const MOST_BLOCKS: usize = 100;
 /// The parameters that get figures: all, or else the first coefficients and those of the
 /// covariance.
 pub(crate) fn shown(fit: &Fit) -> Vec<usize> {
-    let (all, q) =
-        (fit.names.len(), fit.model.as_ref().map_or(0, |model| model.coefficients.len()));
+    let (all, q) = (fit.names.len(), fit.coefficient_count());
     (0..q.min(MOST_PARAMETERS.saturating_sub(all.saturating_sub(q)))).chain(q..all).collect()
 }
 

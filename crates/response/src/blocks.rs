@@ -12,6 +12,8 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::layout::Layout;
+use crate::parameters::Held;
+use crate::response::FieldResponse;
 
 /// All that pooling knows of one block.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -163,21 +165,27 @@ pub fn pooled_covariance(
     })
 }
 
-/// The covariance model at the medians of the blocks that estimate one, if there are any.
-pub fn median_covariance(
+/// The model at the medians of the blocks that estimate one, if there are any.
+pub fn median_model(
+    response: &dyn FieldResponse,
     specification: &Specification,
     layout: &Layout,
     blocks: &[BlockSummary],
-) -> Option<Covariance> {
+) -> Option<Held> {
     let sound = || blocks.iter().filter(|block| block.has_covariance());
     sound().next()?;
-    Some(assemble(specification, |parameter| {
+    // A variance at zero has no logarithm, and would otherwise go uncounted.
+    let is_mostly_lacking =
+        |j: usize| 2 * sound().filter(|block| block.estimate[j].is_nan()).count() > sound().count();
+    let covariance = assemble(specification, |parameter| {
         let j = layout.position(parameter)?;
-        // A nugget at zero has no logarithm, and would otherwise go uncounted.
-        let at_zero = sound().filter(|block| block.estimate[j].is_nan()).count();
-        let is_mostly_zero = parameter == Parameter::Nugget && 2 * at_zero > sound().count();
-        median(sound(), j).filter(|_| !is_mostly_zero)
-    }))
+        median(sound(), j).filter(|_| !(parameter == Parameter::Nugget && is_mostly_lacking(j)))
+    });
+    let family = response.family_values(&|name| {
+        let j = layout.position_in_family(name)?;
+        median(sound(), j).filter(|_| !is_mostly_lacking(j))
+    });
+    Some(Held { covariance, family })
 }
 
 fn median<'a>(blocks: impl Iterator<Item = &'a BlockSummary>, parameter: usize) -> Option<f64> {

@@ -26,6 +26,8 @@ pub struct CovarianceRequest<'a> {
     pub fix: BTreeMap<String, f64>,
     /// Starting values, likewise.
     pub start: BTreeMap<String, f64>,
+    /// The names that the model has besides those of its covariance, for a message to list.
+    pub other_names: Vec<String>,
 }
 
 /// A checked covariance model. It lacks only the duration of the data.
@@ -108,8 +110,8 @@ impl CovarianceModel {
 
         let mut also_free = template.parameters();
         also_free.retain(|parameter| request.is_also_free(parameter));
-        let fixed = find_parameters(&template, "fix", &request.fix)?;
-        let started = find_parameters(&template, "start", &request.start)?;
+        let fixed = find_parameters(&template, &request.other_names, "fix", &request.fix)?;
+        let started = find_parameters(&template, &request.other_names, "start", &request.start)?;
         let model = Self { template, also_free, fixed, started };
         model.check_values()?;
         Ok(model)
@@ -170,6 +172,7 @@ fn known_name(template: &Covariance, parameter: Parameter) -> String {
 /// The parameters that the `values` of an option name, each with its own value.
 fn find_parameters(
     template: &Covariance,
+    other_names: &[String],
     of_option: &str,
     values: &BTreeMap<String, f64>,
 ) -> Result<Vec<(Parameter, f64)>> {
@@ -183,7 +186,8 @@ fn find_parameters(
                 return Ok((parameter, value.recip()));
             }
         }
-        let known: Vec<String> = parameters.iter().map(|&own| known_name(template, own)).collect();
+        let own = parameters.iter().map(|&own| known_name(template, own));
+        let known: Vec<String> = own.chain(other_names.iter().cloned()).collect();
         Err(Error::Input(message!(
             "{}: this model has no parameter `{name}`; it has {}",
             option(of_option),

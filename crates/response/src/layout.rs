@@ -5,6 +5,9 @@ use farmer_covariance::{Covariance, Kernel, Parameter, Structure};
 /// The most kernels that can be nested.
 pub(crate) const MOST_NESTED: usize = 3;
 
+/// Begins the name of every parameter of a hurdle's model for presence.
+pub const PRESENCE: &str = "presence:";
+
 /// What a parameter is for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Role {
@@ -14,6 +17,8 @@ pub enum Role {
     Covariance(Parameter),
     /// It belongs to the family, as Tweedie's power does, or to a model of other software.
     Family,
+    /// It belongs to the covariance of a hurdle's model for presence.
+    Presence,
 }
 
 /// How a parameter is reported.
@@ -58,12 +63,21 @@ impl Entry {
     }
 
     /// A parameter that is known to be no coefficient, from its name.
-    fn after_coefficients(name: &str) -> Self {
+    pub(crate) fn after_coefficients(name: &str) -> Self {
+        if let Some(bare) = name.strip_prefix(PRESENCE) {
+            return Self::after_coefficients(bare).of_presence();
+        }
         let known = covariance_entries().find(|entry| entry.name == name);
         known.unwrap_or_else(|| Self {
             transform: if name.starts_with("log_") { Transform::Log } else { Transform::Identity },
             ..Self::plain(name, Role::Family)
         })
+    }
+
+    /// The same parameter in a hurdle's model for presence.
+    fn of_presence(self) -> Self {
+        let role = if self.role == Role::Coefficient { self.role } else { Role::Presence };
+        Self { name: format!("{PRESENCE}{}", self.name), role, ..self }
     }
 
     /// Whether the working scale is a logarithm.
@@ -72,8 +86,8 @@ impl Entry {
     }
 
     /// Its name once any logarithm is undone.
-    pub fn natural_name(&self) -> &str {
-        self.name.strip_prefix("log_").filter(|_| self.is_logged()).unwrap_or(&self.name)
+    pub fn natural_name(&self) -> String {
+        if self.is_logged() { self.name.replacen("log_", "", 1) } else { self.name.clone() }
     }
 }
 
@@ -116,6 +130,33 @@ impl Layout {
         let entries: Vec<Entry> = names.iter().enumerate().map(entry).collect();
         let has_rates = entries.iter().any(|entry| entry.transform == Transform::LogOfReciprocal);
         Self { entries, has_rates }
+    }
+
+    /// For a hurdle, from the layouts of its `positive` values and of `presence`. The coefficients
+    /// of both come first. Also returns where the parameters of each part now stand.
+    pub fn of_hurdle(positive: &Self, presence: &Self) -> (Self, [Vec<usize>; 2]) {
+        let mut entries = vec![];
+        let mut places = [vec![], vec![]];
+        for of_coefficients in [true, false] {
+            for (part, layout) in [positive, presence].into_iter().enumerate() {
+                let is_due = |entry: &&Entry| (entry.role == Role::Coefficient) == of_coefficients;
+                for entry in layout.entries.iter().filter(is_due).cloned() {
+                    places[part].push(entries.len());
+                    entries.push(if part == 0 { entry } else { entry.of_presence() });
+                }
+            }
+        }
+        (Self { entries, has_rates: positive.has_rates }, places)
+    }
+
+    /// The parameters of a hurdle's model for presence without their prefix, and where they stand.
+    pub fn presence(&self) -> (Self, Vec<usize>) {
+        let bare =
+            |(j, entry): (usize, &Entry)| Some((j, entry.name.strip_prefix(PRESENCE)?.to_owned()));
+        let (places, names): (Vec<_>, Vec<_>) =
+            self.entries.iter().enumerate().filter_map(bare).unzip();
+        let coefficients = places.iter().filter(|&&j| j < self.coefficients()).count();
+        (Self::from_names(&names, Some(coefficients)), places)
     }
 
     /// Every parameter, in order.

@@ -2,6 +2,7 @@
 
 mod blocks;
 mod covariance;
+pub mod forecast;
 pub mod kinds;
 mod layout;
 mod linearised;
@@ -11,11 +12,11 @@ mod scale;
 pub mod simulate;
 mod verdict;
 
-pub use blocks::{BlockJob, BlockSummary, median_covariance, pooled_covariance};
+pub use blocks::{BlockJob, BlockSummary, median_model, pooled_covariance};
 pub use covariance::{CovarianceModel, CovarianceRequest};
-pub use layout::{Entry, Layout, Role, Transform};
+pub use layout::{Entry, Layout, PRESENCE, Role, Transform};
 pub use linearised::Linearised;
-pub use parameters::{Parameters, WholeFit};
+pub use parameters::{FamilyValues, Held, Parameters, WholeFit};
 pub use response::{
     FieldResponse, Interpolation, JointStart, KrigingData, Response, Task, WholeFitter,
 };

@@ -44,6 +44,7 @@ impl Linearised {
             offset: Array1::zeros(rows.len()),
             response: (&rows.response - self.means) / self.deviations + self.trend,
             trials: None,
+            censored: None,
         }
     }
 

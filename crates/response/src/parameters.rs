@@ -1,10 +1,17 @@
 //! What a fit of all the data finds.
 
+use std::collections::BTreeMap;
+
 use farmer_blockfit::{ApproximateFit, BlockFit, GaussianFit};
 use farmer_covariance::Covariance;
 use farmer_glgm::{Fitter, GlgmFit};
 use farmer_meta::Estimate;
 use ndarray::{Array1, Array2};
+use serde::{Deserialize, Serialize};
+
+/// The parameters that a family has of its own, such as a dispersion, by name and on their natural
+/// scale.
+pub type FamilyValues = BTreeMap<String, f64>;
 
 /// A complete model on its natural scale, with its fixed parameters.
 #[derive(Debug, Clone)]
@@ -15,8 +22,8 @@ pub struct Parameters {
     pub coefficient_covariance: Array2<f64>,
     /// The kernels and the nugget.
     pub covariance: Covariance,
-    /// The Tweedie power.
-    pub power: Option<f64>,
+    /// The parameters of the family.
+    pub family: FamilyValues,
     /// The way in which a latent field was integrated out.
     pub fitter: Option<Fitter>,
 }
@@ -31,10 +38,19 @@ impl Parameters {
             coefficients: Array1::from_shape_fn(coefficients, value),
             coefficient_covariance: Array2::from_shape_fn([coefficients; 2], entry),
             covariance,
-            power: None,
+            family: FamilyValues::new(),
             fitter: None,
         }
     }
+}
+
+/// All but the coefficients, as one block borrows them from the others.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Held {
+    /// The kernels and the nugget.
+    pub covariance: Covariance,
+    /// The parameters of the family.
+    pub family: FamilyValues,
 }
 
 /// The end of one search over all the data.

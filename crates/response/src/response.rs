@@ -2,21 +2,22 @@
 
 use std::fmt::Debug;
 use std::panic::RefUnwindSafe;
+use std::sync::Arc;
 
 use farmer_blockfit::Specification;
 use farmer_covariance::Covariance;
 use farmer_data::{Dataset, Result, Support};
-use farmer_glgm::Fitter;
+use farmer_glgm::family::{DataModel, OwnParameter};
 use farmer_glgm::tweedie::Moments;
+use farmer_glgm::{Fitter, LeftOut};
 use farmer_message::{Message, Warning};
-use farmer_meta::Estimate;
 use farmer_spatial::Sites;
 use farmer_vecchia::{Conditioning, Observations};
 use ndarray::{Array1, Array2};
 
 use crate::blocks::{BlockJob, BlockSummary};
-use crate::layout::{Entry, Layout};
-use crate::parameters::{Parameters, WholeFit};
+use crate::layout::Entry;
+use crate::parameters::{FamilyValues, Held, Parameters, WholeFit};
 use crate::scale::Scale;
 use crate::verdict::{Evidence, Verdict};
 
@@ -33,6 +34,11 @@ pub struct Task<'a> {
 pub trait Response: Support + Debug + Send + Sync + RefUnwindSafe {
     /// What its predictions are of.
     fn scale(&self) -> Scale;
+
+    /// The distribution of a row given its linear predictor, if it has a latent field.
+    fn distribution(&self, _parameters: &Parameters) -> Option<Arc<dyn DataModel>> {
+        None
+    }
 
     /// Whether it has a likelihood by which covariance models can be ranked.
     fn has_likelihood(&self) -> bool;
@@ -70,11 +76,13 @@ pub struct KrigingData {
     pub observations: Observations,
     /// The model with a field that stands for the fitted one, if that is population-averaged.
     pub conditional: Option<Parameters>,
+    /// Under a latent field, some of the rows with what the other locations foresee of them.
+    pub left_out: Vec<LeftOut>,
 }
 
 impl From<Observations> for KrigingData {
     fn from(observations: Observations) -> Self {
-        Self { observations, conditional: None }
+        Self { observations, conditional: None, left_out: vec![] }
     }
 }
 
@@ -96,9 +104,14 @@ pub trait FieldResponse: Response {
         vec![]
     }
 
-    /// The Tweedie power at an estimate.
-    fn power(&self, _layout: &Layout, _estimate: &Estimate) -> Option<f64> {
-        None
+    /// What is known of each parameter of the family, if it has a latent field.
+    fn described_parameters(&self) -> &'static [OwnParameter] {
+        &[]
+    }
+
+    /// Every parameter of the family, given the `estimate` of each one's working name.
+    fn family_values(&self, _estimate: &dyn Fn(&str) -> Option<f64>) -> FamilyValues {
+        FamilyValues::new()
     }
 
     /// The fitter of its blocks, if it has a latent field.
@@ -116,13 +129,13 @@ pub trait FieldResponse: Response {
     fn dense_bytes(&self, locations: usize, specification: &Specification) -> f64;
 
     /// Fits some blocks. The rows may be only a part of the data. A block that has
-    /// [too few events](farmer_blockfit::Status::FewEvents) can be fitted again under a covariance
-    /// that is `held`.
+    /// [too few events](farmer_blockfit::Status::FewEvents) can be fitted again under a model that
+    /// is `held`.
     fn fit_blocks(
         &self,
         task: Task,
         job: &BlockJob,
-        held: Option<&Covariance>,
+        held: Option<&Held>,
     ) -> Result<Vec<BlockSummary>>;
 
     /// Checks that all the rows together can be fitted, and makes ready for that.

@@ -3,12 +3,9 @@
 use std::f64::consts::SQRT_2;
 
 use farmer_data::Rows;
-use farmer_glgm::family::DataModel;
+use farmer_glgm::family::{DataModel, Values};
 use ndarray::Array1;
 use statrs::function::erf::erfc;
-
-/// The 97.5% point of the normal distribution.
-const Z: f64 = 1.959_963_984_540_054;
 
 /// What is made of a normal variable.
 #[derive(Debug, Clone, Copy)]
@@ -32,12 +29,23 @@ impl Scale {
 
     /// Whether the response is a part of some trials.
     pub fn has_trials(self) -> bool {
-        self.data_model().is_some_and(|model| model.has_trials())
+        self.data_model().is_some_and(|model| model.values().has_trials())
     }
 
     /// Whether the mean is a rate, for one unit of the exposure that the offset gives.
     pub fn is_rate(self) -> bool {
-        self.data_model().is_some_and(|model| !model.has_trials())
+        // Without its zeros, a count is no longer in proportion to its exposure.
+        let values = self.data_model().map(|model| model.values());
+        values.is_some_and(|values| values.is_rate() && values != Values::PositiveCounts)
+    }
+
+    /// The least response, if that has a probability of its own.
+    pub fn floor(self) -> Option<f64> {
+        match self {
+            Self::Real => None,
+            Self::NonNegative => Some(0.0),
+            Self::Mean(model) => model.values().floor(),
+        }
     }
 
     /// What each row's response is divided by, to be on this scale: its exposure or its trials.
@@ -54,13 +62,14 @@ impl Scale {
         }
     }
 
-    /// The mean, the standard deviation and the ends of the 95% interval.
-    pub fn describe(self, centre: f64, sd: f64) -> [f64; 4] {
+    /// The mean, the standard deviation and the ends of the interval that reaches `z` normal
+    /// deviates either way.
+    pub fn describe(self, centre: f64, sd: f64, z: f64) -> [f64; 4] {
         let (mean, deviation) = match self {
             Self::Real | Self::NonNegative => (self.apply(centre), sd),
             Self::Mean(model) => model.moments_of_mean(centre, sd),
         };
-        [mean, deviation, self.apply(centre - Z * sd), self.apply(centre + Z * sd)]
+        [mean, deviation, self.apply(centre - z * sd), self.apply(centre + z * sd)]
     }
 
     /// The probability of exceeding a threshold on this scale.
@@ -96,7 +105,7 @@ mod tests {
                     let sum: f64 = (-15_000..15_000).map(|k| term(f64::from(k) / 1e3)).sum();
                     sum / 1e3 / TAU.sqrt()
                 };
-                let [mean, deviation, lower, _] = scale.describe(centre, sd);
+                let [mean, deviation, lower, _] = scale.describe(centre, sd, 1.959_963_984_540_054);
                 assert!((mean / moment(1) - 1.0).abs() < 1e-6);
                 assert!((deviation / (moment(2) - mean * mean).sqrt() - 1.0).abs() < 1e-6);
                 assert!((scale.exceedance(centre, sd, lower) - 0.975).abs() < 1e-9);

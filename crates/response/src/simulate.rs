@@ -1,9 +1,11 @@
 //! Drawing data sets with a known truth.
 
+use std::sync::Arc;
+
 use farmer_covariance::{Covariance, Simulator};
 use farmer_data::{Error, Result, memory};
 use farmer_glgm::autologistic::gibbs;
-use farmer_glgm::family::DataModel;
+use farmer_glgm::family::{Binomial, DataModel, Logit};
 use farmer_message::{Message, message, switch};
 use farmer_spatial::Sites;
 use ndarray::{Array1, Array2};
@@ -14,6 +16,8 @@ use rand_distr::StandardNormal;
 const AXES: [&str; 3] = ["east", "north", "time"];
 /// The standard deviation of each covariate.
 const COVARIATE_SD: f64 = 0.5;
+/// The exponential of a larger linear predictor would overflow.
+const MOST_ETA: f64 = 700.0;
 /// About the bytes that a site takes without the dense factor.
 const SITE_BYTES: f64 = 700.0;
 
@@ -21,7 +25,7 @@ const SITE_BYTES: f64 = 700.0;
 pub type Columns = Vec<(String, Array1<f64>)>;
 
 /// A field at sites that are uniform on a square.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub struct Field<'a> {
     /// The number of sites.
     pub sites: usize,
@@ -34,9 +38,14 @@ pub struct Field<'a> {
     /// Whether to use the dense factor however many sites there are.
     pub exact: bool,
     /// The family, unless the response is the linear predictor itself.
-    pub model: Option<&'static dyn DataModel>,
+    pub model: Option<Arc<dyn DataModel>>,
     /// The trials in each row, for a family that has them.
     pub trials: u32,
+    /// Whether a row is zero unless it passes a hurdle. Its logit has the same trend and a field of
+    /// its own, with the same kernels and no nugget.
+    pub hurdle: bool,
+    /// Any limit below which only that limit is recorded, and flagged in a column `censored`.
+    pub detection_limit: Option<f64>,
 }
 
 /// An autologistic lattice.
@@ -55,9 +64,9 @@ pub struct Lattice {
 /// Endless data sets at one set of sites.
 pub type Replicates<'a> = Box<dyn FnMut() -> Columns + Send + Sync + 'a>;
 
-impl Field<'_> {
+impl<'a> Field<'a> {
     /// With the intercept and then a slope for each covariate in `coefficients`.
-    pub fn replicates(self, coefficients: &[f64], seed: u64) -> Result<Replicates<'_>> {
+    pub fn replicates(self, coefficients: &'a [f64], seed: u64) -> Result<Replicates<'a>> {
         let timed = self.covariance.structures.first().filter(|first| first.kernel.has_time());
         let n = self.sites.saturating_mul(timed.map_or(1, |_| self.times));
         check(n, coefficients, self.side > 0.0 && self.side < 1e100)?;
@@ -75,20 +84,37 @@ impl Field<'_> {
             sites = sites.timed(1.0).with_time_scale(structure.speed());
         }
         let simulator = if self.exact { Simulator::exact } else { Simulator::new };
-        let simulator = simulator(self.covariance, &sites)?;
+        let without_nugget = Covariance::nested(self.covariance.structures.clone(), 0.0);
+        let presence = self.hurdle.then(|| simulator(&without_nugget, &sites)).transpose()?;
+        let Self { model, detection_limit, .. } = self;
+        // The nugget of a family of measurements is the scale of its own errors.
+        let has_errors = model.as_ref().is_some_and(|model| model.values().is_measurement());
+        let field = simulator(if has_errors { &without_nugget } else { self.covariance }, &sites)?;
 
-        let model = self.model;
-        let trials =
-            model.is_some_and(|model| model.has_trials()).then_some(f64::from(self.trials));
+        let has_trials = model.as_ref().is_some_and(|model| model.values().has_trials());
+        let trials = has_trials.then_some(f64::from(self.trials));
         Ok(Box::new(move || {
-            let mut response = simulator.draw(&mut rng);
+            let drawn = field.draw(&mut rng);
+            let mut response = drawn.clone();
             let mut columns = add_trend(&points, coefficients, &mut response, &mut rng);
-            if let Some(model) = model {
+            let logits = presence.as_ref().map(|own| own.draw(&mut rng) + &response - &drawn);
+            if let Some(model) = &model {
+                let most = if has_errors { f64::MAX } else { MOST_ETA };
                 let size = trials.unwrap_or(1.0);
-                response.mapv_inplace(|eta| model.draw(model.mean(eta.min(700.0)), size, &mut rng));
+                response.mapv_inplace(|eta| model.draw(model.mean(eta.min(most)), size, &mut rng));
             }
+            if let Some(logits) = logits {
+                response *=
+                    &logits.mapv(|own| f64::from(rng.random_bool(Binomial(Logit).mean(own))));
+            }
+            let flags = detection_limit.map(|limit| {
+                let flags = response.mapv(|value| f64::from(value < limit));
+                response.mapv_inplace(|value| value.max(limit));
+                ("censored".into(), flags)
+            });
             columns.push(("y".into(), response));
             columns.extend(trials.map(|trials| ("trials".into(), Array1::from_elem(n, trials))));
+            columns.extend(flags);
             columns
         }))
     }

@@ -3,7 +3,7 @@
 use farmer_blockfit::Specification;
 use farmer_covariance::Parameter;
 use farmer_data::Dataset;
-use farmer_glgm::family::DataModel;
+use farmer_glgm::family::{DataModel, Row, Values};
 use farmer_message::{Message, message, setting, significant};
 use farmer_meta::Estimate;
 use ndarray::{Array1, s};
@@ -82,7 +82,7 @@ impl RowMoments {
         Self {
             means: eta.mapv(|eta| model.mean(eta)) * trials,
             variances: Array1::from_shape_fn(eta.len(), |i| {
-                model.terms(eta[i], 0.0, trials[i]).weight
+                model.terms(eta[i], Row::among(0.0, trials[i])).weight
             }),
             has_identity_link: false,
             variance,
@@ -149,6 +149,9 @@ impl Evidence<'_> {
 
     /// Judges the trend and the variance of a latent field.
     pub(crate) fn judge_latent_field(&self, model: &dyn DataModel) -> Verdict {
+        if model.values().is_measurement() {
+            return self.judge_measurements(model);
+        }
         let covariance = &self.parameters.covariance;
         let total = covariance.sill() + covariance.nugget;
         // A variance moves the mean of a rare event by half itself.
@@ -157,7 +160,10 @@ impl Evidence<'_> {
         if of_trend != Verdict::Sound {
             return of_trend;
         }
-        let is_moderate = self.spread() < LATENT_VARIANCE || self.has_fixed_variance();
+        // Without zeros, every row pins down its own linear predictor.
+        let cannot_separate = model.values().floor().is_none();
+        let is_moderate =
+            cannot_separate || self.spread() < LATENT_VARIANCE || self.has_fixed_variance();
         if is_moderate && !self.has_variance_at_upper_limit() {
             return Verdict::Sound;
         }
@@ -172,6 +178,18 @@ impl Evidence<'_> {
         ))
     }
 
+    /// Judges the trend of a response that is its linear predictor plus an error. The variance of
+    /// such data says little: outliers raise it, and a detection limit hides much of it.
+    fn judge_measurements(&self, model: &dyn DataModel) -> Verdict {
+        let residuals = &self.data.rows.response - &self.trend();
+        let remedy = if model.values() == Values::Censored {
+            "too few values lie above their limits for this model; use fewer covariates".into()
+        } else {
+            self.usual_remedy()
+        };
+        self.check_linear_trend(&residuals, 1.0, &remedy).err().unwrap_or(Verdict::Sound)
+    }
+
     /// Compares the mean trend with the link of the data's mean. They may differ by `allowance`,
     /// and by the trend's own spread.
     pub(crate) fn judge_latent_trend(
@@ -181,10 +199,17 @@ impl Evidence<'_> {
         remedy: Message,
     ) -> Verdict {
         let rows = &self.data.rows;
-        let observed = model.link((rows.response.sum() + 0.5) / (rows.trials().sum() + 1.0));
+        let observed = if model.values().is_discrete() {
+            model.link((rows.response.sum() + 0.5) / (rows.trials().sum() + 1.0))
+        } else {
+            model.link(rows.response.sum() / rows.len() as f64)
+        };
         let trend = self.trend();
         let fitted = trend.sum() / trend.len() as f64;
-        if (fitted - observed).abs() < ABSURD + allowance + 3.0 * trend.std(0.0) {
+        // A sample of rare amounts may hold none.
+        if observed.is_infinite()
+            || (fitted - observed).abs() < ABSURD + allowance + 3.0 * trend.std(0.0)
+        {
             return Verdict::Sound;
         }
         Verdict::Unusable(message!(

@@ -45,7 +45,9 @@ impl Table {
                 (_, value @ (0.0 | 1.0)) => Ok(value),
                 _ if is_among(&TRUE_WORDS) => Ok(1.0),
                 _ if is_among(&FALSE_WORDS) => Ok(0.0),
-                _ => Err(self.bad_cell(name, row, "is neither true nor false; write TRUE or FALSE")),
+                _ => {
+                    Err(self.bad_cell(name, row, "is neither true nor false; write TRUE or FALSE"))
+                }
             }
         };
         let mut flags: Vec<f64> = cells.texts().enumerate().map(flag).collect::<Result<_>>()?;

@@ -87,6 +87,11 @@ impl<'a> Assembly<'a> {
         Ok(Self { plan, response, task, layout, locations, diameter })
     }
 
+    /// What is fitted.
+    pub fn response(&self) -> &dyn FieldResponse {
+        self.response
+    }
+
     /// The parameters of every estimate.
     pub fn layout(&self) -> &Layout {
         &self.layout
@@ -266,7 +271,9 @@ impl<'a> Assembly<'a> {
         estimate: Estimate,
         whole: WholeFit,
     ) -> Result<()> {
-        let findings = Findings { layout: &self.layout, estimate: &estimate, whole: &whole };
+        let family = self.response.described_parameters();
+        let findings =
+            Findings { layout: &self.layout, family, estimate: &estimate, whole: &whole };
         let warnings = findings.all(self.task.specification.free(), self.diameter);
         let WholeFit { coefficients, covariance, search } = whole;
         let information = search.summary.information();
@@ -292,7 +299,9 @@ impl<'a> Assembly<'a> {
             coefficients,
             coefficient_covariance: inverse.slice(s![..q, ..q]).as_standard_layout().into_owned(),
             covariance,
-            power: self.response.power(&self.layout, estimate),
+            family: self.response.family_values(&|name| {
+                estimate.parameters[self.layout.position_in_family(name)?].estimate
+            }),
             fitter: self.response.fitter(),
         })
     }

@@ -40,7 +40,7 @@ pub(super) fn check_all(plan: &Plan, data: &Dataset, outcome: &mut Outcome) -> R
 
     let levels = match response.scale() {
         Scale::Real => None,
-        scale => separation::warning(data, scale.has_trials()),
+        scale => separation::warning(data, scale.floor(), scale.has_trials()),
     };
     if levels.is_some() {
         outcome.withdraw(|warning| warning.topic == Topic::Separation);
@@ -92,7 +92,7 @@ fn enforce(verdict: Verdict, outcome: &mut Outcome) -> Result<()> {
 /// absurd, since a map averages the inverse link over that uncertainty. Only making one shows it.
 fn judge_map(plan: &Plan, data: &Dataset, parameters: &Parameters, outcome: &Outcome) -> Verdict {
     let scale = plan.response().scale();
-    if let Scale::Real = scale {
+    if scale.floor() != Some(0.0) {
         return Verdict::Sound;
     }
     let observed = &data.rows.response / &scale.sizes(&data.rows);
@@ -140,6 +140,8 @@ fn map_at_rows(
     let n = data.rows.len();
     let chosen: Vec<usize> = (0..n).step_by(n.div_ceil(TARGETS)).collect();
     let surface = Surface::new(plan, data, parameters, outcome.recommended == EXACT)?;
-    let predictor = Predictor::new(&surface, Request::default())?;
+    // A family's own dispersion is no fault of the map.
+    let of_signal = surface.distribution().is_some_and(|own| !own.parameters().is_empty());
+    let predictor = Predictor::new(&surface, Request { of_signal, ..Request::default() })?;
     Ok(predictor.predict(&data.rows.select(&chosen))?.columns)
 }

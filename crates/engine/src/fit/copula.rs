@@ -39,7 +39,8 @@ pub(super) fn fit(
     };
     let mut estimate = outcome.estimate_of(&whole)?;
     let layout = &outcome.layout;
-    let mut warnings = Findings { layout, estimate: &estimate, whole: &whole }.all(&[], 0.0);
+    let mut warnings =
+        Findings { layout, family: &[], estimate: &estimate, whole: &whole }.all(&[], 0.0);
 
     // ρ is the correlation within a cluster.
     if let Some(j) = layout.position_in_family("rho") {

@@ -1,11 +1,10 @@
 //! The exact fit, the nearest-neighbour fit, and the fit by blocks.
 
 use farmer_blockfit::Status;
-use farmer_covariance::Covariance;
 use farmer_data::{Error, Result, memory};
 use farmer_message::{message, setting};
 use farmer_response::{
-    BlockJob, BlockSummary, FieldResponse, JointStart, Task, WholeFitter, median_covariance,
+    BlockJob, BlockSummary, FieldResponse, Held, JointStart, Task, WholeFitter, median_model,
 };
 use farmer_spatial::Partition;
 
@@ -146,7 +145,8 @@ impl Run<'_> {
         let mut few = all;
         few.retain(|&block| summaries[block].status == Status::FewEvents);
         if !few.is_empty()
-            && let Some(held) = median_covariance(self.task.specification, layout, &summaries)
+            && let Some(held) =
+                median_model(self.response, self.task.specification, layout, &summaries)
         {
             for (&block, summary) in
                 few.iter().zip(self.fit_blocks(&partition, &few, Some(&held))?)
@@ -169,7 +169,7 @@ impl Run<'_> {
         &self,
         partition: &Partition,
         listed: &[usize],
-        held: Option<&Covariance>,
+        held: Option<&Held>,
     ) -> Result<Vec<BlockSummary>> {
         self.observer.begin("fitting blocks", Some(listed.len()));
         let frame = &self.task.data.coding.frame;

@@ -2,6 +2,7 @@
 
 use farmer_blockfit::Status;
 use farmer_covariance::{Parameter, Structure};
+use farmer_glgm::family::{OwnKind, OwnParameter};
 use farmer_message::{Message, Setting, Topic, Warning, message, option, setting, significant};
 use farmer_meta::Estimate;
 use farmer_response::kinds::Tweedie;
@@ -17,6 +18,8 @@ pub(super) const VAGUE_LOGARITHM: f64 = 2.0;
 /// A fit of all the data, to be looked over.
 pub(super) struct Findings<'a> {
     pub(super) layout: &'a Layout,
+    /// The parameters of a family with a latent field.
+    pub(super) family: &'a [OwnParameter],
     pub(super) estimate: &'a Estimate,
     pub(super) whole: &'a WholeFit,
 }
@@ -36,6 +39,7 @@ impl Findings<'_> {
     pub(super) fn all(&self, free: &[Parameter], diameter: f64) -> Vec<Warning> {
         let found = [self.of_coefficients(), self.of_status(!free.is_empty()), self.of_power()];
         let mut warnings: Vec<Warning> = found.into_iter().flatten().collect();
+        warnings.extend(self.family.iter().filter_map(|own| self.of_family(own)));
         if self.whole.search.status == Status::NoSpatialSignal {
             return warnings;
         }
@@ -138,8 +142,38 @@ impl Findings<'_> {
         Some(Warning::new(topic, message))
     }
 
+    fn of_family(&self, own: &OwnParameter) -> Option<Warning> {
+        let found =
+            &self.estimate.parameters[self.layout.position_in_family(&own.working_name())?];
+        let OwnParameter { name, range: [least, most], .. } = *own;
+        let value = found.estimate.map_or(most, |value| own.natural(value)).clamp(least, most);
+        let holding = hold(name, value, 3);
+        let is_high = value / least > most / value;
+        let simpler = own.simpler.filter(|_| is_high).map(|family| setting("family", family));
+        let vague = if own.kind == OwnKind::Plain { VAGUE_POWER } else { VAGUE_LOGARITHM };
+        let message = if found.at_boundary {
+            message!(
+                "{name} ran to its limit, and has no standard error: {}. The other standard errors \
+                 hold, and {} gives the same fit",
+                own.at_ends[usize::from(is_high)],
+                simpler.unwrap_or(holding)
+            )
+        } else if found.se.is_none_or(|se| se > vague) {
+            let remedy = match simpler {
+                Some(family) => message!("{} fits about as well", family),
+                None => message!("do not report it, or hold it with {}", holding),
+            };
+            message!("the data barely identify {name}; {}", remedy)
+        } else {
+            return None;
+        };
+        Some(unidentified(message))
+    }
+
+    /// For the moment model.
     fn of_power(&self) -> Option<Warning> {
-        let found = &self.estimate.parameters[self.layout.position_in_family(Tweedie::POWER)?];
+        let position = self.layout.position_in_family(Tweedie::POWER);
+        let found = &self.estimate.parameters[position.filter(|_| self.family.is_empty())?];
         let finding = if found.at_boundary {
             "the power is at the end of the range that these data allow"
         } else if found.se? > VAGUE_POWER {

@@ -76,7 +76,8 @@ fn add_whole(
     let whole = WholeFit { coefficients, covariance: no_field(), search };
     let estimate = outcome.estimate_of(&whole)?;
     let warnings =
-        Findings { layout: &outcome.layout, estimate: &estimate, whole: &whole }.all(&[], 0.0);
+        Findings { layout: &outcome.layout, family: &[], estimate: &estimate, whole: &whole }
+            .all(&[], 0.0);
     outcome.recommend(name, estimate);
     outcome.warn_first_on_best(warnings);
     Ok(outcome)

@@ -6,6 +6,7 @@ mod checks;
 mod copula;
 mod field;
 mod findings;
+mod hurdle;
 mod joint;
 mod lattice;
 mod steps;

@@ -4,24 +4,40 @@ use farmer_data::{Dataset, Error, Result};
 use farmer_response::Task;
 use farmer_response::kinds::Kind;
 
-use super::{alternatives, checks, copula, field, lattice, time};
+use super::{alternatives, checks, copula, field, hurdle, lattice, time};
 use crate::plan::{Alternative, Estimator, Plan};
 use crate::progress::Observer;
 use crate::result::Outcome;
 
 /// Fits on rayon's threads. Their number does not change the result.
 pub fn fit(plan: &Plan, data: &Dataset, observer: &dyn Observer) -> Result<Outcome> {
-    // With time, a quick fit first finds the distance that stands for one unit of it.
-    let time_scale = time::find_scale(plan, data, |pilot| estimate(pilot, data, observer));
+    let mut outcome = match &plan.presence {
+        Some(presence) => hurdle::fit(plan, presence, data, observer)?,
+        None => fit_at_scale(plan, data, find_time_scale(plan, data, observer), observer)?,
+    };
+    checks::warn_of_data(plan, data, &data.notes, &mut outcome);
+    Ok(outcome)
+}
+
+/// With time, a quick fit first finds the distance that stands for one unit of it.
+pub(super) fn find_time_scale(plan: &Plan, data: &Dataset, observer: &dyn Observer) -> Option<f64> {
+    time::find_scale(plan, data, |pilot| estimate(pilot, data, observer))
+}
+
+/// Fits one model, and checks it.
+pub(super) fn fit_at_scale(
+    plan: &Plan,
+    data: &Dataset,
+    time_scale: Option<f64>,
+    observer: &dyn Observer,
+) -> Result<Outcome> {
     let stretched = time_scale.map(|scale| data.with_time_scale(scale));
     let data = stretched.as_ref().unwrap_or(data);
 
     let mut outcome = estimate(plan, data, observer)?;
     outcome.time_scale = time_scale;
     time::report_rates(&mut outcome);
-
     checks::check_all(plan, data, &mut outcome)?;
-    checks::warn_of_data(plan, data, &data.notes, &mut outcome);
     Ok(outcome)
 }
 

@@ -6,12 +6,13 @@ use std::fmt::Display;
 use std::io::{self, BufRead, BufReader, Read, Write};
 
 use farmer_data::{Error, Result, memory};
+use farmer_response::PRESENCE;
 use farmer_spatial::{Frame, Sites};
 use farmer_vecchia::Observations;
 use flate2::Compression;
 use flate2::bufread::GzDecoder;
 use flate2::write::GzEncoder;
-use ndarray::{Array1, Array2, Axis};
+use ndarray::{Array1, Array2, Axis, CowArray, Ix2};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -38,28 +39,41 @@ struct Index {
     locations: usize,
     /// The name and the number of columns of each array that follows.
     arrays: Vec<(String, usize)>,
+    /// With a hurdle, the rows of the arrays that have the prefix of its model for presence.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    presence_locations: Option<usize>,
 }
 
 /// The arrays of a file by name, each with a row for every location.
 #[derive(Debug)]
 pub struct Arrays(BTreeMap<String, Array2<f64>>);
 
-/// Writes a `header`, and the arrays of a surface.
-pub fn write(mut writer: impl Write, header: &impl Serialize, surface: &Surface) -> io::Result<()> {
+/// The arrays of one surface, each with its name after a prefix.
+fn arrays_of<'a>(surface: &'a Surface, prefix: &str) -> [(String, CowArray<'a, f64, Ix2>); 5] {
     let data = &surface.observations;
-    let locations = data.sites().len();
     let block = |i: usize| surface.blocked.block_of.get(i).map_or(NO_BLOCK, |&block| block as f64);
     let entry = |(i, j): (usize, usize)| if j == 0 { surface.observed[i] } else { block(i) };
-    let survey = Array2::from_shape_fn((locations, 2), entry);
     let arrays = [
-        ("points", data.sites().points()),
-        ("design", data.design()),
-        ("values", data.values().insert_axis(Axis(1))),
-        ("noise", data.noise().insert_axis(Axis(1))),
-        ("survey", survey.view()),
+        ("points", data.sites().points().into()),
+        ("design", data.design().into()),
+        ("values", data.values().insert_axis(Axis(1)).into()),
+        ("noise", data.noise().insert_axis(Axis(1)).into()),
+        ("survey", Array2::from_shape_fn((data.sites().len(), 2), entry).into()),
     ];
-    let listed = arrays.iter().map(|(name, array)| (name.to_string(), array.ncols())).collect();
-    let contents = Contents { header, index: Index { locations, arrays: listed } };
+    arrays.map(|(name, array)| (format!("{prefix}{name}"), array))
+}
+
+/// Writes a `header`, and the arrays of a surface.
+pub fn write(mut writer: impl Write, header: &impl Serialize, surface: &Surface) -> io::Result<()> {
+    let presence = surface.presence.as_deref();
+    let mut arrays = Vec::from(arrays_of(surface, ""));
+    arrays.extend(presence.into_iter().flat_map(|own| arrays_of(own, PRESENCE)));
+    let index = Index {
+        locations: surface.observed.len(),
+        arrays: arrays.iter().map(|(name, array)| (name.clone(), array.ncols())).collect(),
+        presence_locations: presence.map(|own| own.observed.len()),
+    };
+    let contents = Contents { header, index };
 
     writeln!(writer, "{SIGNATURE}{FORMAT}")?;
     let mut stream = GzEncoder::new(writer, Compression::new(2));
@@ -141,16 +155,18 @@ fn unknown_word(error: &serde_json::Error) -> Option<String> {
 }
 
 fn read_arrays(mut stream: impl Read, index: Index) -> Result<Arrays> {
-    let Index { locations, arrays: listed } = index;
+    let Index { locations, arrays: listed, presence_locations } = index;
+    let counts = [locations, presence_locations.unwrap_or(locations)];
     let columns = listed.iter().fold(0usize, |sum, (_, columns)| sum.saturating_add(*columns));
-    if columns > MOST_COLUMNS || !(1..u32::MAX as usize).contains(&locations) {
+    if columns > MOST_COLUMNS || !counts.iter().all(|own| (1..u32::MAX as usize).contains(own)) {
         return Err(Error::input("its arrays have an impossible size"));
     }
-    let bytes = 16.0 * locations as f64 * columns as f64;
+    let bytes = 16.0 * locations.max(counts[1]) as f64 * columns as f64;
     memory::require(bytes, "it", "if that is true, use a larger machine")?;
 
     let mut arrays = BTreeMap::new();
     for (name, columns) in listed {
+        let locations = counts[usize::from(name.starts_with(PRESENCE))];
         // Memory is taken as the bytes arrive, so that a false size costs nothing.
         let size = 8 * locations * columns;
         let mut bytes = vec![];
@@ -172,6 +188,14 @@ fn read_arrays(mut stream: impl Read, index: Index) -> Result<Arrays> {
 impl Arrays {
     fn take(&mut self, name: &str) -> Result<Array2<f64>> {
         self.0.remove(name).ok_or_else(|| Error::input(format!("it lacks the array `{name}`")))
+    }
+
+    /// Takes out the arrays of a hurdle's model for presence, under their usual names.
+    pub fn split_off_presence(&mut self) -> Self {
+        let (prefixed, others): (BTreeMap<_, _>, _) =
+            std::mem::take(&mut self.0).into_iter().partition(|own| own.0.starts_with(PRESENCE));
+        self.0 = others;
+        Self(prefixed.into_iter().map(|(name, own)| (name[PRESENCE.len()..].into(), own)).collect())
     }
 
     /// The observations of a surface in this `frame`, what was observed at its locations, and its

@@ -16,7 +16,7 @@ impl Surface {
     /// The locations, a row each, in the user's coordinates. Longitudes run on across the date line
     /// where the data do.
     pub fn coordinates(&self) -> Array2<f64> {
-        let sites = self.observations.sites();
+        let sites = self.surveyed().observations.sites();
         let [west, east] = self.coding.bounds[0];
         let mut coordinates = Array2::zeros((sites.len(), self.coding.bounds.len()));
         for (i, mut row) in coordinates.outer_iter_mut().enumerate() {

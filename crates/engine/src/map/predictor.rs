@@ -7,7 +7,8 @@ use farmer_data::{Error, Result, Rows, memory};
 use farmer_glgm::autologistic::Lattice;
 use farmer_linalg::multiply;
 use farmer_message::{message, option};
-use farmer_response::{Interpolation, Linearised, Scale};
+use farmer_response::forecast::{Forecast, Normal, Quantity, Target};
+use farmer_response::{Interpolation, Linearised};
 use farmer_spatial::Extent;
 use farmer_table::{Design, Table};
 use farmer_vecchia::Kriging;
@@ -24,6 +25,8 @@ use super::surface::Surface;
 const EXACT_UP_TO: usize = 1000;
 /// About the bytes that a target needs for its draws, besides the draws themselves.
 const TARGET_BYTES: f64 = 600.0;
+/// Sets the draws of a hurdle's presence apart from those of its positive values.
+const PRESENCE_SEED: u64 = 0x9E37_79B9_7F4A_7C15;
 
 /// A surface made ready to predict any number of targets.
 pub struct Predictor<'a> {
@@ -31,7 +34,9 @@ pub struct Predictor<'a> {
     pub(super) request: Request,
     source: Source<'a>,
     design: Design,
-    scale: Scale,
+    pub(super) forecast: Forecast,
+    /// With a hurdle, it predicts the logit of presence.
+    presence: Option<Box<Predictor<'a>>>,
     /// The box around the data, once a warning has needed it.
     pub(super) extent: OnceLock<Extent>,
 }
@@ -48,7 +53,7 @@ enum Source<'a> {
 /// The predictive distribution of each target.
 #[derive(Debug, Clone)]
 pub struct Predicted {
-    /// The means, the standard deviations, and the two ends of the 95% intervals.
+    /// The means, the standard deviations, and the two ends of the intervals.
     pub columns: [Array1<f64>; 4],
     /// The probabilities of exceeding the threshold, if there is one.
     pub exceedance: Option<Array1<f64>>,
@@ -80,7 +85,7 @@ impl Targets<'_> {
 impl<'a> Predictor<'a> {
     /// Prepares for universal kriging, with the estimate plugged in.
     pub fn new(surface: &'a Surface, request: Request) -> Result<Self> {
-        request.check(&surface.plan)?;
+        request.check(&surface.plan, &surface.coding)?;
         let sites = surface.observations.sites();
         let source = if let Interpolation::Lattice(neighbours) = surface.interpolation() {
             Source::Lattice(Lattice::new(sites, neighbours)?)
@@ -99,12 +104,14 @@ impl<'a> Predictor<'a> {
             let kriging = if is_usual { kriging.sharing_neighbours() } else { kriging };
             Source::Kriging { pairs: pairs.transpose()?, kriging: Box::new(kriging) }
         };
+        let presence = surface.presence.as_ref().map(|own| Self::new(own, request.of_presence()));
         Ok(Self {
             surface,
             request,
             source,
             design: request.design(&surface.plan, &surface.coding),
-            scale: request.scale(surface.scale()),
+            forecast: request.forecast(surface),
+            presence: presence.transpose()?.map(Box::new),
             extent: OnceLock::new(),
         })
     }
@@ -125,47 +132,66 @@ impl<'a> Predictor<'a> {
             return Err(Error::input("a Tweedie model needs its covariates to predict"));
         }
         let n = points.nrows();
-        let means = self.surface.observations.design().mean_axis(Axis(0)).unwrap_or_default();
-        Ok(Rows {
-            sites: self.surface.coding.frame.sites(points)?,
-            matrix: Array2::from_shape_fn((n, means.len()), |(_, j)| means[j]),
-            offset: Array1::zeros(n),
-            response: Array1::zeros(0),
-            trials: None,
-        })
+        let means =
+            self.surface.surveyed().observations.design().mean_axis(Axis(0)).unwrap_or_default();
+        let matrix = Array2::from_shape_fn((n, means.len()), |(_, j)| means[j]);
+        Ok(Rows::targets(self.surface.coding.frame.sites(points)?, matrix, Array1::zeros(n)))
     }
 
     /// Predicts each row by itself.
     pub fn predict(&self, rows: &Rows) -> Result<Predicted> {
+        let targets = self.linear_predictors(rows)?;
+        let describe = |run: &[Target]| {
+            let mut forecaster = self.forecast.forecaster(self.request.tail());
+            let one = |&target: &Target| {
+                let above = self.request.exceeds.map(|own| forecaster.exceedance(target, own));
+                let [mean, sd, lower, upper] = forecaster.describe(target);
+                [mean, sd, lower, upper, above.unwrap_or(0.0)]
+            };
+            run.iter().map(one).collect::<Vec<_>>()
+        };
+        let length = targets.len().div_ceil(rayon::current_num_threads()).max(1);
+        let described: Vec<[f64; 5]> = targets.par_chunks(length).flat_map_iter(describe).collect();
+        check_finite(described.as_flattened())?;
+
+        let column = |k: usize| described.iter().map(|row| row[k]).collect();
+        let exceedance = self.request.exceeds.map(|_| column(4));
+        Ok(Predicted { columns: std::array::from_fn(column), exceedance })
+    }
+
+    /// The normal distributions from which each row is predicted.
+    pub fn linear_predictors(&self, rows: &Rows) -> Result<Vec<Target>> {
+        let presence = self.presence.as_ref().map(|own| own.linear_predictors(rows)).transpose()?;
         let targets = self.targets(rows)?;
-        let (mut centres, variances) = self.signal(&targets)?;
+        let (centres, variances) = self.signal(&targets)?;
         let mut deviations = (variances + self.error_variance()).sqrt();
         if let Some(pearson) = &targets.pearson {
             deviations *= &pearson.deviations;
         }
-        for (row, centre) in centres.iter_mut().enumerate() {
-            *centre = targets.restore(row, *centre);
-        }
-
-        let n = rows.len();
-        let describe = |i: usize| self.scale.describe(centres[i], deviations[i]);
-        let described: Vec<[f64; 4]> = (0..n).into_par_iter().map(describe).collect();
-        if !described.as_flattened().iter().all(|value| value.is_finite()) {
-            return Err(Error::input(
-                "a prediction overflows; check the targets for absurdly large covariates",
-            ));
-        }
-        let exceedance = self.request.exceeds.map(|threshold| {
-            Array1::from_shape_fn(n, |i| {
-                self.scale.exceedance(centres[i], deviations[i], threshold)
-            })
-        });
-        let columns = std::array::from_fn(|k| described.iter().map(|row| row[k]).collect());
-        Ok(Predicted { columns, exceedance })
+        let target = |row: usize| Target {
+            eta: Normal { centre: targets.restore(row, centres[row]), sd: deviations[row] },
+            presence: presence.as_ref().map(|logits| logits[row].eta),
+        };
+        Ok((0..rows.len()).map(target).collect())
     }
 
     /// Draws all the rows jointly, given the data. The result has a row for each draw.
     pub fn draw(&self, rows: &Rows, count: usize, seed: u64) -> Result<Array2<f64>> {
+        let mut values = self.draw_linear_predictors(rows, count, seed)?;
+        let of_presence =
+            |own: &Self| own.draw_linear_predictors(rows, count, seed ^ PRESENCE_SEED);
+        let presence = self.presence.as_deref().map(of_presence).transpose()?;
+
+        let mut rng = ChaCha8Rng::seed_from_u64(seed);
+        rng.set_stream(u64::MAX - 1);
+        for (entry, value) in values.indexed_iter_mut() {
+            *value = self.forecast.draw(*value, presence.as_ref().map(|own| own[entry]), &mut rng);
+        }
+        check_finite(&values)?;
+        Ok(values)
+    }
+
+    fn draw_linear_predictors(&self, rows: &Rows, count: usize, seed: u64) -> Result<Array2<f64>> {
         let draws = option("draws");
         let Source::Kriging { kriging, .. } = &self.source else {
             let refusal =
@@ -186,7 +212,7 @@ impl<'a> Predictor<'a> {
         let deviation = self.error_variance().sqrt();
         for ((_, row), value) in values.indexed_iter_mut() {
             let error: f64 = rng.sample(StandardNormal);
-            *value = self.scale.apply(targets.restore(row, *value + deviation * error));
+            *value = targets.restore(row, *value + deviation * error);
         }
         Ok(values)
     }
@@ -201,9 +227,13 @@ impl<'a> Predictor<'a> {
         Ok(Targets { rows, pearson, has_offset: self.design.formula().has_offset() })
     }
 
-    /// The variance that a target has beyond the signal's.
+    /// The variance that a target's linear predictor has beyond the signal's.
     fn error_variance(&self) -> f64 {
-        if self.request.of_signal { 0.0 } else { self.surface.parameters.covariance.nugget }
+        // The nugget of a family of measurements is the scale of its own errors.
+        let is_of_family =
+            matches!(&self.forecast.quantity, Quantity::Row(own) if own.values().is_measurement());
+        let has_none = self.request.of_signal || is_of_family;
+        if has_none { 0.0 } else { self.surface.parameters.covariance.nugget }
     }
 
     /// The mean and the variance of each target's signal, without its offset.
@@ -233,4 +263,11 @@ impl<'a> Predictor<'a> {
         let variances = products.sum_axis(Axis(1)).mapv(|variance| variance.max(0.0));
         (design.dot(&parameters.coefficients), variances)
     }
+}
+
+fn check_finite<'v>(values: impl IntoIterator<Item = &'v f64>) -> Result<()> {
+    if values.into_iter().all(|value| value.is_finite()) {
+        return Ok(());
+    }
+    Err(Error::input("a prediction overflows; check the targets for absurdly large covariates"))
 }

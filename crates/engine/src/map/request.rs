@@ -1,17 +1,24 @@
 //! What is asked of a prediction.
 
 use farmer_data::{Coding, Error, Result};
-use farmer_message::{Message, message, option, switch};
+use farmer_glgm::family::Values;
+use farmer_message::{Message, message, option, setting, switch};
 use farmer_response::Scale;
+use farmer_response::forecast::{Forecast, Quantity};
+use farmer_response::kinds::Kind;
 use farmer_spatial::Extent;
-use farmer_table::Design;
+use farmer_table::{Design, Transform};
 
+use super::surface::Surface;
 use crate::plan::Plan;
 
 const USUAL_NEIGHBOURS: usize = 63;
 /// Each count says less of the field than a measurement does, so more of them matter.
 const COUNT_NEIGHBOURS: usize = 127;
 const MOST_NEIGHBOURS: usize = 2000;
+const USUAL_LEVEL: f64 = 0.95;
+/// Beyond this, an interval would end where the sums behind it are cut off.
+const HIGHEST_LEVEL: f64 = 0.999_999;
 
 /// The settings of a prediction.
 #[derive(Debug, Clone, Copy, Default)]
@@ -26,42 +33,143 @@ pub struct Request {
     pub latent: bool,
     /// Whether a rate is multiplied by each target's exposure.
     pub with_offset: bool,
+    /// The probability of an interval, if not the usual one.
+    pub level: Option<f64>,
+    /// Whether a response such as `log(y)` is reported in the units of y.
+    pub undoes_transform: bool,
     /// That of all the data, if the model holds only a tile of them.
     pub whole: Option<Extent>,
 }
 
 impl Request {
-    /// Refuses settings that make no sense for this plan.
-    pub fn check(&self, plan: &Plan) -> Result<()> {
-        self.refusal(plan.response().scale()).map_or(Ok(()), |cause| Err(Error::Input(cause)))
+    /// Refuses settings that make no sense for this model.
+    pub fn check(&self, plan: &Plan, coding: &Coding) -> Result<()> {
+        let refusal = self
+            .refusal_of_numbers()
+            .or_else(|| self.refusal_for(plan))
+            .or_else(|| self.refusal_of_transform(plan, coding))
+            .or_else(|| self.refusal_of_threshold(plan, coding));
+        refusal.map_or(Ok(()), |cause| Err(Error::Input(cause)))
     }
 
-    fn refusal(&self, scale: Scale) -> Option<Message> {
+    fn refusal_of_numbers(&self) -> Option<Message> {
         if self.exceeds.is_some_and(|threshold| !threshold.is_finite()) {
             return Some(message!("{} needs a finite number", option("exceeds")));
         }
         if self.neighbours.is_some_and(|count| !(1..=MOST_NEIGHBOURS).contains(&count)) {
             return Some(message!("{} must be from 1 to {MOST_NEIGHBOURS}", option("neighbours")));
         }
+        self.level.filter(|&level| !(level > 0.0 && level <= HIGHEST_LEVEL)).map(|_| {
+            message!(
+                "{} must be above 0 and at most {HIGHEST_LEVEL}, such as 0.9 for 90% intervals",
+                option("level")
+            )
+        })
+    }
+
+    fn refusal_for(&self, plan: &Plan) -> Option<Message> {
+        let scale = plan.response().scale();
+        let latent = switch("latent");
         if self.latent && scale.data_model().is_none() {
-            let latent = switch("latent");
-            return Some(message!("{} is for binomial and Poisson models; leave it out", latent));
-        }
-        if self.with_offset && !scale.is_rate() {
             return Some(message!(
-                "{} is for Poisson models; the others always apply their offset",
-                switch("with_offset")
+                "{} is for models with a link, such as binomial and Poisson ones; leave it out",
+                latent
             ));
         }
-        let model = self.scale(scale).data_model()?;
-        (!model.link(self.exceeds?).is_finite()).then(|| {
+        if self.latent && plan.presence.is_some() {
+            return Some(message!("a hurdle has two linear predictors; leave out {}", latent));
+        }
+        (self.with_offset && !scale.is_rate()).then(|| {
+            message!(
+                "{} is for models of a rate, such as Poisson ones; this one always applies its \
+                 offset",
+                switch("with_offset")
+            )
+        })
+    }
+
+    fn refusal_of_transform(&self, plan: &Plan, coding: &Coding) -> Option<Message> {
+        if !self.undoes_transform {
+            return None;
+        }
+        let scale = setting("scale", "response");
+        if self.latent {
+            return Some(message!("{} and {} are two scales; choose one", scale, switch("latent")));
+        }
+        let formula = coding.design.formula();
+        let response = formula.response_name();
+        let has_link = plan.response().scale().data_model().is_some();
+        match formula.transform() {
+            Some(own) if own.is_linear() || !has_link => None,
+            Some(_) => Some(message!(
+                "{} cannot undo `{response}` as well as a link; leave it out, or fit the column \
+                 itself",
+                scale
+            )),
+            None => Some(message!(
+                "{} cannot undo `{response}`, which is no monotonic function of one column; leave \
+                 it out",
+                scale
+            )),
+        }
+    }
+
+    fn refusal_of_threshold(&self, plan: &Plan, coding: &Coding) -> Option<Message> {
+        let model = self.scale(plan.response().scale()).data_model()?;
+        let given = self.exceeds.filter(|_| !self.is_of_rows(plan, coding))?;
+        let threshold = self.transform(coding).map_or(given, |own| own.apply(given));
+        (!model.link(threshold).is_finite()).then(|| {
             message!("{} needs a prevalence between 0 and 1, or a positive rate", option("exceeds"))
         })
     }
 
     /// What is reported of a model whose own scale is this.
-    pub(super) fn scale(&self, own: Scale) -> Scale {
+    fn scale(&self, own: Scale) -> Scale {
         if self.latent { Scale::Real } else { own }
+    }
+
+    fn transform(&self, coding: &Coding) -> Option<Transform> {
+        let transform = coding.design.formula().transform();
+        transform.filter(|own| self.undoes_transform && !own.is_identity())
+    }
+
+    /// The probability beyond each end of an interval.
+    pub(super) fn tail(&self) -> f64 {
+        0.5 * (1.0 - self.level.unwrap_or(USUAL_LEVEL))
+    }
+
+    /// Whether a new row is predicted, with the noise of its family.
+    ///
+    /// The nugget is all the noise of a normal measurement, and all that a prevalence or a Poisson
+    /// rate has. The noise of a rate is unknown without its exposure.
+    fn is_of_rows(&self, plan: &Plan, coding: &Coding) -> bool {
+        let Kind::Latent(family) = &plan.kind else { return false };
+        let model = family.model;
+        let has_noise = family.is_beyond_hurdle
+            || !(model.parameters().is_empty() || model.values() == Values::Censored);
+        let lacks_exposure = self.is_per_unit(plan) && coding.design.formula().has_offset();
+        has_noise && !(self.of_signal || self.latent || lacks_exposure)
+    }
+
+    fn is_per_unit(&self, plan: &Plan) -> bool {
+        plan.response().scale().is_rate() && !self.with_offset
+    }
+
+    /// What is reported of a surface.
+    pub(super) fn forecast(&self, surface: &Surface) -> Forecast {
+        let Surface { plan, coding, .. } = surface;
+        let quantity = match surface.distribution() {
+            Some(model) if self.is_of_rows(plan, coding) => Quantity::Row(model),
+            Some(model) if plan.presence.is_some() => Quantity::HurdleMean(model),
+            _ => Quantity::Mean(self.scale(surface.scale())),
+        };
+        Forecast { quantity, transform: self.transform(coding) }
+    }
+
+    /// What a hurdle asks of its model for presence.
+    pub(super) fn of_presence(&self) -> Self {
+        let Self { of_signal, neighbours, whole, .. } = *self;
+        Self { of_signal, neighbours, whole, latent: true, ..Self::default() }
     }
 
     /// The neighbours of a target among many data. They are no fewer than the fit's.
@@ -74,8 +182,7 @@ impl Request {
     /// The design of the targets. A rate is for one unit of exposure, and so has no offset.
     pub fn design(&self, plan: &Plan, coding: &Coding) -> Design {
         let design = coding.design.clone();
-        let is_rate = plan.response().scale().is_rate() && !self.with_offset;
-        if is_rate { design.without_offset() } else { design }
+        if self.is_per_unit(plan) { design.without_offset() } else { design }
     }
 
     /// The columns that a table of targets must have.

@@ -1,6 +1,11 @@
 //! A fitted model with the data that it predicts from.
 
+use std::sync::Arc;
+
 use farmer_data::{Coding, Dataset, Error, Result};
+use farmer_glgm::LeftOut;
+use farmer_glgm::family::DataModel;
+use farmer_response::kinds::Kind;
 use farmer_response::{Interpolation, KrigingData, Parameters, Scale, Task};
 use farmer_vecchia::{Kriging, Observations, Trend};
 use ndarray::{Array1, Array2};
@@ -26,6 +31,11 @@ pub struct Surface {
     pub observed: Array1<f64>,
     /// The blocks of the locations.
     pub blocked: Blocked,
+    /// Under a latent field, some of the rows with what the other locations foresee of them.
+    pub left_out: Vec<LeftOut>,
+    /// With a hurdle, the surface of presence. It alone has all the locations, and so holds what was
+    /// observed of the whole response, and the blocks.
+    pub presence: Option<Box<Surface>>,
 }
 
 /// The blocks that some locations lie in. Without blocks, it is empty.
@@ -39,7 +49,7 @@ pub struct Blocked {
 
 impl Blocked {
     /// The blocks of a plan, if the data `were_pooled` or if it predicts by blocks.
-    pub fn new(plan: &Plan, data: &Dataset, were_pooled: bool) -> Result<Self> {
+    fn new(plan: &Plan, data: &Dataset, were_pooled: bool) -> Result<Self> {
         let is_composite =
             matches!(plan.estimator, Estimator::Alternative(Alternative::BlockCl { .. }));
         let Some(blocking) = plan.estimator.blocking().filter(|_| were_pooled || is_composite)
@@ -55,7 +65,7 @@ impl Surface {
     /// Joins a `fitted` model to the data that predictions are to draw on. It has no blocks.
     pub fn new(plan: &Plan, data: &Dataset, fitted: &Parameters, is_exact: bool) -> Result<Self> {
         let task = Task { data, specification: &plan.specification(&data.coding) };
-        let KrigingData { observations, conditional } =
+        let KrigingData { observations, conditional, left_out } =
             plan.response().kriging_data(task, fitted, plan.estimator.neighbours())?;
         Ok(Self {
             plan: plan.clone(),
@@ -66,7 +76,42 @@ impl Surface {
             observations,
             observed: observed(data, plan.response().scale()),
             blocked: Blocked::default(),
+            left_out,
+            presence: None,
         })
+    }
+
+    /// The same for any plan, with its blocks if the data `were_pooled`. A hurdle needs the model
+    /// that was fitted to `presence`.
+    pub fn complete(
+        plan: &Plan,
+        data: &Dataset,
+        (fitted, presence): (&Parameters, Option<&Parameters>),
+        is_exact: bool,
+        were_pooled: bool,
+    ) -> Result<Self> {
+        let blocked = Blocked::new(plan, data, were_pooled)?;
+        let Some(presence_plan) = &plan.presence else {
+            return Ok(Self { blocked, ..Self::new(plan, data, fitted, is_exact)? });
+        };
+        let presence = presence.ok_or_else(Self::mismatch)?;
+        let presence = Self {
+            blocked,
+            observed: observed(data, plan.response().scale()),
+            ..Self::new(presence_plan, &data.presences(), presence, is_exact)?
+        };
+        let positive = Self::new(plan, &data.positives(), fitted, is_exact)?;
+        Ok(Self { presence: Some(Box::new(presence)), ..positive })
+    }
+
+    /// The part that has all the locations.
+    pub fn surveyed(&self) -> &Self {
+        self.presence.as_deref().unwrap_or(self)
+    }
+
+    /// The distribution of a row given its linear predictor, if there is a latent field.
+    pub fn distribution(&self) -> Option<Arc<dyn DataModel>> {
+        self.plan.response().distribution(&self.parameters)
     }
 
     /// Checks that the parts go together, as those from a file may not.
@@ -83,8 +128,22 @@ impl Surface {
             && self.observations.design().ncols() == columns
             && self.observations.sites().dimension() == origin.dimension()
             && self.observed.iter().all(|value| value.is_finite())
-            && self.coding.bounds.len() == axes;
-        if agrees { Ok(()) } else { Err(Self::mismatch()) }
+            && self.coding.bounds.len() == axes
+            && self.presence.is_some() == self.plan.presence.is_some()
+            && self.has_family_values();
+        if !agrees {
+            return Err(Self::mismatch());
+        }
+        self.presence.as_deref().map_or(Ok(()), Self::check)
+    }
+
+    /// Whether each parameter of the family has a value in its range.
+    fn has_family_values(&self) -> bool {
+        let Kind::Latent(family) = &self.plan.kind else { return true };
+        family.named_parameters().all(|(_, own)| {
+            let value = self.parameters.family.get(own.name);
+            value.is_some_and(|value| (own.range[0]..=own.range[1]).contains(value))
+        })
     }
 
     /// The error for parts that do not.

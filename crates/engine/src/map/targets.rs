@@ -14,13 +14,14 @@ const FAR_IN_TIME: f64 = 10.0;
 impl Predictor<'_> {
     /// Every such warning for a table of targets.
     pub fn warnings(&self, table: &Table) -> Vec<Message> {
-        let found = [self.of_threshold(), self.far_times(table), self.out_of_reach(table)];
+        let found =
+            [self.of_threshold(), self.of_tails(), self.far_times(table), self.out_of_reach(table)];
         found.into_iter().flatten().collect()
     }
 
     /// The warning that no target is near the data.
     pub fn out_of_reach(&self, table: &Table) -> Option<Message> {
-        let surface = self.surface;
+        let surface = self.surface.surveyed();
         let targets = self.places(table)?;
         let extent = self.extent.get_or_init(|| Extent::of(&surface.observations.sites().places()));
         let range = surface.parameters.covariance.practical_range();
@@ -64,10 +65,21 @@ impl Predictor<'_> {
         })
     }
 
+    fn of_tails(&self) -> Option<Message> {
+        self.forecast.lacks_moments().then(|| {
+            message!(
+                "errors with such heavy tails give a new value no finite variance on this scale, so \
+                 `mean` and `sd` leave out the outermost 1% of the errors; the interval and any \
+                 probability are exact, and {} has no errors",
+                setting("target", "signal")
+            )
+        })
+    }
+
     /// Whether the threshold seems to be in the units of a column, of which the response is a
     /// function.
     fn of_threshold(&self) -> Option<Message> {
-        let threshold = self.request.exceeds?;
+        let threshold = self.request.exceeds.filter(|_| !self.request.undoes_transform)?;
         let surface = self.surface;
         let formula = surface.coding.design.formula();
         let transformed = response_at(formula, threshold);
@@ -84,6 +96,10 @@ impl Predictor<'_> {
                 setting("exceeds", significant(value, 5))
             ),
             None => "give it on that scale".into(),
+        };
+        let remedy = match formula.transform() {
+            Some(_) => message!("{}, or add {}", remedy, setting("scale", "response")),
+            None => remedy,
         };
         Some(message!(
             "the predictions and the threshold are on the scale of {}, where the data run from {} \

@@ -6,4 +6,4 @@ mod tables;
 
 pub use lines::{block_lines, monte_carlo_lines, pair_lines};
 pub use outcome::{EXACT, JOINT, Outcome, POOLED, REM, VECCHIA};
-pub use tables::{estimate_rows, heterogeneity_rows, pooled_rows};
+pub use tables::{FieldModel, estimate_rows, heterogeneity_rows, pooled_rows};

@@ -37,6 +37,8 @@ pub struct Outcome {
     pub recommended: &'static str,
     /// That estimate as a complete model. Pooling summaries alone gives none.
     pub parameters: Option<Parameters>,
+    /// With a hurdle, the model for presence. The other is then that of the positive values.
+    pub presence: Option<Parameters>,
     /// The neighbours of each site in its likelihood, if it has any.
     pub neighbours: Option<usize>,
     /// The block summaries.

@@ -5,8 +5,7 @@ use std::collections::BTreeMap;
 use farmer_covariance::{Covariance, Kernel, Parameter, Structure};
 use farmer_message::significant;
 use farmer_meta::{Estimate, Heterogeneity};
-use farmer_response::Layout;
-use farmer_response::kinds::Tweedie;
+use farmer_response::{FamilyValues, Layout, PRESENCE};
 
 use super::outcome::POOLED;
 
@@ -61,28 +60,49 @@ impl<'a> Natural<'a> {
     }
 }
 
-/// One estimate. If it comes with the `covariance` of its field and any Tweedie `power`, these are
-/// spelt out below an empty row, with what is fixed and what follows from them.
-pub fn estimate_rows(
-    layout: &Layout,
-    estimate: &Estimate,
-    covariance: Option<&Covariance>,
-    power: Option<f64>,
-) -> Vec<Row> {
+/// What a model with a field has besides its coefficients, whether estimated or fixed.
+#[derive(Debug, Clone, Copy)]
+pub struct FieldModel<'a> {
+    /// The kernels and the nugget.
+    pub covariance: &'a Covariance,
+    /// The parameters of the family.
+    pub family: &'a FamilyValues,
+    /// With a hurdle, the covariance of presence.
+    pub presence: Option<&'a Covariance>,
+}
+
+/// One estimate. If it comes with the model of its `field`, that is spelt out below an empty row,
+/// with what is fixed and what follows from it.
+pub fn estimate_rows(layout: &Layout, estimate: &Estimate, field: Option<FieldModel>) -> Vec<Row> {
     let mut rows = vec![cells(["", "estimate", "std. error", "95% interval"])];
-    let listed = if covariance.is_some() { layout.coefficients() } else { layout.entries().len() };
+    let listed = if field.is_some() { layout.coefficients() } else { layout.entries().len() };
     for (j, entry) in layout.entries()[..listed].iter().enumerate() {
         let natural = Natural::new(layout, estimate, j);
         let se = natural.se().map(|se| significant(se, 3)).unwrap_or_default();
-        rows.push(cells([entry.natural_name(), &natural.estimate(), &se, &natural.interval()]));
+        rows.push(cells([&entry.natural_name(), &natural.estimate(), &se, &natural.interval()]));
     }
-    if let Some(covariance) = covariance {
+    if let Some(FieldModel { covariance, family, presence }) = field {
+        let table = FieldTable { layout, estimate, covariance };
         rows.push(vec![]);
-        rows.extend(FieldTable { layout, estimate, covariance }.rows(power));
+        rows.extend(table.rows());
+        rows.extend(family.iter().map(|(name, &value)| table.family_row(name, value)));
+        rows.extend(presence.into_iter().flat_map(|own| presence_rows(layout, estimate, own)));
     }
     for working in &estimate.derived {
-        let name = working.name.trim_start_matches("log_").replace("_over_", "/");
+        let name = working.name.replacen("log_", "", 1).replace("_over_", "/");
         rows.push(Natural { working, is_logged: true, factor: 1.0 }.row(&name));
+    }
+    rows
+}
+
+/// The rows of the covariance of a hurdle's model for presence.
+fn presence_rows(layout: &Layout, estimate: &Estimate, covariance: &Covariance) -> Vec<Row> {
+    let (layout, places) = layout.presence();
+    let mut own = estimate.clone();
+    own.parameters = places.iter().map(|&j| estimate.parameters[j].clone()).collect();
+    let mut rows = FieldTable { layout: &layout, estimate: &own, covariance }.rows();
+    for label in rows.iter_mut().map(|row| &mut row[0]).filter(|label| !label.starts_with(' ')) {
+        label.insert_str(0, PRESENCE);
     }
     rows
 }
@@ -97,7 +117,7 @@ pub fn pooled_rows(layout: &Layout, estimates: &BTreeMap<String, Estimate>) -> V
     heading.extend(pooled.iter().flat_map(|(name, _)| cells([name, ""])));
     let mut rows = vec![heading];
     for (j, entry) in layout.entries().iter().enumerate() {
-        let mut row = cells([entry.natural_name()]);
+        let mut row = vec![entry.natural_name()];
         for (_, estimate) in &pooled {
             let natural = Natural::new(layout, estimate, j);
             row.extend([natural.estimate(), natural.interval()]);
@@ -130,7 +150,7 @@ struct FieldTable<'a> {
 }
 
 impl FieldTable<'_> {
-    fn rows(&self, power: Option<f64>) -> Vec<Row> {
+    fn rows(&self) -> Vec<Row> {
         let mut rows = vec![];
         for (k, structure) in self.covariance.structures.iter().enumerate() {
             rows.push(self.parameter_row(Parameter::Variance(k), "partial sill"));
@@ -150,9 +170,12 @@ impl FieldTable<'_> {
             }
         }
         rows.push(self.parameter_row(Parameter::Nugget, "nugget"));
-        let position = self.layout.position_in_family(Tweedie::POWER);
-        rows.extend(power.map(|power| self.row(Tweedie::POWER, power, position, 1.0)));
         rows
+    }
+
+    fn family_row(&self, name: &str, value: f64) -> Row {
+        let position = |working: &str| self.layout.position_in_family(working);
+        self.row(name, value, position(name).or(position(&format!("log_{name}"))), 1.0)
     }
 
     /// A value, with the interval of the parameter at any `position` times a factor.

@@ -38,6 +38,11 @@ pub trait DataModel: Debug + Send + Sync + RefUnwindSafe {
         &[]
     }
 
+    /// Whether it has a parameter for its spread that is not the nugget.
+    fn has_dispersion(&self) -> bool {
+        !(self.parameters().is_empty() || self.values().is_measurement())
+    }
+
     /// The same family at other values of those.
     fn at(&self, own: Own) -> Arc<dyn DataModel>;
 

@@ -134,8 +134,9 @@ impl Response for Copula {
         let conditional =
             latent::conditional(data, &counts, &self.as_estimating_equations(parameters))?;
         // The conditional model is only a first-order one, so Laplace's field will do.
+        let prior = latent::prior(data, &conditional, neighbours)?;
         let observations =
-            latent::working_response(data, &counts, Fitter::Laplace, &conditional, neighbours)?;
-        Ok(KrigingData { observations, conditional: Some(conditional) })
+            counts.working(&conditional.coefficients, &conditional.covariance, prior.as_ref())?;
+        Ok(KrigingData { conditional: Some(conditional), ..observations.into() })
     }
 }

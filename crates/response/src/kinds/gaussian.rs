@@ -10,7 +10,7 @@ use farmer_vecchia::{Conditioning, Joint, Observations};
 use ndarray::{Array1, Array2};
 
 use crate::blocks::{BlockJob, BlockSummary};
-use crate::parameters::{Parameters, WholeFit};
+use crate::parameters::{Held, Parameters, WholeFit};
 use crate::response::{FieldResponse, JointStart, KrigingData, Response, Task, WholeFitter};
 use crate::scale::Scale;
 use crate::verdict::{Evidence, RowMoments, Variance, Verdict};
@@ -74,7 +74,7 @@ impl FieldResponse for Gaussian {
         &self,
         task: Task,
         job: &BlockJob,
-        _: Option<&Covariance>,
+        _: Option<&Held>,
     ) -> Result<Vec<BlockSummary>> {
         let response = task.data.rows.net_response();
         Ok(job.run(&self.dense_fitter(task, &response)?))

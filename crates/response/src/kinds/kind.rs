@@ -35,10 +35,11 @@ impl Kind {
     }
 
     /// The names of the family's own parameters, which can be held or given a start.
-    pub fn own_names(&self) -> &'static [&'static str] {
+    pub fn own_names(&self) -> Vec<&'static str> {
         match self {
-            Self::Tweedie(_) => &[Tweedie::POWER],
-            Self::Gaussian(_) | Self::Latent(_) | Self::Autologistic(_) | Self::Copula(_) => &[],
+            Self::Tweedie(_) => vec![Tweedie::POWER],
+            Self::Latent(own) => own.named_parameters().map(|(_, own)| own.name).collect(),
+            Self::Gaussian(_) | Self::Autologistic(_) | Self::Copula(_) => vec![],
         }
     }
 

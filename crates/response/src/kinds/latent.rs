@@ -1,24 +1,29 @@
 //! Any family whose linear predictor is the trend plus a Gaussian field.
 
+use std::sync::Arc;
+
 use farmer_blockfit::{Correction, Specification};
 use farmer_covariance::Covariance;
 use farmer_data::{Dataset, Error, Result, Support, memory};
-use farmer_glgm::family::{DataModel, OutOfSupport};
-use farmer_glgm::{Counts, DenseWorkspace, Fitter, GlgmFitter};
+use farmer_glgm::family::{DataModel, Given, MOST_OWN, OutOfSupport, Own, OwnKind, OwnParameter};
+use farmer_glgm::{Counts, DenseWorkspace, Fitted, Fitter, GlgmFitter, LeftOut};
 use farmer_linalg::pseudo_inverse;
-use farmer_message::{Message, Topic, Warning, message, option, setting, switch};
+use farmer_message::{Message, Topic, Warning, any_of, message, option, setting, switch};
 use farmer_spatial::Sites;
-use farmer_vecchia::{Conditioning, Observations};
+use farmer_vecchia::Conditioning;
 use ndarray::{Array1, Array2, Axis};
 
 use crate::blocks::{BlockJob, BlockSummary};
-use crate::parameters::{Parameters, WholeFit};
+use crate::layout::Entry;
+use crate::parameters::{FamilyValues, Held, Parameters, WholeFit};
 use crate::response::{FieldResponse, JointStart, KrigingData, Response, Task, WholeFitter};
 use crate::scale::Scale;
 use crate::verdict::{Evidence, RowMoments, Variance, Verdict};
 
 /// Up to this many locations, the field behind a map is found under the dense prior.
 const DENSE_UP_TO: usize = 1000;
+/// A model keeps this many rows for the checks of its report.
+const LEFT_OUT: usize = 3000;
 /// What to try when a population-averaged model of counts is at fault.
 pub(super) const FIT_A_FIELD: &str = "fit a latent field, which is the default for counts";
 
@@ -33,17 +38,28 @@ pub struct Latent {
     pub correction: Correction,
     /// The seed of any draws.
     pub seed: u64,
+    /// What the user has said of the family's own parameters.
+    pub given: [Given; MOST_OWN],
+    /// Whether it lies beyond a hurdle, so that the zeros are left to another model.
+    pub is_beyond_hurdle: bool,
 }
 
 impl Support for Latent {
     fn check(&self, response: f64, trials: Option<f64>) -> Result<(), OutOfSupport> {
+        if self.is_beyond_hurdle && response == 0.0 {
+            return Ok(());
+        }
         check_row(self.model, response, trials)
     }
 }
 
 impl Response for Latent {
     fn scale(&self) -> Scale {
-        Scale::Mean(self.model)
+        if self.model.values().is_measurement() { Scale::Real } else { Scale::Mean(self.model) }
+    }
+
+    fn distribution(&self, parameters: &Parameters) -> Option<Arc<dyn DataModel>> {
+        Some(self.model.at(own_values(self.model, &parameters.covariance, &parameters.family)))
     }
 
     fn has_likelihood(&self) -> bool {
@@ -80,12 +96,39 @@ impl Response for Latent {
         let conditional =
             is_marginal.then(|| conditional(task.data, &counts, parameters)).transpose()?;
         let mapped = conditional.as_ref().unwrap_or(parameters);
-        let observations = working_response(task.data, &counts, fitter, mapped, neighbours)?;
-        Ok(KrigingData { observations, conditional })
+        let conditioning = prior(task.data, mapped, neighbours)?;
+        let fitted = fitted(self.model, fitter, mapped);
+        let (observations, left_out) =
+            counts.working_at(fitted, conditioning.as_ref(), LEFT_OUT)?;
+        Ok(KrigingData { observations, conditional, left_out })
     }
 }
 
 impl FieldResponse for Latent {
+    fn own_parameters(&self) -> Vec<Entry> {
+        let free = self.named_parameters().filter(|(given, _)| given.is_estimated());
+        free.map(|(_, own)| Entry::after_coefficients(&own.working_name())).collect()
+    }
+
+    fn described_parameters(&self) -> &'static [OwnParameter] {
+        self.model.parameters()
+    }
+
+    /// A dispersion that has no estimate has vanished, at the upper end of its parameter's range.
+    fn family_values(&self, estimate: &dyn Fn(&str) -> Option<f64>) -> FamilyValues {
+        let value = |(given, own): (Given, &OwnParameter)| {
+            let [least, most] = own.range;
+            let value = match (given, estimate(&own.working_name())) {
+                (Given::Fixed(value), _) => value,
+                (_, Some(working)) => own.natural(working).clamp(least, most),
+                (_, None) if own.kind == OwnKind::Concentration => most,
+                (_, None) => given.value().unwrap_or(1.5).clamp(least, most),
+            };
+            (own.name.into(), value)
+        };
+        self.named_parameters().map(value).collect()
+    }
+
     fn fitter(&self) -> Option<Fitter> {
         Some(self.fitter)
     }
@@ -110,12 +153,13 @@ impl FieldResponse for Latent {
         &self,
         task: Task,
         job: &BlockJob,
-        held: Option<&Covariance>,
+        held: Option<&Held>,
     ) -> Result<Vec<BlockSummary>> {
         let counts = counts(task.data, self.model)?;
         let mut fitter = self.glgm_fitter(task, &counts)?;
-        if let Some(covariance) = held {
-            fitter = fitter.holding_every_block(covariance.clone());
+        if let Some(Held { covariance, family }) = held {
+            let own = own_values(self.model, covariance, family);
+            fitter = fitter.holding_every_block(covariance.clone()).holding_own(own);
         }
         Ok(job.run(&fitter))
     }
@@ -129,10 +173,28 @@ impl FieldResponse for Latent {
 }
 
 impl Latent {
+    /// The family's parameters apart from any nugget, each with what the user has said of it.
+    pub fn named_parameters(&self) -> impl Iterator<Item = (Given, &'static OwnParameter)> {
+        let all = self.given.into_iter().zip(self.model.parameters());
+        all.filter(|(_, own)| own.kind != OwnKind::Nugget)
+    }
+
+    /// Every row, with what its nearest `neighbours` foresee of it.
+    pub fn left_out(
+        &self,
+        data: &Dataset,
+        parameters: &Parameters,
+        neighbours: usize,
+    ) -> Result<Vec<LeftOut>> {
+        let conditioning = condition(data.rows.sites.locations().sites(), parameters, neighbours)?;
+        let fitted = fitted(self.model, parameters.fitter.unwrap_or(self.fitter), parameters);
+        Ok(counts(data, self.model)?.left_out(fitted, Some(&conditioning))?)
+    }
+
     fn glgm_fitter<'a>(&self, task: Task<'a>, counts: &'a Counts) -> Result<GlgmFitter<'a>> {
         GlgmFitter::for_part(counts, task.data.coding.design.names(), task.specification)
             .and_then(|fitter| fitter.with_correction(self.correction))
-            .map(|fitter| fitter.with_fitter(self.fitter, self.seed))
+            .map(|fitter| fitter.with_fitter(self.fitter, self.seed).with_own(self.given))
             .map_err(|error| task.data.blame(error))
     }
 
@@ -144,21 +206,23 @@ impl Latent {
     /// The share of the locations whose counts are too small for this fitter. Only the Laplace
     /// approximation has any such.
     pub fn thin_share(&self, task: Task) -> Result<f64> {
-        if !matches!(self.fitter, Fitter::Laplace | Fitter::HLikelihood) {
+        let has_events = self.model.values().floor().is_some();
+        if !(has_events && matches!(self.fitter, Fitter::Laplace | Fitter::HLikelihood)) {
             return Ok(0.0);
         }
         Ok(self.glgm_fitter(task, &counts(task.data, self.model)?)?.thin_share())
     }
 
     /// What to say of the `recommended` estimate if that [share](Self::thin_share) is large.
-    pub fn thin_warning(share: f64, recommended: &str) -> Option<Warning> {
+    pub fn thin_warning(&self, share: f64, recommended: &str) -> Option<Warning> {
         let percent = 100.0 * share;
+        let has_mcml = self.model.parameters().is_empty() && !self.is_beyond_hurdle;
+        let better = [Fitter::Ep].into_iter().chain(has_mcml.then_some(Fitter::Mcml));
         let message = message!(
             "{percent:.0}% of the locations expect less than one event (or one failure), where \
              the Laplace approximation is unreliable, most of all for the variances and the \
-             intercept; use {} or {}",
-            setting("fitter", Fitter::Ep),
-            setting("fitter", Fitter::Mcml)
+             intercept; use {}",
+            any_of("fitter", better)
         );
         (share > 0.5).then(|| Warning::new(Topic::Approximation, message).on(recommended))
     }
@@ -200,7 +264,7 @@ impl WholeFitter for LatentRows<'_> {
     }
 
     fn warning(&self, recommended: &str) -> Result<Option<Warning>> {
-        Ok(Latent::thin_warning(self.family.thin_share(self.task)?, recommended))
+        Ok(self.family.thin_warning(self.family.thin_share(self.task)?, recommended))
     }
 }
 
@@ -210,7 +274,7 @@ pub(super) fn check_row(
     response: f64,
     trials: Option<f64>,
 ) -> Result<(), OutOfSupport> {
-    if model.has_trials() && trials.is_none() && response > 1.0 {
+    if model.values().has_trials() && trials.is_none() && response > 1.0 {
         let problem = format!(
             "the response is {response}, not 0 or 1; for successes among trials, use {} with {}",
             setting("family", "binomial"),
@@ -218,7 +282,7 @@ pub(super) fn check_row(
         );
         return Err(OutOfSupport { in_trials: false, problem });
     }
-    model.check(response, trials.unwrap_or(1.0))
+    model.values().check(response, trials.unwrap_or(1.0))
 }
 
 pub(super) fn remedy_for_few_events(is_marginal: bool) -> Message {
@@ -236,24 +300,43 @@ pub(super) fn counts(data: &Dataset, model: &'static dyn DataModel) -> Result<Co
         rows.trials(),
     )
     .and_then(|counts| counts.with_offset(rows.offset.clone()))
+    .map(|counts| match &rows.censored {
+        Some(censored) => counts.with_censored(censored),
+        None => counts,
+    })
     .map_err(|error| data.blame(error))
 }
 
-/// The Gaussian observations that stand in for the counts.
-pub(super) fn working_response(
+/// The values that a `family` takes for its parameters, one of which may be the nugget.
+fn own_values(model: &dyn DataModel, covariance: &Covariance, family: &FamilyValues) -> Own {
+    let mut values = Own::default();
+    for (value, own) in values.iter_mut().zip(model.parameters()) {
+        *value = match own.kind {
+            OwnKind::Nugget => covariance.nugget,
+            _ => family.get(own.name).copied().unwrap_or(own.range[1]),
+        };
+    }
+    values
+}
+
+fn fitted<'a>(model: &dyn DataModel, fitter: Fitter, parameters: &'a Parameters) -> Fitted<'a> {
+    let Parameters { coefficients, covariance, family, .. } = parameters;
+    Fitted { fitter, coefficients, covariance, own: own_values(model, covariance, family) }
+}
+
+fn condition(sites: &Sites, parameters: &Parameters, neighbours: usize) -> Result<Conditioning> {
+    Ok(Conditioning::new(&parameters.covariance.metric(sites).apply(sites), neighbours)?)
+}
+
+/// The nearest-neighbour prior behind a map, unless the dense one is to be used.
+pub(super) fn prior(
     data: &Dataset,
-    counts: &Counts,
-    fitter: Fitter,
     parameters: &Parameters,
     neighbours: Option<usize>,
-) -> Result<Observations> {
+) -> Result<Option<Conditioning>> {
     let locations = data.rows.sites.locations();
     let neighbours = neighbours.filter(|_| locations.len() > DENSE_UP_TO);
-    let Parameters { coefficients, covariance, .. } = parameters;
-    let sites = locations.sites();
-    let condition = |count| Conditioning::new(&covariance.metric(sites).apply(sites), count);
-    let conditioning = neighbours.map(condition).transpose()?;
-    Ok(counts.working_by(fitter, coefficients, covariance, conditioning.as_ref())?)
+    neighbours.map(|count| condition(locations.sites(), parameters, count)).transpose()
 }
 
 /// The model with a field that stands for a `marginal` one, whose covariance is that of the

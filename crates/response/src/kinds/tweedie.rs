@@ -7,16 +7,15 @@ use farmer_glgm::DenseWorkspace;
 use farmer_glgm::family::OutOfSupport;
 use farmer_glgm::tweedie::{Moments, TweedieFitter};
 use farmer_message::{Topic, Warning, message, setting};
-use farmer_meta::Estimate;
 use farmer_spatial::Sites;
 use farmer_vecchia::Conditioning;
 use ndarray::{Array1, Array2};
 
 use super::gaussian::weighted_means;
 use crate::blocks::{BlockJob, BlockSummary};
-use crate::layout::{Entry, Layout, Role};
+use crate::layout::{Entry, Role};
 use crate::linearised::Linearised;
-use crate::parameters::{Parameters, WholeFit};
+use crate::parameters::{FamilyValues, Held, Parameters, WholeFit};
 use crate::response::{
     FieldResponse, Interpolation, JointStart, KrigingData, Response, Task, WholeFitter,
 };
@@ -47,7 +46,8 @@ impl Tweedie {
     }
 
     fn moments_at(&self, parameters: &Parameters) -> Moments {
-        Moments::new(self.moments.logged, parameters.power.unwrap_or(self.moments.power))
+        let power = parameters.family.get(Self::POWER).copied();
+        Moments::new(self.moments.logged, power.unwrap_or(self.moments.power))
     }
 
     fn moment_fitter<'a>(&self, task: Task<'a>) -> Result<TweedieFitter<'a>> {
@@ -132,9 +132,8 @@ impl FieldResponse for Tweedie {
     }
 
     /// Without an estimate, it is the power that was held, or that the search started from.
-    fn power(&self, layout: &Layout, estimate: &Estimate) -> Option<f64> {
-        let position = layout.position_in_family(Self::POWER);
-        Some(position.and_then(|j| estimate.parameters[j].estimate).unwrap_or(self.moments.power))
+    fn family_values(&self, estimate: &dyn Fn(&str) -> Option<f64>) -> FamilyValues {
+        [(Self::POWER.into(), estimate(Self::POWER).unwrap_or(self.moments.power))].into()
     }
 
     fn is_marginal(&self) -> bool {
@@ -153,7 +152,7 @@ impl FieldResponse for Tweedie {
         &self,
         task: Task,
         job: &BlockJob,
-        _: Option<&Covariance>,
+        _: Option<&Held>,
     ) -> Result<Vec<BlockSummary>> {
         Ok(job.run(&self.moment_fitter(task)?))
     }

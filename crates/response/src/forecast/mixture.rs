@@ -1,0 +1,122 @@
+//! The distribution of a row whose linear predictor is normal.
+
+use farmer_glgm::family::special::normal_quantile;
+use farmer_glgm::family::{DataModel, Row};
+use rustc_hash::FxHashMap;
+
+use super::normal::{Normal, power_of_two};
+
+/// A quantile is bracketed to this share of the distribution's spread, and then interpolated.
+const RESOLUTION: f64 = 1.0 / 16.0;
+/// A bracket is doubled at most so often.
+const MOST_DOUBLINGS: usize = 50;
+/// The memory of a mixture is cleared when it holds this many values.
+const MOST_KEPT: usize = 1 << 19;
+
+/// A family, mixed over any normal η.
+///
+/// A family's own distribution function is slow, and a quantile needs it hundreds of times. So
+/// both η and the response are taken from lattices, and every value is kept for later targets.
+pub(super) struct Mixture<'a> {
+    model: &'a dyn DataModel,
+    /// By the bits of the response and of η.
+    kept: FxHashMap<(u64, u64), f64>,
+}
+
+impl<'a> Mixture<'a> {
+    pub(super) fn new(model: &'a dyn DataModel) -> Self {
+        Self { model, kept: FxHashMap::default() }
+    }
+
+    /// About how far η must move to make this response unlikely, from where it is likeliest.
+    fn width(&self, eta: f64, response: f64) -> f64 {
+        let weight = self.model.terms(eta, Row::of(response)).weight;
+        weight.sqrt().recip().min(1.5 * self.model.longest_step(1.0))
+    }
+
+    /// The probability of a response that is no greater than this one.
+    pub(super) fn cdf(&mut self, eta: Normal, response: f64) -> f64 {
+        let model = self.model;
+        let values = model.values();
+        let response = if values.is_discrete() { response.floor() } else { response };
+        let likeliest = model.link(if values.is_discrete() { response + 0.5 } else { response });
+        let has_mass = values.floor() == Some(response);
+        if likeliest.is_infinite() && !has_mass {
+            return f64::from(likeliest > 0.0);
+        }
+        let origin = if likeliest.is_finite() { likeliest } else { 0.0 };
+
+        if self.kept.len() > MOST_KEPT {
+            self.kept.clear();
+        }
+        eta.average(origin, self.width(origin, response), |eta| {
+            let kept = self.kept.entry((response.to_bits(), eta.to_bits()));
+            *kept.or_insert_with(|| model.cdf(eta, Row::of(response)))
+        })
+    }
+
+    /// The least response that is not exceeded with this probability.
+    pub(super) fn quantile(&mut self, eta: Normal, probability: f64) -> f64 {
+        let model = self.model;
+        let values = model.values();
+        if let Some(floor) = values.floor().filter(|&own| self.cdf(eta, own) >= probability) {
+            return floor;
+        }
+        let typical = model.moments(eta.centre).0;
+        let spread = eta.sd.hypot(self.width(eta.centre, typical));
+        let [low, high] =
+            bracket(eta.centre, spread, probability, |link| self.cdf(eta, model.mean(link)));
+        if !values.is_discrete() {
+            return model.mean(interpolate(low, high, probability));
+        }
+
+        let [mut below, mut above] = [low, high].map(|(link, _)| model.mean(link).floor());
+        loop {
+            let middle = below.midpoint(above).floor();
+            if !(below < middle && middle < above) {
+                return above;
+            }
+            *(if self.cdf(eta, middle) < probability { &mut below } else { &mut above }) = middle;
+        }
+    }
+}
+
+/// Neighbouring points of a lattice, each with its `cdf`, between which that reaches a probability.
+/// The distribution is taken to lie near a `centre`, with about this `spread`.
+pub(super) fn bracket(
+    centre: f64,
+    spread: f64,
+    probability: f64,
+    mut cdf: impl FnMut(f64) -> f64,
+) -> [(f64, f64); 2] {
+    let finest = power_of_two(RESOLUTION * spread);
+    let mut gap = 16.0 * finest;
+    let mut at = |point: f64| (point, cdf(point));
+    let guess = centre + spread * normal_quantile(probability);
+    let mut near = at((guess / gap).round() * gap);
+    let is_below = near.1 < probability;
+    let direction = if is_below { 1.0 } else { -1.0 };
+    let mut far = at(near.0 + direction * gap);
+    for _ in 0..MOST_DOUBLINGS {
+        if (far.1 < probability) != is_below {
+            break;
+        }
+        gap *= 2.0;
+        (near, far) = (far, at(far.0 + direction * gap));
+    }
+
+    let (mut low, mut high) = if is_below { (near, far) } else { (far, near) };
+    while gap > finest && gap.is_finite() {
+        gap /= 2.0;
+        let middle = at(low.0 + gap);
+        *(if middle.1 < probability { &mut low } else { &mut high }) = middle;
+    }
+    [low, high]
+}
+
+/// Where a distribution reaches a probability, if it is normal within a [bracket].
+pub(super) fn interpolate(low: (f64, f64), high: (f64, f64), probability: f64) -> f64 {
+    let [from, to, wanted] = [low.1, high.1, probability].map(normal_quantile);
+    let share = (wanted - from) / (to - from);
+    low.0 + (high.0 - low.0) * if share.is_finite() { share.clamp(0.0, 1.0) } else { 0.5 }
+}

@@ -1,0 +1,8 @@
+//! From the linear predictor at a target to what is reported of it.
+
+mod mixture;
+mod normal;
+mod quantity;
+
+pub use normal::Normal;
+pub use quantity::{Forecast, Forecaster, Quantity, Target};
