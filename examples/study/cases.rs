@@ -4,6 +4,7 @@ use farmer::covariance::{Covariance, Structure};
 use farmer::{Correction, Family, Fitter, Kernel, Link, Method, Options, Simulation};
 
 use crate::designs::Special;
+use crate::families;
 
 #[derive(Clone)]
 pub struct Case {
@@ -18,7 +19,7 @@ pub struct Case {
 }
 
 impl Case {
-    fn new(name: String, n: usize, replicates: usize) -> Self {
+    pub fn new(name: String, n: usize, replicates: usize) -> Self {
         let options = Options::new("y ~ x", &["east", "north"]);
         Self {
             name,
@@ -40,12 +41,22 @@ impl Case {
             ["(Intercept)", "x"].map(String::from).into_iter().zip(self.simulation.beta.clone());
         let others =
             covariance.parameters().into_iter().map(|p| (p.working_name(), covariance.working(p)));
-        coefficients.chain(others).chain([("psi".into(), self.simulation.psi)]).collect()
+        let mut truth: Vec<(String, f64)> = coefficients.chain(others).collect();
+        let of_presence: Vec<_> =
+            truth.iter().map(|(name, value)| (format!("presence:{name}"), *value)).collect();
+        truth.extend(self.simulation.family_parameters.iter().map(|(name, &value)| {
+            if name == "power" {
+                (name.clone(), value)
+            } else {
+                (format!("log_{name}"), value.ln())
+            }
+        }));
+        [truth, of_presence, vec![("psi".into(), self.simulation.psi)]].concat()
     }
 }
 
 pub fn all() -> Vec<Case> {
-    [gaussian(), counts(), alternatives(), pairwise()].concat()
+    [gaussian(), counts(), families::all(), alternatives(), pairwise()].concat()
 }
 
 fn gaussian() -> Vec<Case> {

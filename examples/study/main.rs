@@ -7,6 +7,7 @@
 
 mod cases;
 mod designs;
+mod families;
 mod tally;
 
 use std::error::Error;

@@ -34,6 +34,8 @@ fn described(part: Part) -> &'static str {
         Part::Trials => "trials",
         Part::Clusters => "clusters",
         Part::Lattice => "a lattice",
+        Part::Hurdle => "a hurdle",
+        Part::Censoring => "detection limits",
     }
 }
 

@@ -10,5 +10,6 @@ pub mod result;
 pub mod pool;
 
 pub mod map;
+mod misfit;
 
 pub mod fit;

@@ -9,23 +9,51 @@ use crate::plot::{BLUE, INK, ORANGE, Plot, extent};
 const LEFT_OUT: usize = 3000;
 const DASHED: &str = r#"stroke-dasharray="4 3""#;
 
+/// The words for one set of residuals.
+struct Kind {
+    /// What they are, such as "working residuals".
+    residuals: String,
+    /// What each is of.
+    units: &'static str,
+    /// Whether the predictions are on the scale of a link.
+    has_link: bool,
+    /// What begins the names of the figures.
+    prefix: &'static str,
+}
+
 pub(crate) fn figures(model: &Model) -> Result<Vec<Figure>> {
-    let counts = model.options().family != Family::Gaussian;
-    let left_out = model.leave_one_out(LEFT_OUT)?;
-    let pairs = left_out.predicted.iter().copied().zip(left_out.standardised.iter().copied());
-    let pairs: Vec<(f64, f64)> = pairs.filter(|(_, error)| error.is_finite()).collect();
-    let mut figures = if model.options().time.is_some() {
-        vec![]
-    } else {
-        Vec::from_iter(variogram(model, counts)?)
+    let (surface, options) = (model.surface(), model.options());
+    let is_working = options.family != Family::Gaussian || options.censored.is_some();
+    let mut figures = vec![];
+    if options.time.is_none() {
+        figures.extend(variogram(model, is_working)?);
+    }
+
+    let has_link = surface.scale().data_model().is_some();
+    let of_rows = |part: &str, prefix: &'static str| Kind {
+        residuals: format!("quantile residuals{part}"),
+        units: "rows",
+        has_link,
+        prefix,
     };
-    if !pairs.is_empty() {
-        figures.extend(residuals(&pairs, counts));
+    let quantile = surface.quantile_residuals(options.seed);
+    if quantile.is_empty() {
+        let left_out = model.leave_one_out(LEFT_OUT)?;
+        let pairs = left_out.predicted.into_iter().zip(left_out.standardised).collect();
+        let words = if is_working { "working residuals" } else { "residuals" }.into();
+        let kind = Kind { residuals: words, units: "locations", has_link: is_working, prefix: "" };
+        figures.extend(residuals(pairs, &kind));
+    } else if let Some(presence) = &surface.presence {
+        figures.extend(residuals(quantile, &of_rows(" of the positive values", "")));
+        let of_presence = presence.quantile_residuals(options.seed);
+        figures.extend(residuals(of_presence, &of_rows(" of presence", "presence-")));
+    } else {
+        figures.extend(residuals(quantile, &of_rows("", "")));
     }
     Ok(figures)
 }
 
-fn variogram(model: &Model, counts: bool) -> Result<Option<Figure>> {
+fn variogram(model: &Model, is_working: bool) -> Result<Option<Figure>> {
     let (bins, fitted) = model.variogram(if model.observed().len() < 500 { 12 } else { 24 })?;
     let Some(reach) = bins.last().map(|bin| 1.04 * bin.distance) else { return Ok(None) };
     let curve: Vec<[f64; 2]> =
@@ -38,7 +66,7 @@ fn variogram(model: &Model, counts: bool) -> Result<Option<Figure>> {
     let dots: Vec<_> = bins.iter().map(|bin| plot.place(bin.distance, bin.semivariance)).collect();
     plot.dots(dots, BLUE, 6.0, 1.0);
     plot.axes(if model.fit().lonlat { "distance (km)" } else { "distance" }, Some("semivariance"));
-    let what = if counts {
+    let what = if is_working {
         "working residuals, less their sampling variance"
     } else {
         "residuals from the trend"
@@ -52,7 +80,11 @@ fn variogram(model: &Model, counts: bool) -> Result<Option<Figure>> {
 }
 
 /// From each prediction and its standardised error.
-fn residuals(pairs: &[(f64, f64)], counts: bool) -> [Figure; 3] {
+fn residuals(mut pairs: Vec<(f64, f64)>, kind: &Kind) -> Vec<Figure> {
+    pairs.retain(|(_, error)| error.is_finite());
+    if pairs.is_empty() {
+        return vec![];
+    }
     let (n, mut errors): (f64, Vec<f64>) =
         (pairs.len() as f64, pairs.iter().map(|pair| pair.1).collect());
     errors.sort_unstable_by(f64::total_cmp);
@@ -60,8 +92,8 @@ fn residuals(pairs: &[(f64, f64)], counts: bool) -> [Figure; 3] {
         extent(errors.iter().copied().chain([-3.0, 3.0]), 0.04),
         if n > 500.0 { 3.0 } else { 4.5 },
     );
-    let (label, of) =
-        ("standardised residual", if counts { "working residuals" } else { "residuals" });
+    let Kind { residuals: of, units, has_link, prefix } = kind;
+    let label = "standardised residual";
 
     let mut plot = Plot::chart([[-4.0, 4.0], extent([range[0], range[1], -4.0, 4.0], 0.0)]);
     plot.lines([[plot.place(-4.0, -4.0), plot.place(4.0, 4.0)]], ORANGE, r#"stroke-width="1.5""#);
@@ -71,10 +103,10 @@ fn residuals(pairs: &[(f64, f64)], counts: bool) -> [Figure; 3] {
     plot.dots(dots, BLUE, size, 1.0);
     plot.axes("normal quantile", Some(label));
     let caption = format!(
-        "Leave-one-out {of} at {n} locations, against the normal distribution that the model \
+        "Leave-one-out {of} at {n} {units}, against the normal distribution that the model \
          expects (line)."
     );
-    let quantiles = plot.figure("residual-quantiles", caption);
+    let quantiles = plot.figure(&format!("{prefix}residual-quantiles"), caption);
 
     let mut plot = Plot::chart([extent(pairs.iter().map(|pair| pair.0), 0.04), range]);
     let dots: Vec<_> =
@@ -82,7 +114,7 @@ fn residuals(pairs: &[(f64, f64)], counts: bool) -> [Figure; 3] {
     plot.dots(dots, BLUE, size, 0.6);
     plot.lines([-1.96, 1.96].map(|level| plot.x.values.map(|x| plot.place(x, level))), INK, DASHED);
     plot.axes(
-        if counts { "prediction, on the scale of the link" } else { "prediction" },
+        if *has_link { "prediction, on the scale of the link" } else { "prediction" },
         Some(label),
     );
     let inside = 100.0 * errors.iter().filter(|error| error.abs() < 1.96).count() as f64 / n;
@@ -90,7 +122,7 @@ fn residuals(pairs: &[(f64, f64)], counts: bool) -> [Figure; 3] {
         "The same {of} against their predictions. {inside:.1}% lie between the dashed lines, \
          where 95% should."
     );
-    let scatter = plot.figure("residual-predictions", caption);
+    let scatter = plot.figure(&format!("{prefix}residual-predictions"), caption);
 
     let density = |centre: f64| {
         errors.iter().filter(|&&error| (-0.2..0.2).contains(&(error - centre))).count() as f64
@@ -116,5 +148,5 @@ fn residuals(pairs: &[(f64, f64)], counts: bool) -> [Figure; 3] {
          (line).",
         square.sqrt()
     );
-    [quantiles, scatter, plot.figure("residual-histogram", caption)]
+    vec![quantiles, scatter, plot.figure(&format!("{prefix}residual-histogram"), caption)]
 }

@@ -168,6 +168,12 @@ impl<'a> Atlas<'a> {
         Raster { shape, pixels: (0..shape[0] * shape[1]).map(pixel).collect() }
     }
 
+    /// The number of blocks on the map. Those of a hurdle are the blocks of presence.
+    fn blocks(&self) -> usize {
+        let locations = 0..self.model.observed().len();
+        locations.filter_map(|own| self.model.block_of(own)).max().map_or(0, |last| last + 1)
+    }
+
     /// What is mapped, for a legend.
     fn quantity(&self) -> String {
         let surface = self.model.surface();
@@ -178,8 +184,7 @@ impl<'a> Atlas<'a> {
     }
 
     pub(crate) fn data(&self) -> Figure {
-        let (observed, blocks, mut plot) =
-            (self.model.observed(), self.model.fit().blocks.len(), self.frame(FULL));
+        let (observed, blocks, mut plot) = (self.model.observed(), self.blocks(), self.frame(FULL));
         let (colours, circles) = (
             Colours::new(VIRIDIS, observed.iter().copied(), 0.003),
             observed.len() <= MOST_CIRCLES,
@@ -208,7 +213,7 @@ impl<'a> Atlas<'a> {
         crate::forest::intervals(fit, j)
             .into_iter()
             .for_each(|(block, [_, estimate, _])| values[block] = estimate);
-        values.iter().find(|value| value.is_finite())?;
+        values[..self.blocks()].iter().find(|value| value.is_finite())?;
         let (colours, mut plot) =
             (Colours::new(VIRIDIS, values.iter().copied(), 0.03), self.frame(HALF));
         let shade = |site: usize, distance: f64| {
@@ -218,7 +223,7 @@ impl<'a> Atlas<'a> {
                 .map_or(CLEAR, |block| colours.index(values[block]))
         };
         self.paint(2, fit.blocks.len() <= 500, shade).draw(&mut plot, &colours);
-        let blank = if values.iter().any(|value| value.is_nan()) {
+        let blank = if values[..self.blocks()].iter().any(|value| value.is_nan()) {
             " A blank block does not identify it."
         } else {
             ""

@@ -1,5 +1,6 @@
 //! What was done, in a paragraph for a paper.
 
+use farmer::covariance::Parameter;
 use farmer::{Correction, Family, Fit, Fitted, Fitter, Model, Smoothness};
 
 use crate::page::escape;
@@ -71,7 +72,23 @@ impl Paragraph {
                 ),
                 &[BONAT],
             ),
-            Family::Gaussian => self.say("as a linear model with a Gaussian random field", &[]),
+            Family::Gaussian => {
+                let censored = fitted.censored_rows.map_or(String::new(), |count| {
+                    format!(", censored at the detection limits of {count} values,")
+                });
+                self.say(&format!("as a linear model{censored} with a Gaussian random field"), &[]);
+            }
+            Family::StudentT => self
+                .say("as a linear model with Student's t errors and a Gaussian random field", &[]),
+            family if fitted.presence.is_some() => self.say(
+                &format!(
+                    "as a hurdle of two independent geostatistical models (Diggle et al. 1998), a \
+                     logistic one for presence and a {family} one with the {} link for the \
+                     positive values, each with a field",
+                    fitted.link
+                ),
+                &[DIGGLE],
+            ),
             family => self.say(
                 &format!(
                     "as a {family} geostatistical model with the {} link (Diggle et al. 1998)",
@@ -86,7 +103,9 @@ impl Paragraph {
             if fitted.covariance.is_anisotropic() { ", with geometric anisotropy" } else { "" };
         let distance = if lonlat { "chordal distance" } else { "Euclidean distance" };
         let time = if model.options().time.is_some() { " and time" } else { "" };
-        let has_none = model.options().fix.get("tau2") == Some(&0.0) || holds_nugget(model.fit());
+        let is_estimated = model.fit().layout().position(Parameter::Nugget).is_some();
+        let has_none =
+            holds_nugget(model.fit()) || (!is_estimated && fitted.covariance.nugget == 0.0);
         let nugget = if has_none { "no nugget" } else { "a nugget" };
         self.say(
             &format!(
@@ -136,7 +155,7 @@ impl Paragraph {
 
     fn estimation(&mut self, model: &Model) {
         let (fit, fitted) = (model.fit(), model.fitted());
-        self.correction(fitted);
+        self.correction(fitted, model.surface().scale().floor().is_some());
         self.pooling(fit);
         match fitted.neighbours.filter(|_| fitted.family != Family::Autologistic) {
             Some(neighbours) => self.joint(fitted, neighbours),
@@ -150,10 +169,11 @@ impl Paragraph {
         }
     }
 
-    fn correction(&mut self, fitted: &Fitted) {
+    /// Only coefficients that can separate the zeros from the events have a penalty.
+    fn correction(&mut self, fitted: &Fitted, has_zeros: bool) {
         match (fitted.correction, fitted.family) {
             (Correction::None, _) => self.say("No bias correction was applied. ", &[]),
-            (Correction::Mean, Family::Gaussian) => self.say(
+            (Correction::Mean, Family::Gaussian) if fitted.fitter.is_none() => self.say(
                 "We used restricted maximum likelihood (Patterson and Thompson 1971). ",
                 &[PATTERSON],
             ),
@@ -162,6 +182,9 @@ impl Paragraph {
             }
             (Correction::Mean, Family::Tweedie) => {
                 self.say("The equations of the covariance were corrected for bias. ", &[])
+            }
+            (Correction::Mean, _) if !has_zeros && fitted.presence.is_none() => {
+                self.say("Bias was reduced by a restricted likelihood for the covariance. ", &[])
             }
             (Correction::Mean, _) => self.say(
                 "Bias was reduced by a restricted likelihood for the covariance, and by the \
@@ -204,7 +227,7 @@ impl Paragraph {
              of the model-based and the robust ones. "
         );
         self.say(&words, &[VECCHIA, GUINNESS]);
-        if fitted.family == Family::Gaussian {
+        if fitted.family == Family::Gaussian && fitted.fitter.is_none() {
             self.say(
                 "Groups of close locations shared their neighbours (Guinness 2018). ",
                 &[GUINNESS_GROUPS],

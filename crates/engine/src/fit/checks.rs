@@ -7,6 +7,7 @@ use farmer_response::{MEAN_RATIO, Parameters, Scale, Task, Verdict};
 use ndarray::Array1;
 
 use crate::map::{Predictor, Request, Surface};
+use crate::misfit;
 use crate::plan::Plan;
 use crate::result::{EXACT, Outcome};
 
@@ -20,8 +21,12 @@ const TARGETS: usize = 100;
 pub(super) fn check_all(plan: &Plan, data: &Dataset, outcome: &mut Outcome) -> Result<()> {
     let Some(parameters) = outcome.parameters.clone() else { return Ok(()) };
     let response = plan.response();
-    let (verdicts, residuals) = rayon::join(
-        || (judge(plan, data, outcome), judge_map(plan, data, &parameters, outcome)),
+    let ((verdicts, of_family), residuals) = rayon::join(
+        || {
+            let verdicts =
+                (judge(plan, data, outcome), judge_map(plan, data, &parameters, outcome));
+            (verdicts, misfit::warning(plan, data, &parameters))
+        },
         || response.has_normal_errors().then(|| Residuals::new(data, &parameters.coefficients))?,
     );
     let verdict = match verdicts {
@@ -45,10 +50,12 @@ pub(super) fn check_all(plan: &Plan, data: &Dataset, outcome: &mut Outcome) -> R
     if levels.is_some() {
         outcome.withdraw(|warning| warning.topic == Topic::Separation);
     }
-    let of_rows = repeats.into_iter().chain(residuals.and_then(|residuals| residuals.outliers()));
-    outcome.warn_first_on_best(
-        of_rows.map(|message| Warning::new(Topic::Data, message)).chain(levels),
-    );
+    let outliers = residuals.and_then(|residuals| residuals.outliers());
+    let of_rows: Vec<Message> = repeats.into_iter().chain(outliers).collect();
+    // A few rows that are to blame say more than the shape of all the errors does.
+    let of_family = of_family.filter(|_| of_rows.is_empty());
+    let of_rows = of_rows.into_iter().map(|message| Warning::new(Topic::Data, message));
+    outcome.warn_first_on_best(of_rows.chain(levels).chain(of_family));
     Ok(())
 }
 

@@ -3,7 +3,10 @@
 use farmer_covariance::{Bin, Evaluator, variogram};
 use farmer_data::{Error, Result};
 use farmer_response::Interpolation;
+use farmer_response::forecast::quantile_residual;
 use ndarray::{Array1, Array2, Axis};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 use super::surface::Surface;
 
@@ -65,13 +68,31 @@ impl Surface {
     /// Predicts up to `most` evenly spread locations, each from its neighbours. Returns the
     /// predictions and their standardised errors.
     pub fn leave_one_out(&self, most: usize) -> Result<(Array1<f64>, Array1<f64>)> {
+        self.leave_out_among(most, LEFT_OUT_AMONG)
+    }
+
+    /// For each of the rows that were kept for checks, its linear predictor given the other
+    /// locations, and its quantile residual. Those of a sound model are standard normal.
+    pub fn quantile_residuals(&self, seed: u64) -> Vec<(f64, f64)> {
+        let Some(model) = self.distribution() else { return vec![] };
+        let mut rng = ChaCha8Rng::seed_from_u64(seed);
+        let rows = self.left_out.iter();
+        rows.map(|&own| (own.centre, quantile_residual(&*model, own, rng.random()))).collect()
+    }
+
+    /// As [`leave_one_out`](Self::leave_one_out), among so many `neighbours`.
+    pub(crate) fn leave_out_among(
+        &self,
+        most: usize,
+        neighbours: usize,
+    ) -> Result<(Array1<f64>, Array1<f64>)> {
         if let Interpolation::Lattice(_) = self.interpolation() {
             return Err(Error::input("an autologistic model has no residuals to krige"));
         }
         let data = &self.observations;
         let n = data.sites().len();
         let chosen: Vec<usize> = (0..n).step_by(n.div_ceil(most.max(1))).collect();
-        let kriged = self.kriging(Some(LEFT_OUT_AMONG))?.leave_one_out(&chosen, LEFT_OUT_AMONG)?;
+        let kriged = self.kriging(Some(neighbours))?.leave_one_out(&chosen, neighbours)?;
         let deviations = (kriged.variance + data.noise().select(Axis(0), &chosen)).sqrt();
         let standardised = (data.values().select(Axis(0), &chosen) - &kriged.mean) / deviations;
         Ok((kriged.mean, standardised))

@@ -130,20 +130,25 @@ impl Surface {
             && self.observed.iter().all(|value| value.is_finite())
             && self.coding.bounds.len() == axes
             && self.presence.is_some() == self.plan.presence.is_some()
-            && self.has_family_values();
+            && self.suits_family();
         if !agrees {
             return Err(Self::mismatch());
         }
         self.presence.as_deref().map_or(Ok(()), Self::check)
     }
 
-    /// Whether each parameter of the family has a value in its range.
-    fn has_family_values(&self) -> bool {
+    /// Whether each parameter of the family has a value in its range, and each row in its support.
+    fn suits_family(&self) -> bool {
         let Kind::Latent(family) = &self.plan.kind else { return true };
-        family.named_parameters().all(|(_, own)| {
-            let value = self.parameters.family.get(own.name);
-            value.is_some_and(|value| (own.range[0]..=own.range[1]).contains(value))
-        })
+        let is_sound = |&LeftOut { row, centre, variance }: &LeftOut| {
+            let values = family.model.values();
+            values.check(row.response, row.trials).is_ok() && centre.is_finite() && variance > 0.0
+        };
+        self.left_out.iter().all(is_sound)
+            && family.named_parameters().all(|(_, own)| {
+                let value = self.parameters.family.get(own.name);
+                value.is_some_and(|value| (own.range[0]..=own.range[1]).contains(value))
+            })
     }
 
     /// The error for parts that do not.

@@ -1,5 +1,6 @@
 //! The distribution of a row whose linear predictor is normal.
 
+use farmer_glgm::LeftOut;
 use farmer_glgm::family::special::normal_quantile;
 use farmer_glgm::family::{DataModel, Row};
 use rustc_hash::FxHashMap;
@@ -10,6 +11,8 @@ use super::normal::{Normal, power_of_two};
 const RESOLUTION: f64 = 1.0 / 16.0;
 /// A bracket is doubled at most so often.
 const MOST_DOUBLINGS: usize = 50;
+/// The sums resolve no smaller tail than this.
+const RAREST: f64 = 1e-9;
 /// The memory of a mixture is cleared when it holds this many values.
 const MOST_KEPT: usize = 1 << 19;
 
@@ -19,39 +22,43 @@ const MOST_KEPT: usize = 1 << 19;
 /// both η and the response are taken from lattices, and every value is kept for later targets.
 pub(super) struct Mixture<'a> {
     model: &'a dyn DataModel,
+    trials: f64,
     /// By the bits of the response and of η.
     kept: FxHashMap<(u64, u64), f64>,
 }
 
 impl<'a> Mixture<'a> {
     pub(super) fn new(model: &'a dyn DataModel) -> Self {
-        Self { model, kept: FxHashMap::default() }
+        Self { model, trials: 1.0, kept: FxHashMap::default() }
     }
 
     /// About how far η must move to make this response unlikely, from where it is likeliest.
     fn width(&self, eta: f64, response: f64) -> f64 {
-        let weight = self.model.terms(eta, Row::of(response)).weight;
-        weight.sqrt().recip().min(1.5 * self.model.longest_step(1.0))
+        let weight = self.model.terms(eta, Row::among(response, self.trials)).weight;
+        weight.sqrt().recip().min(1.5 * self.model.longest_step(self.trials))
     }
 
     /// The probability of a response that is no greater than this one.
     pub(super) fn cdf(&mut self, eta: Normal, response: f64) -> f64 {
-        let model = self.model;
+        let Self { model, trials, .. } = *self;
         let values = model.values();
         let response = if values.is_discrete() { response.floor() } else { response };
-        let likeliest = model.link(if values.is_discrete() { response + 0.5 } else { response });
-        let has_mass = values.floor() == Some(response);
-        if likeliest.is_infinite() && !has_mass {
-            return f64::from(likeliest > 0.0);
+        let origin = match values.floor() {
+            Some(floor) if response < floor => return 0.0,
+            Some(_) if values.is_discrete() => model.empirical(response, trials),
+            Some(floor) if response == floor => 0.0,
+            _ => model.link(response),
+        };
+        if origin.is_infinite() {
+            return f64::from(origin > 0.0);
         }
-        let origin = if likeliest.is_finite() { likeliest } else { 0.0 };
 
         if self.kept.len() > MOST_KEPT {
             self.kept.clear();
         }
         eta.average(origin, self.width(origin, response), |eta| {
             let kept = self.kept.entry((response.to_bits(), eta.to_bits()));
-            *kept.or_insert_with(|| model.cdf(eta, Row::of(response)))
+            *kept.or_insert_with(|| model.cdf(eta, Row::among(response, trials)))
         })
     }
 
@@ -79,6 +86,21 @@ impl<'a> Mixture<'a> {
             *(if self.cdf(eta, middle) < probability { &mut below } else { &mut above }) = middle;
         }
     }
+}
+
+/// The normal deviate that has the rank of a row in its predictive distribution. A row whose value
+/// has a probability of its own spans a range of ranks, and takes this `share` of that.
+pub fn quantile_residual(model: &dyn DataModel, left_out: LeftOut, share: f64) -> f64 {
+    let LeftOut { row, centre, variance } = left_out;
+    let mut mixture = Mixture { trials: row.trials, ..Mixture::new(model) };
+    let eta = Normal { centre, sd: variance.sqrt() };
+    let highest = mixture.cdf(eta, row.response);
+    let lowest = match model.values() {
+        values if values.is_discrete() => mixture.cdf(eta, row.response - 1.0),
+        values if row.is_censored || values.floor() == Some(row.response) => 0.0,
+        _ => highest,
+    };
+    normal_quantile((lowest + share * (highest - lowest)).clamp(RAREST, 1.0 - RAREST))
 }
 
 /// Neighbouring points of a lattice, each with its `cdf`, between which that reaches a probability.

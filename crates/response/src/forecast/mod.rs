@@ -4,5 +4,6 @@ mod mixture;
 mod normal;
 mod quantity;
 
+pub use mixture::quantile_residual;
 pub use normal::Normal;
 pub use quantity::{Forecast, Forecaster, Quantity, Target};

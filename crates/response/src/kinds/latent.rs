@@ -59,7 +59,7 @@ impl Response for Latent {
     }
 
     fn distribution(&self, parameters: &Parameters) -> Option<Arc<dyn DataModel>> {
-        Some(self.model.at(own_values(self.model, &parameters.covariance, &parameters.family)))
+        Some(self.model.at(self.own_at(parameters)))
     }
 
     fn has_likelihood(&self) -> bool {
@@ -98,8 +98,8 @@ impl Response for Latent {
         let mapped = conditional.as_ref().unwrap_or(parameters);
         let conditioning = prior(task.data, mapped, neighbours)?;
         let fitted = fitted(self.model, fitter, mapped);
-        let (observations, left_out) =
-            counts.working_at(fitted, conditioning.as_ref(), LEFT_OUT)?;
+        let most = if is_marginal { 0 } else { LEFT_OUT };
+        let (observations, left_out) = counts.working_at(fitted, conditioning.as_ref(), most)?;
         Ok(KrigingData { observations, conditional, left_out })
     }
 }
@@ -177,6 +177,11 @@ impl Latent {
     pub fn named_parameters(&self) -> impl Iterator<Item = (Given, &'static OwnParameter)> {
         let all = self.given.into_iter().zip(self.model.parameters());
         all.filter(|(_, own)| own.kind != OwnKind::Nugget)
+    }
+
+    /// The values of the family's parameters in a model.
+    pub fn own_at(&self, parameters: &Parameters) -> Own {
+        own_values(self.model, &parameters.covariance, &parameters.family)
     }
 
     /// Every row, with what its nearest `neighbours` foresee of it.
