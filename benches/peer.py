@@ -38,6 +38,26 @@ SCALING_ROWS = 100_000
 # The defaults of `farmer simulate`.
 TRUTH = {"(Intercept)": 1.0, "x": 1.0, "sigma2": 1.0, "phi": 0.15, "tau2": 0.1}
 VARIANTS = {"default": [], "`--method vecchia`": ["--method", "vecchia"], "`--no-joint`": ["--no-joint"]}
+# The flags that simulate each family, and those that fit it.
+FAMILIES = {
+    "binomial": ("--family binomial", "--family binomial --trials trials"),
+    **{
+        link: (
+            f"--family binomial --link {link} --beta 0,1",
+            f"--family binomial --link {link} --trials trials",
+        )
+        for link in ("probit", "cloglog")
+    },
+    **{
+        family: (f"--family {family}",) * 2
+        for family in ("poisson", "negative-binomial", "gamma", "beta", "compound-poisson", "student-t")
+    },
+    "censored": ("--detection-limit 0.706", "--censored censored"),
+    **{
+        f"{family} with a hurdle": (f"--family {family} --hurdle",) * 2
+        for family in ("poisson", "negative-binomial", "gamma")
+    },
+}
 
 
 @dataclass(frozen=True)
@@ -227,6 +247,34 @@ def binomial(bench: Bench) -> None:
     )
 
 
+def families(bench: Bench) -> None:
+    """Every family beside the binomial, on ten times the rows, and two of them beside GPBoost."""
+    rows = bench.rows or STANDARD_ROWS
+    commands, paths = [], {}
+    for label, (simulated, fitted) in FAMILIES.items():
+        for n in (rows, 10 * rows):
+            path = paths[label, n] = bench.folder / f"{label}-{n}.csv"
+            run_once([str(bench.farmer), "simulate", "--n", str(n), *simulated.split()], path)
+            commands.append(Problem(path).fit_arguments(*fitted.split()))
+    timed = iter(bench.time(commands))
+    timings = {label: (next(timed), next(timed)) for label in FAMILIES}
+
+    print(f"## Families, {rows:,} rows\n")
+    lines = []
+    for label, (small, large) in timings.items():
+        ratios = (large.seconds / small.seconds, large.megabytes / small.megabytes)
+        beside = small.seconds / timings["binomial"][0].seconds
+        lines.append([label, str(small), f"{beside:.1f}", *(f"{ratio:.1f}" for ratio in ratios)])
+    table(["family", "seconds", "times the binomial", "ten times the rows: time", "memory"], lines)
+
+    lines = []
+    for family in peers.DISPERSED:
+        ours, peer = timings[family][0], peers.gpboost(Problem(paths[family, rows], family=family))
+        lines.append([family, f"{peer.seconds:.1f}", f"{peer.seconds / ours.seconds:.0f}"])
+        estimates_table({f"{family}, GPBoost": peer.estimates, "farmer": ours.estimates()["joint"]})
+    table(["family", "GPBoost, seconds", "times faster"], lines)
+
+
 def methods(bench: Bench) -> None:
     """The other estimators on usprecip, and on ten times the rows of simulated data."""
     problem = Problem(ROOT / "examples/usprecip.csv", "anomaly", (), ("lon", "lat"))
@@ -372,17 +420,29 @@ def hemlock(bench: Bench) -> None:
     estimates_table({"GPBoost (Laplace)": peer.estimates, "farmer, joint (EP)": joint})
 
 
-# Run in this order: `scaling` reports memory, so it goes before jobs that read files.
+# Run in this order: those that report memory go before jobs that read files.
 JOBS: dict[str, Callable[[Bench], None]] = {
     job.__name__: job
-    for job in (scaling, standard, binomial, real, hemlock, models, methods, spacetime, satellite, reading)
+    for job in (
+        scaling,
+        families,
+        standard,
+        binomial,
+        real,
+        hemlock,
+        models,
+        methods,
+        spacetime,
+        satellite,
+        reading,
+    )
 }
 
 
 def describe(bench: Bench, jobs: Sequence[str]) -> None:
     """Prints the versions and the hardware."""
     programs = subprocess.check_output([bench.farmer, "--version"], text=True).strip()
-    if {"standard", "binomial", "real", "hemlock", "methods"} & set(jobs):
+    if {"standard", "binomial", "families", "real", "hemlock", "methods"} & set(jobs):
         programs += f", {peers.versions()},"
     print(f"{programs} on {os.cpu_count()} cores of {processor()}.")
     print(f"farmer's seconds are the median (and range) of {bench.runs} runs.\n")

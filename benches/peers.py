@@ -23,6 +23,8 @@ from harness import run_once
 
 NEIGHBOURS = 30
 EARTH_RADIUS_KM = 6371.0
+# What GPBoost calls the families with a dispersion that it is timed on, and what farmer calls that.
+DISPERSED = {"negative-binomial": ("negative_binomial", "size"), "gamma": ("gamma", "shape")}
 
 Estimates = Mapping[str, float | None]
 
@@ -38,6 +40,7 @@ class Problem:
     trials: str | None = None
     presence: bool = False
     lonlat: bool = False
+    family: str | None = None
 
     def fit_arguments(self, *extra: str) -> list[str]:
         """The arguments of `farmer fit`."""
@@ -49,6 +52,8 @@ class Problem:
             model += ["--family", "binomial", "--trials", self.trials]
         elif self.presence:
             model += ["--family", "binomial"]
+        elif self.family:
+            model += ["--family", self.family]
         return ["fit", str(self.path), *model, "--json", *extra]
 
     def names(self) -> list[str]:
@@ -74,9 +79,11 @@ def run(command: list[str], names: list[str]) -> PeerFit:
 
 
 def gpboost(problem: Problem) -> PeerFit:
-    """GPBoost, by maximum likelihood. For counts it uses Laplace's approximation, and no nugget."""
-    is_gaussian = not (problem.trials or problem.presence)
+    """GPBoost, by maximum likelihood. Beyond the Gaussian it uses Laplace's approximation, and no nugget."""
+    is_gaussian = not (problem.trials or problem.presence or problem.family)
     others = ["tau2", "sigma2", "phi"] if is_gaussian else ["sigma2", "phi"]
+    if problem.family:
+        others.append(DISPERSED[problem.family][1])
     described = json.dumps(dataclasses.asdict(problem), default=os.fspath)
     return run([sys.executable, __file__, described], problem.names() + others)
 
@@ -110,7 +117,7 @@ def versions() -> str:
 
 
 def fit_gpboost(problem: Problem) -> list[float]:
-    """The coefficients and the covariance parameters, fitted in this process."""
+    """The coefficients, the covariance parameters and any dispersion, fitted in this process."""
     frame = importlib.import_module("pandas").read_csv(problem.path)
     frame["(Intercept)"] = 1.0
     response = frame[problem.response].to_numpy()
@@ -121,6 +128,8 @@ def fit_gpboost(problem: Problem) -> list[float]:
         family = {"likelihood": "binomial_logit", "weights": trials}
     elif problem.presence:
         family = {"likelihood": "bernoulli_logit"}
+    elif problem.family:
+        family = {"likelihood": DISPERSED[problem.family][0]}
 
     model = importlib.import_module("gpboost").GPModel(
         gp_coords=frame[list(problem.coords)].to_numpy(),
@@ -130,7 +139,9 @@ def fit_gpboost(problem: Problem) -> list[float]:
         **family,
     )
     model.fit(y=response, X=frame[problem.names()].to_numpy())
-    parts = (model.get_coef(format_pandas=False), model.get_cov_pars(format_pandas=False))
+    parts = [model.get_coef(format_pandas=False), model.get_cov_pars(format_pandas=False)]
+    if problem.family:
+        parts.append(model.get_aux_pars(format_pandas=False))
     return [float(value) for part in parts for value in part.ravel()]
 
 

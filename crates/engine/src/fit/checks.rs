@@ -51,10 +51,10 @@ pub(super) fn check_all(plan: &Plan, data: &Dataset, outcome: &mut Outcome) -> R
         outcome.withdraw(|warning| warning.topic == Topic::Separation);
     }
     let outliers = residuals.and_then(|residuals| residuals.outliers());
-    let of_rows: Vec<Message> = repeats.into_iter().chain(outliers).collect();
-    // A few rows that are to blame say more than the shape of all the errors does.
-    let of_family = of_family.filter(|_| of_rows.is_empty());
-    let of_rows = of_rows.into_iter().map(|message| Warning::new(Topic::Data, message));
+    // Outliers that are named say more than heavy tails do, and have the same remedy.
+    let names_t = |own: &Warning| own.message.settings().any(|own| own.values == ["student-t"]);
+    let of_family = of_family.filter(|own| !(outliers.is_some() && names_t(own)));
+    let of_rows = repeats.into_iter().chain(outliers).map(|own| Warning::new(Topic::Data, own));
     outcome.warn_first_on_best(of_rows.chain(levels).chain(of_family));
     Ok(())
 }

@@ -26,11 +26,14 @@ pub(super) fn fit(
     let estimator = plan.estimator_for(data.rows.sites.locations().len());
     let time_scale = find_time_scale(&plan.part_by(estimator), &rows[0], observer);
     let fit_part = |part: usize, estimator: &Estimator| {
+        // The parts run side by side, so only one can show its progress.
+        let observer = if part == 0 { observer } else { &() };
         let plan = [plan, presence][part].part_by(estimator);
         fit_at_scale(&plan, &rows[part], time_scale, observer).map_err(|error| blame(part, error))
     };
 
-    let mut outcomes = [fit_part(0, estimator)?, fit_part(1, estimator)?];
+    let both = rayon::join(|| fit_part(0, estimator), || fit_part(1, estimator));
+    let mut outcomes = [both.0?, both.1?];
     // If one joint fit failed, the other part must stop at pooling too.
     if let Estimator::Farmer(farmer) = estimator
         && outcomes[0].recommended != outcomes[1].recommended
