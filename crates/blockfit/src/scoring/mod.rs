@@ -110,6 +110,12 @@ pub trait Objective {
         0.0
     }
 
+    /// The least tolerance that a search can meet near the point last evaluated.
+    #[doc(hidden)]
+    fn resolution(&self) -> f64 {
+        0.0
+    }
+
     /// When the search may end with a step whose end it does not evaluate, if ever.
     fn last_step(&self) -> Option<LastStep> {
         None
@@ -187,6 +193,8 @@ pub(crate) fn resume(
     let mut last_promise = None;
     let mut region = objective.last_step().map(|rule| Region::new(rule.tolerance));
     for steps in 0..MAX_STEPS {
+        let tolerance = tolerance.max(objective.resolution());
+        let near_enough = NEAR_ENOUGH.max(10.0 * objective.resolution());
         let limits = objective.limits(&point.at, &information);
         let [lower, upper] = room(&limits, &point.at);
         let mut curvature = information.clone();
@@ -223,8 +231,8 @@ pub(crate) fn resume(
             if !objective.has_budget() {
                 return Some(Outcome::new(point, Stop::StepLimit, steps));
             }
-            if secants.is_empty() || promise < NEAR_ENOUGH {
-                let stop = if promise < NEAR_ENOUGH { Stop::Converged } else { Stop::Stalled };
+            if secants.is_empty() || promise < near_enough {
+                let stop = if promise < near_enough { Stop::Converged } else { Stop::Stalled };
                 return Some(Outcome::new(point, stop, steps));
             }
             secants.clear();
@@ -238,7 +246,7 @@ pub(crate) fn resume(
         if let Some(region) = &mut region {
             region.adapt(&moved, &limits, evaluations > before + 1);
             region.record(next.value - point.value);
-            if region.is_flat() && promise < NEAR_ENOUGH {
+            if region.is_flat() && promise < near_enough {
                 return Some(Outcome::new(next, Stop::Converged, steps + 1));
             }
         }

@@ -12,6 +12,8 @@ use farmer_response::{Layout, WholeFit};
 const CLEAR_GAIN: f64 = 3.0;
 /// With a larger standard error, the interval of a power holds the Poisson's and the gamma's.
 const VAGUE_POWER: f64 = 0.5;
+/// With a larger standard error of its logarithm, a dispersion lies within one of zero.
+const NEEDLESS_DISPERSION: f64 = 1.0;
 /// With a larger standard error than this, a logarithm says next to nothing.
 pub(super) const VAGUE_LOGARITHM: f64 = 2.0;
 
@@ -148,9 +150,17 @@ impl Findings<'_> {
         let OwnParameter { name, range: [least, most], .. } = *own;
         let value = found.estimate.map_or(most, |value| own.natural(value)).clamp(least, most);
         let holding = hold(name, value, 3);
-        let is_high = value / least > most / value;
+        // How high a concentration can go depends on the data, so only its lower end is known.
+        let is_high = match own.kind {
+            OwnKind::Concentration => value > 2.0 * least,
+            _ => value / least > most / value,
+        };
         let simpler = own.simpler.filter(|_| is_high).map(|family| setting("family", family));
-        let vague = if own.kind == OwnKind::Plain { VAGUE_POWER } else { VAGUE_LOGARITHM };
+        let vague = match own.kind {
+            OwnKind::Plain => VAGUE_POWER,
+            _ if simpler.is_some() => NEEDLESS_DISPERSION,
+            _ => VAGUE_LOGARITHM,
+        };
         let message = if found.at_boundary {
             message!(
                 "{name} ran to its limit, and has no standard error: {}. The other standard errors \

@@ -14,6 +14,8 @@ use crate::plan::Plan;
 const MANY_ZEROS: f64 = 0.1;
 /// Fewer rows than this say nothing of their distribution.
 const FEWEST_ROWS: usize = 30;
+/// Over a smaller ratio of values than this, a logarithm is nearly a straight line.
+const WIDE: f64 = 5.0;
 /// The degrees of freedom that are tried.
 const DEGREES: [f64; 3] = [2.0, 4.0, 8.0];
 /// The steps by which the scale of Student's t is found.
@@ -70,7 +72,9 @@ fn of_zeros(data: &Dataset) -> Option<Message> {
 fn logarithm(data: &Dataset, patches: &[Patch]) -> Option<Rival> {
     let formula = data.coding.design.formula();
     let is_plain = formula.transform()?.is_identity() && !formula.has_offset();
-    if !(is_plain && data.rows.response.iter().all(|&value| value > 0.0)) {
+    let least = data.rows.response.fold(f64::MAX, |least, &value| least.min(value));
+    let is_wide = data.rows.response.iter().any(|&value| value > WIDE * least);
+    if !(is_plain && least > 0.0 && is_wide) {
         return None;
     }
     let advice = message!(

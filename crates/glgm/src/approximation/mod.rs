@@ -18,6 +18,7 @@ mod own;
 mod posterior;
 mod propagation;
 mod regression;
+mod restraint;
 mod scores;
 mod search;
 mod sketch;
@@ -48,6 +49,10 @@ use crate::likelihood::RowLikelihood;
 const SOLVE_TOLERANCE: f64 = 1e-7;
 /// Laplace is given up once the data leave the field a mean posterior variance above this.
 const VAGUEST: f64 = 2.0;
+
+/// Where rows contradict each other, the sweeps have several solutions that are about equally good.
+/// Their estimates differ by a tenth of a standard error or so, and a search can get no closer.
+const CONTESTED_TOLERANCE: f64 = 1e-2;
 
 /// With fewer locations than this, sweeps are too cheap to be worth a rougher search.
 pub(crate) const HASTY_FROM: usize = 128;
@@ -183,15 +188,21 @@ impl<'a, L: Latent> Approximation<'a, L> {
     /// leave in the score need only be small beside the step that led there. That is not for a
     /// block, whose likelihood can be so flat that its end depends on its path.
     fn accuracy_at(&self, at: &Array1<f64>) -> Accuracy {
+        let usual = self.usual_accuracy();
         let (Some(from), Some(curvature)) = (&self.last_at, &self.last_curvature) else {
-            return self.accuracy;
+            return usual;
         };
         if self.effort.is_block || self.data.sites.len() < HASTY_FROM {
-            return self.accuracy;
+            return usual;
         }
         let step = at - from;
         let allowed = (2.0 * self.accuracy.share * step.dot(&curvature.dot(&step))).min(1.0);
-        Accuracy { mismatch: self.accuracy.mismatch.max(allowed), ..self.accuracy }
+        Accuracy { mismatch: usual.mismatch.max(allowed), ..usual }
+    }
+
+    /// How closely they must settle at the end of a search.
+    fn usual_accuracy(&self) -> Accuracy {
+        Accuracy { mismatch: self.accuracy.mismatch.max(0.01 * self.resolution()), ..self.accuracy }
     }
 
     /// The posterior at a point, with l and the slopes of its determinant.
@@ -348,6 +359,13 @@ impl<L: Latent> Objective for Approximation<'_, L> {
     fn noise(&self) -> f64 {
         match &self.kind {
             Kind::Propagation(stand_ins) if stand_ins.raised > 0 => 1.0 + stand_ins.raised as f64,
+            _ => 0.0,
+        }
+    }
+
+    fn resolution(&self) -> f64 {
+        match &self.kind {
+            Kind::Propagation(stand_ins) if stand_ins.is_contested() => CONTESTED_TOLERANCE,
             _ => 0.0,
         }
     }

@@ -82,7 +82,7 @@ impl Coordinate {
             OwnKind::Plain => Limits::new(lower, upper, 0.2),
             OwnKind::Concentration | OwnKind::Nugget => {
                 let mut limits = Limits::new(lower, upper, self.scale + 2.0 * at);
-                limits.fall = if at * information.sqrt() < 4.0 { at } else { 0.8 * at };
+                limits.fall = if at * information.sqrt() < 4.0 { at } else { 0.5 * at };
                 limits
             }
         }

@@ -5,15 +5,16 @@
 //! [tilted](Matched) density. The approximate likelihood is stationary in the
 //! stand-ins, so its gradient is that of a Gaussian model.
 //!
-//! Where the likelihood is not concave, an outlier's stand-in has a negative weight. Raising those to
-//! zero would bias the covariance, so only the most negative are raised.
+//! Where the likelihood is not concave, an outlier's stand-in has a negative weight, and the sweeps
+//! need some [restraint](super::restraint).
 
-use ndarray::{Array1, Zip};
+use ndarray::Array1;
 use rayon::prelude::*;
 
 use super::Posterior;
 use super::mixing::{Metric, Mixer, Quadratics};
 use super::posterior::cavity;
+use super::restraint::{Barred, Damping, relent, spread_mismatch};
 use crate::data::Data;
 use crate::family::Terms;
 use crate::family::matched::{Cavity, Matched};
@@ -26,9 +27,6 @@ const LARGEST_MISMATCH: f64 = 1e-2;
 /// The relative error of the first solve for the mean, and of each later correction to it.
 const FIRST_SOLVE: f64 = 1e-5;
 const LATER_SOLVE: f64 = 1e-2;
-/// A stand-in may take away this share of the precision of its cavity. The share is halved each time
-/// that several together leave no posterior.
-const LENIENCY: f64 = 0.5;
 
 /// How closely the stand-ins must settle.
 ///
@@ -53,12 +51,19 @@ pub(crate) struct StandIns {
     pub(crate) mismatch: f64,
     /// How many weights it raised. Each leaves the likelihood a little at odds with its gradient.
     pub(crate) raised: usize,
+    barred: Barred,
 }
 
 impl StandIns {
     /// The likelihood's own quadratic at a plausible linear predictor.
     pub(crate) fn at(rows: &RowLikelihood, eta: Array1<f64>) -> Self {
-        Self { terms: rows.concave_terms(&eta), eta, mismatch: f64::INFINITY, raised: 0 }
+        let terms = rows.concave_terms(&eta);
+        Self { terms, eta, mismatch: f64::INFINITY, raised: 0, barred: Barred::default() }
+    }
+
+    /// Whether some rows have been found to contradict each other.
+    pub(crate) fn is_contested(&self) -> bool {
+        self.barred.any()
     }
 
     /// Sweeps until the stand-ins have settled. Returns the posterior, the log-likelihood, and the
@@ -76,7 +81,7 @@ impl StandIns {
         let mut field = Field::zeros(data.sites.len());
         let mut enough = accuracy.mismatch;
         let mut mixer = Mixer::new();
-        let mut leniency = LENIENCY;
+        let mut damping = (!rows.family.is_concave()).then(|| Damping::new(data.sites.len()));
         for sweep in 0..MOST_SWEEPS {
             // The posterior under the current stand-ins.
             let log_det = loop {
@@ -86,19 +91,26 @@ impl StandIns {
                 let first =
                     || data.by_location(|i| self.eta[i] - trend[i]) / data.by_location(|_| 1.0);
                 relent(&mut current, &if sweep == 0 { first() } else { field.values.clone() })?;
-                leniency *= if sweep == 0 { 1.0 } else { 0.5 };
+                mixer = Mixer::new();
             };
-            let weights = &current.weights;
-            let unexplained = &current.shifts - weights * &field.values - &field.dual;
+            let unexplained = &current.shifts - &current.weights * &field.values - &field.dual;
             let tolerance = if sweep == 0 { FIRST_SOLVE } else { LATER_SOLVE };
             field = field.moved(1.0, &latent.solve(&unexplained, tolerance));
             let variances = &latent.variances();
+            if damping.is_some()
+                && self.barred.extend(&mut current, &data.sites, [&field.values, variances])
+            {
+                mixer = Mixer::new();
+                continue;
+            }
+            let weights = &current.weights;
 
             // The stand-ins that it asks for, and how far off those are.
             let eta = data.by_row(&field.values) + trend;
-            let refit = Refit::new(rows, &eta, &field, weights, variances, leniency);
+            let refit = Refit::new(rows, &eta, &field, weights, variances, &self.barred);
             let shifts = &refit.pulls + &refit.weights * &field.values;
-            let update = Quadratics { shifts, weights: refit.weights.clone() }.plus(-1.0, &current);
+            let mut update =
+                Quadratics { shifts, weights: refit.weights.clone() }.plus(-1.0, &current);
             let mut sizes = weights + &refit.weights;
             if !rows.family.is_concave() {
                 // A weight near zero is then no sign that its location has little to say.
@@ -107,7 +119,11 @@ impl StandIns {
             }
             let scales = (1.0 - weights * variances).abs() * 2.0 / sizes;
             let metric = Metric { means: &field.values, variances, scales };
-            let mismatch = metric.coordinates(&update).powi(2).sum();
+            let coordinates = metric.coordinates(&update);
+            let mismatch = match damping {
+                Some(_) => spread_mismatch(&coordinates),
+                None => coordinates.powi(2).sum(),
+            };
             if !mismatch.is_finite() {
                 return None;
             }
@@ -118,12 +134,9 @@ impl StandIns {
             if mismatch < enough || (sweep + 1 == MOST_SWEEPS && mismatch < LARGEST_MISMATCH) {
                 let height = rows.constant + refit.log_masses(variances)
                     - 0.5 * field.values.dot(&field.dual);
-                *self = Self {
-                    terms: refit.by_row(data, &refit.pulls, &refit.weights),
-                    eta: eta.clone(),
-                    mismatch,
-                    raised: refit.raised,
-                };
+                self.terms = refit.by_row(data, &refit.pulls, &refit.weights);
+                self.eta.assign(&eta);
+                (self.mismatch, self.raised) = (mismatch, refit.raised);
                 let terms = refit.by_row(data, &field.dual, weights);
                 let slopes = Slopes { variances: variances.clone(), traces: latent.traces() };
                 let own = rows.with_constants(refit.matched.iter().map(|matched| matched.own));
@@ -133,24 +146,13 @@ impl StandIns {
                     slopes,
                 ));
             }
+            if let Some(damping) = &mut damping {
+                damping.apply(&mut update, coordinates);
+            }
             current = mixer.next(current, update, &metric);
         }
         None
     }
-}
-
-/// Halves every negative weight, and keeps its slope at the `means`. `None` if there is none to speak
-/// of.
-fn relent(stand_ins: &mut Quadratics, means: &Array1<f64>) -> Option<()> {
-    stand_ins.weights.iter().any(|&weight| weight < -Data::LEAST_WEIGHT).then_some(())?;
-    Zip::from(&mut stand_ins.shifts).and(&mut stand_ins.weights).and(means).for_each(
-        |shift, weight, mean| {
-            let rise = -0.5 * weight.min(0.0);
-            *shift += rise * mean;
-            *weight += rise;
-        },
-    );
-    Some(())
 }
 
 /// Every location's stand-in, refitted to its tilted density.
@@ -190,7 +192,7 @@ impl Refit {
         field: &Field,
         weights: &Array1<f64>,
         variances: &Array1<f64>,
-        leniency: f64,
+        barred: &Barred,
     ) -> Self {
         let locations = weights.len();
         let is_concave = rows.family.is_concave();
@@ -202,7 +204,7 @@ impl Refit {
                 let cavity = cavity(field.dual[location], weights[location], variances[location]);
                 let mut matched =
                     match_location(rows, location, contiguous(eta), cavity, &mut averages);
-                let least = -leniency * cavity.precision;
+                let least = barred.least_weight(location, cavity.precision);
                 if !is_concave && matched.weight < least {
                     matched = matched.with_weight(least, cavity);
                     raised += 1;

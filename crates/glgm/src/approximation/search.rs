@@ -103,8 +103,7 @@ impl<L: Latent> Approximation<'_, L> {
         let rough = maximise(self, start, tolerance);
         self.accuracy.share = 0.0;
         let rough = rough?;
-        let has_settled =
-            matches!(&self.kind, Kind::Propagation(own) if own.mismatch < self.accuracy.mismatch);
+        let has_settled = matches!(&self.kind, Kind::Propagation(own) if own.mismatch < self.usual_accuracy().mismatch);
         if matches!(rough.stop, Stop::Untrustworthy | Stop::StepLimit)
             || (rough.stop == Stop::Converged && has_settled)
         {

@@ -126,6 +126,10 @@ impl<L: Latent> Objective for Guided<'_, '_, L> {
         self.real.noise()
     }
 
+    fn resolution(&self) -> f64 {
+        self.real.resolution()
+    }
+
     fn has_steady_error(&self) -> bool {
         true
     }

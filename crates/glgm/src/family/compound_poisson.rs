@@ -98,7 +98,7 @@ impl DataModel for CompoundPoisson {
                 kind: OwnKind::Plain,
                 range: [1.01, 1.99],
                 at_ends: [
-                    "the amounts are like counts",
+                    "the amounts are like counts, for which the negative binomial family is made",
                     "the amounts are like gamma amounts, which have no zeros",
                 ],
                 simpler: Some("gamma"),
