@@ -74,6 +74,22 @@ pub const KINDS: &[(&str, &str)] = &[
     ("amount", r#"{"family": "tweedie", "blocks": 3}"#),
     ("amount", r#"{"family": "tweedie", "method": "vecchia"}"#),
     ("present", r#"{"family": "autologistic"}"#),
+    ("successes", r#"{"family": "binomial", "trials": "trials", "link": "probit"}"#),
+    ("count", r#"{"family": "negative-binomial"}"#),
+    ("count", r#"{"family": "negative-binomial", "blocks": 3}"#),
+    ("count", r#"{"family": "negative-binomial", "hurdle": true}"#),
+    ("count", r#"{"family": "poisson", "hurdle": true, "method": "vecchia"}"#),
+    ("amount", r#"{"family": "compound-poisson"}"#),
+    ("amount", r#"{"family": "compound-poisson", "blocks": 3}"#),
+    ("amount", r#"{"family": "gamma", "hurdle": true}"#),
+    ("positive", r#"{"family": "gamma"}"#),
+    ("positive", r#"{"family": "gamma", "fitter": "laplace"}"#),
+    ("share", r#"{"family": "beta"}"#),
+    ("share", r#"{"family": "beta", "time": "day"}"#),
+    ("measure", r#"{"family": "student-t"}"#),
+    ("measure", r#"{"family": "student-t", "blocks": 3}"#),
+    ("detected", r#"{"censored": "undetected"}"#),
+    ("detected", r#"{"censored": "undetected", "blocks": 3}"#),
 ];
 
 const TRIALS: f64 = 10.0;
@@ -171,6 +187,8 @@ impl Case {
         let measure = Array1::from_shape_fn(self.rows, |i| {
             eta[i] + spike(i) + 0.3 * rng.sample::<f64, _>(StandardNormal)
         });
+        let noise = Gamma::new(3.0, 1.0 / 3.0).expect("the shape and the scale are positive");
+        let positive = eta.mapv(|eta| eta.exp() * rng.sample(noise));
         let cell =
             |i: usize| (6.0 * points[[i, 0]]).floor() + 10.0 * (6.0 * points[[i, 1]]).floor();
         let columns = [
@@ -180,6 +198,10 @@ impl Case {
             ("village", Array1::from_shape_fn(self.rows, cell)),
             ("trials", Array1::from_elem(self.rows, TRIALS)),
             ("x", x),
+            ("detected", measure.mapv(|value| value.max(0.0))),
+            ("undetected", measure.mapv(|value| f64::from(value < 0.0))),
+            ("share", &positive / (&positive + 1.0)),
+            ("positive", positive),
             ("measure", measure),
             ("present", present),
             ("successes", successes),

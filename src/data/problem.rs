@@ -12,7 +12,6 @@ use ndarray::{Array1, ArrayView1};
 
 use crate::options::{Family, Options};
 use crate::plan::{binning, checked_plan};
-use crate::result::Fit;
 use crate::support::{Error, Result};
 
 /// The complete rows of a table, as a model sees them.
@@ -53,10 +52,10 @@ impl Problem {
         Self { options: self.options.clone(), plan: self.plan.clone(), data }
     }
 
-    /// The data with time on the scale that a fit found for it.
-    pub(crate) fn stretched(&self, fit: &Fit) -> Cow<'_, Dataset> {
+    /// The data with any time on the scale that a fit found for it.
+    pub(crate) fn stretched(&self, time_scale: Option<f64>) -> Cow<'_, Dataset> {
         let stretch = |scale: f64| Cow::Owned(self.data.with_time_scale(scale));
-        fit.time_scale.map_or(Cow::Borrowed(&self.data), stretch)
+        time_scale.map_or(Cow::Borrowed(&self.data), stretch)
     }
 
     /// The same data under other options, which must read the same columns in the same way.

@@ -72,13 +72,16 @@ impl Predictor<'_> {
     /// Predicts a [selection](Problem::select) or a [recoding](Problem::recode) of the fitted
     /// problem.
     pub fn predict_problem(&self, problem: &Problem) -> Result<Predictions> {
-        self.predict_rows(&problem.stretched(&self.model.fit).rows, (0..problem.len()).collect())
+        self.predict_rows(
+            &problem.stretched(self.model.fit.time_scale).rows,
+            (0..problem.len()).collect(),
+        )
     }
 
     /// The normal distributions from which it would predict such a problem.
     #[doc(hidden)]
     pub fn linear_predictors(&self, problem: &Problem) -> Result<Vec<Target>> {
-        Ok(self.inner.linear_predictors(&problem.stretched(&self.model.fit).rows)?)
+        Ok(self.inner.linear_predictors(&problem.stretched(self.model.fit.time_scale).rows)?)
     }
 
     /// Predicts coded `targets`, which are these `rows` of their table.

@@ -39,7 +39,7 @@ impl Model {
     /// Joins a fit to the data that predictions are to draw on. Those are usually the data that
     /// were fitted, but may be any [selection](Problem::select) of the same problem.
     pub fn new(problem: &Problem, fit: Fit) -> Result<Self> {
-        let data = &*problem.stretched(&fit);
+        let data = &*problem.stretched(fit.time_scale);
         let presence = fit.model.as_ref().and_then(|own| own.presence.as_deref());
         let presence = presence.map(|own| parameters(Some(own))).transpose()?;
         let fitted = (&parameters(fit.model.as_ref())?, presence.as_ref());

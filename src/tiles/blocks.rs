@@ -4,7 +4,7 @@ use farmer_blockfit::Status;
 use farmer_engine::fit::Assembly;
 use farmer_engine::pool::Blocks;
 use farmer_response::kinds::Kind;
-use farmer_response::{BlockJob, BlockSummary, Held, Task, median_model};
+use farmer_response::{BlockJob, BlockSummary, Held, Task};
 use farmer_spatial::tiling::{Outline, Tiling};
 use serde::{Deserialize, Serialize};
 
@@ -53,8 +53,7 @@ pub(super) fn fit(
     let mut few: Vec<usize> = (0..summaries.len()).collect();
     few.retain(|&block| summaries[block].status == Status::FewEvents);
     if !few.is_empty()
-        && let Some(model) =
-            median_model(assembly.response(), task.specification, layout, &summaries)
+        && let Some(model) = assembly.median_model(&summaries)
     {
         let held = Borrowing { model, blocks: few };
         let has_some = |&tile: &usize| outlines[tile].numbers().iter().any(|own| held.lists(own));

@@ -96,7 +96,7 @@ impl Tiled {
         }
         assembly.warn_of_unused_neighbours(&mut outcome);
         let share = found.thin / self.division.locations as f64;
-        outcome.warn_first(family.thin_warning(share, outcome.recommended));
+        outcome.warn_first(Latent::thin_warning(share, outcome.recommended));
         Ok(outcome)
     }
 }

@@ -1,5 +1,6 @@
 //! Every combination that the table allows is fitted, and every other is refused.
 
+use farmer::glgm::family::Censored;
 use farmer::internal::table::{MethodRow, ModelKind, Part, methods};
 use farmer::internal::{Declaration, OPTIONS};
 use farmer::table::Column;
@@ -22,6 +23,7 @@ fn sample(name: &str) -> Value {
     match name {
         "time" => json!({"time": "time"}),
         "trials" => json!({"trials": "one"}),
+        "censored" => json!({name: "low"}),
         "kernel" => json!({"kernel": ["matern"]}),
         "smoothness" => json!({"kernel": ["matern"], "smoothness": 0.5}),
         "fix" | "start" => json!({name: {"phi": 0.25}}),
@@ -40,6 +42,7 @@ fn sample(name: &str) -> Value {
         "pair_lag" => json!({"time": "time", "pair_lag": 2.0}),
         "weights" => json!({name: "bootstrap"}),
         "lonlat"
+        | "hurdle"
         | "anisotropic"
         | "adjacency_standardised"
         | "shac_raw"
@@ -50,7 +53,7 @@ fn sample(name: &str) -> Value {
 }
 
 /// Three visits to each of 60 stations, or a lattice.
-fn columns(choice: Choice) -> Vec<(String, Column)> {
+fn columns(choice: Choice, hurdle: bool) -> Vec<(String, Column)> {
     let mut simulation = Simulation::standard(60);
     simulation.family = match choice.family {
         Family::Tweedie => Family::Poisson,
@@ -58,6 +61,7 @@ fn columns(choice: Choice) -> Vec<(String, Column)> {
     };
     simulation.beta = vec![if choice.family == Family::Tweedie { 2.0 } else { 0.0 }, 0.5];
     simulation.trials = 1;
+    simulation.hurdle = hurdle && choice.family == Family::Gamma;
     simulation.times = 3;
     simulation.lattice = [16, 15];
     simulation.covariance.nugget = 0.3;
@@ -72,6 +76,7 @@ fn columns(choice: Choice) -> Vec<(String, Column)> {
     let middle = east.mean().unwrap();
     all.push(("region".into(), east.mapv(|east| (2.0 * east / middle).floor())));
     all.push(("one".into(), east.mapv(|_| 1.0)));
+    all.push(("low".into(), (0..east.len()).map(|row| f64::from(row % 7 == 0)).collect()));
     all.into_iter().map(|(name, values)| (name, Column::Numbers(values.to_vec()))).collect()
 }
 
@@ -94,8 +99,17 @@ impl Case {
         OPTIONS.iter().filter(|own| self.others.contains_key(own.name))
     }
 
+    fn kind(&self) -> Option<ModelKind> {
+        match self.choice.kind()? {
+            ModelKind::Gaussian if self.others.contains_key("censored") => {
+                Some(ModelKind::Latent(&Censored::ANY))
+            }
+            kind => Some(kind),
+        }
+    }
+
     fn is_allowed(&self) -> bool {
-        let Some(model) = self.choice.kind().map(ModelKind::row) else { return false };
+        let Some(model) = self.kind().map(ModelKind::row) else { return false };
         let has = |part: Part| model.parts.contains(&part);
         let has_time = self.others.contains_key("time");
         let takes = |Declaration { scope, .. }: &Declaration| {
@@ -146,7 +160,10 @@ impl Case {
     }
 
     fn fit_and_predict(&self) -> farmer::Result<()> {
-        let table = Table::from_columns("the simulation", columns(self.choice))?;
+        let table = Table::from_columns(
+            "the simulation",
+            columns(self.choice, self.others.contains_key("hurdle")),
+        )?;
         let problem = Problem::new(&table, &self.options())?;
         let model = Model::new(&problem, farmer::fit(&problem, &())?)?;
         let found = model.predictor(&PredictOptions::default())?.predict(&table)?;
@@ -155,7 +172,11 @@ impl Case {
     }
 
     fn fit_on_cluster(&self) -> farmer::Result<()> {
-        let parts = [InProcess::hold(pack("the simulation", 0, columns(self.choice)))];
+        let parts = [InProcess::hold(pack(
+            "the simulation",
+            0,
+            columns(self.choice, self.others.contains_key("hurdle")),
+        ))];
         Tiled::new(&InProcess, &parts, &self.options(), None)?.fit(&InProcess).map(drop)
     }
 

@@ -39,7 +39,7 @@ pub fn trials_of(model: &dyn DataModel) -> f64 {
 }
 
 /// Some rows in the support of a family, with those at its ends.
-pub fn rows_of(model: &dyn DataModel) -> Vec<Row> {
+fn rows_of(model: &dyn DataModel) -> Vec<Row> {
     let (values, trials) = (model.values(), trials_of(model));
     let responses = [0.0, 0.03, 0.6, 1.0, 2.0, 5.0].into_iter();
     let possible = responses.filter(|&response| values.check(response, trials).is_ok());
@@ -48,7 +48,7 @@ pub fn rows_of(model: &dyn DataModel) -> Vec<Row> {
     possible.map(|response| Row::among(response, trials)).chain(censored).collect()
 }
 
-pub fn log_likelihood(model: &dyn DataModel, eta: f64, row: Row) -> f64 {
+fn log_likelihood(model: &dyn DataModel, eta: f64, row: Row) -> f64 {
     model.terms(eta, row).value + model.constant(row).value
 }
 

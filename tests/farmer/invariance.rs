@@ -25,6 +25,17 @@ fn other_families() -> impl Strategy<Value = (u64, Options)> {
     })
 }
 
+/// The same for the families with parameters of their own, and for hurdles.
+fn dispersed_families() -> impl Strategy<Value = (u64, Options)> {
+    use Family::{Beta, CompoundPoisson, Gamma, NegativeBinomial, StudentT};
+    let family =
+        prop::sample::select(&[NegativeBinomial, Gamma, Beta, CompoundPoisson, StudentT][..]);
+    (other_families(), family, any::<bool>()).prop_map(|((seed, mut options), family, hurdle)| {
+        (options.family, options.hurdle) = (family, hurdle && family == NegativeBinomial);
+        (seed, options)
+    })
+}
+
 fn cases() -> impl Strategy<Value = (u64, Options)> {
     let method =
         prop::sample::select(&[Method::Farmer, Method::Farmer, Method::Vecchia, Method::Exact][..]);
@@ -70,7 +81,8 @@ impl Units {
         match name {
             "(Intercept)" => (self.level, self.size),
             "x" => (0.0, self.size),
-            "log_phi" => (self.length.ln(), 1.0),
+            "log_phi" | "presence:log_phi" => (self.length.ln(), 1.0),
+            "log_df" => (0.0, 1.0),
             _ => (2.0 * self.size.ln(), 1.0),
         }
     }
@@ -167,7 +179,26 @@ proptest! {
     }
 
     #[test]
-    fn the_number_of_threads(gaussian in cases(), other in other_families(), threads in 2..8usize) {
+    fn order_and_units_with_a_dispersion(
+        (seed, mut options) in dispersed_families(),
+        order in Just((0..ROWS).collect::<Vec<_>>()).prop_shuffle().no_shrink(),
+        power in -3.0..3.0,
+    ) {
+        options = options.for_method(Method::Vecchia);
+        let mut data = simulate_as(options.family, ROWS, seed);
+        let original = model(&data, &options);
+        data.columns.iter_mut().for_each(|(_, values)| *values = values.select(Axis(0), &order));
+        let size = if options.family == Family::StudentT { 100f64.powf(power) } else { 1.0 };
+        let units = Units { length: 10f64.powf(power), size, ..SAME };
+        units.check(&original, &model(&units.convert(data), &options))?;
+    }
+
+    #[test]
+    fn the_number_of_threads(
+        gaussian in cases(),
+        other in prop_oneof![other_families(), dispersed_families()],
+        threads in 2..8usize,
+    ) {
         for (seed, options) in [gaussian, other] {
             let [one, many] = [1, threads].map(|threads| {
                 rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {

@@ -2,9 +2,11 @@
 
 mod combinations;
 mod families;
+mod forecasts;
 mod imports;
 mod invariance;
 mod options_page;
+mod quadrature;
 mod released;
 mod saving;
 mod support;

@@ -1,8 +1,8 @@
 //! Saving and loading a model.
 
-use farmer::{Kernel, Method, Model, Options, Smoothness};
+use farmer::{Family, Kernel, Method, Model, Options, Smoothness};
 
-use crate::support::{model, options, predict, simulate};
+use crate::support::{model, options, predict, simulate, simulate_as};
 
 fn bytes(model: &Model) -> Vec<u8> {
     let mut bytes = vec![];
@@ -38,6 +38,25 @@ fn a_loaded_model_is_the_saved_one() {
         assert_eq!((loaded.fit(), loaded.options()), (saved.fit(), &options));
         assert_eq!(predict(&loaded, &targets), predict(&saved, &targets));
         assert!(bytes(&loaded) == bytes(&saved), "{options:?}");
+    }
+}
+
+#[test]
+fn so_is_one_with_parameters_of_its_family_or_with_a_hurdle() {
+    let kinds = [
+        (Family::CompoundPoisson, false),
+        (Family::StudentT, false),
+        (Family::NegativeBinomial, true),
+    ];
+    for (family, hurdle) in kinds {
+        let mut options = options();
+        (options.family, options.hurdle) = (family, hurdle);
+        options.formula = "y ~ x + offset(0.1 * east)".into();
+        let (saved, targets) = (model(&simulate_as(family, 600, 1), &options), simulate(50, 2));
+        let loaded = Model::read(&bytes(&saved)[..], "the file").unwrap();
+        assert_eq!((loaded.fit(), loaded.observed()), (saved.fit(), saved.observed()));
+        assert_eq!(predict(&loaded, &targets), predict(&saved, &targets));
+        assert!(bytes(&loaded) == bytes(&saved), "{family}");
     }
 }
 

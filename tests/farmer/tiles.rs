@@ -131,6 +131,16 @@ fn with_every_neighbour_the_joint_estimate_is_the_exact_one() {
 }
 
 #[test]
+fn a_family_with_a_dispersion_is_pooled_alike() {
+    for family in [Family::NegativeBinomial, Family::Beta, Family::StudentT] {
+        let data = Simulation::of_family(family, 1000).draw(3).unwrap();
+        let mut options = options();
+        (options.family, options.block_size, options.no_joint) = (family, Some(125), true);
+        assert_pooled_alike(&in_tiles(&data, &options).unwrap(), &in_one(&data, &options).unwrap());
+    }
+}
+
+#[test]
 fn counts_are_pooled_alike_even_where_whole_tiles_have_no_events() {
     for family in [Family::Binomial, Family::Poisson] {
         let (mut simulation, mut options) = (Simulation::standard(1600), options());

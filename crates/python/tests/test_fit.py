@@ -33,6 +33,7 @@ def test_usprecip_gives_the_commands_json_and_summary(command, usprecip, uspreci
 
 
 METHODS = ["farmer", "exact", "vecchia", "block-cl", "taper", "wls", "wcl"]
+DISPERSED = ["negative-binomial", "gamma", "beta", "compound-poisson", "student-t"]
 CASES = [
     *(("", f"--method {method}", {"method": method}) for method in METHODS),
     ("", "--method subsemble --subsample-size 60 --design 1c", {"method": "subsemble", "subsample_size": 60, "design": "1c"}),
@@ -41,6 +42,9 @@ CASES = [
     ("", "--block-grid 3x2 --lambda free --no-joint", {"block_grid": (3, 2), "lambda_": "free", "no_joint": True}),
     ("--family binomial", "--family binomial --trials trials", {"family": "binomial", "trials": "trials"}),
     ("--family binomial --trials 1", "--family binomial --link cloglog", {"family": "binomial", "link": "cloglog"}),
+    *((f"--family {name}", f"--family {name}", {"family": name}) for name in DISPERSED),
+    ("--family gamma --hurdle", "--family gamma --hurdle --fix presence:phi=0.2", {"family": "gamma", "hurdle": True, "fix": {"presence:phi": 0.2}}),
+    ("--detection-limit 0.5", "--censored censored", {"censored": "censored"}),
     ("--kernel cauchy", "--kernel cauchy", {"kernel": "cauchy"}),
     ("--family poisson", "--family poisson --fitter gee", {"family": "poisson", "fitter": "gee"}),
     ("--family poisson", "--family tweedie --fix power=1", {"family": "tweedie", "fix": "power=1"}),
@@ -59,6 +63,16 @@ def test_every_family_and_method_is_the_commands(command, tmp_path, simulation, 
     assert model.to_dict() == expected
     assert list(model.tidy()["term"][: len(expected["names"])]) == expected["names"]
     assert np.isfinite(model.predict(data[:5]).to_numpy()).all()
+
+
+def test_limits_in_text_and_the_scale_of_the_response(data):
+    amounts = data.assign(z=np.exp(data["y"]).clip(lower=1), low=data["y"] < 0)
+    flagged = farmer.fit("log(z) ~ x", amounts, XY, censored="low")
+    written = amounts.assign(z=amounts["z"].map(repr).mask(amounts["low"], "<1"))
+    assert farmer.fit("log(z) ~ x", written, XY).coef().equals(flagged.coef())
+    logged, plain = (flagged.predict(data[:9], scale=scale, level=0.8) for scale in ("model", "response"))
+    np.testing.assert_allclose(plain["mean"], np.exp(logged["mean"] + logged["sd"] ** 2 / 2))
+    np.testing.assert_allclose(plain["upper"], np.exp(logged["mean"] + stats.norm.ppf(0.9) * logged["sd"]))
 
 
 def test_tables_agree_with_the_json(model):

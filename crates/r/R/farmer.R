@@ -11,7 +11,7 @@ farmer <- function(formula, data, coords, ..., family = NULL, threads = NULL) {
     family <- family()
   }
   options <- if (inherits(family, "family")) {
-    keywords(formula = formula, coords = coords, family = family$family, link = family$link, ...)
+    keywords(formula = formula, coords = coords, family = tolower(family$family), link = family$link, ...)
   } else {
     keywords(formula = formula, coords = coords, family = family, ...)
   }

@@ -17,7 +17,7 @@ farmer(formula, data, coords, ..., family = NULL, threads = NULL)
     \code{kernel = "matern"}, \code{fix = c(tau2 = 0)}, \code{trials = "tested"} or \code{method = "exact"}.
     \file{docs/options.md} in the repository lists them all.}
   \item{family}{The name of any family of the command, such as \code{"gaussian"} (the default) or \code{"poisson"}, or
-    a family such as \code{binomial()}.}
+    a family such as \code{binomial()} or \code{Gamma("log")}.}
   \item{threads}{The number of threads; by default one for each core. It does not change any result.}
 }
 \value{

@@ -9,12 +9,13 @@
   \item{object}{A model from \code{\link{farmer}}.}
   \item{newdata}{A data frame with the coordinates and the covariates. It is needed unless there is a \code{grid}.}
   \item{...}{Any option of the command \command{farmer predict}: for instance \code{target = "signal"},
-    \code{exceeds = 0.2}, \code{draws = 100} or \code{grid = c(400, 300)}.}
+    \code{exceeds = 0.2}, \code{level = 0.9}, \code{scale = "response"},
+    \code{draws = 100} or \code{grid = c(400, 300)}.}
   \item{threads}{The number of threads; by default one for each core.}
 }
 \value{
-A data frame with a row for each target: \code{mean}, \code{sd}, and the ends \code{lower} and \code{upper} of the 95\%
-interval, then any \code{p_exceeds} and draws. A grid's coordinates come first. A row with a missing value has \code{NA}.
+A data frame with a row for each target: \code{mean}, \code{sd}, and the ends \code{lower} and \code{upper} of the
+interval (95\% by default), then any \code{p_exceeds} and draws. A grid's coordinates come first. A row with a missing value has \code{NA}.
 For binomial and Poisson models these describe the prevalence or the rate.
 }
 \examples{

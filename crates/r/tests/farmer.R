@@ -96,6 +96,19 @@ test("a family's link and a kernel are those of the fit", {
   stopifnot(abs(coef(model)[["x"]] - 1) < 0.25)
 })
 
+test("a hurdle, a family object with a dispersion, and limits in text", {
+  amounts <- command_table("simulate", "--n", 300, "--family", "gamma", "--hurdle", "--phi", 0.4)
+  model <- farmer(y ~ x, amounts, xy, family = Gamma("log"), hurdle = TRUE, fix = c(shape = 2))
+  stopifnot(identical(names(coef(model)), c("(Intercept)", "x", "presence:(Intercept)", "presence:x")))
+  wide <- predict(model, amounts, exceeds = 0)
+  stopifnot(predict(model, amounts, level = 0.5)$upper < wide$upper, abs(mean(wide$p_exceeds - (amounts$y > 0))) < 0.05)
+
+  low <- data$y < 0.5
+  flagged <- farmer(y ~ x, transform(data, y = pmax(y, 0.5), low = low), xy, censored = ~low)
+  written <- farmer(y ~ x, transform(data, y = ifelse(low, "<0.5", y)), xy)
+  stopifnot(near(coef(written), coef(flagged)))
+})
+
 test("errors and warnings are conditions in R's words", {
   fails(farmer(y ~ x, data, xy, neighbors = 3), "did you mean `neighbours`")
   fails(farmer(y ~ x, data, xy, method = "exact", no_joint = TRUE), "no_joint = TRUE does not apply to method = \"exact\"")

@@ -12,8 +12,6 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::layout::Layout;
-use crate::parameters::Held;
-use crate::response::FieldResponse;
 
 /// All that pooling knows of one block.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -165,27 +163,32 @@ pub fn pooled_covariance(
     })
 }
 
-/// The model at the medians of the blocks that estimate one, if there are any.
-pub fn median_model(
-    response: &dyn FieldResponse,
+/// The covariance model at the medians of the blocks that estimate one, if there are any.
+pub fn median_covariance(
     specification: &Specification,
     layout: &Layout,
     blocks: &[BlockSummary],
-) -> Option<Held> {
-    let sound = || blocks.iter().filter(|block| block.has_covariance());
-    sound().next()?;
-    // A variance at zero has no logarithm, and would otherwise go uncounted.
-    let is_mostly_lacking =
-        |j: usize| 2 * sound().filter(|block| block.estimate[j].is_nan()).count() > sound().count();
-    let covariance = assemble(specification, |parameter| {
+) -> Option<Covariance> {
+    sound(blocks).next()?;
+    Some(assemble(specification, |parameter| {
         let j = layout.position(parameter)?;
-        median(sound(), j).filter(|_| !(parameter == Parameter::Nugget && is_mostly_lacking(j)))
-    });
-    let family = response.family_values(&|name| {
-        let j = layout.position_in_family(name)?;
-        median(sound(), j).filter(|_| !is_mostly_lacking(j))
-    });
-    Some(Held { covariance, family })
+        if parameter == Parameter::Nugget {
+            median_spread(blocks, j)
+        } else {
+            median(sound(blocks), j)
+        }
+    }))
+}
+
+/// The median of those blocks' estimates of a nugget or a dispersion, unless most of them find none.
+/// They then have no logarithm, and would otherwise go uncounted.
+pub fn median_spread(blocks: &[BlockSummary], parameter: usize) -> Option<f64> {
+    let lacking = sound(blocks).filter(|block| block.estimate[parameter].is_nan()).count();
+    median(sound(blocks), parameter).filter(|_| 2 * lacking <= sound(blocks).count())
+}
+
+fn sound(blocks: &[BlockSummary]) -> impl Iterator<Item = &BlockSummary> {
+    blocks.iter().filter(|block| block.has_covariance())
 }
 
 fn median<'a>(blocks: impl Iterator<Item = &'a BlockSummary>, parameter: usize) -> Option<f64> {

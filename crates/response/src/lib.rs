@@ -12,7 +12,7 @@ mod scale;
 pub mod simulate;
 mod verdict;
 
-pub use blocks::{BlockJob, BlockSummary, median_model, pooled_covariance};
+pub use blocks::{BlockJob, BlockSummary, median_covariance, median_spread, pooled_covariance};
 pub use covariance::{CovarianceModel, CovarianceRequest};
 pub use layout::{Entry, Layout, PRESENCE, Role, Transform};
 pub use linearised::Linearised;

@@ -6,17 +6,27 @@ use std::path::Path;
 use flate2::read::GzDecoder;
 use serde_json::Value;
 
+use crate::sheet::Sheet;
 use crate::support::*;
+
+fn unpacked(name: &str) -> String {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/cases/{name}.csv.gz"));
+    std::io::read_to_string(GzDecoder::new(File::open(path).unwrap())).unwrap()
+}
 
 /// A folder with one of `tests/cases` as `data.csv`.
 fn case(name: &str) -> Folder {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/cases/{name}.csv.gz"));
     let folder = Folder::new();
-    folder.write(
-        "data.csv",
-        std::io::read_to_string(GzDecoder::new(File::open(path).unwrap())).unwrap(),
-    );
+    folder.write("data.csv", unpacked(name));
     folder
+}
+
+/// Fits a case, and predicts its test rows.
+fn held_out(name: &str, formula: &str, [fit, predict]: [&str; 2]) -> (Value, Sheet) {
+    let folder = case(name);
+    folder.write("test.csv", unpacked(&format!("{name}-test")));
+    let fit = folder.json(&format!("fit {} {fit} --out model", model(formula)));
+    (fit, folder.csv(&format!("predict model --at test.csv {predict}")))
 }
 
 fn model(formula: &str) -> String {
@@ -165,4 +175,32 @@ fn a_threshold_on_the_wrong_scale_gets_the_right_one() {
     let map = folder.csv(&predict("4.6052"));
     let above: Vec<f64> = map.numbers("y").iter().map(|&y| f64::from(y > 100.0)).collect();
     assert_near(mean(&map.numbers("p_exceeds")), mean(&above), 0.05, "the share above 100");
+}
+
+#[test]
+fn the_scale_of_the_response_gives_its_mean_and_its_chance_to_exceed() {
+    let (_, map) = held_out("log-response", "log(y) ~ 1", ["", "--scale response --exceeds 100"]);
+    assert_near(mean(&map.numbers("p_exceeds")), 0.27, 0.02, "the share above 100");
+    assert_near(mean(&map.numbers("mean")), 91.8, 3.0, "the mean");
+}
+
+#[test]
+fn heavy_tails_keep_slipped_decimal_points_out_of_the_map() {
+    let (_, map) = held_out("outliers", "y ~ 1", ["--family student-t", ""]);
+    let errors = map.numbers("mean").into_iter().zip(map.numbers("y0"));
+    let squares: Vec<f64> = errors.map(|(found, truth)| (found - truth).powi(2)).collect();
+    assert_near(mean(&squares).sqrt(), 0.51, 0.02, "the root mean square error");
+}
+
+#[test]
+fn overdispersed_counts_need_the_negative_binomial_and_are_told_so() {
+    let (fit, map) = held_out("overdispersed", "y ~ x", ["--family negative-binomial", ""]);
+    assert_finds(best(&fit), &[("x", 0.5), ("log_size", 0.5f64.ln())], "negative binomial");
+    assert_near(mean(&map.numbers("mean")), mean(&map.numbers("mu")), 2.0, "the mean");
+    assert_eq!(warning(&fit, "fits badly"), None);
+
+    let (fit, _) = held_out("overdispersed", "y ~ x", ["--family poisson", ""]);
+    assert!(
+        warning(&fit, "fits badly").is_some_and(|own| own.contains("--family negative-binomial"))
+    );
 }

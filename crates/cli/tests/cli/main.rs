@@ -1,14 +1,16 @@
 //! The `farmer` command, run as a user runs it.
 //!
-//! The tests of `reference` and `presence` that are marked as ignored read public data sets from the folder that
-//! `FARMER_DATA` names: `FARMER_DATA=… cargo test --test cli -- --include-ignored`.
+//! The tests that are marked as ignored read public data sets from the folder that `FARMER_DATA`
+//! names: `FARMER_DATA=… cargo test --test cli -- --include-ignored`.
 
 mod assess;
 mod cases;
+mod censoring;
 mod combine;
 mod counts;
 mod determinism;
 mod everywhere;
+mod families;
 mod files;
 mod formats;
 mod grid;
@@ -19,12 +21,14 @@ mod locations;
 mod manual;
 mod marginal;
 mod methods;
+mod misfit;
 mod models;
 mod page;
 mod predict;
 mod presence;
 mod reference;
 mod refusals;
+mod scales;
 mod sheet;
 mod spacetime;
 mod support;

@@ -7,7 +7,8 @@ use farmer_linalg::pseudo_inverse;
 use farmer_message::{Message, Topic, Warning, message, option, setting, switch};
 use farmer_meta::{Estimate, default_bandwidth};
 use farmer_response::{
-    FieldResponse, JointStart, Layout, Parameters, Task, Verdict, WholeFit, pooled_covariance,
+    BlockSummary, FieldResponse, Held, JointStart, Layout, Parameters, Task, Verdict, WholeFit,
+    median_covariance, median_spread, pooled_covariance,
 };
 use ndarray::{Array1, Array2, ArrayView2, s};
 
@@ -87,11 +88,6 @@ impl<'a> Assembly<'a> {
         Ok(Self { plan, response, task, layout, locations, diameter })
     }
 
-    /// What is fitted.
-    pub fn response(&self) -> &dyn FieldResponse {
-        self.response
-    }
-
     /// The parameters of every estimate.
     pub fn layout(&self) -> &Layout {
         &self.layout
@@ -111,6 +107,13 @@ impl<'a> Assembly<'a> {
             )));
         }
         Ok(())
+    }
+
+    /// What a block with too few events borrows from the others, if any of them has a covariance.
+    pub fn median_model(&self, blocks: &[BlockSummary]) -> Option<Held> {
+        let covariance = median_covariance(self.task.specification, &self.layout, blocks)?;
+        let median = |name: &str| median_spread(blocks, self.layout.position_in_family(name)?);
+        Some(Held { covariance, family: self.response.family_values(&median) })
     }
 
     /// Pools blocks that are `spacing` apart. The response is all zero in so many `empty` ones.

@@ -3,9 +3,7 @@
 use farmer_blockfit::Status;
 use farmer_data::{Error, Result, memory};
 use farmer_message::{message, setting};
-use farmer_response::{
-    BlockJob, BlockSummary, FieldResponse, Held, JointStart, Task, WholeFitter, median_model,
-};
+use farmer_response::{BlockJob, BlockSummary, FieldResponse, Held, JointStart, Task, WholeFitter};
 use farmer_spatial::Partition;
 
 use super::assembly::{Assembly, Pooled, Start};
@@ -145,8 +143,7 @@ impl Run<'_> {
         let mut few = all;
         few.retain(|&block| summaries[block].status == Status::FewEvents);
         if !few.is_empty()
-            && let Some(held) =
-                median_model(self.response, self.task.specification, layout, &summaries)
+            && let Some(held) = self.assembly.median_model(&summaries)
         {
             for (&block, summary) in
                 few.iter().zip(self.fit_blocks(&partition, &few, Some(&held))?)

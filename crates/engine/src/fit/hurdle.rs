@@ -6,7 +6,7 @@ use farmer_meta::{Estimate, Heterogeneity};
 use farmer_response::{BlockSummary, Layout, PRESENCE};
 use ndarray::{Array1, Array2};
 
-use super::steps::{find_time_scale, fit_at_scale};
+use super::single::{find_time_scale, fit_at_scale};
 use crate::plan::{Estimator, Farmer, Plan};
 use crate::progress::Observer;
 use crate::result::{Outcome, REM};

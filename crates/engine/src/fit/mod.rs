@@ -1,4 +1,4 @@
-//! From a plan and its data to an outcome. [`fit`] has the steps on one screen.
+//! From a plan and its data to an outcome. The steps begin at [`fit`].
 
 mod alternatives;
 mod assembly;
@@ -9,6 +9,7 @@ mod findings;
 mod hurdle;
 mod joint;
 mod lattice;
+mod single;
 mod steps;
 mod time;
 

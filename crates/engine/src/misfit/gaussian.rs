@@ -30,9 +30,6 @@ struct Patch {
 }
 
 pub(super) fn advice(plan: &Plan, data: &Dataset, parameters: &Parameters) -> Option<Message> {
-    if data.rows.len() < FEWEST_ROWS {
-        return None;
-    }
     of_zeros(data).or_else(|| {
         let predict = |rows: &Vec<usize>| Patch::new(plan, &data.select(rows), parameters);
         let patches: Vec<Patch> = data.rows.patches().par_iter().filter_map(predict).collect();
@@ -42,14 +39,18 @@ pub(super) fn advice(plan: &Plan, data: &Dataset, parameters: &Parameters) -> Op
     })
 }
 
-fn of_zeros(data: &Dataset) -> Option<Message> {
+/// Errors with heavy tails suit many zeros no better.
+pub(super) fn of_zeros(data: &Dataset) -> Option<Message> {
     let formula = data.coding.design.formula();
     let transform = formula.transform()?;
     let zero = transform.apply(0.0);
     let response = &data.rows.response;
     let zeros = response.iter().filter(|&&value| value == zero).count();
     let share = zeros as f64 / response.len() as f64;
-    if share < MANY_ZEROS || response.iter().any(|&value| value < zero) {
+    if response.len() < FEWEST_ROWS
+        || share < MANY_ZEROS
+        || response.iter().any(|&value| value < zero)
+    {
         return None;
     }
     let amounts = || response.iter().map(|&value| transform.undo(value));
@@ -63,7 +64,7 @@ fn of_zeros(data: &Dataset) -> Option<Message> {
     let percent = 100.0 * share;
     let plain = if transform.is_identity() { "" } else { " for the untransformed response" };
     Some(message!(
-        "{percent:.0}% of the values are zero, too many for normal errors, so the intervals and \
+        "{percent:.0}% of the values are zero, too many for this family, so the intervals and \
          probabilities of predictions will mislead; use {}{plain}",
         setting("family", family)
     ))

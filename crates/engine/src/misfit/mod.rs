@@ -8,6 +8,7 @@ mod gaussian;
 mod latent;
 
 use farmer_data::Dataset;
+use farmer_glgm::family::Values;
 use farmer_message::{Message, Topic, Warning};
 use farmer_response::Parameters;
 use farmer_response::kinds::Kind;
@@ -32,6 +33,7 @@ struct Rival {
 pub(crate) fn warning(plan: &Plan, data: &Dataset, parameters: &Parameters) -> Option<Warning> {
     let advice = match &plan.kind {
         Kind::Gaussian(_) => gaussian::advice(plan, data, parameters),
+        Kind::Latent(own) if own.model.values() == Values::Real => gaussian::of_zeros(data),
         Kind::Latent(family) => latent::advice(family, data, parameters),
         Kind::Tweedie(_) | Kind::Autologistic(_) | Kind::Copula(_) => None,
     };

@@ -56,7 +56,7 @@ class Model(Result):
         """Predict the rows of `data`, or with `grid=(nx, ny)` the cells of a grid.
 
         `data`, `columns` and an array of `coords` are as for `farmer.fit`. `options` are those of the command
-        `farmer predict`, such as `target="signal"`, `exceeds=0.2` or `draws=100`.
+        `farmer predict`, such as `target="signal"`, `exceeds=0.2`, `scale="response"` or `draws=100`.
 
         The result has `mean`, `sd`, `lower` and `upper` for each row, in order, and is missing for a row with a
         missing value. It is a table of the same library as `data`, or else of pandas.

@@ -8,7 +8,7 @@ use farmer_data::{Dataset, Error, Result, Support, memory};
 use farmer_glgm::family::{DataModel, Given, MOST_OWN, OutOfSupport, Own, OwnKind, OwnParameter};
 use farmer_glgm::{Counts, DenseWorkspace, Fitted, Fitter, GlgmFitter, LeftOut};
 use farmer_linalg::pseudo_inverse;
-use farmer_message::{Message, Topic, Warning, any_of, message, option, setting, switch};
+use farmer_message::{Message, Topic, Warning, message, option, setting, switch};
 use farmer_spatial::Sites;
 use farmer_vecchia::Conditioning;
 use ndarray::{Array1, Array2, Axis};
@@ -219,15 +219,13 @@ impl Latent {
     }
 
     /// What to say of the `recommended` estimate if that [share](Self::thin_share) is large.
-    pub fn thin_warning(&self, share: f64, recommended: &str) -> Option<Warning> {
+    pub fn thin_warning(share: f64, recommended: &str) -> Option<Warning> {
         let percent = 100.0 * share;
-        let has_mcml = self.model.parameters().is_empty() && !self.is_beyond_hurdle;
-        let better = [Fitter::Ep].into_iter().chain(has_mcml.then_some(Fitter::Mcml));
         let message = message!(
             "{percent:.0}% of the locations expect less than one event (or one failure), where \
              the Laplace approximation is unreliable, most of all for the variances and the \
              intercept; use {}",
-            any_of("fitter", better)
+            setting("fitter", Fitter::Ep)
         );
         (share > 0.5).then(|| Warning::new(Topic::Approximation, message).on(recommended))
     }
@@ -269,7 +267,7 @@ impl WholeFitter for LatentRows<'_> {
     }
 
     fn warning(&self, recommended: &str) -> Result<Option<Warning>> {
-        Ok(self.family.thin_warning(self.family.thin_share(self.task)?, recommended))
+        Ok(Latent::thin_warning(self.family.thin_share(self.task)?, recommended))
     }
 }
 
