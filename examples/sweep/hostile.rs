@@ -236,7 +236,11 @@ fn judge(problem: &Problem, table: &Table, fit: Fit) -> Result<Ending, Error> {
     }
     let model = Model::new(problem, fit)?;
     let predictor = model.predictor(&PredictOptions::default())?;
-    let map = predictor.predict(table)?;
+    let mut map = predictor.predict(table)?;
+    // Any prediction below a limit agrees with it.
+    for (row, _) in problem.censored().into_iter().flatten().enumerate().filter(|(_, own)| **own) {
+        map.mean[row] = map.mean[row].max(problem.response()[row]);
+    }
     if summary.contains("NOT CONVERGED") {
         let is_repeated = predictor
             .warnings(table)

@@ -29,8 +29,14 @@ impl Problem {
     /// [options](Self::options) then say so.
     pub fn new(table: &Table, options: &Options) -> Result<Self> {
         let mut options = options.clone();
-        options.censored = options.censored.take().or_else(|| column_of_limits(table, &options));
-        let plan = checked_plan(&options)?;
+        let mut plan = checked_plan(&options);
+        if let Some(column) = column_of_limits(table, &options) {
+            let finding = format!("{}: `{column}` has cells that are limits", table.source());
+            options.censored = Some(column);
+            plan = checked_plan(&options)
+                .map_err(|cause| Error::Input(format!("{finding}, and {cause}")));
+        }
+        let plan = plan?;
         let data = Dataset::new(table, &plan.columns, plan.response())?;
         Ok(Self { options, plan, data })
     }
@@ -151,8 +157,9 @@ impl Problem {
     }
 }
 
-/// The column of a Gaussian response, if some of its cells are written as limits.
+/// The column of a Gaussian response, if some of its cells are limits and no option says so.
 fn column_of_limits(table: &Table, options: &Options) -> Option<String> {
     let column = Formula::parse(&options.formula).ok()?.response_columns().into_iter().next()?;
-    (options.family == Family::Gaussian && table.has_limits(&column)).then_some(column)
+    let is_plain = options.family == Family::Gaussian && options.censored.is_none();
+    (is_plain && table.has_limits(&column)).then_some(column)
 }

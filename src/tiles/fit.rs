@@ -81,9 +81,13 @@ impl Tiled {
         task: Task,
     ) -> Result<Outcome> {
         // Only totals show that rare events occur at all. Any other response varies in a sample.
-        let has_events = family.model.values().floor().is_some();
-        let totals = has_events.then(|| self.census.totals(task.data));
-        family.check_variation(totals.as_ref().unwrap_or(task.data))?;
+        let values = family.model.values();
+        let totals = self.census.totals(task.data);
+        if values.floor().is_none() {
+            family.check_variation(task.data)?;
+        } else if values.is_discrete() || totals.rows.response[0] == 0.0 {
+            family.check_variation(&totals)?;
+        }
         let found = blocks::fit(cluster, self, assembly, task)?;
         let pooled = assembly.pool(&found.blocks, &self.farmer, found.spacing, found.empty)?;
 

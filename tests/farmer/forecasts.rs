@@ -84,7 +84,7 @@ fn a_hurdle_describes_its_own_draws() {
 
 #[test]
 fn the_quantile_residuals_of_a_true_model_are_standard_normal() {
-    let (rng, count) = (&mut ChaCha8Rng::seed_from_u64(1), 4000);
+    let (rng, count) = (&mut ChaCha8Rng::seed_from_u64(1), 20_000);
     for (family, own) in families() {
         let (model, trials) = (family.at(own), trials_of(family));
         let one = |k: u32| {

@@ -10,8 +10,20 @@ use rand_distr::{Gamma, Poisson, StandardNormal, StudentT};
 use statrs::distribution::{self as density, Continuous, ContinuousCDF, Discrete};
 
 const PAIRS: usize = 40;
-/// The distance within a pair, where the range is held at one.
-const GAP: f64 = 0.3;
+
+/// How the pairs lie, and how closely a fit must agree with their likelihood.
+struct Design {
+    /// The distance within a pair, where the range is held at one.
+    gap: f64,
+    /// The error allowed in the log-likelihood, and in an estimate in standard errors.
+    allowed: [f64; 2],
+}
+
+/// Expectation propagation is exact for independent sites, though the sill must then be held.
+const APART: Design = Design { gap: 20.0, allowed: [1e-4, 1e-2] };
+/// With a correlation of 0.74 it is an approximation, to 0.005 a pair.
+const CLOSE: Design = Design { gap: 0.3, allowed: [0.005 * PAIRS as f64, 0.1] };
+
 const TRIALS: u64 = 6;
 const LIMIT: f64 = 0.3;
 
@@ -26,8 +38,8 @@ fn normal() -> density::Normal {
     density::Normal::standard()
 }
 
-fn log_likelihood(parts: &[Part], responses: &[f64], values: Values) -> f64 {
-    let correlation = (-GAP).exp();
+fn log_likelihood(gap: f64, parts: &[Part], responses: &[f64], values: Values) -> f64 {
+    let correlation = (-gap).exp();
     let nodes: Vec<f64> = (-40..=40).map(|k| 0.15 * f64::from(k)).collect();
     let of_part = |&(prefix, likelihood): &Part| {
         let centre = values(&format!("{prefix}(Intercept)"));
@@ -51,49 +63,67 @@ fn log_likelihood(parts: &[Part], responses: &[f64], values: Values) -> f64 {
     parts.iter().map(of_part).sum()
 }
 
-fn fit(mut options: Options, responses: &[f64]) -> Fit {
+fn fit(gap: f64, mut options: Options, responses: &[f64]) -> Fit {
     let column =
         |value: &dyn Fn(usize) -> f64| Column::Numbers((0..2 * PAIRS).map(value).collect());
     let columns = vec![
-        ("east".into(), column(&|row| 40.0 * (row / 2) as f64 + GAP * (row % 2) as f64)),
+        ("east".into(), column(&|row| 40.0 * (row / 2) as f64 + gap * (row % 2) as f64)),
         ("y".into(), column(&|row| responses[row])),
         ("trials".into(), column(&|_| TRIALS as f64)),
         ("low".into(), column(&|row| f64::from(responses[row] == LIMIT))),
     ];
     (options.method, options.correction) = (Some(Method::Exact), Some(Correction::None));
     options.fix.insert("phi".into(), 1.0);
+    options.fix.extend((gap == APART.gap).then(|| ("sigma2".into(), 1.0)));
     let table = Table::from_columns("the pairs", columns).unwrap();
     farmer::fit(&Problem::new(&table, &options).unwrap(), &()).unwrap()
 }
 
-/// Checks the log-likelihood, and that the true one has its peak within a tenth of a standard error.
+/// Checks the log-likelihood, and that the true one has its peak at the estimate.
 #[track_caller]
 fn assert_agrees(options: Options, parts: &[Part], draw: impl Fn(f64, &mut ChaCha8Rng) -> f64) {
+    for design in [APART, CLOSE] {
+        assert_agrees_on(design, options.clone(), parts, &draw);
+    }
+}
+
+#[track_caller]
+fn assert_agrees_on(
+    Design { gap, allowed }: Design,
+    options: Options,
+    parts: &[Part],
+    draw: impl Fn(f64, &mut ChaCha8Rng) -> f64,
+) {
     let rng = &mut ChaCha8Rng::seed_from_u64(1);
     let mut responses = vec![];
     for _ in 0..PAIRS {
         let [first, other] = [(); 2].map(|()| rng.sample::<f64, _>(StandardNormal));
-        let second = (-GAP).exp() * first + (-(-2.0 * GAP).exp_m1()).sqrt() * other;
+        let second = (-gap).exp() * first + (-(-2.0 * gap).exp_m1()).sqrt() * other;
         responses.extend([first, second].map(|field| draw(0.5 + field, rng)));
     }
-    let fit = fit(options, &responses);
+    let fit = fit(gap, options, &responses);
     let best = fit.best().unwrap();
     let at = |moved: &str, shift: f64| {
         let value = |name: &str| {
-            best.parameter(name).unwrap().estimate.unwrap()
+            // A sill that is held is one.
+            best.parameter(name).map_or(0.0, |own| own.estimate.unwrap())
                 + if name == moved { shift } else { 0.0 }
         };
-        log_likelihood(parts, &responses, &value)
+        log_likelihood(gap, parts, &responses, &value)
     };
     let error = best.loglik.unwrap() - at("", 0.0);
-    assert!(error.abs() < 0.1, "the log-likelihood is off by {error}\n{fit}");
+    assert!(error.abs() < allowed[0], "the log-likelihood is off by {error}\n{fit}");
 
     let slopes = fit.names.iter().map(|name| (at(name, 1e-4) - at(name, -1e-4)) / 2e-4);
     let slopes = Array1::from_iter(slopes);
     for (parameter, row) in best.parameters.iter().zip(&best.covariance) {
         let step = Array1::from_iter(row.iter().map(|entry| entry.unwrap())).dot(&slopes);
         let share = step / parameter.se.unwrap();
-        assert!(share.abs() < 0.1, "{} is off by {share} standard errors\n{fit}", parameter.name);
+        assert!(
+            share.abs() < allowed[1],
+            "{} is off by {share} standard errors\n{fit}",
+            parameter.name
+        );
     }
 }
 
@@ -170,7 +200,13 @@ fn each_hurdle() {
         (Family::Gamma, gamma),
     ];
     for (family, positive) in parts {
-        let fixed = [("tau2", 0.0), ("presence:tau2", 0.0), ("presence:phi", 1.0)];
+        // Eighty rows of 0 or 1 say next to nothing of a covariance.
+        let fixed = [
+            ("tau2", 0.0),
+            ("presence:sigma2", 1.0),
+            ("presence:phi", 1.0),
+            ("presence:tau2", 0.0),
+        ];
         let mut options = options(family, &fixed);
         options.hurdle = true;
         let shape = if family == Family::Poisson { 1e6 } else { 2.0 };

@@ -3,7 +3,6 @@
 use farmer_message::{message, option};
 use farmer_table::{Formula, Table};
 
-use crate::coding::Columns;
 use crate::error::{Error, Result};
 
 /// A table in which every limit is a plain number.
@@ -15,9 +14,8 @@ pub(crate) struct Censoring {
 
 impl Censoring {
     /// Reads the cells such as `<0.5` and any column of flags, if the model is a censored one.
-    pub fn read(table: &Table, columns: &Columns) -> Result<Option<Self>> {
-        let Some(flags) = &columns.censored else { return Ok(None) };
-        let formula = Formula::parse(&columns.formula)?;
+    pub fn read(table: &Table, formula: &Formula, flags: Option<&str>) -> Result<Option<Self>> {
+        let Some(flags) = flags else { return Ok(None) };
         if !formula.transform().is_some_and(|own| own.is_increasing()) {
             return Err(Error::Input(message!(
                 "a value below a limit ({}) needs a response that rises with it, such as y or \
@@ -28,7 +26,7 @@ impl Censoring {
         }
         let measured = formula.response_columns().remove(0);
         let (mut table, mut is_censored) = table.at_limits(&measured)?;
-        if *flags != measured {
+        if flags != measured {
             table = table.with_flags(flags)?;
             for (own, &flag) in is_censored.iter_mut().zip(table.numbers(flags)?) {
                 *own |= flag == 1.0;

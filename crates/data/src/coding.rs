@@ -102,7 +102,8 @@ impl Coding {
 
     /// The usable rows of another table, with their response.
     pub fn recode(&self, table: &Table, support: &dyn Support) -> Result<Rows> {
-        let censoring = Censoring::read(table, &self.columns)?;
+        let censoring =
+            Censoring::read(table, self.design.formula(), self.columns.censored.as_deref())?;
         let plain = censoring.as_ref().map_or(table, |own| &own.table);
         let coded = self.design.apply_with_response(plain)?;
         let companion = self.columns.trials.as_ref().or(self.columns.censored.as_ref());

@@ -46,7 +46,7 @@ impl Dataset {
     /// Applies the formula and places the sites. Rows with a missing value are dropped and counted.
     pub fn new(table: &Table, columns: &Columns, support: &dyn Support) -> Result<Self> {
         let formula = Formula::parse(&columns.formula)?;
-        let censoring = Censoring::read(table, columns)?;
+        let censoring = Censoring::read(table, &formula, columns.censored.as_deref())?;
         let table = censoring.as_ref().map_or(table, |own| &own.table);
         let (design, coded) = Design::learn(&formula, table, &columns.others())?;
 

@@ -78,8 +78,6 @@ impl Paragraph {
                 });
                 self.say(&format!("as a linear model{censored} with a Gaussian random field"), &[]);
             }
-            Family::StudentT => self
-                .say("as a linear model with Student's t errors and a Gaussian random field", &[]),
             family if fitted.presence.is_some() => self.say(
                 &format!(
                     "as a hurdle of two independent geostatistical models (Diggle et al. 1998), a \

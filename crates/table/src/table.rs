@@ -229,14 +229,18 @@ impl Table {
                     .to_owned()
             }
             _ if limit_in(&text).is_some() => {
-                "is not a number but a limit, which only the response of a Gaussian model can have, \
-                 in one process; fit such a model to it or to its logarithm, or give it a value"
+                "is not a number but a limit, which only a response of the gaussian family can have, \
+                 and not on a cluster; fit that to it or to its logarithm, or give it a value"
                     .to_owned()
             }
             _ if is_below_unknown_limit(&text) => {
                 "is not a number; if it lies below a detection limit, write that limit, as in <0.5"
                     .to_owned()
             }
+            _ if ["nd", "n.d."].iter().any(|word| word.eq_ignore_ascii_case(&text)) => format!(
+                "is not a number; if it means not detected, write the limit, as in <0.5; or else \
+                 {remedy}"
+            ),
             _ => format!("is not a number; {remedy}"),
         };
         self.bad_cell(name, row, &(problem + advice))

@@ -131,7 +131,7 @@ fn one_page_has_every_flag_of_fit() {
 
 #[test]
 fn every_kernel_method_family_and_link_is_explained() {
-    let of_responses = ["counts.md", "tweedie.md", "geocopula.md"];
+    let of_responses = ["families.md", "counts.md", "tweedie.md", "geocopula.md"];
     for (option, names, pages) in [
         ("kernel", farmer::Kernel::NAMES, &["methods.md", "spacetime.md"][..]),
         ("method", farmer::Method::NAMES, &["alternatives.md", "spacetime.md"]),

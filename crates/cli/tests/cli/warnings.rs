@@ -16,11 +16,12 @@ fn what_concerns_only_the_pooled_estimates_is_one_note() {
     let folder = Folder::with_copy_of(&example);
     let line = "fit data.csv --formula 'anomaly ~ 1' --coords lon,lat --lonlat";
     let ((summary, said), fit) = (folder.exits(line, 0), folder.json(line));
-    assert!(said.lines().count() == 1 && said.contains("differ over the map"), "{said}");
+    let [tails, blocks] = said.lines().collect::<Vec<_>>()[..] else { panic!("{said}") };
+    assert!(tails.contains("heavy tails") && blocks.contains("differ over the map"), "{said}");
     assert_eq!(summary.matches("Note: ").count(), 1);
 
     let (notes, warnings) = (sentences(&fit["pooling_notes"]), sentences(&fit["warnings"]));
-    assert!(notes.len() == 3 && warnings.len() == 4, "{warnings:#?}");
+    assert!(notes.len() == 3 && warnings.len() == 5, "{warnings:#?}");
     assert!(notes.iter().all(|note| warnings.contains(note) && unwrapped(&summary).contains(note)));
 
     // Without the joint estimate they concern the recommended one.

@@ -99,7 +99,7 @@ fn enforce(verdict: Verdict, outcome: &mut Outcome) -> Result<()> {
 /// absurd, since a map averages the inverse link over that uncertainty. Only making one shows it.
 fn judge_map(plan: &Plan, data: &Dataset, parameters: &Parameters, outcome: &Outcome) -> Verdict {
     let scale = plan.response().scale();
-    if scale.floor() != Some(0.0) {
+    if !(scale.floor() == Some(0.0) || scale.is_rate()) {
         return Verdict::Sound;
     }
     let observed = &data.rows.response / &scale.sizes(&data.rows);

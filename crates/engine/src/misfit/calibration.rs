@@ -1,7 +1,7 @@
 //! The likelihood of left-out rows under a family, with a few parameters refitted to them.
 
 use farmer_glgm::LeftOut;
-use farmer_glgm::family::{DataModel, MOST_OWN, Own};
+use farmer_glgm::family::{DataModel, Own};
 use farmer_linalg::pseudo_inverse;
 use ndarray::{Array1, Array2, Axis};
 use rayon::prelude::*;
@@ -13,6 +13,8 @@ const MOST_HALVINGS: usize = 4;
 const SMALL_GAIN: f64 = 0.2;
 /// No step moves a parameter further than this.
 const LONGEST_STEP: f64 = 1.5;
+/// What an outlier adds to the variance of its linear predictor.
+const OUTLYING_VARIANCE: f64 = 9.0;
 /// The step of a finite difference.
 const NUDGE: f64 = 1e-3;
 
@@ -27,6 +29,8 @@ pub(super) enum Knob {
     Dispersion,
     /// The odds of a zero that comes from beyond the family.
     ExtraZeros,
+    /// The odds of a row whose linear predictor is far out.
+    Outliers,
 }
 
 /// A family, and adjustments to the predictions of the rows.
@@ -37,12 +41,13 @@ pub(super) struct Calibration {
     pub(super) shift: f64,
     pub(super) spread: f64,
     pub(super) extra_zeros: f64,
+    pub(super) outliers: f64,
 }
 
 impl Calibration {
     /// With no adjustment.
-    pub(super) fn new(model: &'static dyn DataModel, own: [f64; MOST_OWN]) -> Self {
-        Self { model, own, shift: 0.0, spread: 1.0, extra_zeros: 0.0 }
+    pub(super) fn new(model: &'static dyn DataModel, own: Own) -> Self {
+        Self { model, own, shift: 0.0, spread: 1.0, extra_zeros: 0.0, outliers: 0.0 }
     }
 
     /// With one parameter moved. Each but the shift moves by its logarithm.
@@ -51,6 +56,7 @@ impl Calibration {
             (Knob::Shift, _) => self.shift += by,
             (Knob::Spread, _) => self.spread *= by.exp(),
             (Knob::ExtraZeros, _) => self.extra_zeros *= by.exp(),
+            (Knob::Outliers, _) => self.outliers *= by.exp(),
             (Knob::Dispersion, Some(own)) => {
                 self.own[0] = (self.own[0] * by.exp()).clamp(own.range[0], own.range[1]);
             }
@@ -62,10 +68,14 @@ impl Calibration {
     fn log_densities(&self, rows: &[LeftOut]) -> Array1<f64> {
         let model = self.model.at(self.own);
         let of_row = |&LeftOut { row, centre, variance }: &LeftOut| {
-            let own = model.log_density(centre + self.shift, self.spread * variance, row);
-            let is_extra = row.response == 0.0 && self.extra_zeros > 0.0;
-            (if is_extra { (own.exp() + self.extra_zeros).ln() } else { own })
-                - self.extra_zeros.ln_1p()
+            let at = |variance: f64| model.log_density(centre + self.shift, variance, row);
+            let mut others = if row.response == 0.0 { self.extra_zeros } else { 0.0 };
+            if self.outliers > 0.0 {
+                others += self.outliers * at(variance + OUTLYING_VARIANCE).exp();
+            }
+            let own = at(self.spread * variance);
+            let whole = if others > 0.0 { (own.exp() + others).ln() } else { own };
+            whole - (self.extra_zeros + self.outliers).ln_1p()
         };
         rows.par_iter().with_min_len(128).map(of_row).collect::<Vec<_>>().into()
     }

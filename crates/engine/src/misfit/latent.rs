@@ -1,4 +1,4 @@
-//! The rivals of a family with a latent field: a dispersion, a hurdle, and a nugget.
+//! The rivals of a family with a latent field: a dispersion, a hurdle, a nugget, and heavy tails.
 
 use farmer_data::Dataset;
 use farmer_glgm::LeftOut;
@@ -8,13 +8,13 @@ use farmer_response::kinds::Latent;
 use farmer_response::{FieldResponse, Parameters};
 
 use super::calibration::{Calibration, Knob};
-use super::{NEIGHBOURS, Rival, best};
+use super::{CLEAR_GAIN, NEIGHBOURS, Rival, best};
 
 /// The rivals are first tried on about this many rows.
 const FIRST_ROWS: usize = 500;
 /// Only one that gains this much there is tried on them all.
 const PROMISING_GAIN: f64 = 2.0;
-/// The odds of an extra zero from which a search for them starts.
+/// The odds of an extra zero, or of an outlier, from which a search for them starts.
 const FIRST_ODDS: f64 = 0.1;
 
 pub(super) fn advice(family: &Latent, data: &Dataset, parameters: &Parameters) -> Option<Message> {
@@ -36,7 +36,7 @@ pub(super) fn advice(family: &Latent, data: &Dataset, parameters: &Parameters) -
 }
 
 fn rivals(fitted: Calibration, rows: &[LeftOut], response: &str) -> Vec<Rival> {
-    use Knob::{Dispersion, ExtraZeros, Shift, Spread};
+    use Knob::{Dispersion, ExtraZeros, Outliers, Shift, Spread};
     let model = fitted.model;
     let values = model.values();
     let mut knobs = vec![Shift];
@@ -56,6 +56,13 @@ fn rivals(fitted: Calibration, rows: &[LeftOut], response: &str) -> Vec<Rival> {
         knobs.push(ExtraZeros);
         let (_, found) = Calibration { extra_zeros: FIRST_ODDS, ..adjusted }.fit(&knobs, rows);
         rivals.push(Rival { gain: found - of_adjusted, advice: too_many_zeros(values) });
+    } else if let Some(linked) = on_scale_of_link(values, response) {
+        knobs.push(Outliers);
+        let (_, found) = Calibration { outliers: FIRST_ODDS, ..adjusted }.fit(&knobs, rows);
+        // Heavy tails can do all that a nugget does, so they are advised only for what they add.
+        let is_clear = found - of_adjusted > CLEAR_GAIN;
+        let gain = found - if is_clear { of_fitted } else { of_adjusted };
+        rivals.push(Rival { gain, advice: outlying(&linked) });
     }
     rivals
 }
@@ -88,13 +95,30 @@ fn too_many_zeros(values: Values) -> Message {
     message!("the family fits badly: the data have too many zeros for it; {}", remedy)
 }
 
+/// The response as a Gaussian model would take it, if it has no zeros.
+fn on_scale_of_link(values: Values, response: &str) -> Option<String> {
+    match values {
+        Values::Positive => Some(format!("log({response})")),
+        Values::Proportions => Some(format!("log({response}/(1-{response}))")),
+        _ => None,
+    }
+}
+
+fn outlying(linked: &str) -> Message {
+    message!(
+        "the family fits badly: the data have heavy tails, with some rows far from their \
+         neighbours; fit {linked} with {}",
+        setting("family", "student-t")
+    )
+}
+
 fn heavy_tails(values: Values, response: &str) -> Message {
-    let gaussian = setting("family", "gaussian");
-    let other = match values {
-        Values::Positive => message!("fit log({response}) with {}", gaussian),
-        Values::Proportions => message!("fit log({response}/(1-{response})) with {}", gaussian),
-        Values::Amounts => message!("use {} with {}", setting("family", "gamma"), switch("hurdle")),
-        _ => message!("use {}, which has one", setting("family", "poisson")),
+    let other = match on_scale_of_link(values, response) {
+        Some(linked) => message!("fit {linked} with {}", setting("family", "gaussian")),
+        None if values == Values::Amounts => {
+            message!("use {} with {}", setting("family", "gamma"), switch("hurdle"))
+        }
+        None => message!("use {}, which has one", setting("family", "poisson")),
     };
     message!(
         "the family fits badly: the data have heavy tails, with more extreme values than it \

@@ -5,7 +5,7 @@ use std::f64::consts::{SQRT_2, TAU};
 
 use farmer_covariance::branchless;
 use statrs::function::beta::checked_beta_reg;
-use statrs::function::erf::{erfc, erfc_inv};
+use statrs::function::erf::erfc_inv;
 use statrs::function::gamma::{checked_gamma_lr, ln_gamma};
 
 /// ½ log 2π.
@@ -137,7 +137,7 @@ pub(super) fn log_normal_cdf(z: f64) -> (f64, f64) {
 
 /// Φ(z).
 pub fn normal_cdf(z: f64) -> f64 {
-    0.5 * erfc(-z / SQRT_2)
+    log_normal_cdf(z.clamp(-40.0, 40.0)).0.exp()
 }
 
 /// The z at which Φ has this value.

@@ -35,7 +35,7 @@ impl<'a> Mixture<'a> {
     /// About how far η must move to make this response unlikely, from where it is likeliest.
     fn width(&self, eta: f64, response: f64) -> f64 {
         let weight = self.model.terms(eta, Row::among(response, self.trials)).weight;
-        weight.sqrt().recip().min(1.5 * self.model.longest_step(self.trials))
+        weight.sqrt().recip().min(self.model.longest_step(self.trials))
     }
 
     /// The probability of a response that is no greater than this one.
