@@ -26,7 +26,7 @@ impl Rows {
         rows.select_nth_unstable_by(middle, |a, b| key(a).total_cmp(&key(b)));
         let (low, high) = rows.split_at_mut(middle);
         // Taking the halves in turn leads away from the edges of a part.
-        let takes_low = depth / 2 % 2 == 0;
+        let takes_low = (depth / 2).is_multiple_of(2);
         if depth < HALVINGS || takes_low {
             self.gather(low, depth + 1, patches);
         }

@@ -106,7 +106,7 @@ fn residuals(mut pairs: Vec<(f64, f64)>, kind: &Kind) -> Vec<Figure> {
         "Leave-one-out {of} at {n} {units}, against the normal distribution that the model \
          expects (line)."
     );
-    let quantiles = plot.figure(&format!("{prefix}residual-quantiles"), caption);
+    let quantiles = plot.figure(format!("{prefix}residual-quantiles"), caption);
 
     let mut plot = Plot::chart([extent(pairs.iter().map(|pair| pair.0), 0.04), range]);
     let dots: Vec<_> =
@@ -122,7 +122,7 @@ fn residuals(mut pairs: Vec<(f64, f64)>, kind: &Kind) -> Vec<Figure> {
         "The same {of} against their predictions. {inside:.1}% lie between the dashed lines, \
          where 95% should."
     );
-    let scatter = plot.figure(&format!("{prefix}residual-predictions"), caption);
+    let scatter = plot.figure(format!("{prefix}residual-predictions"), caption);
 
     let density = |centre: f64| {
         errors.iter().filter(|&&error| (-0.2..0.2).contains(&(error - centre))).count() as f64
@@ -148,5 +148,5 @@ fn residuals(mut pairs: Vec<(f64, f64)>, kind: &Kind) -> Vec<Figure> {
          (line).",
         square.sqrt()
     );
-    vec![quantiles, scatter, plot.figure(&format!("{prefix}residual-histogram"), caption)]
+    vec![quantiles, scatter, plot.figure(format!("{prefix}residual-histogram"), caption)]
 }

@@ -282,7 +282,7 @@ impl<'a> Atlas<'a> {
         let (quantity, threshold) = (self.quantity(), options.exceeds.unwrap_or_default());
         let layers = [
             ("prediction", Some(&found.mean), VIRIDIS, quantity.clone(), format!("Predicted {quantity}{held}. The map is blank outside the data.")),
-            ("standard-error", Some(&found.sd), CIVIDIS, "standard error".into(), "The standard error of that prediction. It leaves out the nugget, which a new observation would add.".into()),
+            ("standard-error", Some(&found.sd), CIVIDIS, "standard error".into(), "The standard error of that prediction. It leaves out the noise that a new observation would add.".into()),
             ("exceedance", found.p_exceeds.as_ref(), MAGMA, "probability".into(), format!("The probability that the {quantity} exceeds {threshold}{held}.")),
         ];
         let draw = |(name, values, gradient, legend, caption): (

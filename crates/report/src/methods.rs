@@ -15,11 +15,12 @@ pub(crate) fn subtitle(model: &Model) -> String {
         String::new()
     };
     format!(
-        "{} · {} rows{dropped} at {} locations · {} family",
+        "{} · {} rows{dropped} at {} locations · {} family{}",
         model.source(),
         fit.n,
         fitted.locations,
-        fitted.family
+        fitted.family,
+        if fitted.presence.is_some() { " with a hurdle" } else { "" }
     )
 }
 

@@ -1,7 +1,7 @@
 //! The estimates and the warnings, as tables and in words.
 
 use farmer::covariance::Parameter;
-use farmer::{Fit, Link, significant};
+use farmer::{Family, Fit, Link, significant};
 
 use crate::page::escape;
 
@@ -37,7 +37,9 @@ pub fn estimates(fit: &Fit) -> String {
         words += " Their search did not converge: see the warnings.";
     }
     if let Some(model) = fit.model.as_ref().filter(|model| model.link != Link::Identity) {
-        words += &format!(" Coefficients are on the {} scale.", model.link);
+        let of_presence = model.presence.as_ref().map(|_| ", and those of presence on the logit");
+        words +=
+            &format!(" Coefficients are on the {} scale{}.", model.link, of_presence.unwrap_or(""));
     }
     if let Some(field) = fit
         .model
@@ -49,7 +51,12 @@ pub fn estimates(fit: &Fit) -> String {
             if fit.lonlat { " km" } else { "" },
             100.0 * field.sill() / (field.sill() + field.nugget),
         );
-        let opening = match holds_nugget(fit) {
+        // The nugget is then not all that nearby places do not share.
+        let has_other_noise = fit
+            .model
+            .as_ref()
+            .is_some_and(|own| own.family != Family::Tweedie && !own.family_parameters.is_empty());
+        let opening = match holds_nugget(fit) || has_other_noise {
             true => "Places".into(),
             false => format!(
                 "Of the variation that the covariates leave, {share:.0}% is shared by nearby \

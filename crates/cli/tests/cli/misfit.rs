@@ -23,8 +23,8 @@ fn same(_: usize, value: f64) -> f64 {
 
 #[test]
 fn each_misfit_names_its_remedy() {
-    let zeroed = |row: usize, value: f64| if row % 4 == 0 { 0.0 } else { value };
-    let spiked = |row: usize, value: f64| if row % 25 == 0 { 30.0 * value } else { value };
+    let zeroed = |row: usize, value: f64| if row.is_multiple_of(4) { 0.0 } else { value };
+    let spiked = |row: usize, value: f64| if row.is_multiple_of(25) { 30.0 * value } else { value };
     let counts = "--family negative-binomial --beta 3,1";
     let found = [
         (advice(&format!("{counts} --size 0.7"), same, "--family poisson"), "negative-binomial"),

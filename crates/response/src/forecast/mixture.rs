@@ -9,6 +9,8 @@ use super::normal::{Normal, power_of_two};
 
 /// A quantile is bracketed to this share of the distribution's spread, and then interpolated.
 const RESOLUTION: f64 = 1.0 / 16.0;
+/// The quantiles of a measurement are interpolated between deviations that differ by this share.
+const DEVIATION_STEP: f64 = 1.0 / 64.0;
 /// A bracket is doubled at most so often.
 const MOST_DOUBLINGS: usize = 50;
 /// The sums resolve no smaller tail than this.
@@ -25,11 +27,19 @@ pub(super) struct Mixture<'a> {
     trials: f64,
     /// By the bits of the response and of η.
     kept: FxHashMap<(u64, u64), f64>,
+    /// The quantiles of a measurement about zero, by the bits of their probability and of η's
+    /// deviation.
+    kept_quantiles: FxHashMap<(u64, u64), f64>,
 }
 
 impl<'a> Mixture<'a> {
     pub(super) fn new(model: &'a dyn DataModel) -> Self {
-        Self { model, trials: 1.0, kept: FxHashMap::default() }
+        Self {
+            model,
+            trials: 1.0,
+            kept: FxHashMap::default(),
+            kept_quantiles: FxHashMap::default(),
+        }
     }
 
     /// About how far η must move to make this response unlikely, from where it is likeliest.
@@ -64,6 +74,23 @@ impl<'a> Mixture<'a> {
 
     /// The least response that is not exceeded with this probability.
     pub(super) fn quantile(&mut self, eta: Normal, probability: f64) -> f64 {
+        let step = power_of_two(DEVIATION_STEP * eta.sd);
+        if !(self.model.values().is_measurement() && step.is_normal()) {
+            return self.search(eta, probability);
+        }
+        // A measurement moves with its centre, so its quantile is a smooth function of one number.
+        let below = (eta.sd / step).floor();
+        let [low, high] = [below * step, (below + 1.0) * step].map(|sd| {
+            let key = (probability.to_bits(), sd.to_bits());
+            let kept = self.kept_quantiles.get(&key).copied();
+            let found =
+                kept.unwrap_or_else(|| self.search(Normal { centre: 0.0, sd }, probability));
+            *self.kept_quantiles.entry(key).or_insert(found)
+        });
+        eta.centre + low + (high - low) * (eta.sd / step - below)
+    }
+
+    fn search(&mut self, eta: Normal, probability: f64) -> f64 {
         let model = self.model;
         let values = model.values();
         if let Some(floor) = values.floor().filter(|&own| self.cdf(eta, own) >= probability) {

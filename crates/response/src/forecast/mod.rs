@@ -1,5 +1,6 @@
 //! From the linear predictor at a target to what is reported of it.
 
+mod hurdle;
 mod mixture;
 mod normal;
 mod quantity;

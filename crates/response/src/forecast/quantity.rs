@@ -2,17 +2,16 @@
 
 use std::sync::Arc;
 
+use farmer_glgm::family::DataModel;
 use farmer_glgm::family::special::normal_quantile;
-use farmer_glgm::family::{Binomial, DataModel, Logit};
 use farmer_table::Transform;
 use rand::{Rng, RngExt};
 
-use super::mixture::{Mixture, bracket, interpolate};
+use super::hurdle::{ExpectedValue, PRESENT};
+use super::mixture::Mixture;
 use super::normal::Normal;
 use crate::scale::Scale;
 
-/// The family of a hurdle's model for presence.
-const PRESENT: Binomial<Logit> = Binomial(Logit);
 /// An error without a mean or a variance is represented by this many of its quantiles.
 const STRATA: u32 = 100;
 /// The step of a sum over a normal variable, in standard deviations.
@@ -140,7 +139,7 @@ impl Forecaster<'_> {
             (_, Some(_)) if target.presence.is_some() && threshold < 0.0 => 1.0,
             (_, Some(mixture)) => target.chance().0 * (1.0 - mixture.cdf(target.eta, threshold)),
             (Quantity::HurdleMean(model) | Quantity::Row(model), None) => {
-                1.0 - hurdle_mean_cdf(&**model, target, threshold)
+                1.0 - ExpectedValue::new(&**model, target.eta, target.presence).cdf(threshold)
             }
         };
         (if forecast.is_increasing() { above } else { 1.0 - above }).clamp(0.0, 1.0)
@@ -165,19 +164,12 @@ impl Forecaster<'_> {
     }
 
     fn quantile(&mut self, model: &dyn DataModel, target: Target, probability: f64) -> f64 {
-        let (chance, sd) = target.chance();
         if let Some(mixture) = &mut self.mixture {
+            let (chance, _) = target.chance();
             let beyond = (probability - (1.0 - chance)) / chance;
             return if beyond > 0.0 { mixture.quantile(target.eta, beyond) } else { 0.0 };
         }
-        let centre = (chance * model.moments(target.eta.centre).0).ln();
-        let spread = target.eta.sd.hypot(sd / chance);
-        if !(centre.is_finite() && spread.is_normal()) {
-            return centre.exp();
-        }
-        let cdf = |logarithm: f64| hurdle_mean_cdf(model, target, logarithm.exp());
-        let [low, high] = bracket(centre, spread, probability, cdf);
-        interpolate(low, high, probability).exp()
+        ExpectedValue::new(model, target.eta, target.presence).quantile(probability)
     }
 
     /// The mean and the standard deviation in the units of the report, given those of the model.
@@ -199,16 +191,4 @@ impl Forecaster<'_> {
         };
         (mean, variance.sqrt())
     }
-}
-
-/// The probability that the chance of presence, times the mean of the positive values, is no
-/// greater than a value.
-fn hurdle_mean_cdf(model: &dyn DataModel, target: Target, value: f64) -> f64 {
-    let Some(presence) = target.presence.filter(|_| value > 0.0) else { return 0.0 };
-    let typical = PRESENT.mean(presence.centre);
-    // How far the logarithm of the chance varies. Near certainty it is skewed, and varies less.
-    let width = 0.5 * (PRESENT.mean(presence.centre + presence.sd) / typical).ln();
-    target.eta.average(model.link(value / typical), width, |eta| {
-        presence.cdf(PRESENT.link(value / model.moments(eta).0))
-    })
 }
