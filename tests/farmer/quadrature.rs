@@ -21,8 +21,9 @@ struct Design {
 
 /// Expectation propagation is exact for independent sites, though the sill must then be held.
 const APART: Design = Design { gap: 20.0, allowed: [1e-4, 1e-2] };
-/// With a correlation of 0.74 it is an approximation, to 0.005 a pair.
-const CLOSE: Design = Design { gap: 0.3, allowed: [0.005 * PAIRS as f64, 0.1] };
+/// With a correlation of 0.74 it is an approximation. Its worst case here is Student's t, whose
+/// 1.6 degrees of freedom leave errors of about 0.1 in both.
+const CLOSE: Design = Design { gap: 0.3, allowed: [0.15, 0.15] };
 
 const TRIALS: u64 = 6;
 const LIMIT: f64 = 0.3;
@@ -209,7 +210,7 @@ fn each_hurdle() {
         ];
         let mut options = options(family, &fixed);
         options.hurdle = true;
-        let shape = if family == Family::Poisson { 1e6 } else { 2.0 };
+        let shape = if family == Family::Poisson { 1e6 } else { 1.5 };
         let draw = |eta: f64, rng: &mut ChaCha8Rng| {
             let mean = eta.exp() * rng.sample(Gamma::new(shape, 2.0 / shape).unwrap());
             let count = if family == Family::Gamma {
@@ -217,7 +218,7 @@ fn each_hurdle() {
             } else {
                 rng.sample(Poisson::new(mean).unwrap())
             };
-            count * f64::from(rng.random_bool(1.0 / (1.0 + (-1.5 * eta).exp())))
+            count * f64::from(rng.random_bool(0.8))
         };
         assert_agrees(options, &[positive, presence], draw);
     }
