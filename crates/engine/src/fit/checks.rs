@@ -2,7 +2,7 @@
 
 use farmer_covariance::Parameter;
 use farmer_data::{Dataset, Error, Residuals, Result, coordinates, separation};
-use farmer_message::{Message, Topic, Warning, message, significant};
+use farmer_message::{Message, Topic, Warning, message, setting, significant};
 use farmer_response::{MEAN_RATIO, Parameters, Scale, Task, Verdict};
 use ndarray::Array1;
 
@@ -13,6 +13,8 @@ use crate::result::{EXACT, Outcome};
 
 /// Events are scarce in fewer rows than this.
 const SCARCE: usize = 30;
+/// Beyond this variance of a logarithm, the mean of a map rests on its far tail.
+const LARGE_VARIANCE: f64 = 10.0;
 /// A map that is to be judged is made at about this many of the rows.
 const TARGETS: usize = 100;
 
@@ -59,6 +61,17 @@ pub(super) fn check_all(plan: &Plan, data: &Dataset, outcome: &mut Outcome) -> R
     Ok(())
 }
 
+/// Judges the map of a hurdle, whose parts have been checked. Its positive values may be too few to
+/// speak for the rest of the rows.
+pub(super) fn check_hurdle(plan: &Plan, data: &Dataset, outcome: &mut Outcome) -> Result<()> {
+    let has_run_away = outcome.warnings.iter().any(|own| own.topic == Topic::Runaway);
+    let Some(parameters) = outcome.parameters.as_ref().filter(|_| !has_run_away) else {
+        return Ok(());
+    };
+    let stretched = outcome.time_scale.map(|scale| data.with_time_scale(scale));
+    enforce(judge_map(plan, stretched.as_ref().unwrap_or(data), parameters, outcome), outcome)
+}
+
 /// As much of that as can be done with a `sample` of the rows, which is spread over the map.
 pub fn check_sample(plan: &Plan, sample: &Dataset, outcome: &mut Outcome) -> Result<()> {
     enforce(judge(plan, sample, outcome), outcome)
@@ -93,13 +106,14 @@ fn enforce(verdict: Verdict, outcome: &mut Outcome) -> Result<()> {
     Ok(())
 }
 
-/// Judges the map of a fit, if the data have few events or few failures.
+/// Judges the map of a fit, if the data have few events or few failures, or a dispersion and a
+/// huge variance.
 ///
 /// A handful of events can leave every estimate plausible, and yet so uncertain that the map is
 /// absurd, since a map averages the inverse link over that uncertainty. Only making one shows it.
 fn judge_map(plan: &Plan, data: &Dataset, parameters: &Parameters, outcome: &Outcome) -> Verdict {
     let scale = plan.response().scale();
-    if !(scale.floor() == Some(0.0) || scale.is_rate()) {
+    if !(scale.floor() == Some(0.0) || scale.is_rate() || plan.presence.is_some()) {
         return Verdict::Sound;
     }
     let observed = &data.rows.response / &scale.sizes(&data.rows);
@@ -110,10 +124,19 @@ fn judge_map(plan: &Plan, data: &Dataset, parameters: &Parameters, outcome: &Out
     // The effective number of rows with events. A few huge counts make the others as good as zeros.
     let count = (observed.sum().powi(2) / observed.dot(&observed)).round() as usize;
     let rows = data.rows.len();
-    if count >= SCARCE || 2 * count > rows {
+    let is_scarce = count < SCARCE && 2 * count <= rows;
+    let variance = parameters.covariance.sill() + parameters.covariance.nugget;
+    let has_dispersion = scale.data_model().is_some_and(|own| own.has_dispersion());
+    if !(is_scarce || (has_dispersion && variance > LARGE_VARIANCE)) {
         return Verdict::Sound;
     }
     let cause = |finding: &str| -> Message {
+        if !is_scarce {
+            return message!(
+                "the response changes too abruptly for this model, {finding}; for a smoother map, {}",
+                setting("fix", "sigma2=3")
+            );
+        }
         let kind = if of_failures { "failures" } else { "events" };
         message!(
             "the {kind} lie mainly in {count} of {rows} rows, too few for this model, {finding}; \
@@ -146,9 +169,8 @@ fn map_at_rows(
 ) -> Result<[Array1<f64>; 4]> {
     let n = data.rows.len();
     let chosen: Vec<usize> = (0..n).step_by(n.div_ceil(TARGETS)).collect();
-    let surface = Surface::new(plan, data, parameters, outcome.recommended == EXACT)?;
-    // A family's own dispersion is no fault of the map.
-    let of_signal = surface.distribution().is_some_and(|own| !own.parameters().is_empty());
-    let predictor = Predictor::new(&surface, Request { of_signal, ..Request::default() })?;
+    let fitted = (parameters, outcome.presence.as_ref());
+    let surface = Surface::complete(plan, data, fitted, outcome.recommended == EXACT, false)?;
+    let predictor = Predictor::new(&surface, Request::default())?;
     Ok(predictor.predict(&data.rows.select(&chosen))?.columns)
 }

@@ -1,11 +1,12 @@
 //! A hurdle: two independent fits, of presence and of the positive values, reported as one.
 
 use farmer_data::{Dataset, Error, Result};
-use farmer_message::{Message, Warning, message, switch};
+use farmer_message::{Message, Warning, message, setting, switch};
 use farmer_meta::{Estimate, Heterogeneity};
 use farmer_response::{BlockSummary, Layout, PRESENCE};
 use ndarray::{Array1, Array2};
 
+use super::checks::check_hurdle;
 use super::single::{find_time_scale, fit_at_scale};
 use crate::plan::{Estimator, Farmer, Plan};
 use crate::progress::Observer;
@@ -42,7 +43,9 @@ pub(super) fn fit(
         let pooling = Estimator::Farmer(Farmer { stops_after_pooling: true, ..*farmer });
         outcomes[part] = fit_part(part, &pooling)?;
     }
-    Ok(join(outcomes))
+    let mut outcome = join(outcomes);
+    check_hurdle(plan, data, &mut outcome)?;
+    Ok(outcome)
 }
 
 fn check_zeros(data: &Dataset, positives: usize) -> Result<()> {
@@ -50,6 +53,14 @@ fn check_zeros(data: &Dataset, positives: usize) -> Result<()> {
     let source = &*data.source;
     if positives == 0 {
         return Err(Error::Input(message!("{}: `{response}` is zero in every row", source)));
+    }
+    if data.rows.response.iter().all(|&value| value == 0.0 || value == 1.0) {
+        return Err(Error::Input(message!(
+            "{}: `{response}` is only 0 or 1, so presence is all there is to model; use {} without {}",
+            source,
+            setting("family", "binomial"),
+            switch("hurdle")
+        )));
     }
     if positives == data.rows.len() {
         return Err(Error::Input(message!(
