@@ -153,6 +153,22 @@ fn a_dispersion_at_its_limit_says_so_and_leaves_the_rest_sound() {
     }
 }
 
+/// A trend that the formula lacks makes a field so smooth that some errors cancel their neighbours'
+/// cavities on the way.
+#[test]
+fn heavy_tails_are_fitted_beside_a_steep_trend() {
+    for seed in 1..=30 {
+        let design = "--n 100 --side 1 --sigma2 0.1 --tau2 0.1";
+        let folder = Folder::simulated(&format!("{design} --seed {seed}"));
+        folder.edit(|data| {
+            let (values, east) = (data.numbers("y"), data.numbers("east"));
+            data.put("y", |row| values[row] + 14.0 * east[row]);
+        });
+        let slope = parameter(best(&folder.fit("--family student-t")), "x").clone();
+        assert_near(number(&slope["estimate"]), 1.0, 0.5, &format!("seed {seed}"));
+    }
+}
+
 #[test]
 fn parameters_are_held_and_started_on_their_natural_scale() {
     let folder = Folder::simulated("--n 200 --phi 0.4 --family negative-binomial");

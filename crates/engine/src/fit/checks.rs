@@ -4,7 +4,7 @@ use farmer_covariance::Parameter;
 use farmer_data::{Dataset, Error, Residuals, Result, coordinates, separation};
 use farmer_message::{Message, Topic, Warning, message, setting, significant};
 use farmer_response::{MEAN_RATIO, Parameters, Scale, Task, Verdict};
-use ndarray::Array1;
+use ndarray::{Array1, Axis};
 
 use crate::map::{Predictor, Request, Surface};
 use crate::misfit;
@@ -168,7 +168,13 @@ fn map_at_rows(
     outcome: &Outcome,
 ) -> Result<[Array1<f64>; 4]> {
     let n = data.rows.len();
-    let chosen: Vec<usize> = (0..n).step_by(n.div_ceil(TARGETS)).collect();
+    let mut chosen: Vec<usize> = (0..n).step_by(n.div_ceil(TARGETS)).collect();
+    if plan.presence.is_some() {
+        // The covariates of a zero can lie far beyond those of the positive values.
+        let design = &data.rows.matrix;
+        let variances = (design.dot(&parameters.coefficient_covariance) * design).sum_axis(Axis(1));
+        chosen.extend((0..n).max_by(|&a, &b| variances[a].total_cmp(&variances[b])));
+    }
     let fitted = (parameters, outcome.presence.as_ref());
     let surface = Surface::complete(plan, data, fitted, outcome.recommended == EXACT, false)?;
     let predictor = Predictor::new(&surface, Request::default())?;

@@ -75,6 +75,22 @@ impl StandIns {
         trend: &Array1<f64>,
         accuracy: Accuracy,
     ) -> Option<(Posterior, f64, Slopes)> {
+        let settled = self.sweep(rows, latent, trend, accuracy);
+        if settled.is_some() || rows.family.is_concave() {
+            return settled;
+        }
+        // Stand-ins from a distant point can take every row for an outlier.
+        self.terms = rows.concave_terms(&self.eta);
+        self.sweep(rows, latent, trend, accuracy)
+    }
+
+    fn sweep(
+        &mut self,
+        rows: &RowLikelihood,
+        latent: &mut impl Latent,
+        trend: &Array1<f64>,
+        accuracy: Accuracy,
+    ) -> Option<(Posterior, f64, Slopes)> {
         let data = rows.data;
         let shifts = data.working_sums(&self.terms, &self.eta, trend);
         let mut current = Quadratics { shifts, weights: data.weights(&self.terms) };

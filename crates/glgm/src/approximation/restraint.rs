@@ -13,6 +13,9 @@ use crate::data::Data;
 /// A stand-in may take away this share of the precision of its cavity. Raising every negative weight
 /// to zero would bias the covariance.
 const LENIENCY: f64 = 0.25;
+/// One that may take away none adds this share. With a weight of nothing, its pull would leave the
+/// dense prior no digits.
+const SLIGHT: f64 = 1e-3;
 /// A cavity with less precision than this, in the unit of the data, has been all but cancelled.
 const CANCELLED: f64 = 0.1;
 /// The negative weights among this many of its nearest locations are blamed for that.
@@ -39,7 +42,7 @@ impl Barred {
 
     /// The least weight that a location may have, given the precision of its cavity.
     pub(super) fn least_weight(&self, location: usize, precision: f64) -> f64 {
-        if self.flags.get(location) == Some(&true) { 0.0 } else { -LENIENCY * precision }
+        precision * if self.flags.get(location) == Some(&true) { SLIGHT } else { -LENIENCY }
     }
 
     /// Bars the locations that cancel the cavity of another, and raises their weights. Returns
@@ -64,8 +67,9 @@ impl Barred {
                 if is_negative(weights[other]) {
                     self.flags.resize(sites.len(), false);
                     self.flags[other] = true;
-                    shifts[other] += (Data::LEAST_WEIGHT - weights[other]) * means[other];
-                    weights[other] = Data::LEAST_WEIGHT;
+                    let raised = SLIGHT / variances[other];
+                    shifts[other] += (raised - weights[other]) * means[other];
+                    weights[other] = raised;
                     has_grown = true;
                 }
             }
