@@ -1,4 +1,4 @@
-//! The designs of `docs/families.md`: each family at 5,000 sites, under a short and a longer range.
+//! Each family at 5,000 sites, under a short and a longer range.
 
 use farmer::Family::{
     Beta, Binomial, CompoundPoisson, Gamma, Gaussian, NegativeBinomial, Poisson, StudentT,

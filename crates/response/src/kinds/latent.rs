@@ -22,6 +22,8 @@ use crate::verdict::{Evidence, RowMoments, Variance, Verdict};
 
 /// Up to this many locations, the field behind a map is found under the dense prior.
 const DENSE_UP_TO: usize = 1000;
+/// A dispersion or a power that nothing has estimated is taken to be this.
+const ORDINARY: f64 = 1.5;
 /// A model keeps this many rows for the checks of its report.
 const LEFT_OUT: usize = 3000;
 /// What to try when a population-averaged model of counts is at fault.
@@ -122,7 +124,7 @@ impl FieldResponse for Latent {
                 (Given::Fixed(value), _) => value,
                 (_, Some(working)) => own.natural(working).clamp(least, most),
                 (_, None) if own.kind == OwnKind::Concentration => most,
-                (_, None) => given.value().unwrap_or(1.5).clamp(least, most),
+                (_, None) => given.value().unwrap_or(ORDINARY).clamp(least, most),
             };
             (own.name.into(), value)
         };
