@@ -169,6 +169,17 @@ fn heavy_tails_are_fitted_beside_a_steep_trend() {
     }
 }
 
+/// A block whose errors have vanished says nothing of their tails.
+#[test]
+fn arbitrary_degrees_of_freedom_are_not_pooled() {
+    let folder = Folder::simulated("--family student-t --n 3000 --tau2 0.02");
+    let fit = folder.fit("--family student-t --no-joint");
+    let blocks = fit["blocks"].as_array().unwrap();
+    let without_errors: Vec<_> = blocks.iter().filter(|own| own["estimate"][4].is_null()).collect();
+    assert!(!without_errors.is_empty());
+    assert!(without_errors.iter().all(|own| own["estimate"][5].is_null()));
+}
+
 #[test]
 fn parameters_are_held_and_started_on_their_natural_scale() {
     let folder = Folder::simulated("--n 200 --phi 0.4 --family negative-binomial");

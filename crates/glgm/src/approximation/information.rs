@@ -22,6 +22,9 @@ const DIFFERENCED_COEFFICIENTS: usize = 12;
 const DIFFERENCED_LOCATIONS: usize = 2000;
 /// At unit diagonal, an eigenvalue this close to zero is rounding error.
 const ROUNDING: f64 = 1e-10;
+/// With less information than this on its working scale, a block's parameter of the family is
+/// arbitrary, as are the degrees of freedom of errors that have vanished. It is not pooled.
+const FLAT: f64 = 1e-4;
 
 impl<L: Latent> Approximation<'_, L> {
     /// Each coordinate's standard error given the others, or less, signed away from its upper
@@ -155,7 +158,9 @@ impl<L: Latent> Approximation<'_, L> {
         for (coordinate, &at) in self.free.iter().zip(at.iter().skip(self.data.rank())) {
             let j = leading.len();
             leading.push(coordinate.parameter.working(own[coordinate.place]));
-            let rate = if coordinate.is_inside(at) { coordinate.rate(&own) } else { 0.0 };
+            let rate = coordinate.rate(&own);
+            let is_arbitrary = self.effort.is_block && information[[j, j]] * rate * rate < FLAT;
+            let rate = if coordinate.is_inside(at) && !is_arbitrary { rate } else { 0.0 };
             information.row_mut(j).mapv_inplace(|entry| entry * rate);
             information.column_mut(j).mapv_inplace(|entry| entry * rate);
             on_bounds.extend((rate == 0.0).then_some((j, coordinate.parameter.kind)));

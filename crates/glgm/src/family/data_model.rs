@@ -77,6 +77,11 @@ pub trait DataModel: Debug + Send + Sync + RefUnwindSafe {
         true
     }
 
+    /// Whether a normal density times the likelihood can have two peaks with a deep valley between.
+    fn has_valleys(&self) -> bool {
+        !self.is_concave()
+    }
+
     /// The weight of every row in Laplace's determinant, if the row's own will not do.
     fn laplace_weight(&self) -> Option<f64> {
         None
@@ -140,7 +145,7 @@ pub trait DataModel: Debug + Send + Sync + RefUnwindSafe {
         }
         matched_alone(
             cavity,
-            Resolution::new(self.longest_step(row.trials), self.is_concave()),
+            Resolution::new(self.longest_step(row.trials), self.has_valleys()),
             |shift: f64| self.terms(eta + shift, row),
             #[inline(always)]
             |shifts| self.nodes(&std::array::from_fn(|k| eta + shifts[k]), row),
@@ -157,7 +162,7 @@ pub trait DataModel: Debug + Send + Sync + RefUnwindSafe {
         averages: &mut Vec<Terms>,
     ) -> Matched {
         let trials = rows.iter().map(|row| row.trials).sum();
-        let resolution = Resolution::new(self.longest_step(trials), self.is_concave());
+        let resolution = Resolution::new(self.longest_step(trials), self.has_valleys());
         let of_row = |i: usize, shift: f64| self.terms(eta[i] + shift, rows[i]);
         matched_together(cavity, resolution, rows.len(), of_row, averages)
     }

@@ -38,8 +38,8 @@ pub(super) struct Resolution {
 }
 
 impl Resolution {
-    pub(super) fn new(longest_step: f64, is_concave: bool) -> Self {
-        Self { longest_step, depth: if is_concave { DEPTH } else { VALLEY_DEPTH } }
+    pub(super) fn new(longest_step: f64, has_valleys: bool) -> Self {
+        Self { longest_step, depth: if has_valleys { VALLEY_DEPTH } else { DEPTH } }
     }
 }
 
@@ -295,6 +295,7 @@ mod tests {
             (&NegativeBinomial::ANY, [40.0, 0.0], Row::of(700.0), 3.0, 1.0),
             (&Truncated(Poisson), none, Row::of(1.0), -1.0, 0.2),
             (&Truncated(NegativeBinomial::ANY), [0.7, 0.0], Row::of(4.0), 0.0, 0.5),
+            (&Truncated(NegativeBinomial::ANY), [0.01, 0.0], Row::of(1.0), 12.0, 0.02),
             (&Gamma::ANY, [0.3, 0.0], Row::of(1e-4), 0.0, 0.5),
             (&Gamma::ANY, [200.0, 0.0], Row::of(9.0), 0.0, 1.0),
             (&Beta::ANY, [2.0, 0.0], Row::of(0.001), 0.5, 0.4),

@@ -174,6 +174,11 @@ impl<F: Counted> DataModel for Truncated<F> {
         self.parameters().is_empty()
     }
 
+    /// Only a size below one gives a negative weight, and never one below −0.04.
+    fn has_valleys(&self) -> bool {
+        false
+    }
+
     fn longest_step(&self, trials: f64) -> f64 {
         self.0.longest_step(trials)
     }
