@@ -16,6 +16,9 @@ const MOST_STEPS: usize = 30;
 const LONGEST_STEP: f64 = 3.0;
 /// A residual counts for no more than this many of their robust scales.
 const FURTHEST: f64 = 4.0;
+/// Heavy-tailed errors start with at least this share of the semivariance between neighbours. From
+/// too small a scale many rows look like outliers, and the sweeps settle slowly.
+const LEAST_SCATTER: f64 = 0.3;
 
 /// A point from which a search can begin.
 #[derive(Debug, Clone)]
@@ -140,7 +143,11 @@ impl Start {
         let noise = self.noise.sum() / n as f64;
         let rows_each = n as f64 / data.by_location(|_| 1.0).recip().sum();
         let excess = (guess.nugget - noise).max(0.5 * guess.nugget.min(noise));
-        let scatter = (excess * rows_each).max(1e-6 * self.variance()).max(1e-14);
+        let mut scatter = (excess * rows_each).max(1e-6 * self.variance()).max(1e-14);
+        if data.observed.model.values() == Values::Real {
+            let spacing = data.sites.diameter() / (8.0 * n as f64).sqrt();
+            scatter = scatter.max(LEAST_SCATTER * guess.semivariance(spacing));
+        }
 
         // Small counts hide most of the field, and the variogram then understates it.
         let least = (0.1 * noise).min(0.3);
