@@ -40,7 +40,10 @@ def assert_pooled_alike(found, expected):
 def test_the_pooled_estimates_are_equal_and_the_joint_one_is_close(model, usprecip):
     whole = farmer.fit(data=usprecip, **USPRECIP)
     assert_pooled_alike(model, whole)
-    assert (model.recommended, model.warnings) == ("joint", whole.warnings)
+    # Only a fit in one process looks for a better family.
+    on_family, *others = whole.warnings
+    assert "heavy tails" in on_family
+    assert (model.recommended, model.warnings) == ("joint", others)
     assert (abs(model.tidy()["estimate"] - whole.tidy()["estimate"]) < 0.05 * whole.tidy()["se"]).all()
     assert pickle.loads(pickle.dumps(model)).summary() == model.summary()
 
