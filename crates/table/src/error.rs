@@ -52,7 +52,7 @@ pub enum Error {
         /// What is wrong and how to settle it.
         problem: String,
     },
-    /// A row does not fit the header.
+    /// A row does not fit the header, or contradicts itself.
     #[error("{at}: {problem}")]
     Row {
         /// Where the row starts.
@@ -107,6 +107,16 @@ pub enum Error {
         expression: String,
         /// The values that went in, as ` where x = 0`.
         inputs: String,
+    },
+    /// The data cannot carry a polynomial, a spline or a smooth.
+    #[error("{file}: {term} {problem}")]
+    Term {
+        /// The table's source.
+        file: String,
+        /// The term, as the formula writes it.
+        term: String,
+        /// What is wrong and how to settle it.
+        problem: String,
     },
     /// A new row has a factor level that the design was not learnt with.
     #[error(

@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod basis;
 mod column;
 mod dates;
 mod design;
@@ -16,7 +17,7 @@ mod table;
 
 pub use column::Column;
 pub use dates::number_or_days;
-pub use design::{Design, Frame, Levels, Moments};
+pub use design::{Design, Effect, EffectColumns, Extrapolation, Frame, Levels, Moments, Smooth};
 pub use error::{Error, Place, Result};
 pub use formula::{Formula, Transform};
 pub use labels::Labels;

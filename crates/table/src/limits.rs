@@ -14,6 +14,12 @@ pub const COEFFICIENTS: usize = 2_000;
 pub const FORMULA_TOKENS: usize = 1_000;
 /// Depth of parentheses, calls and operators inside one another in a formula.
 pub const FORMULA_NESTING: usize = 50;
+/// The degree of `poly()` or `bs()`.
+pub const DEGREE: usize = 20;
+/// Columns of `ns()` or `bs()`, and knots of `s()`.
+pub const SPLINE_SIZE: usize = 200;
+/// Columns that a `.` in a formula stands for.
+pub const DOT_COLUMNS: usize = 400;
 /// Bytes that a workbook, a Parquet file, GeoJSON or a GeoTIFF unpacks to.
 pub const UNPACKED_BYTES: usize = u32::MAX as usize;
 /// A gzip file may unpack to this many times its size.

@@ -7,9 +7,11 @@ use serde::{Deserialize, Serialize};
 use super::rows::Rows;
 use crate::column::LOGICAL_LEVELS;
 use crate::error::{Error, Result, list, shorten};
-use crate::formula::Expr;
+use crate::formula::{Expr, reference_level};
 use crate::labels::Labels;
 use crate::limits;
+use crate::names::canonical;
+use crate::number::format_level;
 
 /// The levels of one variable. This is part of the stored form of a design.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -32,27 +34,48 @@ pub(super) fn is_always_factor(variable: &Expr) -> bool {
     variable.factor_argument().is_some() || variable.is_logical()
 }
 
+/// Whether the cells of `variable`, as categories, match by value.
+pub(super) fn has_numeric_levels(variable: &Expr, rows: &Rows) -> Result<bool> {
+    Ok(match subject(variable) {
+        Expr::Column(column) => rows.table.column(column)?.1.has_numeric_levels(),
+        other => !other.is_logical(),
+    })
+}
+
 impl Factor {
-    /// The levels that `variable` takes in `rows`, or `None` if it is a number.
+    /// The levels that `variable` takes in `rows`, or `None` if it is no factor.
     pub(super) fn learn(variable: &Expr, rows: &Rows) -> Result<Option<Self>> {
         let name = variable.to_string();
-        let numeric = match subject(variable) {
-            Expr::Column(column) => {
-                let (_, cells) = rows.table.column(column)?;
-                if !is_always_factor(variable) && !cells.is_categorical() {
-                    let advice = format!(". If the column holds categories, write factor({name})");
-                    return cells.first_text().map_or(Ok(None), |row| {
-                        Err(rows.table.not_a_number(column, row, &advice))
-                    });
-                }
-                cells.has_numeric_levels()
+        if !is_always_factor(variable) {
+            let Expr::Column(column) = subject(variable) else { return Ok(None) };
+            let (_, cells) = rows.table.column(column)?;
+            if !cells.is_categorical() {
+                let advice = format!(". If the column holds categories, write factor({name})");
+                return cells
+                    .first_text()
+                    .map_or(Ok(None), |row| Err(rows.table.not_a_number(column, row, &advice)));
             }
-            _ if !is_always_factor(variable) => return Ok(None),
-            other => !other.is_logical(),
-        };
+        }
+        let numeric = has_numeric_levels(variable, rows)?;
         let levels = labels(variable, numeric, rows)?.levels_in(&rows.kept);
         let factor = Self { variable: name, levels, numeric };
         factor.check_size().map(|()| Some(factor))
+    }
+
+    /// The position of the level that `variable` names as its reference, or else 0.
+    pub(super) fn reference(&self, variable: &Expr) -> Result<usize> {
+        let Some(given) = reference_level(variable)? else { return Ok(0) };
+        let level = match given.trim().parse() {
+            Ok(value) if self.numeric => format_level(value),
+            _ => canonical(given.trim()),
+        };
+        self.levels.iter().position(|own| *own == level).ok_or_else(|| {
+            Error::Formula(format!(
+                "the reference of {} is no level of the rows used; choose one of {}",
+                shorten(&self.variable),
+                list(&self.levels, '"')
+            ))
+        })
     }
 
     pub(super) fn check_size(&self) -> Result<()> {
@@ -87,7 +110,7 @@ impl Factor {
 }
 
 /// The labels of `variable`, with a code for every row of the table that is kept.
-fn labels(variable: &Expr, numeric: bool, rows: &Rows) -> Result<Labels> {
+pub(super) fn labels(variable: &Expr, numeric: bool, rows: &Rows) -> Result<Labels> {
     let subject = subject(variable);
     if let Expr::Column(name) = subject {
         let (_, cells) = rows.table.column(name)?;

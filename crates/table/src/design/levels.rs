@@ -5,8 +5,9 @@ use serde::{Deserialize, Serialize};
 use super::Design;
 use super::coding::Coding;
 use super::factor::{Factor, subject};
+use super::learnt::Learnt;
 use super::rows::Rows;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, shorten};
 use crate::formula::{Expr, Formula};
 use crate::labels::sort_levels;
 use crate::table::Table;
@@ -23,7 +24,11 @@ pub struct Levels {
 
 impl Levels {
     /// The levels in the rows of `table` that have all the formula's columns.
+    ///
+    /// A formula with a [term that needs all the rows](Formula::term_needing_all_rows) or a
+    /// [dot](Formula::has_dot) is refused.
     pub fn of(formula: &Formula, table: &Table) -> Result<Self> {
+        check_divisible(formula)?;
         let rows = Rows::complete(table, &formula.columns())?;
         let learn = |variable: &Expr| {
             let order = match subject(variable) {
@@ -32,7 +37,8 @@ impl Levels {
             };
             Ok(Factor::learn(variable, &rows)?.map(|factor| (factor, order)))
         };
-        let factors = formula.terms.variables.iter().map(learn).collect::<Result<_>>()?;
+        let factors =
+            formula.terms.variables.iter().map(|own| learn(&own.expr)).collect::<Result<_>>()?;
         Ok(Self { source: table.source().into(), factors })
     }
 
@@ -69,8 +75,25 @@ impl Levels {
 
     /// The design with these levels. Its [rank](Design::check_rank) is still to be checked.
     pub fn design(self, formula: &Formula) -> Result<Design> {
+        check_divisible(formula)?;
         let factors: Vec<_> = self.factors.into_iter().map(|factor| Some(factor?.0)).collect();
         let coding = Coding::new(&formula.terms, &factors)?;
-        Design::varied(formula, factors, coding)
+        Design::varied(formula, factors, coding, Learnt::default())
+    }
+}
+
+/// Refuses a formula whose design cannot be learnt in parts.
+fn check_divisible(formula: &Formula) -> Result<()> {
+    if formula.has_dot() {
+        let problem = "`.` cannot be expanded for data in parts; name each covariate";
+        return Err(Error::Formula(problem.into()));
+    }
+    match formula.term_needing_all_rows() {
+        Some(term) => Err(Error::Formula(format!(
+            "{} must see all the rows at once, and these data are in parts; fit them in one \
+             process, or remove the term",
+            shorten(&term)
+        ))),
+        None => Ok(()),
     }
 }

@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 /// A column is dependent if the others explain all but this share of its spread.
 const UNEXPLAINED: f64 = 1e-9;
 /// The relative error of a number that has been through a file with 15 digits.
-const ROUNDING: f64 = 4e-15;
+pub(super) const ROUNDING: f64 = 4e-15;
 /// The relative error of the factorisation itself.
 const ARITHMETIC: f64 = 1e-12;
 /// A column is named as involved if it gives this share of the dependent one.

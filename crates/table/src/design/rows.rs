@@ -1,7 +1,11 @@
 //! The complete rows of a table, and the values of expressions in them.
 
-use crate::error::{Error, Result};
-use crate::formula::Expr;
+use ndarray::Array2;
+
+use super::scaling::Scaling;
+use crate::basis::is_interval;
+use crate::error::{Error, Result, shorten};
+use crate::formula::{Expr, ScaleCall, Terms};
 use crate::labels::Labels;
 use crate::names::canonical;
 use crate::number::Kind;
@@ -11,6 +15,8 @@ pub(super) struct Rows<'a> {
     pub table: &'a Table,
     pub kept: Vec<usize>,
     pub dropped_by_column: Vec<(String, usize)>,
+    /// What each `scale()` stands for.
+    pub scalings: Vec<Scaling>,
 }
 
 impl<'a> Rows<'a> {
@@ -35,6 +41,75 @@ impl<'a> Rows<'a> {
             table,
             kept: (0..table.rows()).filter(|&i| complete[i]).collect(),
             dropped_by_column,
+            scalings: Vec::new(),
+        })
+    }
+
+    /// Takes the centre and spread of each `scale()` from these rows, of which there must be some.
+    pub(super) fn learn_scalings(&mut self, terms: &Terms) -> Result<()> {
+        for expr in terms.scalings() {
+            if let Some(call) = ScaleCall::of(expr)? {
+                self.scalings.push(Scaling::learn(expr, &call, &self.sorted(call.subject)?)?);
+            }
+        }
+        Ok(())
+    }
+
+    /// The values of `expr`, ascending. What is learnt from these does not depend on the order of
+    /// the rows, even by rounding.
+    pub(super) fn sorted(&self, expr: &Expr) -> Result<Vec<f64>> {
+        let mut values = self.evaluate(expr)?;
+        values.sort_unstable_by(f64::total_cmp);
+        Ok(values)
+    }
+
+    /// The ends of the `sorted` values of the `subject` of a curve, which must differ.
+    pub(super) fn range(&self, curve: &Expr, subject: &Expr, sorted: &[f64]) -> Result<[f64; 2]> {
+        match *sorted {
+            [low, .., high] if is_interval([low, high]) => Ok([low, high]),
+            [low, .., high] if low < high => {
+                Err(self.unfit(curve, "has values too far apart; use larger units".into()))
+            }
+            _ => Err(Error::Constant { name: subject.to_string() }),
+        }
+    }
+
+    /// The error for a term that these rows cannot carry.
+    pub(super) fn unfit(&self, term: &Expr, problem: String) -> Error {
+        Error::Term { file: self.table.source().into(), term: shorten(&term.to_string()), problem }
+    }
+
+    /// A matrix with a row for each kept row. `fill` gets the row's number, and its cells as zeros.
+    pub(super) fn matrix(
+        &self,
+        columns: usize,
+        mut fill: impl FnMut(usize, &mut [f64]) -> Result<()>,
+    ) -> Result<Array2<f64>> {
+        let rows = self.kept.len();
+        let too_large = || Error::Memory { rows, columns };
+        let mut cells = Vec::new();
+        cells.try_reserve_exact(rows.saturating_mul(columns)).map_err(|_| too_large())?;
+        for k in 0..rows {
+            cells.resize((k + 1) * columns, 0.0);
+            fill(k, &mut cells[k * columns..])?;
+        }
+        Array2::from_shape_vec((rows, columns), cells).map_err(|_| too_large())
+    }
+
+    /// The columns of `term`, which `fill` writes from each kept row's `x`. All must be finite.
+    pub(super) fn tabulate(
+        &self,
+        term: &Expr,
+        x: &[f64],
+        columns: usize,
+        mut fill: impl FnMut(f64, &mut [f64]),
+    ) -> Result<Array2<f64>> {
+        self.matrix(columns, |k, out| {
+            fill(x[k], out);
+            match out.iter().all(|value| value.is_finite()) {
+                true => Ok(()),
+                false => Err(self.undefined(term, k)),
+            }
         })
     }
 
@@ -62,7 +137,8 @@ impl<'a> Rows<'a> {
                 let column = self.table.numbers(name)?;
                 self.kept.iter().map(|&i| column[i]).collect()
             }
-            Expr::Group(inner) => self.evaluate(inner)?,
+            Expr::Group(inner) | Expr::Packaged(_, inner) => self.evaluate(inner)?,
+            Expr::Call(_, arguments) if expr.is_scaling() => self.scaled(expr, &arguments[0])?,
             Expr::Unary(operator, inner) => self.unary(operator, inner)?,
             Expr::Binary(operator, left, right) => {
                 self.binary(operator, self.evaluate(left)?, right)?
@@ -71,12 +147,21 @@ impl<'a> Rows<'a> {
                 self.binary(name, self.evaluate(&arguments[0])?, &arguments[1])?
             }
             Expr::Call(name, arguments) => self.unary(name, &arguments[0])?,
-            Expr::Text(_) => vec![f64::NAN; self.kept.len()],
+            Expr::Text(_) | Expr::Named(..) | Expr::Truth(_) | Expr::Dot => {
+                vec![f64::NAN; self.kept.len()]
+            }
         };
         self.finite(expr, values)
     }
 
-    fn finite(&self, expr: &Expr, values: Vec<f64>) -> Result<Vec<f64>> {
+    fn scaled(&self, call: &Expr, subject: &Expr) -> Result<Vec<f64>> {
+        let term = call.to_string();
+        let scaling = self.scalings.iter().find(|own| own.term == term);
+        let scale = |x| scaling.map_or(f64::NAN, |own| own.apply(x));
+        Ok(self.evaluate(subject)?.into_iter().map(scale).collect())
+    }
+
+    pub(super) fn finite(&self, expr: &Expr, values: Vec<f64>) -> Result<Vec<f64>> {
         match values.iter().position(|value| !value.is_finite()) {
             Some(k) => Err(self.undefined(expr, k)),
             None => Ok(values),
@@ -135,6 +220,12 @@ impl<'a> Rows<'a> {
 
     /// The error for `expr` in the `k`th kept row.
     fn undefined(&self, expr: &Expr, k: usize) -> Error {
+        let at = self.table.place(self.kept[k]);
+        Error::Undefined { at, expression: expr.to_string(), inputs: self.inputs(expr, k) }
+    }
+
+    /// What `expr` reads in the `k`th kept row, as ` where x = 0`.
+    pub(super) fn inputs(&self, expr: &Expr, k: usize) -> String {
         let row = self.kept[k];
         let mut names = Vec::new();
         expr.add_columns(&mut names);
@@ -142,12 +233,7 @@ impl<'a> Rows<'a> {
             Some(format!("{name} = {}", self.table.column(name).ok()?.1.texts().nth(row)?))
         };
         let inputs: Vec<String> = names.iter().take(5).filter_map(input).collect();
-        let inputs = if inputs.is_empty() {
-            String::new()
-        } else {
-            format!(" where {}", inputs.join(" and "))
-        };
-        Error::Undefined { at: self.table.place(row), expression: expr.to_string(), inputs }
+        if inputs.is_empty() { String::new() } else { format!(" where {}", inputs.join(" and ")) }
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::error::{Error, Result, shorten};
 use crate::number::format_as_r;
 
 #[derive(Debug, Clone, PartialEq)]
@@ -14,39 +15,48 @@ pub(crate) enum Expr {
     Unary(&'static str, Box<Expr>),
     Binary(&'static str, Box<Expr>, Box<Expr>),
     Call(&'static str, Vec<Expr>),
+    /// A call after the name of its package, such as `np.` or `splines::`.
+    Packaged(&'static str, Box<Expr>),
+    /// An argument such as `df = 3`.
+    Named(String, Box<Expr>),
+    /// A setting that is true or false, as it is spelt.
+    Truth(&'static str),
+    /// Every other column.
+    Dot,
 }
 
-/// Each function with the least and the most arguments that it takes.
-pub(super) const FUNCTIONS: [(&str, usize, usize); 14] = [
-    ("I", 1, 1),
-    ("abs", 1, 1),
-    ("as.factor", 1, 1),
-    ("cos", 1, 1),
-    ("elogit", 2, 2),
-    ("exp", 1, 1),
-    ("factor", 1, 1),
-    ("log", 1, 2),
-    ("log10", 1, 1),
-    ("log1p", 1, 1),
-    ("log2", 1, 1),
-    ("offset", 1, 1),
-    ("sin", 1, 1),
-    ("sqrt", 1, 1),
-];
+/// The error for an expression that has this `problem`.
+pub(super) fn refuse<T>(expr: &Expr, problem: &str) -> Result<T> {
+    Err(Error::Formula(format!("{} {problem}", shorten(&expr.to_string()))))
+}
 
 impl Expr {
     /// The argument of `factor(…)`.
     pub(crate) fn factor_argument(&self) -> Option<&Expr> {
         match self {
-            Self::Call("factor" | "as.factor", arguments) => arguments.first(),
+            Self::Call("factor" | "as.factor" | "C", arguments) => arguments.first(),
             _ => None,
         }
     }
 
-    /// The expression inside any parentheses and `I(…)`.
+    /// The function and the arguments of a call, whatever its package.
+    pub(super) fn as_call(&self) -> Option<(&'static str, &[Expr])> {
+        match self {
+            Self::Call(name, arguments) => Some((name, arguments)),
+            Self::Packaged(_, call) => call.as_call(),
+            _ => None,
+        }
+    }
+
+    /// Whether it is a call of `scale()` or its like.
+    pub(crate) fn is_scaling(&self) -> bool {
+        matches!(self, Self::Call("scale" | "center" | "standardize", _))
+    }
+
+    /// The expression inside any parentheses and `I(…)`, without its package.
     pub(crate) fn bare(&self) -> &Expr {
         match self {
-            Self::Group(inner) => inner.bare(),
+            Self::Group(inner) | Self::Packaged(_, inner) => inner.bare(),
             Self::Call("I", arguments) => arguments.first().map_or(self, Self::bare),
             _ => self,
         }
@@ -75,10 +85,28 @@ impl Expr {
 
     pub(super) fn children(&self) -> Vec<&Expr> {
         match self {
-            Self::Number(_) | Self::Text(_) | Self::Column(_) => Vec::new(),
-            Self::Group(inner) | Self::Unary(_, inner) => vec![inner],
+            Self::Number(_) | Self::Text(_) | Self::Column(_) | Self::Truth(_) | Self::Dot => {
+                Vec::new()
+            }
+            Self::Group(inner)
+            | Self::Unary(_, inner)
+            | Self::Packaged(_, inner)
+            | Self::Named(_, inner) => vec![inner],
             Self::Binary(_, left, right) => vec![left, right],
             Self::Call(_, arguments) => arguments.iter().collect(),
+        }
+    }
+
+    /// Whether this or any expression within it passes the test.
+    pub(super) fn any(&self, test: &impl Fn(&Expr) -> bool) -> bool {
+        test(self) || self.children().into_iter().any(|child| child.any(test))
+    }
+
+    /// Adds the scalings here that `found` lacks, each after those within it.
+    pub(super) fn add_scalings<'a>(&'a self, found: &mut Vec<&'a Expr>) {
+        self.children().into_iter().for_each(|child| child.add_scalings(found));
+        if self.is_scaling() && !found.contains(&self) {
+            found.push(self);
         }
     }
 
@@ -106,9 +134,16 @@ impl fmt::Display for Expr {
             Self::Number(value) => f.write_str(&format_as_r(*value)),
             Self::Text(text) if text.contains('"') => write!(f, "'{text}'"),
             Self::Text(text) => write!(f, "\"{text}\""),
+            Self::Column(name) if name.contains('`') => {
+                write!(f, "Q({})", Self::Text(name.clone()))
+            }
             Self::Column(name) if needs_backticks(name) => write!(f, "`{name}`"),
             Self::Column(name) => f.write_str(name),
             Self::Group(inner) => write!(f, "({inner})"),
+            Self::Packaged(package, call) => write!(f, "{package}{call}"),
+            Self::Named(name, value) => write!(f, "{name} = {value}"),
+            Self::Truth(word) => f.write_str(word),
+            Self::Dot => f.write_str("."),
             Self::Unary(operator, inner) => write!(f, "{operator}{inner}"),
             Self::Binary(operator @ ("/" | "^" | ":"), left, right) => {
                 write!(f, "{left}{operator}{right}")

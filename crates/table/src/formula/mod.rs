@@ -1,16 +1,27 @@
 //! Model formulas in R's notation.
 
+mod arguments;
+mod arithmetic;
+mod calls;
+mod dot;
 mod expr;
+mod functions;
 mod parse;
+mod random;
 mod terms;
 mod transform;
+mod variable;
 
 use std::fmt;
 use std::str::FromStr;
 
+use arithmetic::check_arithmetic;
+pub(crate) use calls::{BasisCall, Family, ScaleCall, SmoothCall, SplineCall, reference_level};
 pub(crate) use expr::Expr;
+pub(crate) use random::RandomTerm;
 pub(crate) use terms::Terms;
 pub use transform::Transform;
+pub(crate) use variable::{Kind, Variable};
 
 use crate::error::{Error, Result};
 
@@ -28,7 +39,7 @@ impl Formula {
     /// Parses `response ~ terms`.
     pub fn parse(text: &str) -> Result<Self> {
         let (response, right) = parse::parse(text)?;
-        terms::check_arithmetic(&response)?;
+        check_response(&response)?;
         let formula = Self { terms: Terms::new(&right)?, response, right };
         if formula.response_columns().is_empty() {
             return Err(Error::Formula(format!(
@@ -36,7 +47,7 @@ impl Formula {
                 formula.response
             )));
         }
-        if formula.terms.variables.contains(&formula.response) {
+        if formula.terms.variables.iter().any(|variable| variable.expr == formula.response) {
             return Err(Error::Formula(format!(
                 "the response {} is also a covariate",
                 formula.response
@@ -57,7 +68,7 @@ impl Formula {
         names
     }
 
-    /// The columns that the covariates and offsets read.
+    /// The columns that the covariates, effects and offsets read.
     pub fn predictor_columns(&self) -> Vec<String> {
         self.with_predictors(Vec::new())
     }
@@ -77,13 +88,62 @@ impl Formula {
         !self.terms.offsets.is_empty()
     }
 
+    /// Whether the response is `cbind(events, failures)`.
+    pub fn has_trials(&self) -> bool {
+        self.events_and_failures().is_some()
+    }
+
+    /// The names of the smooths and random effects, in the order of the formula.
+    pub fn effect_names(&self) -> Vec<String> {
+        self.terms.variables.iter().filter(|own| own.is_effect()).map(Variable::name).collect()
+    }
+
+    /// The first term, as written, that must see all the rows to be coded: `poly()` unless it is
+    /// raw, `scale()` and its like, a spline, a smooth or a random effect. [`Levels`](crate::Levels)
+    /// refuses those.
+    pub fn term_needing_all_rows(&self) -> Option<String> {
+        if let Some(variable) = self.terms.variables.iter().find(|own| own.needs_all_rows()) {
+            return Some(variable.expr.to_string());
+        }
+        let offset = self.terms.offsets.iter().find(|offset| offset.any(&Expr::is_scaling))?;
+        Some(format!("offset({offset})"))
+    }
+
+    pub(crate) fn events_and_failures(&self) -> Option<&[Expr; 2]> {
+        let Expr::Call("cbind", counts) = &self.response else { return None };
+        counts[..].try_into().ok()
+    }
+
+    /// Whether farmer 0.1 could not parse its display.
+    pub(crate) fn is_extended(&self) -> bool {
+        let is_new = |expr: &Expr| match expr {
+            Expr::Call(name, _) => !functions::is_original(name),
+            Expr::Column(name) => name.contains('`'),
+            Expr::Packaged(..) | Expr::Dot => true,
+            _ => false,
+        };
+        self.response.any(&is_new)
+            || self.right.any(&is_new)
+            || self.terms.variables.iter().any(Variable::is_effect)
+    }
+
     fn with_predictors(&self, mut names: Vec<String>) -> Vec<String> {
-        self.terms
-            .variables
-            .iter()
-            .chain(&self.terms.offsets)
-            .for_each(|expr| expr.add_columns(&mut names));
+        self.terms.inputs().for_each(|expr| expr.add_columns(&mut names));
         names
+    }
+}
+
+fn check_response(response: &Expr) -> Result<()> {
+    if response.any(&Expr::is_scaling) {
+        return expr::refuse(
+            response,
+            "scales the response by the data, which is not supported; fit it unscaled, or write \
+             the numbers out, as in I((y - 50)/10)",
+        );
+    }
+    match response {
+        Expr::Call("cbind", counts) => counts.iter().try_for_each(check_arithmetic),
+        _ => check_arithmetic(response),
     }
 }
 

@@ -1,14 +1,14 @@
 //! Text to expressions, with R's precedence.
 
-use super::expr::{Expr, FUNCTIONS, is_name_part};
+use super::expr::{Expr, is_name_part};
+use super::functions::Function;
 use crate::error::{Error, Result, shorten};
 use crate::limits;
-use farmer_message::option;
 
 /// Longer symbols come before those that they start with.
-const SYMBOLS: [&str; 19] = [
-    "<=", ">=", "==", "!=", "<", ">", "!", "&", "|", "+", "-", "*", "/", "^", ":", "(", ")", ",",
-    "~",
+const SYMBOLS: [&str; 24] = [
+    "**", "||", "<=", ">=", "==", "!=", "=", "[", "]", "<", ">", "!", "&", "|", "+", "-", "*", "/",
+    "^", ":", "(", ")", ",", "~",
 ];
 
 /// A recursive-descent parser that reads its tokens straight from the text.
@@ -41,13 +41,13 @@ pub(super) fn parse(text: &str) -> Result<(Expr, Expr)> {
 /// How tightly a binary operator holds its left and its right side.
 fn binding(operator: &str) -> Option<(u8, u8)> {
     Some(match operator {
-        "|" => (1, 2),
+        "|" | "||" => (1, 2),
         "&" => (2, 3),
         "<" | "<=" | ">" | ">=" | "==" | "!=" => (4, 5),
         "+" | "-" => (5, 6),
         "*" | "/" => (6, 7),
         ":" => (7, 8),
-        "^" => (9, 9),
+        "^" | "**" => (9, 9),
         _ => return None,
     })
 }
@@ -105,6 +105,7 @@ impl<'a> Parser<'a> {
             && to_left >= least_binding
         {
             self.take(operator.len())?;
+            let operator = if operator == "**" { "^" } else { operator };
             left = Expr::Binary(operator, Box::new(left), Box::new(self.expression(to_right)?));
         }
         self.depth -= 1;
@@ -119,6 +120,8 @@ impl<'a> Parser<'a> {
                 self.expect(")")?;
                 return Ok(Expr::Group(Box::new(inner)));
             }
+            // A list of Python's is a vector of R's.
+            Some("[") => return Ok(Expr::Call("c", self.arguments("[", "]")?)),
             Some(sign @ ("-" | "+" | "!")) => {
                 self.take(1)?;
                 return Ok(Expr::Unary(
@@ -143,13 +146,15 @@ impl<'a> Parser<'a> {
         {
             return self.number();
         }
-        let length = self.rest.find(|c| !is_name_part(c)).unwrap_or(self.rest.len());
+        let length = self.name_length();
         if length == 0 {
             return Err(self.unexpected("a column name or a number"));
         }
         match self.take(length)? {
-            "." => Err(Error::Formula("`.` is not supported; name each covariate".into())),
-            name if self.symbol() == Some("(") => self.call(name),
+            "." => Ok(Expr::Dot),
+            name if self.symbol() == Some("(") => {
+                Function::find(name)?.call(self.arguments("(", ")")?)
+            }
             name => Ok(Expr::Column(name.to_owned())),
         }
     }
@@ -167,34 +172,36 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn call(&mut self, name: &str) -> Result<Expr> {
-        let Some(&(name, least, most)) = FUNCTIONS.iter().find(|function| function.0 == name)
-        else {
-            let advice = match name {
-                "cbind" => {
-                    format!(
-                        "give the number of successes as the response, and the trials with {}",
-                        option("trials")
-                    )
-                }
-                "poly" => "write the powers out, as in x + I(x^2)".into(),
-                _ => {
-                    format!("the functions are {}", FUNCTIONS.map(|function| function.0).join(", "))
-                }
-            };
-            return Err(Error::Formula(format!("{}() is not known; {advice}", shorten(name))));
-        };
-        self.expect("(")?;
-        let mut arguments = vec![self.expression(0)?];
+    /// The bytes in the name that comes next, with the package of a function such as `splines::ns`.
+    fn name_length(&self) -> usize {
+        let after_name = self.rest.trim_start_matches(is_name_part);
+        let after_function = after_name
+            .strip_prefix("::")
+            .map(|function| function.trim_start_matches(is_name_part))
+            .filter(|after| after.trim_start().starts_with('('));
+        self.rest.len() - after_function.unwrap_or(after_name).len()
+    }
+
+    /// One or more, between two brackets.
+    fn arguments(&mut self, opening: &str, closing: &str) -> Result<Vec<Expr>> {
+        self.expect(opening)?;
+        let mut arguments = vec![self.argument()?];
         while self.symbol() == Some(",") {
             self.take(1)?;
-            arguments.push(self.expression(0)?);
+            arguments.push(self.argument()?);
         }
-        self.expect(")")?;
-        if !(least..=most).contains(&arguments.len()) {
-            let takes = ["one argument", "one or two arguments", "two arguments"][least + most - 2];
-            return Err(Error::Formula(format!("{name}() takes {takes}, not {}", arguments.len())));
+        self.expect(closing)?;
+        Ok(arguments)
+    }
+
+    fn argument(&mut self) -> Result<Expr> {
+        let length = self.name_length();
+        let after = self.rest[length..].trim_start();
+        if length == 0 || !after.starts_with('=') || after.starts_with("==") {
+            return self.expression(0);
         }
-        Ok(Expr::Call(name, arguments))
+        let name = self.take(length)?.to_owned();
+        self.expect("=")?;
+        Ok(Expr::Named(name, Box::new(self.expression(0)?)))
     }
 }

@@ -81,11 +81,12 @@ impl Transform {
 
 impl Formula {
     /// The response as a function of one column, or of the ratio of two, if that can be undone.
+    /// The events of `cbind()` count as a column.
     #[doc(hidden)]
     pub fn transform(&self) -> Option<Transform> {
         let mut steps = vec![];
         let mut expr = self.response.bare();
-        while !is_quantity(expr) {
+        while !is_quantity(expr) && !self.has_trials() {
             let (inner, own) = outermost(expr)?;
             steps.splice(..0, own);
             expr = inner.bare();

@@ -73,13 +73,10 @@ fn mistakes_are_explained() {
         ("y ~ log(x", "`)`"),
         ("y ~ x^2", "I()"),
         ("y ~ 2*x", "I()"),
-        ("y ~ .", "name each"),
         ("y ~ y", "also a covariate"),
-        ("y ~ (1|g)", "random effect"),
         ("y ~ x:offset(n)", "only be added"),
         ("y ~ ln(x)", "log10"),
         ("factor(y) ~ x", "by itself"),
-        ("cbind(k, n) ~ x", "--trials"),
         ("elogit(k) ~ x", "two arguments"),
     ] {
         fails(Formula::parse(text), &[part]);
