@@ -8,7 +8,8 @@ use farmer_table::{Design, Formula, ReadOptions, Result, Table};
 fn show(path: &str, formula: &str, most_rows: usize) -> Result<()> {
     let formula = Formula::parse(formula)?;
     let start = Instant::now();
-    let table = Table::read(path, &ReadOptions::default(), Some(&formula.columns()))?;
+    let columns = (!formula.has_dot()).then(|| formula.columns());
+    let table = Table::read(path, &ReadOptions::default(), columns.as_deref())?;
     let read = start.elapsed();
     table.notes().iter().for_each(|note| eprintln!("warning: {note}"));
     let (design, frame) = Design::learn(&formula, &table, &[])?;
@@ -22,6 +23,12 @@ fn show(path: &str, formula: &str, most_rows: usize) -> Result<()> {
     println!("{} {:?}", formula.response_name(), design.names());
     for (response, row) in frame.response.iter().zip(frame.matrix.rows()).take(most_rows) {
         println!("{response} {:?}", row.to_vec());
+    }
+    for effect in design.effects() {
+        match effect.is_smooth() {
+            true => println!("{}: {} penalised columns", effect.name(), effect.width()),
+            false => println!("{}: {} levels", effect.name(), effect.levels().len()),
+        }
     }
     println!("{} rows kept, {} dropped", frame.rows.len(), frame.dropped);
     Ok(())

@@ -121,7 +121,8 @@ impl Curve {
     }
 }
 
-/// Gram–Schmidt on the piecewise linear functions that are 1 at one interior knot and 0 at the rest.
+/// Gram–Schmidt on the piecewise linear functions that are 1 at one interior knot and 0 at the
+/// rest.
 ///
 /// A cyclic spline's slope returns to where it began, so its second derivative integrates to zero:
 /// it is orthogonal to the constant too.

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-/// The recurrence pⱼ₊₁(t) = ((t − shiftⱼ) pⱼ(t) − normⱼ₋₁ pⱼ₋₁(t)) / normⱼ. This is part of the stored
-/// form of a design.
+/// The recurrence pⱼ₊₁(t) = ((t − shiftⱼ) pⱼ(t) − normⱼ₋₁ pⱼ₋₁(t)) / normⱼ. This is part of the
+/// stored form of a design.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Polynomials {
     /// The polynomial of degree zero, which is no column.

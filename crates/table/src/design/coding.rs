@@ -145,8 +145,8 @@ impl Coding {
         self.terms().filter_map(reference).collect()
     }
 
-    /// The design matrix, with zeros for the terms whose names are not wanted. Only the variables of
-    /// the others are evaluated.
+    /// The design matrix, with zeros for the terms whose names are not wanted. Only the variables
+    /// of the others are evaluated.
     pub(super) fn matrix(
         &self,
         rows: &Rows,

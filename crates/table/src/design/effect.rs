@@ -54,6 +54,8 @@ impl Effect {
     }
 
     /// The levels of a random effect's group. A smooth has none.
+    ///
+    /// Those of `a:b` join two labels by a colon, with a backslash before any colon of their own.
     pub fn levels(&self) -> &[String] {
         match &self.form {
             Form::Smooth(_) => &[],

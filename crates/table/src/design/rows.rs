@@ -2,6 +2,7 @@
 
 use ndarray::Array2;
 
+use super::rank::ROUNDING;
 use super::scaling::Scaling;
 use crate::basis::is_interval;
 use crate::error::{Error, Result, shorten};
@@ -63,15 +64,16 @@ impl<'a> Rows<'a> {
         Ok(values)
     }
 
-    /// The ends of the `sorted` values of the `subject` of a curve, which must differ.
+    /// The ends of the `sorted` values of a curve's `subject`. There must be some.
     pub(super) fn range(&self, curve: &Expr, subject: &Expr, sorted: &[f64]) -> Result<[f64; 2]> {
-        match *sorted {
-            [low, .., high] if is_interval([low, high]) => Ok([low, high]),
-            [low, .., high] if low < high => {
-                Err(self.unfit(curve, "has values too far apart; use larger units".into()))
-            }
-            _ => Err(Error::Constant { name: subject.to_string() }),
+        let (low, high) = (sorted[0], sorted[sorted.len() - 1]);
+        if high - low <= ROUNDING * low.abs() {
+            return Err(Error::Constant { name: subject.to_string() });
         }
+        if !is_interval([low, high]) {
+            return Err(self.unfit(curve, "has values too far apart; use larger units".into()));
+        }
+        Ok([low, high])
     }
 
     /// The error for a term that these rows cannot carry.

@@ -14,9 +14,10 @@ const USUAL_KNOTS: usize = 10;
 /// The curves of a term such as `s(depth)`.
 ///
 /// The smooth is a multiple of a straight line, which is a column of the design matrix, plus a
-/// combination of penalised columns. Its integrated squared second derivative is proportional to the
-/// sum of squares of their coefficients. Over the fitted rows, all these columns have mean zero; the
-/// penalised ones are uncorrelated with the line, and the mean of their sum of squares is 1.
+/// combination of penalised columns. Its integrated squared second derivative is proportional to
+/// the sum of squares of their coefficients. Over the fitted rows, all these columns have mean
+/// zero; the penalised ones are uncorrelated with the line, and the mean of their sum of squares is
+/// 1.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Smooth {
     pub(super) basis: SmoothBasis,
@@ -131,8 +132,8 @@ fn wrapped(x: f64, period: [f64; 2]) -> f64 {
     position(x, period).rem_euclid(1.0)
 }
 
-/// Knots at both ends and at quantiles of the distinct values of some sorted positions. The error is
-/// what is wrong with the call.
+/// Knots at both ends and at quantiles of the distinct values of some sorted positions. The error
+/// is what is wrong with the call.
 fn place_knots(call: &SmoothCall, positions: &[f64]) -> std::result::Result<Vec<f64>, String> {
     let is_interior = |t: &f64| *t > TIED && 1.0 - t > TIED;
     let mut distinct = vec![0.0];

@@ -23,8 +23,8 @@ pub struct Extrapolation {
 }
 
 impl Design {
-    /// Each term but the intercept, with its columns in the design matrix. A smooth's line is a term
-    /// with the smooth's name; the other effects have no columns there, and are not listed.
+    /// Each term but the intercept, with its columns in the design matrix. A smooth's line is a
+    /// term with the smooth's name; the other effects have no columns there, and are not listed.
     pub fn terms(&self) -> Vec<(String, Range<usize>)> {
         let terms = self.coding.terms().filter(|term| !term.is_intercept());
         terms.map(|term| (term.name.clone(), term.columns.clone())).collect()

@@ -14,6 +14,8 @@ impl Formula {
 
     /// The formula with any `.` written out as `columns`, less those that the response reads and
     /// those that have no name. It is an error if none is left.
+    ///
+    /// The formula's names are matched among `columns` as a [`Table`](crate::Table) matches them.
     pub fn with_dot_as(&self, columns: &[String]) -> Result<Self> {
         if !self.has_dot() {
             return Ok(self.clone());

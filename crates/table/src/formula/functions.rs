@@ -3,8 +3,7 @@
 use super::expr::Expr;
 use crate::error::{Error, Result, shorten};
 
-/// Each function of farmer 0.1, with the least and the most arguments that it takes. All of those
-/// are values in each row.
+/// Each function of farmer 0.1, with the least and the most arguments that it takes.
 const ORIGINAL: [(&str, usize, usize); 14] = [
     ("I", 1, 1),
     ("abs", 1, 1),

@@ -99,8 +99,8 @@ impl Formula {
     }
 
     /// The first term, as written, that must see all the rows to be coded: `poly()` unless it is
-    /// raw, `scale()` and its like, a spline, a smooth or a random effect. [`Levels`](crate::Levels)
-    /// refuses those.
+    /// raw, `scale()` and its like, a spline, a smooth or a random effect.
+    /// [`Levels`](crate::Levels) refuses those.
     pub fn term_needing_all_rows(&self) -> Option<String> {
         if let Some(variable) = self.terms.variables.iter().find(|own| own.needs_all_rows()) {
             return Some(variable.expr.to_string());

@@ -119,3 +119,26 @@ fn columns_are_found_as_a_table_finds_them_and_a_part_counts_the_rows_before_it(
     );
     fails(part.unwrap().numbers("x"), &["a.parquet, row 102"]);
 }
+
+#[test]
+fn parts_refuse_what_needs_all_the_rows_and_learn_the_rest() {
+    let row = |i: usize| format!("{},9,{},{}", i % 5, ["a", "b", "c"][i / 10], 1.0 + noise(i, 0));
+    let whole = read(csv("k,n,g,x", 30, row)).unwrap();
+    let parts = [0..10, 10..30].map(|rows| whole.select(&Vec::from_iter(rows)));
+
+    let text = "cbind(k, n - k) ~ C(g, Treatment('c')) + np.log(x) + poly(x, 2, raw = True)";
+    let formula = Formula::parse(text).unwrap();
+    assert_eq!(formula.term_needing_all_rows(), None);
+    assert_eq!(merged(text, &parts).unwrap(), Design::learn(&formula, &whole, &[]).unwrap().0);
+
+    let levels = Levels::of(&Formula::parse("k ~ x").unwrap(), &whole).unwrap();
+    let terms = "poly(x, 2);ns(x, 2);bs(x);s(x, k = 4);(1 | g/n);I(center(x)^2);offset(scale(x));\
+                 poly(scale(x), 2, raw = TRUE)";
+    for term in terms.split(';') {
+        let formula = Formula::parse(&format!("k ~ n + {term}")).unwrap();
+        assert_eq!(formula.term_needing_all_rows().unwrap(), term);
+        fails(Levels::of(&formula, &whole), &[term, "one process"]);
+        fails(levels.clone().design(&formula), &[term]);
+    }
+    fails(merged("k ~ .", &parts), &["name each"]);
+}
