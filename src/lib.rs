@@ -53,13 +53,14 @@ pub use model::{
     Grid, LeftOut, Model, PredictOptions, PredictScale, Predictions, Predictor, Target,
 };
 pub use options::{Family, Link, Method, Options, Smoothness};
-pub use result::{Block, BlockSet, Fit, Fitted};
+pub use result::{Block, BlockSet, Criteria, Fit, Fitted, Term, TermKind};
 pub use support::{Error, Progress, Result, aligned, significant, write_atomically};
 
 /// What farmer's own command, bindings and tests need. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use farmer_options::{Declaration, Syntax, table};
+    pub use farmer_engine::map::Curve;
+    pub use farmer_options::{Declaration, Syntax, list_items, table};
     pub use farmer_response::{Interpolation, PRESENCE, Scale, forecast};
 
     pub use crate::options::{OPTIONS, model_kind};

@@ -36,7 +36,8 @@ pub const HAZARDS: [Hazard; 9] = [
     Hazard::StrongTrend,
 ];
 
-/// Each kind of fit: the column of its response, and its other options as JSON.
+/// Each kind of fit: the column of its response, and its other options as JSON. A formula there is
+/// added to the usual one.
 pub const KINDS: &[(&str, &str)] = &[
     ("measure", r#"{}"#),
     ("measure", r#"{"blocks": 3}"#),
@@ -90,6 +91,16 @@ pub const KINDS: &[(&str, &str)] = &[
     ("measure", r#"{"family": "student-t", "blocks": 3}"#),
     ("detected", r#"{"censored": "undetected"}"#),
     ("detected", r#"{"censored": "undetected", "blocks": 3}"#),
+    ("measure", r#"{"formula": "+ s(east) + (1|village)"}"#),
+    ("measure", r#"{"formula": "+ (1|village) + (0+x|day)", "blocks": 3}"#),
+    ("measure", r#"{"varying": ["x"], "error_sd": "share"}"#),
+    ("measure", r#"{"time": "day", "kernel": ["exponential", "separable"], "method": "vecchia"}"#),
+    ("present", r#"{"family": "binomial", "formula": "+ s(east) + (1|village)"}"#),
+    (
+        "count",
+        r#"{"family": "poisson", "formula": "+ (1|village)", "varying": ["x"], "blocks": 3}"#,
+    ),
+    ("amount", r#"{"family": "compound-poisson", "formula": "+ s(east)", "method": "vecchia"}"#),
 ];
 
 const TRIALS: f64 = 10.0;
@@ -121,7 +132,7 @@ impl Case {
     pub fn options(&self) -> Options {
         let (response, others) = KINDS[self.kind];
         let mut options: Options = serde_json::from_str(others).expect("the options are valid");
-        options.formula = format!("{response} ~ x");
+        options.formula = format!("{response} ~ x {}", options.formula);
         options.coords = vec!["east".into(), "north".into()];
         options
     }

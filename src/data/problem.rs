@@ -7,7 +7,7 @@ use farmer_data::{Columns, Dataset};
 use farmer_engine::plan::Plan;
 use farmer_response::Response;
 use farmer_spatial::Sites;
-use farmer_table::{Formula, Table};
+use farmer_table::Table;
 use ndarray::{Array1, ArrayView1};
 
 use crate::options::{Family, Options};
@@ -26,10 +26,15 @@ impl Problem {
     /// Applies the formula and places the sites. Rows with a missing value are dropped and counted.
     ///
     /// A Gaussian response with cells such as `<0.5` is censored, and the
-    /// [options](Self::options) then say so.
+    /// [options](Self::options) then say so. They also have any `.` of the formula written out, as
+    /// the columns that have no other role.
     pub fn new(table: &Table, options: &Options) -> Result<Self> {
         let mut options = options.clone();
         let mut plan = checked_plan(&options);
+        if let Some(own) = plan.as_ref().ok().filter(|_| has_dot(&options)) {
+            options.formula = own.columns.formula_for(table)?.to_string();
+            plan = checked_plan(&options);
+        }
         if let Some(column) = column_of_limits(table, &options) {
             let finding = format!("{}: `{column}` has cells that are limits", table.source());
             options.censored = Some(column);
@@ -68,6 +73,9 @@ impl Problem {
     pub fn with_options(mut self, options: &Options) -> Result<Self> {
         let mut options = options.clone();
         options.censored = options.censored.or(self.options.censored.clone());
+        if has_dot(&options) {
+            options.formula.clone_from(&self.options.formula);
+        }
         let plan = checked_plan(&options)?;
         // The new options may do without the regions, but cannot ask for others.
         let grouping = plan.columns.grouping.as_ref().and(self.plan.columns.grouping.clone());
@@ -159,7 +167,11 @@ impl Problem {
 
 /// The column of a Gaussian response, if some of its cells are limits and no option says so.
 fn column_of_limits(table: &Table, options: &Options) -> Option<String> {
-    let column = Formula::parse(&options.formula).ok()?.response_columns().into_iter().next()?;
+    let column = options.parsed_formula()?.response_columns().into_iter().next()?;
     let is_plain = options.family == Family::Gaussian && options.censored.is_none();
     (is_plain && table.has_limits(&column)).then_some(column)
+}
+
+fn has_dot(options: &Options) -> bool {
+    options.parsed_formula().is_some_and(|formula| formula.has_dot())
 }

@@ -5,7 +5,7 @@ use std::io::{self, Read, Write};
 use std::path::Path;
 
 use farmer_data::Coding;
-use farmer_engine::map::{Surface, container};
+use farmer_engine::map::{FittedEffects, Surface, container};
 use farmer_engine::plan::Plan;
 use farmer_engine::result::EXACT;
 use farmer_glgm::LeftOut;
@@ -41,6 +41,9 @@ struct Header {
     /// The same for a hurdle's model for presence.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     presence_left_out: Vec<SavedRow>,
+    /// With effects, the mean of each column of the design, and then the same for presence.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    mean_covariates: Vec<Vec<f64>>,
 }
 
 /// A response, its trials, whether it is censored, and the mean and the variance of its linear
@@ -91,6 +94,10 @@ impl Model {
                 .as_deref()
                 .map(SavedRow::all_of)
                 .unwrap_or_default(),
+            mean_covariates: [Some(surface), surface.presence.as_deref()]
+                .into_iter()
+                .filter_map(|own| Some(own?.effects.as_ref()?.mean_covariates.to_vec()))
+                .collect(),
         };
         container::write(writer, &header, surface)
     }
@@ -114,7 +121,7 @@ fn assemble(header: Header, mut arrays: container::Arrays) -> Result<Model> {
     let fitted = header.conditional.as_ref().or(header.fit.model.as_ref());
     let presence = plan.presence.as_deref().map(|plan| {
         let fitted = fitted.and_then(|own| own.presence.as_deref());
-        let mut surface = header.surface(plan, fitted, arrays.split_off_presence())?;
+        let mut surface = header.surface(plan, fitted, arrays.split_off_presence(), 1)?;
         surface.coding.design = surface.coding.design.without_offset();
         surface.left_out = header.presence_left_out.iter().map(SavedRow::restore).collect();
         Ok::<_, Error>(Box::new(surface))
@@ -122,20 +129,29 @@ fn assemble(header: Header, mut arrays: container::Arrays) -> Result<Model> {
     let surface = Surface {
         presence: presence.transpose()?,
         left_out: header.left_out.iter().map(SavedRow::restore).collect(),
-        ..header.surface(&plan, fitted, arrays)?
+        ..header.surface(&plan, fitted, arrays, 0)?
     };
     let Header { version, source, reading, options, fit, .. } = header;
     Model { version, source, reading, options, fit, surface }.checked()
 }
 
 impl Header {
-    /// The surface of one model, without its rows for checks.
+    /// The surface of one model, without its rows for checks. A hurdle's `part` 1 is presence.
     fn surface(
         &self,
         plan: &Plan,
         fitted: Option<&Fitted>,
-        arrays: container::Arrays,
+        mut arrays: container::Arrays,
+        part: usize,
     ) -> Result<Surface> {
+        let parameters = parameters(fitted)?;
+        let count = parameters.coefficients.len();
+        let complete = |posterior| {
+            let means = self.mean_covariates.get(part).filter(|own| own.len() == count);
+            let means = means.ok_or_else(Surface::mismatch)?.clone();
+            Ok::<_, Error>(FittedEffects::new(posterior, means.into(), &parameters))
+        };
+        let effects = arrays.take_effects(count)?.map(complete).transpose()?;
         let (observations, observed, blocked) =
             arrays.into_parts(&self.frame, self.adjacency.clone())?;
         let coding = Coding {
@@ -147,7 +163,8 @@ impl Header {
         Ok(Surface {
             plan: plan.clone(),
             coding,
-            parameters: parameters(fitted)?,
+            parameters,
+            effects,
             is_conditional: self.conditional.is_some(),
             is_exact: self.fit.recommended == EXACT,
             observations,

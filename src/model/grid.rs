@@ -25,9 +25,18 @@ impl Model {
     /// A grid with `shape` columns and rows that covers `bounds`, or else the data. Bounds are the
     /// least and greatest of the first coordinate, then of the second.
     pub fn grid(&self, shape: [usize; 2], bounds: Option<[[f64; 2]; 2]>) -> Result<Grid> {
+        self.grid_with(shape, bounds, &Request::default().columns(&self.surface))
+    }
+
+    /// The same, if it has the columns that are `needed`.
+    pub(super) fn grid_with(
+        &self,
+        shape: [usize; 2],
+        bounds: Option<[[f64; 2]; 2]>,
+        needed: &[String],
+    ) -> Result<Grid> {
         let grid = self.cells(shape, bounds)?;
         let sample = grid.table(0..1)?;
-        let needed = Request::default().columns(&self.surface.plan, &self.surface.coding);
         if let Some(name) = needed.iter().find(|name| sample.numbers(name).is_err()) {
             return Err(Error::Input(format!(
                 "the formula needs `{name}`, which a grid does not have; put the sites and \

@@ -51,11 +51,14 @@ pub struct PredictOptions {
     pub level: Option<f64>,
     /// The scale of the mean, the standard deviation, the interval, the threshold and the draws.
     pub scale: PredictScale,
+    /// One part of the linear predictor, in place of the response: `field`, `lasting`, a varying
+    /// coefficient, or a term such as `s(depth)` or `(1|village)`.
+    pub component: Option<String>,
 }
 
 impl PredictOptions {
     pub(crate) fn request(&self) -> Request {
-        let Self { target, exceeds, neighbours, latent, with_offset, level, scale } = *self;
+        let Self { target, exceeds, neighbours, latent, with_offset, level, scale, .. } = *self;
         Request {
             of_signal: target == Target::Signal,
             exceeds,
@@ -64,6 +67,7 @@ impl PredictOptions {
             with_offset,
             level,
             undoes_transform: scale == PredictScale::Response,
+            component: self.component.clone(),
             whole: None,
         }
     }

@@ -4,9 +4,10 @@ use farmer_data::Rows;
 use farmer_engine::map;
 use farmer_response::forecast::Target;
 use farmer_spatial::Extent;
-use farmer_table::Table;
+use farmer_table::{Table, find_columns};
 use ndarray::Array2;
 
+use super::grid::Grid;
 use super::prediction::{PredictOptions, Predictions};
 use super::standalone::Model;
 use crate::data::Problem;
@@ -15,13 +16,19 @@ use crate::support::Result;
 /// A model made ready to predict any number of tables.
 pub struct Predictor<'a> {
     model: &'a Model,
+    request: map::Request,
     inner: map::Predictor<'a>,
 }
 
 impl Model {
     /// Prepares for prediction by universal kriging, with the recommended estimate plugged in.
     pub fn predictor(&self, options: &PredictOptions) -> Result<Predictor<'_>> {
-        Ok(Predictor { model: self, inner: map::Predictor::new(&self.surface, options.request())? })
+        self.predictor_for(options.request())
+    }
+
+    fn predictor_for(&self, request: map::Request) -> Result<Predictor<'_>> {
+        let inner = map::Predictor::new(&self.surface, request.clone())?;
+        Ok(Predictor { model: self, request, inner })
     }
 
     /// The same for a model that holds one tile of a map with this extent.
@@ -30,20 +37,37 @@ impl Model {
         options: &PredictOptions,
         extent: Extent,
     ) -> Result<Predictor<'_>> {
-        let request = map::Request { whole: Some(extent), ..options.request() };
-        Ok(Predictor { model: self, inner: map::Predictor::new(&self.surface, request)? })
+        self.predictor_for(map::Request { whole: Some(extent), ..options.request() })
     }
 
     /// The columns that a table of targets must have, under these options.
     pub fn predictor_columns(&self, options: &PredictOptions) -> Vec<String> {
-        options.request().columns(&self.surface.plan, &self.surface.coding)
+        options.request().columns(&self.surface)
+    }
+
+    /// The same, with those of the [optional ones](Predictor::optional_columns) that are in a `header`.
+    pub fn predictor_columns_in(&self, options: &PredictOptions, header: &[String]) -> Vec<String> {
+        let mut optional = options.request().optional_columns(&self.surface);
+        optional.retain(|name| find_columns(header, std::slice::from_ref(name), "").is_ok());
+        [self.predictor_columns(options), optional].concat()
     }
 }
 
 impl Predictor<'_> {
     /// The columns that a table of targets must have.
     pub fn columns(&self) -> Vec<String> {
-        self.inner.columns()
+        self.request.columns(&self.model.surface)
+    }
+
+    /// The columns that it reads if they are there: the groups of the random effects. Without its
+    /// group, each target is a level that the fit did not see.
+    pub fn optional_columns(&self) -> Vec<String> {
+        self.request.optional_columns(&self.model.surface)
+    }
+
+    /// As [`Model::grid`], for what this predicts. A component needs none of the covariates.
+    pub fn grid(&self, shape: [usize; 2], bounds: Option<[[f64; 2]; 2]>) -> Result<Grid> {
+        self.model.grid_with(shape, bounds, &self.columns())
     }
 
     /// Applies the fitted formula to a table with those [columns](Self::columns), and predicts.

@@ -18,13 +18,13 @@ use super::smoothness::Smoothness;
 use super::words::{Family, Link, Method};
 
 options! {
-    /// The response and covariates in R's notation, such as `y ~ x1 + log(x2)`.
+    /// The response and covariates in R's notation, such as `y ~ log(x) + s(depth) + (1|station)`.
     formula: String, Text("FORMULA"), MODEL;
     /// The columns of one to three coordinates.
     coords: Vec<String>, Syntax::Columns, MODEL;
     /// The coordinates are longitude and latitude in degrees. Distances are then in km.
     lonlat: bool, Switch, KERNEL;
-    /// The column of times or dates. A model with time has one kernel.
+    /// The column of times or dates.
     time: Option<String>, Text("COL"), TIME;
     /// The distribution of the response; gaussian by default.
     family: Family, Word("FAMILY", || Family::NAMES.to_vec()), MODEL;
@@ -42,12 +42,18 @@ options! {
     fitter: Option<Fitter>,
         Word("FITTER", || Fitter::all().iter().map(|own| own.name()).collect()), ESTIMATION;
     /// The kernel; exponential by default. Join up to three with + to nest them, from the shortest
-    /// scale to the longest.
+    /// scale to the longest. Beside a kernel with time, one without is a field that lasts.
     kernel: Vec<Kernel> = vec![Kernel::default()], Syntax::Kernels, KERNEL;
     /// The smoothness of a kernel that has one: a number, or `estimate`; 1.5 by default.
     smoothness: Option<Smoothness>, Syntax::Smoothness, KERNEL;
     /// Estimates a range that depends on direction.
     anisotropic: bool, Switch, ANISOTROPY;
+    /// Gives the third coordinate a range of its own.
+    vertical_range: bool, Switch, VERTICAL;
+    /// Slopes of the formula that vary over the map, each with a field of its own.
+    varying: Vec<String>, Syntax::Columns, TERMS;
+    /// The column of each row's known error, as a standard deviation. It adds to the nugget.
+    error_sd: Option<String>, Text("COL"), TERMS;
     /// Holds parameters at values on their natural scale, such as `tau2=0,phi=2` or `size=2`.
     fix: BTreeMap<String, f64>, Syntax::Assignments, FIELD;
     /// Starting values, written as for `fix`. By default they come from a variogram.
@@ -82,8 +88,9 @@ options! {
     shac_bandwidth: Option<f64>, Number("D"), SHAC;
     /// Leaves out the small-sample correction and the t quantiles of the robust standard errors.
     shac_raw: bool, Switch, SHAC;
-    /// The neighbours of each site in the joint likelihood; 30 by default. On a lattice, those of a
-    /// cell: 4 by default, or 8.
+    /// The neighbours of each site in the joint likelihood; 30 by default, and more for a varying
+    /// coefficient, the separable kernel or a field that lasts. On a lattice, those of a cell: 4
+    /// by default, or 8.
     neighbours: usize = USUAL_NEIGHBOURS, Count("M"), NEIGHBOURS;
     /// Stops after pooling the blocks, and recommends rem.
     no_joint: bool, Switch, JOINT;

@@ -1,10 +1,11 @@
 //! The choices that follow from other options.
 
 use farmer_blockfit::Correction;
-use farmer_engine::plan::EXACT_UP_TO;
+use farmer_covariance::Kernel;
+use farmer_engine::plan::{EXACT_UP_TO, USUAL_NEIGHBOURS};
 use farmer_options::table::Purpose;
 
-use crate::options::{Method, Options};
+use crate::options::{Family, Method, Options};
 
 impl Options {
     /// The method for data at this many locations.
@@ -40,6 +41,20 @@ impl Options {
             }
         }
         options
+    }
+
+    /// The neighbours of a site. Where a few of them screen off the rest less well, there are more.
+    pub(super) fn site_neighbours(&self) -> usize {
+        let has_lasting = self.time.is_some() && self.kernel.len() + self.varying.len() > 1;
+        let screens_poorly = has_lasting || self.kernel.contains(&Kernel::Separable);
+        let is_gaussian = self.family == Family::Gaussian && self.censored.is_none();
+        match is_gaussian {
+            _ if self.is_given("neighbours") => self.neighbours,
+            true if screens_poorly => 4 * USUAL_NEIGHBOURS,
+            true if !self.varying.is_empty() => 2 * USUAL_NEIGHBOURS,
+            false if screens_poorly => 2 * USUAL_NEIGHBOURS,
+            _ => USUAL_NEIGHBOURS,
+        }
     }
 
     /// The neighbours of a lattice cell.

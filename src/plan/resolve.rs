@@ -13,6 +13,7 @@ use farmer_options::table::ModelKind;
 use farmer_response::kinds::{Autologistic, Copula, Gaussian, Kind, Latent, Tweedie};
 use farmer_response::{CovarianceModel, CovarianceRequest, PRESENCE};
 use farmer_subsample::{Rsa, Subsemble};
+use farmer_table::Formula;
 
 use crate::options::{Family, Link, Method, Options, Smoothness};
 use crate::support::{Error, Result};
@@ -71,6 +72,8 @@ fn columns(options: &Options) -> Columns {
         trials: options.trials.clone(),
         censored: options.censored.clone(),
         grouping: options.block_column.clone().or(options.cluster.clone()),
+        error_sd: options.error_sd.clone(),
+        varying: options.varying.clone(),
     }
 }
 
@@ -134,6 +137,9 @@ fn covariance(options: &Options, kind: &Kind) -> Result<CovarianceModel> {
         },
         estimates_smoothness: options.smoothness == Some(Smoothness::Estimate),
         anisotropic: options.anisotropic,
+        has_vertical_range: options.vertical_range,
+        varying: &options.varying,
+        effects: options.parsed_formula().map(|own| own.effect_names()).unwrap_or_default(),
         fix,
         start,
         other_names: own_names.into_iter().map(String::from).chain(of_presence).collect(),
@@ -144,7 +150,7 @@ fn estimator(options: &Options) -> Estimator {
     let seed = options.seed;
     let pooling = options.pooling();
     let neighbourhood = Neighbourhood {
-        count: options.neighbours,
+        count: options.site_neighbours(),
         distant: options.distant_neighbours,
         shac: pooling.shac,
     };
@@ -221,7 +227,13 @@ fn pairwise(options: &Options) -> Pairwise {
 }
 
 impl Options {
-    /// The columns that a fit reads.
+    /// The formula, unless it has a fault. That is reported when the data are read.
+    pub(crate) fn parsed_formula(&self) -> Option<Formula> {
+        Formula::parse(&self.formula).ok()
+    }
+
+    /// The columns that a fit reads. If the formula has a `.`, the last is
+    /// [`EVERY_COLUMN`](farmer_table::EVERY_COLUMN).
     pub fn columns(&self) -> Result<Vec<String>> {
         Ok(columns(self).all()?)
     }

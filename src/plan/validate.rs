@@ -21,6 +21,7 @@ fn check(options: &Options) -> Result<(), Message> {
     values::check_block_shape(options)?;
     combination(options)?.check()?;
     values::check_model(options)?;
+    values::check_trials(options)?;
     values::check_family_parameters(options)
 }
 
@@ -38,6 +39,8 @@ fn combination(options: &Options) -> Result<Combination, Message> {
         fitter: options.fitter,
         correction: options.correction,
         has_time: options.time.is_some(),
+        has_lasting_field: options.time.is_some() && options.kernel.len() > 1,
+        effect: options.parsed_formula().and_then(|own| own.first_effect()),
         given: options.given().collect(),
     })
 }
@@ -57,6 +60,14 @@ impl Options {
     /// Refuses what a cluster cannot fit, and all that [`validate`](Self::validate) refuses.
     pub fn validate_for_cluster(&self) -> Result<()> {
         self.validate()?;
+        let formula = self.parsed_formula();
+        let dot = formula.as_ref().filter(|own| own.has_dot()).map(|_| "`.`".into());
+        if let Some(term) = formula.and_then(|own| own.term_needing_all_rows()).or(dot) {
+            return Err(Error::Input(format!(
+                "the term {term} is not available on a cluster; write it out as columns of the \
+                 data, or fit in one process"
+            )));
+        }
         combination(self).and_then(|own| own.check_cluster()).map_err(Error::input)
     }
 }

@@ -43,6 +43,12 @@ pub(super) fn check_axes(options: &Options) -> Result<(), Message> {
         option("coords")
     );
     require!(
+        !options.vertical_range || names.len() == 3,
+        "{} needs three columns in {}, of which the last is the depth or the height",
+        switch("vertical_range"),
+        option("coords")
+    );
+    require!(
         options.time.as_ref().is_none_or(|time| !names.contains(time)),
         "{} needs a column that is not in {}",
         option("time"),
@@ -65,7 +71,7 @@ pub(super) fn check_sizes(options: &Options) -> Result<(), Message> {
         setting("method", "exact")
     );
     require!(
-        options.distant_neighbours < options.neighbours,
+        options.distant_neighbours < options.site_neighbours(),
         "{} must be fewer than {}",
         option("distant_neighbours"),
         option("neighbours")
@@ -117,6 +123,21 @@ pub(super) fn check_model(options: &Options) -> Result<(), Message> {
             option("neighbours")
         );
     }
+    Ok(())
+}
+
+/// A response of the form `cbind(events, failures)` has its own trials.
+pub(super) fn check_trials(options: &Options) -> Result<(), Message> {
+    if !options.parsed_formula().is_some_and(|formula| formula.has_trials()) {
+        return Ok(());
+    }
+    require!(
+        options.family == Family::Binomial && !options.copula,
+        "cbind() gives events and failures, so it needs {} without {}",
+        setting("family", Family::Binomial),
+        switch("copula")
+    );
+    require!(options.trials.is_none(), "cbind() gives the trials; leave out {}", option("trials"));
     Ok(())
 }
 

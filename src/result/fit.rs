@@ -2,13 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use farmer_engine::result::{self as tables, FieldModel, Outcome};
+use farmer_engine::result::{self as tables, FieldModel, Outcome, Term};
 use farmer_message::{Language, Topic, Warning};
 use farmer_meta::{Estimate, Heterogeneity, Shac};
-use farmer_response::Layout;
+use farmer_response::{Layout, PRESENCE};
 use serde::{Deserialize, Serialize};
 
 use super::block::Block;
+use super::criteria::Criteria;
 use super::fitted::Fitted;
 use crate::data::Problem;
 
@@ -38,6 +39,12 @@ pub struct Fit {
     pub recommended: String,
     /// Each estimator's result.
     pub estimates: BTreeMap<String, Estimate>,
+    /// The terms that have several columns, under the recommended estimate.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub terms: Vec<Term>,
+    /// Its criteria for comparing models, if it has a likelihood.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub criteria: Option<Criteria>,
     /// The settings of the pooled estimates' standard errors.
     pub shac: Option<Shac>,
     /// The block summaries.
@@ -68,11 +75,30 @@ impl Fit {
     /// The outcome of fitting a problem.
     pub(crate) fn new(problem: &Problem, outcome: Outcome) -> Self {
         let model = outcome.parameters.as_ref().map(|own| Fitted::new(problem, &outcome, own));
-        let dropped_rows = problem.dropped();
-        Self { model, dropped_rows, ..Self::without_model(outcome, problem.options.lonlat) }
+        let mut terms = vec![];
+        if let Some(best) = outcome.estimates.get(outcome.recommended) {
+            let design = &problem.data.coding.design;
+            terms = tables::fixed_terms(design, best, 0);
+            if outcome.presence.is_some() {
+                let of_presence = tables::fixed_terms(design, best, design.names().len());
+                terms.extend(of_presence.into_iter().map(|term| term.with_prefix(PRESENCE)));
+            }
+        }
+        terms.extend(outcome.terms.iter().cloned());
+        Self {
+            model,
+            terms,
+            criteria: Criteria::new(&outcome),
+            dropped_rows: problem.dropped(),
+            ..Self::without_model(outcome, problem.options.lonlat)
+        }
     }
 
-    pub(crate) fn without_model(outcome: Outcome, lonlat: bool) -> Self {
+    pub(crate) fn without_model(mut outcome: Outcome, lonlat: bool) -> Self {
+        for estimate in outcome.estimates.values_mut() {
+            let coefficients = estimate.parameters.iter_mut().take(outcome.layout.coefficients());
+            coefficients.for_each(|own| own.test());
+        }
         let text = |warning: &Warning| warning.worded(Language::Command);
         let notes = outcome.warnings.iter().filter(|warning| outcome.is_mere_note(warning));
         let runaway = outcome.warnings.iter().find(|warning| warning.topic == Topic::Runaway);
@@ -90,6 +116,8 @@ impl Fit {
             runaway: runaway.map(|warning| warning.message.worded(Language::Command)),
             diagnostics: outcome.warnings,
             estimates: outcome.estimates,
+            terms: vec![],
+            criteria: None,
             shac: outcome.shac,
             blocks: outcome.blocks.into_iter().map(Block::from_arrays).collect(),
             heterogeneity: outcome.heterogeneity,
@@ -111,7 +139,8 @@ impl Fit {
             .model
             .as_ref()
             .map(|model| count(model) + model.presence.as_deref().map_or(0, count));
-        Layout::from_names(&self.names, of_model.or(self.n_coefficients))
+        let layout = Layout::from_names(&self.names, of_model.or(self.n_coefficients));
+        self.model.iter().fold(layout, |layout, model| layout.knowing(&model.covariance))
     }
 
     /// How many of the parameters are coefficients. They come first.
@@ -169,6 +198,11 @@ impl Fit {
             presence: model.presence.as_ref().map(|own| &own.covariance),
         });
         tables::estimate_rows(&self.layout(), best, field)
+    }
+
+    /// The [terms](Self::terms) with their tests, for people to read. It is empty without any.
+    pub fn term_rows(&self) -> Vec<Vec<String>> {
+        tables::term_rows(&self.terms)
     }
 
     /// bar, fem and rem on the natural scale, each with its interval, for people to read.

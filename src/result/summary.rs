@@ -31,8 +31,7 @@ impl Fit {
             return format!("Pooled from {} block summaries\n", self.blocks.len());
         };
         let mut words = vec![family_in_words(model)];
-        let kernels: Vec<_> =
-            model.covariance.structures.iter().map(|own| own.kernel.name()).collect();
+        let kernels: Vec<_> = model.covariance.fields().map(|own| own.kernel.name()).collect();
         words.extend((!kernels.is_empty()).then(|| format!("{} kernel", kernels.join(" + "))));
         words.push(self.correction_in_words(model));
 
@@ -66,7 +65,9 @@ impl Fit {
         if let Some(count) = self.model.as_ref().and_then(|model| model.neighbours) {
             words.push(format!("{count} neighbour{}", if count == 1 { "" } else { "s" }));
         }
-        words.extend(best.loglik.map(|value| format!("log-likelihood {value:.3}")));
+        let is_restricted = self.criteria.is_some_and(|own| own.restricted);
+        let kind = if is_restricted { "restricted log-likelihood" } else { "log-likelihood" };
+        words.extend(best.loglik.map(|value| format!("{kind} {value:.3}")));
         if self.runaway.is_some() {
             words.push("NOT CONVERGED: RAN AWAY".into());
         } else if best.converged == Some(false) {
@@ -75,7 +76,20 @@ impl Fit {
         let table = aligned(&self.estimate_rows(), |column| column == 3);
         let of_blocks = self.blocks.iter().filter_map(|block| block.monte_carlo.as_ref());
         let monte_carlo = print::monte_carlo_lines(best, &of_blocks.collect::<Vec<_>>());
-        format!("\nRecommended estimate: {}\n{table}{monte_carlo}", words.join(", "))
+        let words = words.join(", ");
+        format!("\nRecommended estimate: {words}\n{table}{monte_carlo}{}", self.comparisons())
+    }
+
+    /// The tests of terms, and the criteria.
+    fn comparisons(&self) -> String {
+        let mut text = String::new();
+        if !self.terms.is_empty() {
+            text += &format!("\nTerms\n{}", aligned(&self.term_rows(), |_| false));
+        }
+        if let Some(criteria) = self.criteria {
+            text += &format!("\n{criteria}\n");
+        }
+        text
     }
 
     fn write_pooled(&self, f: &mut Formatter<'_>) -> fmt::Result {

@@ -113,7 +113,7 @@ impl Step for FitBlocks {
     fn run(self, inputs: &[&[u8]]) -> Result<TileBlocks> {
         let problem = self.template.problem(first::<Patch>(inputs)?.rows)?;
         let data = &problem.data;
-        let specification = &problem.plan.specification(&data.coding);
+        let specification = &problem.plan.specification(data);
         let task = Task { data, specification };
         let response = problem.plan.kind.field();
         let response = response.ok_or_else(|| Error::input("this model has no blocks to fit"))?;

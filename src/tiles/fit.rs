@@ -22,8 +22,7 @@ impl Tiled {
         // The coarse set of sites stands for all the rows wherever a check needs some.
         let sample = self.template.problem(self.atlas.coarse.rows.clone())?;
         let plan = &self.plan;
-        let task =
-            Task { data: &sample.data, specification: &plan.specification(&sample.data.coding) };
+        let task = Task { data: &sample.data, specification: &plan.specification(&sample.data) };
         let diameter = self.census.extent.diameter();
         let assembly =
             |response| Assembly::new(plan, response, task, self.division.locations, diameter);

@@ -236,7 +236,7 @@ impl Step for Scores {
 
     fn run(self, inputs: &[&[u8]]) -> Result<Self::Output> {
         let Piece { data, conditioning, .. } = first(inputs)?;
-        let specification = self.template.plan()?.specification(&self.template.coding);
+        let specification = self.template.plan()?.covariance.specification(None);
         let engine = Vecchia::new(&data, &conditioning);
         let scores = engine.scores(&self.shift, &self.covariance, &specification);
         let centroids = conditioning.groups().centroids().to_owned();

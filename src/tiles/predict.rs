@@ -2,7 +2,7 @@
 
 use farmer_data::Rows;
 use farmer_engine::map::Predicted;
-use farmer_message::setting;
+use farmer_message::{option, setting};
 use farmer_spatial::Extent;
 use ndarray::Array1;
 use serde::{Deserialize, Serialize};
@@ -20,7 +20,7 @@ use crate::support::{Error, Result};
 impl Tiled {
     /// The columns that targets must have.
     pub fn predictor_columns(&self, options: &PredictOptions) -> Vec<String> {
-        options.request().columns(&self.plan, &self.template.coding)
+        options.request().response_columns(&self.plan, &self.template.coding)
     }
 
     /// Predicts the rows of [packed](super::pack) `targets` under a [fit](Self::fit) of these
@@ -39,6 +39,12 @@ impl Tiled {
         }
         let template = self.template.clone();
         options.request().check(&self.plan, &template.coding)?;
+        if options.component.is_some() {
+            return Err(Error::Input(format!(
+                "{} is not available on a cluster; fit and predict in one process",
+                option("component")
+            )));
+        }
         if self.plan.kind.field().is_some_and(|response| response.is_marginal()) {
             return Err(Error::Input(format!(
                 "{} makes no map on a cluster; use another, or fit in one process",

@@ -24,6 +24,9 @@ fn sample(name: &str) -> Value {
         "time" => json!({"time": "time"}),
         "trials" => json!({"trials": "one"}),
         "censored" => json!({name: "low"}),
+        "varying" => json!({name: ["x"]}),
+        "error_sd" => json!({name: "known"}),
+        "vertical_range" => json!({name: true}),
         "kernel" => json!({"kernel": ["matern"]}),
         "smoothness" => json!({"kernel": ["matern"], "smoothness": 0.5}),
         "fix" | "start" => json!({name: {"phi": 0.25}}),
@@ -76,6 +79,8 @@ fn columns(choice: Choice, hurdle: bool) -> Vec<(String, Column)> {
     let middle = east.mean().unwrap();
     all.push(("region".into(), east.mapv(|east| (2.0 * east / middle).floor())));
     all.push(("one".into(), east.mapv(|_| 1.0)));
+    all.push(("known".into(), east.mapv(|east| 0.2 + 0.1 * east.sin())));
+    all.push(("depth".into(), (0..east.len()).map(|row| (row % 5) as f64).collect()));
     all.push(("low".into(), (0..east.len()).map(|row| f64::from(row % 7 == 0)).collect()));
     all.into_iter().map(|(name, values)| (name, Column::Numbers(values.to_vec()))).collect()
 }
@@ -136,6 +141,7 @@ impl Case {
         let mut options: Options = serde_json::from_value(self.others.clone().into()).unwrap();
         options.formula = "y ~ x".into();
         options.coords = vec!["east".into(), "north".into()];
+        options.coords.extend(options.vertical_range.then(|| "depth".into()));
         options.family = self.choice.family;
         options.link = Some(self.choice.link);
         options.copula = self.choice.copula;

@@ -11,4 +11,5 @@ mod released;
 mod saving;
 mod support;
 mod sweep;
+mod terms;
 mod tiles;

@@ -76,22 +76,29 @@ fn no_truncation_or_changed_bit_goes_unnoticed() {
     }
 }
 
-/// A file of each format version, with what it predicted when it was written.
-#[test]
-fn models_of_every_format_version_open_and_predict_as_they_did() {
-    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/models");
-    let model = Model::load(folder.join("format-1.farmer")).unwrap();
-    assert_eq!(
-        (model.fit().n, model.fit().blocks.len(), model.fit().recommended.as_str()),
-        (200, 4, "joint")
-    );
-    assert_eq!(model.fit().estimates.keys().collect::<Vec<_>>(), ["bar", "fem", "joint", "rem"]);
-    let then = farmer::Table::read(folder.join("format-1.csv"), &Default::default(), None).unwrap();
+/// Opens the file of a format version, and checks that it predicts as it did when it was written.
+fn saved_in_format(version: u32) -> Model {
+    let path =
+        |ending| format!("{}/tests/models/format-{version}.{ending}", env!("CARGO_MANIFEST_DIR"));
+    let model = Model::load(path("farmer")).unwrap();
+    let then = farmer::Table::read(path("csv"), &Default::default(), None).unwrap();
     let now = model.predictor(&Default::default()).unwrap().predict(&then).unwrap();
     for (name, found) in [("mean", now.mean), ("sd", now.sd)] {
-        assert!(
-            (found - then.numbers(name).unwrap()).iter().all(|change| change.abs() < 1e-6),
-            "{name}"
-        );
+        let changes = found - then.numbers(name).unwrap();
+        assert!(changes.iter().all(|change| change.abs() < 1e-6), "{name}");
     }
+    assert_eq!(model.fit().estimates.keys().collect::<Vec<_>>(), ["bar", "fem", "joint", "rem"]);
+    model
+}
+
+#[test]
+fn models_of_every_format_version_open_and_predict_as_they_did() {
+    let first = saved_in_format(1);
+    let fit = first.fit();
+    assert_eq!((fit.n, fit.blocks.len(), fit.recommended.as_str()), (200, 4, "joint"));
+
+    let second = saved_in_format(2);
+    let terms: Vec<&str> = second.fit().terms.iter().map(|term| term.name.as_str()).collect();
+    assert_eq!(terms, ["poly(hour, 2)", "s(d)", "(1|soil)"]);
+    assert_eq!(second.options().varying, ["x"]);
 }

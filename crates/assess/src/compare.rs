@@ -2,7 +2,10 @@
 
 use std::fmt;
 
-use farmer::Kernel::{Exponential, Gaussian, Matern, PoweredExponential, Spherical};
+use farmer::Kernel::{
+    CressieHuang, Exponential, Gaussian, Matern, MaternSpacetime, PoweredExponential, Separable,
+    Spherical,
+};
 use farmer::{
     Error, Kernel, Method, Options, Problem, Progress, Result, Smoothness, aligned, significant,
 };
@@ -29,6 +32,14 @@ const ISOTROPIC: [(&[Kernel], Option<Smoothness>); 8] = [
     (&[Spherical], None),
     (&[Exponential, Exponential], None),
     (&[Matern, Exponential], Some(Smoothness::Fixed(1.5))),
+];
+
+/// Those that need time. The last two have a field that lasts.
+const WITH_TIME: [(&[Kernel], Option<Smoothness>); 4] = [
+    (&[CressieHuang], None),
+    (&[Separable], Some(Smoothness::Fixed(0.5))),
+    (&[Exponential, MaternSpacetime], Some(Smoothness::Fixed(0.5))),
+    (&[Exponential, Separable], Some(Smoothness::Fixed(0.5))),
 ];
 
 /// One covariance model and how it did.
@@ -76,7 +87,8 @@ pub struct Comparison {
 }
 
 /// Ranks the problem's own covariance model, six single kernels and two nested ones; and, with
-/// anisotropy, the single and the nested model of lowest BIC.
+/// anisotropy, the single and the nested model of lowest BIC. With time, it ranks the kernels that
+/// have time, and two models with a field that lasts.
 ///
 /// Each is fitted once to all the data, whole or by the nearest-neighbour likelihood, and each fold
 /// is then kriged from the others. Cross-validation is robust to a wrong model but noisy, so it
@@ -97,7 +109,7 @@ pub fn compare(problem: &Problem, folds: &Folds, progress: &dyn Progress) -> Res
         )));
     }
     let mut queue = vec![base.clone()];
-    for (kernel, smoothness) in ISOTROPIC.into_iter().chain([(&[Kernel::CressieHuang][..], None)]) {
+    for (kernel, smoothness) in ISOTROPIC.into_iter().chain(WITH_TIME) {
         let mut options = base.clone();
         (options.kernel, options.smoothness, options.anisotropic) =
             (kernel.to_vec(), smoothness, false);

@@ -27,7 +27,7 @@ pub struct Folds {
 impl Folds {
     /// Deals the locations out at random. This measures interpolation among close neighbours.
     pub fn random(sites: &Sites, count: usize, seed: u64) -> Result<Self> {
-        let locations = sites.locations();
+        let locations = sites.without_attributes().locations();
         let units =
             (0..locations.len()).map(|location| locations.rows(location).to_vec()).collect();
         let splits_places = 2 * sites.places().locations().len() <= locations.len();

@@ -17,8 +17,12 @@ pub(crate) fn estimates(fit: &Fit) -> Start {
     }
     let covariance = &model.covariance;
     let mut parameters = covariance.parameters();
-    parameters.retain(|parameter| own.iter().any(|own| own.name == parameter.working_name()));
-    parameters.into_iter().map(|parameter| (parameter.name(), covariance.get(parameter))).collect()
+    parameters
+        .retain(|parameter| own.iter().any(|own| own.name == covariance.working_name(*parameter)));
+    parameters
+        .into_iter()
+        .map(|parameter| (covariance.name(parameter), covariance.get(parameter)))
+        .collect()
 }
 
 /// The options with these starting values, unless they have some of their own.

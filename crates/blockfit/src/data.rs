@@ -41,23 +41,44 @@ impl GaussianData {
         response: ArrayView1<f64>,
     ) -> Result<Self, Error> {
         check(sites, design, response)?;
-        let regress = || {
-            let (basis, columns) = Basis::new(design);
-            let (projection, residual) = orthogonalise(response, &columns);
-            (basis, columns, projection, residual)
+        let regress = || Regression::new(design, response);
+        let (regression, locations) = if sites.len() < LOCATIONS_FOR_A_THREAD {
+            (regress(), sites.locations())
+        } else {
+            rayon::join(regress, || sites.locations())
         };
-        let ((basis, mut columns, projection, residual), locations) =
-            if sites.len() < LOCATIONS_FOR_A_THREAD {
-                (regress(), sites.locations())
-            } else {
-                rayon::join(regress, || sites.locations())
-            };
-        let mut residual_squares = residual.dot(&residual);
-        if residual_squares <= 1e-27 * response.dot(&response) {
-            residual_squares = 0.0;
+        Ok(Self::by_location(locations.sites(), &|own| locations.rows(own), regression))
+    }
+
+    /// The same with every row taken for a location of its own, in the order given.
+    pub(crate) fn by_row(
+        sites: Sites,
+        design: ArrayView2<f64>,
+        response: ArrayView1<f64>,
+    ) -> Result<Self, Error> {
+        check(&sites, design, response)?;
+        let rows = Vec::from_iter(0..sites.len());
+        Ok(Self::by_location(&sites, &|own| &rows[own..=own], Regression::new(design, response)))
+    }
+
+    /// Such data at their `locations`, in whose order the rows must be.
+    pub(crate) fn averaged(&self, locations: &Locations) -> Self {
+        let rows = Vec::from_iter(0..self.rows);
+        let mut rest = &rows[..];
+        let runs: Vec<&[usize]> =
+            locations.iter().filter_map(|own| rest.split_off(..own.len())).collect();
+        let columns = self.means.columns().into_iter().map(|own| own.to_owned()).collect();
+        Self::by_location(locations.sites(), &|own| runs[own], self.regression(columns))
+    }
+
+    /// Other columns in this basis.
+    fn regression(&self, columns: Vec<Array1<f64>>) -> Regression {
+        Regression {
+            columns,
+            basis: self.basis.clone(),
+            projection: self.projection.clone(),
+            residual_squares: self.residual_squares,
         }
-        columns.push(residual);
-        Ok(Self::by_location(&locations, &columns, basis, projection, residual_squares))
     }
 
     /// Data that are held elsewhere, in [pieces](Self::piece). This has no sites, but all else that
@@ -95,13 +116,9 @@ impl GaussianData {
             .zip(&self.projection)
             .for_each(|(column, &weight)| residual.scaled_add(-weight, column));
         columns.push(residual);
-        let piece = Self::by_location(
-            &sites.locations(),
-            &columns,
-            self.basis.clone(),
-            self.projection.clone(),
-            self.residual_squares,
-        );
+        let locations = sites.locations();
+        let rows_at = |own: usize| locations.rows(own);
+        let piece = Self::by_location(locations.sites(), &rows_at, self.regression(columns));
         Ok(Self { diameter: self.diameter, ..piece })
     }
 
@@ -115,33 +132,27 @@ impl GaussianData {
         self.within += &contrasts;
     }
 
-    fn by_location(
-        locations: &Locations,
-        columns: &[Array1<f64>],
-        basis: Basis,
-        projection: Array1<f64>,
-        residual_squares: f64,
-    ) -> Self {
-        let means = location_means(locations, columns);
+    /// For the `rows_at` each of some distinct `sites`.
+    fn by_location(sites: &Sites, rows_at: RowsAt, regression: Regression) -> Self {
+        let Regression { columns, basis, projection, residual_squares } = regression;
+        let means = location_means(sites.len(), rows_at, &columns);
         let mut within = Array2::zeros((columns.len(), columns.len()));
-        for location in (0..locations.len()).filter(|&own| locations.rows(own).len() > 1) {
+        for location in (0..sites.len()).filter(|&own| rows_at(own).len() > 1) {
             let mean = means.row(location);
-            for &row in locations.rows(location) {
+            for &row in rows_at(location) {
                 for ((a, b), sum) in within.indexed_iter_mut() {
                     *sum += (columns[a][row] - mean[a]) * (columns[b][row] - mean[b]);
                 }
             }
         }
-        let counts =
-            (0..locations.len()).map(|location| locations.rows(location).len() as f64).collect();
         Self {
-            sites: locations.sites().clone(),
-            counts,
+            sites: sites.clone(),
+            counts: (0..sites.len()).map(|location| rows_at(location).len() as f64).collect(),
             means,
             within,
             rows: columns[0].len(),
-            locations: locations.len(),
-            diameter: locations.sites().diameter(),
+            locations: sites.len(),
+            diameter: sites.diameter(),
             basis,
             projection,
             residual_squares,
@@ -242,19 +253,44 @@ impl GaussianData {
     }
 }
 
-/// The mean of each column at each location.
-fn location_means(locations: &Locations, columns: &[Array1<f64>]) -> Array2<f64> {
-    let mut means = vec![0.0; locations.len() * columns.len()];
+/// Gives the rows at a location.
+type RowsAt<'a, 'r> = &'a (dyn Fn(usize) -> &'r [usize] + Sync);
+
+/// The least-squares fit.
+struct Regression {
+    /// Q, and then the residual.
+    columns: Vec<Array1<f64>>,
+    basis: Basis,
+    projection: Array1<f64>,
+    residual_squares: f64,
+}
+
+impl Regression {
+    fn new(design: ArrayView2<f64>, response: ArrayView1<f64>) -> Self {
+        let (basis, mut columns) = Basis::new(design);
+        let (projection, residual) = orthogonalise(response, &columns);
+        let mut residual_squares = residual.dot(&residual);
+        if residual_squares <= 1e-27 * response.dot(&response) {
+            residual_squares = 0.0;
+        }
+        columns.push(residual);
+        Self { columns, basis, projection, residual_squares }
+    }
+}
+
+/// The mean of each column at each of so many `locations`.
+fn location_means(locations: usize, rows_at: RowsAt, columns: &[Array1<f64>]) -> Array2<f64> {
+    let mut means = vec![0.0; locations * columns.len()];
     let by_location = means.par_chunks_mut(columns.len()).with_min_len(LOCATIONS_FOR_A_THREAD);
     by_location.enumerate().for_each(|(location, means)| {
         for (mean, column) in means.iter_mut().zip(columns) {
-            *mean = match locations.rows(location) {
+            *mean = match rows_at(location) {
                 &[row] => column[row],
                 rows => rows.iter().map(|&row| column[row]).sum::<f64>() / rows.len() as f64,
             };
         }
     });
-    Array2::from_shape_vec((locations.len(), columns.len()), means).expect("the lengths agree")
+    Array2::from_shape_vec((locations, columns.len()), means).expect("the lengths agree")
 }
 
 fn check(sites: &Sites, design: ArrayView2<f64>, response: ArrayView1<f64>) -> Result<(), Error> {

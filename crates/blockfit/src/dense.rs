@@ -51,6 +51,8 @@ pub struct Dense<'a> {
     /// Z, each row multiplied by `roots`: the square roots of the counts, if any is above one.
     columns: Array2<f64>,
     roots: Option<Vec<f64>>,
+    /// The variance of each location's known error.
+    errors: Vec<f64>,
     has_average: bool,
     information: Option<Array2<f64>>,
 }
@@ -78,7 +80,15 @@ impl<'a> Dense<'a> {
         let columns = Array2::from_shape_fn(data.columns().dim().f(), |(i, j)| {
             data.columns()[[i, j]] * roots.as_ref().map_or(1.0, |roots| roots[i])
         });
-        Self { work, columns, roots, has_average: is_average_a_guide(data), information: None }
+        let errors = (0..columns.nrows()).map(|own| data.sites().known_error(own)).collect();
+        Self {
+            work,
+            columns,
+            roots,
+            errors,
+            has_average: is_average_a_guide(data),
+            information: None,
+        }
     }
 
     /// The distance in space between location `i` and an earlier one.
@@ -115,7 +125,7 @@ impl Engine for Dense<'_> {
             &mut *self.work;
         let column = |j: usize, column: &mut [f64]| {
             column.copy_from_slice(Lags::column(values, n, j));
-            column[0] += covariance.nugget;
+            column[0] += covariance.nugget + self.errors[j];
         };
         factor.refactor(n, column).ok()?;
         factor.inverse_into(inverse, scratch);

@@ -9,7 +9,7 @@ use crate::scoring::{Limits, Outcome, Stop};
 use crate::{BlockFit, Error, Specification, Status};
 
 /// A parameter with less information than this has a standard error above 100 on the log scale.
-const NEGLIGIBLE_INFORMATION: f64 = 1e-4;
+pub const NEGLIGIBLE_INFORMATION: f64 = 1e-4;
 
 impl Specification {
     /// Reads the end of a search as a block's summary on the working scale.
@@ -64,6 +64,10 @@ impl Specification {
                     )
                 }
                 _ if gone => (Status::Converged, false),
+                Parameter::Effect(k) if low(j) || flat => {
+                    covariance.effects[k].variance = 0.0;
+                    (Status::Boundary, true)
+                }
                 Parameter::Range(k) if high(j) => {
                     status = status.max(Status::UnboundedRange);
                     if let Some(variance) = self.position(Parameter::Variance(k)) {

@@ -117,6 +117,8 @@ pub struct BlockFit {
     pub iterations: usize,
     /// The log-likelihood at the estimate, if the method has one.
     pub log_likelihood: Option<f64>,
+    /// Where that is the restricted likelihood, the ordinary one at the same estimate.
+    pub unrestricted: Option<f64>,
     /// The error that random draws add, if the method makes them.
     pub monte_carlo: Option<MonteCarlo>,
     /// Why the search stopped, if not at a solution.
@@ -134,6 +136,7 @@ impl BlockFit {
             at_boundary: vec![],
             iterations: 0,
             log_likelihood: None,
+            unrestricted: None,
             monte_carlo: None,
             message: None,
             gain: None,

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use farmer_covariance::{Covariance, Parameter};
-use farmer_linalg::{multiply, multiply_into, select_rows};
+use farmer_linalg::{Cholesky, multiply, multiply_into, select_rows};
 use farmer_spatial::Sites;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 
@@ -17,7 +17,7 @@ use crate::{
 /// A block stops within a thousandth of its standard errors, and a whole fit a hundred times
 /// closer.
 const BLOCK_TOLERANCE: f64 = 1e-6;
-const WHOLE_TOLERANCE: f64 = 1e-10;
+pub(crate) const WHOLE_TOLERANCE: f64 = 1e-10;
 /// A large block ends with a step that is not evaluated. That leaves about 0.015 of its standard
 /// errors, in either direction, which pooling averages out.
 const BLOCK_LAST_STEP: LastStep = LastStep::new(2e-4, 0.04);
@@ -92,6 +92,12 @@ impl GaussianData {
         if self.residual_squares == 0.0 {
             return Err(Error::ConstantResponse);
         }
+        if self.sites().has_known_errors() && !specification.has_known_errors() {
+            return Err(Error::Data(
+                "these sites have known errors, so their specification needs `with_known_errors`"
+                    .into(),
+            ));
+        }
         if self.repeats() > 0
             && specification.position(Parameter::Nugget).is_none()
             && specification.template().nugget == 0.0
@@ -109,6 +115,16 @@ impl<E: Engine> Likelihood<'_, E> {
     /// Searches from `start` until the next step's squared length in standard errors is below
     /// `tolerance`.
     pub fn fit(&mut self, start: &Covariance, tolerance: f64) -> Result<GaussianFit, Error> {
+        self.fit_beside(start, tolerance, &|own, found| own.independent_errors(found))
+    }
+
+    /// The same, given a way to find the best model `without_field`, and its log-likelihood.
+    pub(crate) fn fit_beside(
+        &mut self,
+        start: &Covariance,
+        tolerance: f64,
+        without_field: &impl Fn(&mut Self, &Covariance) -> Option<(Covariance, f64)>,
+    ) -> Result<GaussianFit, Error> {
         let specification = self.specification;
         let outcome = self.search(start, tolerance).ok_or(Error::Singular)?;
         // The next fit may begin anywhere.
@@ -123,7 +139,7 @@ impl<E: Engine> Likelihood<'_, E> {
             });
         }
         let covariance = specification.covariance(&outcome.point.at);
-        let Some((independent, value)) = self.independent_errors(&covariance) else {
+        let Some((independent, value)) = without_field(self, &covariance) else {
             return self.conclude(covariance, &outcome);
         };
         let gain = outcome.point.value - value;
@@ -146,6 +162,9 @@ impl<E: Engine> Likelihood<'_, E> {
 
     /// The best model with no spatial term and its log-likelihood, if the specification allows one.
     fn independent_errors(&self, found: &Covariance) -> Option<(Covariance, f64)> {
+        if !self.specification.is_plain() {
+            return None;
+        }
         let mut independent = found.clone();
         self.specification.position(Parameter::Nugget)?;
         for (k, structure) in independent.structures.iter_mut().enumerate() {
@@ -186,6 +205,13 @@ impl<E: Engine> Likelihood<'_, E> {
             outcome,
         )?;
         block.log_likelihood = Some(last.log_likelihood);
+        if self.correction == Correction::Mean {
+            let of_basis = Cholesky::new(last.coefficient_information.view()).ok();
+            block.unrestricted = of_basis.map(|factor| {
+                let log_det = factor.log_det() + self.data.log_det_triangle();
+                last.log_likelihood + 0.5 * (log_det - self.data.rank() as f64 * TAU.ln())
+            });
+        }
         let shift = last.shift.clone();
         let before_last_step = (outcome.remainder.as_ref())
             .map(|step| self.specification.covariance(&(&outcome.point.at - step)));
@@ -231,38 +257,16 @@ impl<'a> GaussianFitter<'a> {
     /// Fits all the rows at once, in O(n³) time and O(n²) memory.
     pub fn fit_whole(&self) -> Result<GaussianFit, Error> {
         let data = GaussianData::new(self.sites, self.design, self.response)?;
-        let free_range = self.specification.needs_start(Parameter::Range(0));
-        let rugged = self.specification.template().structures.iter().any(|s| s.kernel.is_compact());
-        let stretches: &[f64] = match data.sites().len() {
-            1..=RESTART_UP_TO if free_range && !self.correction.needs_cumulants() => {
-                if rugged {
-                    &[0.25, 0.4, 0.55, 0.75, 1.3, 1.8, 2.5, 4.0]
-                } else {
-                    &[0.2, 5.0]
-                }
-            }
-            _ => &[],
-        };
         data.check(self.specification)?;
         let work = &mut DenseWorkspace::default();
         let engine = Dense::new(&data, self.specification, work);
         let guess = self.guess(&data, |i, j| engine.distance(i, j))?;
         let mut likelihood = Likelihood::new(engine, &data, self.specification, self.correction);
-
-        // The best of the fits from the guess, and from that with its range stretched.
-        let mut best = likelihood.fit(&guess, WHOLE_TOLERANCE);
-        let height = |fit: &Result<GaussianFit, Error>| {
-            fit.as_ref().ok().and_then(|fit| fit.block.log_likelihood).unwrap_or(f64::MIN)
-        };
-        for stretch in stretches {
-            let mut start = guess.clone();
-            start.structures[0].range *= stretch;
-            let other = likelihood.fit(&start, WHOLE_TOLERANCE);
-            if height(&other) > height(&best) + 1e-5 {
-                best = other;
-            }
+        let mut climb = |start: &Covariance| likelihood.fit(start, WHOLE_TOLERANCE);
+        if self.correction.needs_cumulants() {
+            return climb(&guess);
         }
-        best
+        best_of_restarts(climb, &guess, &data, self.specification)
     }
 
     /// Fits some of the rows, as a block is fitted.
@@ -300,7 +304,7 @@ impl<'a> GaussianFitter<'a> {
         in_space: impl Fn(usize, usize) -> f64,
     ) -> Result<Covariance, Error> {
         let sites = data.sites();
-        let mut variogram = StartingVariogram::new(data);
+        let mut variogram = StartingVariogram::new(data).for_model(self.specification);
         let is_timed = sites.time_scale().is_some();
         for i in 0..sites.len() {
             for j in 0..i {
@@ -309,6 +313,36 @@ impl<'a> GaussianFitter<'a> {
         }
         variogram.guess(self.specification)
     }
+}
+
+/// The best of the fits from a `guess` and, for small data, from that with its range stretched.
+pub(crate) fn best_of_restarts(
+    mut climb: impl FnMut(&Covariance) -> Result<GaussianFit, Error>,
+    guess: &Covariance,
+    data: &GaussianData,
+    specification: &Specification,
+) -> Result<GaussianFit, Error> {
+    let is_rugged = specification.template().structures.iter().any(|s| s.kernel.is_compact());
+    let restarts =
+        data.sites().len() <= RESTART_UP_TO && specification.needs_start(Parameter::Range(0));
+    let stretches: &[f64] = match (restarts, is_rugged) {
+        (false, _) => &[],
+        (true, false) => &[0.2, 5.0],
+        (true, true) => &[0.25, 0.4, 0.55, 0.75, 1.3, 1.8, 2.5, 4.0],
+    };
+    let height = |fit: &Result<GaussianFit, Error>| {
+        fit.as_ref().ok().and_then(|fit| fit.block.log_likelihood).unwrap_or(f64::MIN)
+    };
+    let mut best = climb(guess);
+    for stretch in stretches {
+        let mut start = guess.clone();
+        start.structures[0].range *= stretch;
+        let other = climb(&start);
+        if height(&other) > height(&best) + 1e-5 {
+            best = other;
+        }
+    }
+    best
 }
 
 impl BlockFitter for GaussianFitter<'_> {

@@ -7,10 +7,11 @@ mod correction;
 mod data;
 mod dense;
 mod diagnosis;
-
 mod fitter;
 mod gaussian;
 mod likelihood;
+#[doc(hidden)]
+pub mod mixed;
 mod paneled;
 mod replicates;
 mod ridge;
@@ -26,6 +27,8 @@ pub use basis::Basis;
 pub use correction::Correction;
 pub use data::GaussianData;
 pub use dense::{Dense, DenseWorkspace};
+#[doc(hidden)]
+pub use diagnosis::NEGLIGIBLE_INFORMATION;
 pub use fitter::{BlockFit, BlockFitter, Status};
 pub use gaussian::{GaussianFit, GaussianFitter};
 pub use likelihood::{Engine, Likelihood};

@@ -8,7 +8,6 @@ use ndarray::{Array1, Array2, Axis, s};
 
 use crate::correction::Cumulants;
 use crate::scoring::{LastStep, Limits, Memory, Objective, Point};
-use crate::specification::is_variance;
 use crate::{Correction, Directions, GaussianData, Specification, Sums};
 
 /// Firth's equations need not have a root in a weak block. A search that takes longer than this is
@@ -33,11 +32,28 @@ pub trait Engine {
         None
     }
 
+    /// What a search must know of this engine.
+    #[doc(hidden)]
+    fn manner(&self) -> Manner {
+        Manner::default()
+    }
+
     /// What Firth's, Jeffreys's and the median correction need, if the engine can give it.
     #[doc(hidden)]
     fn cumulants(&mut self, _: &Covariance, _: &Directions) -> Option<Cumulants> {
         None
     }
+}
+
+/// How an engine differs from the usual ones.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Manner {
+    /// Whether Σ is singular without a nugget, though the data have no repeated location.
+    pub(crate) needs_nugget: bool,
+    /// Whether it has only the average information, which then gives the standard errors too.
+    pub(crate) is_average_only: bool,
+    /// See [`Objective::noise`].
+    pub(crate) noise: f64,
 }
 
 /// The likelihood of some data under a specification, as a function of its search coordinates.
@@ -82,9 +98,10 @@ impl<'a, E: Engine> Likelihood<'a, E> {
     ) -> Self {
         let variance = data.residual_variance();
         let mut limits = specification.limits(variance, data.diameter);
+        let needs_nugget = data.repeats() > 0 || engine.manner().needs_nugget;
         if let Some(j) = specification
             .position(Parameter::Nugget)
-            .filter(|_| data.repeats() > 0 || correction.repels_zero())
+            .filter(|_| needs_nugget || correction.repels_zero())
         {
             limits[j].lower = 1e-10 * variance;
         }
@@ -124,8 +141,19 @@ impl<'a, E: Engine> Likelihood<'a, E> {
     /// # Panics
     /// If there has been no successful evaluation.
     pub fn information(&mut self) -> Array2<f64> {
-        let information = self.engine.information();
-        self.by_coordinates(&information)
+        let average = self.engine.manner().is_average_only.then(|| self.average_information());
+        average.flatten().unwrap_or_else(|| {
+            let information = self.engine.information();
+            self.by_coordinates(&information)
+        })
+    }
+
+    /// The engine's average information at that point, if it has one.
+    fn average_information(&mut self) -> Option<Array2<f64>> {
+        let last = self.last.as_ref()?;
+        let residual: Array1<f64> = last.shift.iter().map(|value| -value).chain([1.0]).collect();
+        let average = self.engine.average_information(&(residual / last.scale.sqrt()))?;
+        Some(self.by_coordinates(&average))
     }
 
     /// Carries an information matrix from the engine's directions to the search coordinates.
@@ -187,7 +215,7 @@ impl<'a, E: Engine> Likelihood<'a, E> {
         for (j, &parameter) in self.specification.free().iter().enumerate() {
             if parameter == Parameter::Nugget {
                 (at[j], score[j]) = (at[j] * scale, score[j] / scale);
-            } else if is_variance(parameter) {
+            } else if parameter.is_variance() {
                 at[j] += scale.ln();
             }
         }
@@ -273,13 +301,10 @@ impl<E: Engine> Objective for Likelihood<'_, E> {
     }
 
     fn curvature(&mut self) -> Array2<f64> {
-        if let Some(last) = self.last.as_ref().filter(|_| !self.correction.needs_cumulants()) {
-            let residual: Array1<f64> =
-                last.shift.iter().map(|value| -value).chain([1.0]).collect();
-            if let Some(average) = self.engine.average_information(&(residual / last.scale.sqrt()))
-            {
-                return self.by_coordinates(&average);
-            }
+        if !self.correction.needs_cumulants()
+            && let Some(average) = self.average_information()
+        {
+            return average;
         }
         let mut curvature = self.information();
         let last = self.last.as_ref().expect("the likelihood has been evaluated");
@@ -309,6 +334,10 @@ impl<E: Engine> Objective for Likelihood<'_, E> {
 
     fn has_budget(&self) -> bool {
         self.evaluations < self.budget
+    }
+
+    fn noise(&self) -> f64 {
+        self.engine.manner().noise
     }
 
     fn last_step(&self) -> Option<LastStep> {

@@ -92,7 +92,8 @@ impl Engine for Paneled<'_> {
     fn sums(&mut self, covariance: &Covariance, directions: &Directions) -> Option<Sums> {
         self.information = None;
         let evaluator = Evaluator::new(covariance, directions.filled()).ok()?;
-        let noise = |location: usize| covariance.nugget * self.shares[location];
+        let sites = self.data.sites();
+        let noise = |own: usize| covariance.nugget * self.shares[own] + sites.known_error(own);
         self.work.covariance.factor(&evaluator, noise).ok()?;
         self.find_traces();
 

@@ -130,6 +130,10 @@ impl<O: Objective> Objective for Straightened<'_, O> {
         self.objective.has_budget()
     }
 
+    fn noise(&self) -> f64 {
+        self.objective.noise()
+    }
+
     fn last_step(&self) -> Option<LastStep> {
         self.objective.last_step()
     }

@@ -1,6 +1,6 @@
 //! Which covariance parameters are estimated, and the coordinates in which the search moves.
 
-use farmer_covariance::{Covariance, Parameter};
+use farmer_covariance::{Covariance, Kernel, Parameter, Structure};
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
@@ -12,6 +12,8 @@ pub struct Specification {
     template: Covariance,
     free: Vec<Parameter>,
     started: Vec<Parameter>,
+    units: Vec<(Parameter, f64)>,
+    has_known_errors: bool,
 }
 
 impl Specification {
@@ -27,14 +29,16 @@ impl Specification {
                     | Parameter::Nugget
                     | Parameter::TimeRange(_)
                     | Parameter::Interaction(_)
+                    | Parameter::VerticalRange(_)
+                    | Parameter::Effect(_)
             )
         });
-        Self { template, free, started: vec![] }
+        Self { free, ..Self::fixed(template) }
     }
 
     /// Estimates nothing.
     pub fn fixed(template: Covariance) -> Self {
-        Self { template, free: vec![], started: vec![] }
+        Self { template, free: vec![], started: vec![], units: vec![], has_known_errors: false }
     }
 
     /// Estimates this parameter too, if the model has it.
@@ -59,6 +63,50 @@ impl Specification {
         self
     }
 
+    /// Says by what factor a parameter is expected to differ from others of its kind, for its start
+    /// and its bounds. For the variance of a coefficient, that is the reciprocal of its covariate's
+    /// mean square. For a vertical range, it is the depth of the data over their width.
+    pub fn with_unit(mut self, parameter: Parameter, unit: f64) -> Self {
+        self.units.push((parameter, unit));
+        self
+    }
+
+    /// That factor, or one.
+    pub fn unit(&self, parameter: Parameter) -> f64 {
+        self.units.iter().rfind(|own| own.0 == parameter).map_or(1.0, |own| own.1)
+    }
+
+    /// For sites that have [known errors](farmer_spatial::Sites::with_known_errors). A fit of such
+    /// sites needs it.
+    pub fn with_known_errors(self) -> Self {
+        Self { has_known_errors: true, ..self }
+    }
+
+    /// The same without the variances of any effects. Those come last among the free parameters.
+    pub fn without_effects(&self) -> Self {
+        let mut field = self.clone();
+        field.template.effects.clear();
+        field.free.retain(|parameter| !matches!(parameter, Parameter::Effect(_)));
+        field
+    }
+
+    /// The same with no variance in any structure, and none of their parameters free.
+    pub fn without_structures(&self) -> Self {
+        let mut rest = self.clone();
+        rest.template.structures.iter_mut().for_each(|structure| structure.variance = 0.0);
+        rest.free.retain(|parameter| parameter.structure().is_none());
+        rest
+    }
+
+    /// Whether the rows would be independent and alike without the structures.
+    pub(crate) fn is_plain(&self) -> bool {
+        !self.has_known_errors && self.template.effects.is_empty()
+    }
+
+    pub(crate) fn has_known_errors(&self) -> bool {
+        self.has_known_errors
+    }
+
     /// The kernels and the fixed values.
     pub fn template(&self) -> &Covariance {
         &self.template
@@ -71,7 +119,7 @@ impl Specification {
 
     /// Their names on the working scale.
     pub fn names(&self) -> Vec<String> {
-        self.free.iter().map(|parameter| parameter.working_name()).collect()
+        self.free.iter().map(|&parameter| self.template.working_name(parameter)).collect()
     }
 
     /// Whether a parameter is free and has no starting value.
@@ -96,8 +144,9 @@ impl Specification {
     /// Whether multiplying Σ by a constant keeps it within the model, so that its scale can be
     /// profiled out.
     pub(crate) fn has_free_scale(&self) -> bool {
-        let variances = self.template.parameters().into_iter().filter(|p| is_variance(*p));
-        variances.clone().all(|p| self.free.contains(&p) || self.template.get(p) == 0.0)
+        let variances = self.template.parameters().into_iter().filter(|p| p.is_variance());
+        !self.has_known_errors
+            && variances.clone().all(|p| self.free.contains(&p) || self.template.get(p) == 0.0)
             && variances.into_iter().any(|p| self.free.contains(&p))
     }
 
@@ -129,11 +178,17 @@ impl Specification {
     pub fn limits(&self, variance: f64, diameter: f64) -> Vec<Limits> {
         let limits = |&parameter: &Parameter| {
             let structure = &self.template.structures[parameter.structure().unwrap_or(0)];
+            let unit = self.unit(parameter);
+            let (variance, diameter) = (unit * variance, unit * diameter);
             match parameter {
                 Parameter::Variance(_) => {
                     Limits::new((1e-6 * variance).ln(), (1e12 * variance).ln(), 2.0)
                 }
-                Parameter::Range(_) => {
+                // A million rows can show a coefficient that is far smaller than their errors.
+                Parameter::Effect(_) => {
+                    Limits::new((1e-12 * variance).ln(), (1e12 * variance).ln(), 3.0)
+                }
+                Parameter::Range(_) | Parameter::VerticalRange(_) => {
                     let longest = 100f64.powf(structure.power_at_origin().max(1.0).recip());
                     Limits::new((1e-9 * diameter).ln(), (longest * diameter).ln(), 1.5)
                 }
@@ -159,8 +214,9 @@ impl Specification {
 
     /// The derivative matrices that must be filled, and how the others follow from them.
     pub fn directions(&self) -> Directions {
+        let is_all_of_rest = self.template.structures.len() == 1 && !self.has_known_errors;
         let implied = |p: Parameter| {
-            p == Parameter::Nugget || (is_variance(p) && self.template.structures.len() == 1)
+            p == Parameter::Nugget || (p == Parameter::Variance(0) && is_all_of_rest)
         };
         Directions {
             filled: self.free.iter().copied().filter(|&p| !implied(p)).collect(),
@@ -169,13 +225,10 @@ impl Specification {
     }
 }
 
-pub(crate) fn is_variance(parameter: Parameter) -> bool {
-    matches!(parameter, Parameter::Variance(_) | Parameter::Nugget)
-}
-
 /// A basis for the derivatives of Σ: those that are filled, then ∂Σ/∂τ², then Σ itself.
 ///
-/// The last two cost no matrix product, and with one structure ∂Σ/∂log σ² = Σ − τ²·∂Σ/∂τ².
+/// The last two cost no matrix product, and with one structure ∂Σ/∂log σ² = Σ − τ²·∂Σ/∂τ². In that
+/// last direction, Σ is without any effects.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Directions {
     filled: Vec<Parameter>,
@@ -186,6 +239,35 @@ impl Directions {
     /// The parameters whose derivative matrices come from the kernel.
     pub fn filled(&self) -> &[Parameter] {
         &self.filled
+    }
+
+    /// The same without the variances of any effects, which come last among those.
+    pub(crate) fn without_effects(&self) -> Self {
+        let of_field = |all: &[Parameter]| {
+            all.iter().copied().filter(|own| !matches!(own, Parameter::Effect(_))).collect()
+        };
+        Self { filled: of_field(&self.filled), free: of_field(&self.free) }
+    }
+
+    /// The model of the structures that `is_kept` says so of, and those of these directions which
+    /// move it. They are only to be filled, and have no [weights](Self::weights).
+    #[doc(hidden)]
+    pub fn of_part(
+        &self,
+        model: &Covariance,
+        is_kept: impl Fn(&Structure) -> bool,
+    ) -> (Covariance, Self) {
+        let mut kept: Vec<usize> = (0..model.structures.len()).collect();
+        kept.retain(|&k| is_kept(&model.structures[k]));
+        let renumbered = |own: &Parameter| {
+            Some(own.of_structure(kept.iter().position(|&k| Some(k) == own.structure())?))
+        };
+        let mut structures: Vec<_> = kept.iter().map(|&k| model.structures[k].clone()).collect();
+        if structures.is_empty() {
+            structures.push(Structure::new(Kernel::Exponential, 0.0, 1.0));
+        }
+        let filled = self.filled.iter().filter_map(renumbered).collect();
+        (Covariance::nested(structures, model.nugget), Self { filled, free: vec![] })
     }
 
     /// Row j writes the derivative by free parameter j, in search coordinates, in the basis.

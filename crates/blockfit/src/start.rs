@@ -15,6 +15,8 @@ pub struct StartingVariogram<'a> {
     data: &'a GaussianData,
     residuals: Vec<f64>,
     per_diameter: f64,
+    /// What a squared step along the third axis adds to a squared distance, beyond itself.
+    vertical_excess: f64,
     /// The count of pairs, and the sums of their distances and of their squared differences.
     bins: [[f64; 3]; BINS],
 }
@@ -23,7 +25,25 @@ impl<'a> StartingVariogram<'a> {
     /// With no pairs yet.
     pub fn new(data: &'a GaussianData) -> Self {
         let residuals = data.columns().column(data.rank()).to_vec();
-        Self { data, residuals, per_diameter: data.diameter.recip(), bins: [[0.0; 3]; BINS] }
+        let per_diameter = data.diameter.recip();
+        Self { data, residuals, per_diameter, vertical_excess: 0.0, bins: [[0.0; 3]; BINS] }
+    }
+
+    /// Stretches the third axis of the pairs that follow, if this model has a vertical range.
+    pub fn for_model(self, specification: &Specification) -> Self {
+        let vertical_excess = specification.unit(Parameter::VerticalRange(0)).powi(-2) - 1.0;
+        Self { vertical_excess, ..self }
+    }
+
+    /// With every pair of locations.
+    pub fn of_all_pairs(data: &'a GaussianData, specification: &Specification) -> Self {
+        let mut variogram = Self::new(data).for_model(specification);
+        for i in 0..data.sites().len() {
+            for j in 0..i {
+                variogram.add(i, j, data.sites().distance(i, j));
+            }
+        }
+        variogram
     }
 
     /// With pairs at every scale, in a time that hardly grows with the data: up to a thousand
@@ -47,7 +67,12 @@ impl<'a> StartingVariogram<'a> {
 
     /// Adds a pair of different locations.
     #[inline]
-    pub fn add(&mut self, first: usize, second: usize, distance: f64) {
+    pub fn add(&mut self, first: usize, second: usize, mut distance: f64) {
+        if self.vertical_excess != 0.0 {
+            let height = |location: usize| self.data.sites().point(location)[2];
+            let excess = self.vertical_excess * (height(first) - height(second)).powi(2);
+            distance = (distance * distance + excess).abs().sqrt();
+        }
         let below =
             (1f64.to_bits() >> 51).saturating_sub((distance * self.per_diameter).to_bits() >> 51);
         let (bin, difference) = (
@@ -81,21 +106,23 @@ impl<'a> StartingVariogram<'a> {
             (vec![], vec![], vec![], [0.0; 3]);
         for bin in self.bins[3..].iter().rev() {
             open = [open[0] + bin[0], open[1] + bin[1], open[2] + bin[2]];
-            if open[0] >= 12.0 && open[2] > 0.0 {
+            if open[0] >= 12.0 && open[1] > 0.0 && open[2] > 0.0 {
                 lags.push(open[1] / open[0]);
                 semivariances.push(0.5 * open[2] / open[0]);
                 weights.push(open[0].min(locations).sqrt() * open[0] / (0.5 * open[2]));
                 open = [0.0; 3];
             }
         }
-        let count = template.structures.len();
+        // A variogram in one distance cannot tell the parts of a model with time apart.
+        let is_timed = self.data.sites().time_scale().is_some();
+        let count = if is_timed { 1 } else { template.fields().count() };
         let shortest = lags.first().map_or(diameter / 4.0, |lag| 3.0 * lag).min(diameter / 4.0);
         let ratio: f64 = if count == 1 { 1.3 } else { 2.0 };
         let steps = (((3.0 * diameter / shortest).ln() / ratio.ln()) as usize).max(count);
         // For each structure and practical range of the grid: φ, and the weighted variogram of a
         // unit sill.
         let mut candidates = vec![];
-        for (k, structure) in template.structures.iter().enumerate() {
+        for (k, structure) in template.structures[..count].iter().enumerate() {
             let unit =
                 Structure::new(structure.kernel, 1.0, 1.0).with_smoothness(structure.smoothness);
             let (stretch, evaluator) =
@@ -136,22 +163,36 @@ impl<'a> StartingVariogram<'a> {
         let ((_, sills), choice) = best.expect("the grid has a range for each structure");
 
         let mut guess = template.clone();
-        let mut propose = |parameter, value| {
+        let parts = template.structures.len() as f64;
+        let mut propose = |parameter: Parameter, value: f64| {
             if specification.needs_start(parameter) {
-                guess.set(parameter, value);
+                guess.set(parameter, value * specification.unit(parameter));
             }
         };
         let first = semivariances.first().copied().unwrap_or(total);
-        for k in 0..count {
-            propose(Parameter::Variance(k), sills[k].max(0.2 * first));
-            propose(Parameter::Range(k), candidates[k][choice[k]].0);
-            propose(
-                Parameter::TimeRange(k),
-                candidates[k][choice[k]].0 / self.data.sites().time_scale().unwrap_or(1.0),
-            );
+        for (k, structure) in template.structures.iter().enumerate() {
+            // The structures that have no fit of their own share the last one's.
+            let fitted = k.min(count - 1);
+            let share = if is_timed || structure.varying.is_some() { 1.0 / parts } else { 1.0 };
+            let variance = share * sills[fitted].max(0.2 * first);
+            let range = candidates[fitted][choice[fitted]].0;
+            propose(Parameter::Variance(k), variance);
+            propose(Parameter::Range(k), range);
+            propose(Parameter::VerticalRange(k), range);
+            propose(Parameter::TimeRange(k), range / self.data.sites().time_scale().unwrap_or(1.0));
         }
-        propose(Parameter::Nugget, sills.get(count).map_or(0.0, |&nugget| nugget.max(0.1 * first)));
+        let nugget = sills.get(count).map_or(0.0, |&nugget| nugget - self.known_error());
+        propose(Parameter::Nugget, if with_nugget { nugget.max(0.1 * first) } else { 0.0 });
+        // A search finds its way down to such a variance in fewer steps than up to it.
+        (0..template.effects.len()).for_each(|k| propose(Parameter::Effect(k), 0.5 * total));
         Ok(guess)
+    }
+
+    /// The mean variance of the known errors.
+    fn known_error(&self) -> f64 {
+        let sites = self.data.sites();
+        (0..sites.len()).map(|site| sites.known_error(site)).sum::<f64>()
+            / sites.len().max(1) as f64
     }
 }
 

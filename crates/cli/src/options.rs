@@ -6,7 +6,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser, ValueParser};
 use clap::error::ErrorKind;
 use clap::parser::ValueSource;
 use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches};
-use farmer::internal::{Declaration, OPTIONS, Syntax};
+use farmer::internal::{Declaration, OPTIONS, Syntax, list_items};
 use farmer::{Kernel, Options, Smoothness};
 use serde_json::{Map, Value, json};
 
@@ -85,7 +85,7 @@ fn argument(option: &Declaration) -> Arg {
         .help_heading(option.scope.heading)
         .value_name(option.syntax.placeholder())
         .required(matches!(option.name, "formula" | "coords"));
-    let list = |flag: Arg| flag.value_delimiter(',').action(ArgAction::Append);
+    let list = |flag: Arg| flag.action(ArgAction::Append);
     let signed = |flag: Arg| flag.allow_negative_numbers(true);
     match option.syntax {
         Syntax::Switch => flag.action(ArgAction::SetTrue),
@@ -95,11 +95,11 @@ fn argument(option: &Declaration) -> Arg {
         Syntax::Word(_, words) => {
             flag.value_parser(PossibleValuesParser::new(words()).map(Value::from))
         }
-        Syntax::Columns => list(flag).value_parser(infallible(|name| json!(name.trim()))),
+        Syntax::Columns => list(flag).value_parser(infallible(|text| list_items(text).collect())),
         Syntax::Kernels => flag.value_parser(parser(|text| text.parse().map(|Kernels(own)| own))),
         Syntax::Smoothness => signed(flag).value_parser(parser(smoothness)),
         Syntax::Shape => flag.value_parser(parser(shape)),
-        Syntax::Assignments => list(flag).value_parser(parser(assignment)),
+        Syntax::Assignments => list(flag).value_parser(parser(assignments)),
     }
 }
 
@@ -115,6 +115,10 @@ fn infallible(read: fn(&str) -> Value) -> ValueParser {
     ValueParser::new(move |text: &str| Ok::<_, std::convert::Infallible>(read(text)))
 }
 
+fn assignments(text: &str) -> Result<Vec<(String, f64)>, String> {
+    list_items(text).map(assignment).collect()
+}
+
 fn smoothness(text: &str) -> Result<Smoothness, String> {
     match text.parse::<Smoothness>().map_err(|error| error.to_string())? {
         Smoothness::Fixed(_) => number(text).map(Smoothness::Fixed),
@@ -125,12 +129,13 @@ fn smoothness(text: &str) -> Result<Smoothness, String> {
 /// The field of an option that was given.
 fn field(option: &Declaration, matches: &ArgMatches) -> Result<Value, clap::Error> {
     let values = || matches.get_many::<Value>(option.name).into_iter().flatten().cloned();
+    let items = || values().flat_map(|list| list.as_array().cloned().unwrap_or_default());
     match option.syntax {
         Syntax::Switch => Ok(true.into()),
-        Syntax::Columns => Ok(values().collect()),
+        Syntax::Columns => Ok(items().collect()),
         Syntax::Assignments => {
             let mut named = Map::new();
-            for pair in values() {
+            for pair in items() {
                 let (name, value): (String, Value) =
                     serde_json::from_value(pair).map_err(invalid)?;
                 if named.insert(name.clone(), value).is_some() {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use clap::{ArgGroup, Args};
-use farmer::table::Chunks;
+use farmer::table::{Chunks, EVERY_COLUMN};
 use farmer::{
     Grid, Model, PredictOptions, PredictScale, Predictions, Predictor, Progress, Table, Target,
 };
@@ -41,6 +41,10 @@ pub struct Predict {
     /// That of the formula's response, or after log(y) and the like, that of y itself
     #[arg(long, default_value = "model", value_parser = one_of::<PredictScale>(PredictScale::NAMES.iter().copied()))]
     scale: PredictScale,
+    /// One part of the linear predictor in place of the response: field, lasting, a varying
+    /// coefficient, or a term such as s(depth) or (1|village)
+    #[arg(long, value_name = "NAME")]
+    component: Option<String>,
     /// The probability of the intervals [default: 0.95]
     #[arg(long, value_name = "P", allow_negative_numbers = true)]
     level: Option<f64>,
@@ -107,10 +111,11 @@ impl Predict {
             (self.target, self.exceeds, self.neighbours);
         (options.latent, options.with_offset) = (self.latent, self.with_offset);
         (options.scale, options.level) = (self.scale, self.level);
+        options.component.clone_from(&self.component);
         let predictor = model.predictor(&options)?;
         let grid = self
             .grid
-            .map(|shape| model.grid(shape, self.bounds.map(|[a, b, c, d]| [[a, b], [c, d]])))
+            .map(|shape| predictor.grid(shape, self.bounds.map(|[a, b, c, d]| [[a, b], [c, d]])))
             .transpose()?;
         let grid =
             grid.map(|grid| self.time.into_iter().try_fold(grid, Grid::at_time)).transpose()?;
@@ -137,7 +142,10 @@ impl Predict {
                 stream(self.out.as_deref(), |out| job.on_grid(out, grid, &model.options().coords))
             }
             (None, _, at) => stream(self.out.as_deref(), |out| {
-                job.at_sites(out, at.as_deref().expect("clap requires it"), &predictor.columns())
+                // Whether the file has an optional column shows only once it is open.
+                let mut wanted = predictor.columns();
+                wanted.extend(predictor.optional_columns().first().map(|_| EVERY_COLUMN.into()));
+                job.at_sites(out, at.as_deref().expect("clap requires it"), &wanted)
             }),
         }
     }

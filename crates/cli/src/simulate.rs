@@ -157,11 +157,11 @@ impl Field {
         );
         if kernels.iter().any(|kernel| kernel.has_time()) {
             let is_plain = kernels.len() == 1 && self.anisotropy.is_none();
-            ensure!(is_plain, "a space-time kernel cannot be nested or anisotropic");
+            ensure!(is_plain, "a space-time kernel is simulated alone, and without --anisotropy");
         } else {
             ensure!(
                 self.times.is_none() && self.phi_time.is_none() && self.interaction.is_none(),
-                "--times, --phi-time and --interaction need --kernel matern-spacetime or \
+                "--times, --phi-time and --interaction need --kernel matern-spacetime, separable or \
                  cressie-huang"
             );
         }

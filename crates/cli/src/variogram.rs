@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use clap::Args;
 use farmer::internal::Declaration;
 use farmer::internal::table::scopes;
+use farmer::table::Formula;
 use farmer::{Method, Problem};
 use serde_json::json;
 
@@ -44,6 +45,13 @@ impl Variogram {
         check_destination(self.out.as_deref(), &[&self.data])?;
         let mut options = self.flags.options;
         options.method = Some(Method::Wls);
+        if let Some(term) = Formula::parse(&options.formula).ok().and_then(|own| own.first_effect())
+        {
+            bail!(
+                "a variogram is of the residuals of least squares, which cannot fit {term}; write \
+                 ns() or factor() in its place, or see the variogram in the report of a fit"
+            );
+        }
         let problem =
             Problem::new(&self.reading.table(&self.data, &options.columns()?)?, &options)?;
         let bins = problem.variogram()?;

@@ -19,6 +19,7 @@ pub struct Batch {
     /// The neighbours in each slot, or [`PADDING`].
     members: Vec<[u32; WIDTH]>,
     points: Vec<Lanes>,
+    multipliers: Vec<Lanes>,
     time_scale: Option<f64>,
     lags: Lags,
     factor: Vec<Lanes>,
@@ -40,6 +41,7 @@ impl Batch {
         let (dimension, all) = (sites.dimension(), sites.points());
         let all = all.to_slice().expect("sites are stored by row");
         self.time_scale = sites.time_scale();
+        self.multipliers.clear();
         self.members.resize(slots, [PADDING; WIDTH]);
         self.points.resize(dimension * (slots + 1), Lanes::default());
         for (lane, (target, neighbours)) in problems.into_iter().enumerate() {
@@ -53,6 +55,29 @@ impl Batch {
                 rest.iter_mut().for_each(|point| point.0[lane] = target[axis]);
             }
         }
+    }
+
+    /// The same for the `count` targets from the `first` on, with their multipliers and those of
+    /// their `neighbours`.
+    pub fn load_targets<'a>(
+        &mut self,
+        sites: &Sites,
+        targets: &'a Sites,
+        first: usize,
+        count: usize,
+        neighbours: impl Fn(usize) -> &'a [u32],
+    ) {
+        self.load(sites, count, |lane| (targets.point(first + lane), neighbours(lane)));
+        let (of_sites, of_targets) = (sites.multipliers(), targets.multipliers());
+        let order = self.order();
+        let mut multipliers = std::mem::take(&mut self.multipliers);
+        multipliers.resize(of_sites.ncols() * order, Lanes::default());
+        for (k, values) in multipliers.chunks_mut(order).enumerate() {
+            self.gather(|site| of_sites[[site, k]], values);
+            values[order - 1].0 =
+                std::array::from_fn(|lane| of_targets[[first + lane.min(count - 1), k]]);
+        }
+        self.multipliers = multipliers;
     }
 
     /// The order of each problem: its slots and the target.
@@ -78,13 +103,14 @@ impl Batch {
         target_noise: impl Fn(usize) -> f64,
     ) -> Result<(), Error> {
         let order = self.order();
-        self.lags.interleaved(&self.points, order, self.time_scale, evaluator.is_directional());
+        let directional = evaluator.is_directional();
+        self.lags.interleaved(&self.points, &self.multipliers, order, self.time_scale, directional);
         evaluator.fill(&self.lags, &mut self.factor, &mut self.derivatives);
         let last = triangle(order) - 1;
         for lane in 0..WIDTH {
             self.factor[last].0[lane] += target_noise(lane);
         }
-        let padding = PADDING_NOISE * self.factor[last].0[0];
+        let padding = PADDING_NOISE * self.factor[last].0.into_iter().fold(0.0, f64::max);
         for (slot, members) in self.members.iter().enumerate() {
             for (entry, &site) in self.factor[triangle(slot + 1) - 1].0.iter_mut().zip(members) {
                 *entry += if site == PADDING { padding } else { noise(site as usize) };

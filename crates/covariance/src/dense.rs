@@ -13,7 +13,7 @@ impl Covariance {
         self.sill() + self.nugget - shared
     }
 
-    /// The dense covariance matrix of one observation at each site.
+    /// The dense covariance matrix of one observation at each site, without any effects.
     pub fn matrix(&self, sites: &Sites) -> Result<Array2<f64>, Error> {
         let evaluator = Evaluator::new(self, &[])?;
         let mut lags = Lags::default();
@@ -23,7 +23,9 @@ impl Covariance {
         let (n, mut full) = (sites.len(), vec![]);
         Lags::unpack(&values, n, &mut full);
         let mut matrix = Array2::from_shape_vec((n, n), full).expect("unpacked to a square");
-        matrix.diag_mut().mapv_inplace(|variance| variance + self.nugget);
+        for (site, variance) in matrix.diag_mut().iter_mut().enumerate() {
+            *variance += self.nugget + sites.known_error(site);
+        }
         Ok(matrix)
     }
 }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use farmer_linalg::lanes::{Lanes, WIDTH, flat, flat_mut, triangle, vectorised};
 use farmer_linalg::panels::packed_length;
 use farmer_spatial::Sites;
+use ndarray::ArrayView2;
 
 use crate::kernel::CHUNK;
 
@@ -13,6 +14,8 @@ use crate::kernel::CHUNK;
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Points {
     axes: Vec<Vec<Lanes>>,
+    /// Their multipliers, in the same form.
+    multipliers: Vec<Vec<Lanes>>,
     count: usize,
     time_scale: Option<f64>,
 }
@@ -20,19 +23,10 @@ pub(crate) struct Points {
 impl Points {
     /// Becomes these `rows` of the sites.
     pub(crate) fn gather(&mut self, sites: &Sites, rows: &[u32]) {
-        let dimension = sites.dimension();
-        let values = sites.points().to_slice().expect("sites are stored by row");
         self.count = rows.len();
         self.time_scale = sites.time_scale();
-        self.axes.resize(dimension, vec![]);
-        for (axis, out) in self.axes.iter_mut().enumerate() {
-            out.resize(rows.len().div_ceil(WIDTH), Lanes::default());
-            let (own, padding) = flat_mut(out).split_at_mut(rows.len());
-            for (out, &row) in own.iter_mut().zip(rows) {
-                *out = values[row as usize * dimension + axis];
-            }
-            padding.fill(own.last().copied().unwrap_or_default());
-        }
+        gather_columns(sites.points(), rows, &mut self.axes);
+        gather_columns(sites.multipliers(), rows, &mut self.multipliers);
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -40,12 +34,28 @@ impl Points {
     }
 }
 
+fn gather_columns(matrix: ArrayView2<f64>, rows: &[u32], columns: &mut Vec<Vec<Lanes>>) {
+    let width = matrix.ncols();
+    let values = matrix.to_slice().expect("sites are stored by row");
+    columns.resize(width, vec![]);
+    for (column, out) in columns.iter_mut().enumerate() {
+        out.resize(rows.len().div_ceil(WIDTH), Lanes::default());
+        let (own, padding) = flat_mut(out).split_at_mut(rows.len());
+        for (out, &row) in own.iter_mut().zip(rows) {
+            *out = values[row as usize * width + column];
+        }
+        padding.fill(own.last().copied().unwrap_or_default());
+    }
+}
+
 /// A list of separations, padded with zeros to whole SIMD chunks.
 #[derive(Debug, Clone, Default)]
 pub struct Lags {
     pub(crate) distance: Vec<Lanes>,
-    /// For anisotropy, the differences along the first two axes. Otherwise empty.
-    pub(crate) along: [Vec<Lanes>; 2],
+    /// For anisotropy, the differences along the first three axes. Otherwise empty.
+    pub(crate) along: [Vec<Lanes>; 3],
+    /// For each multiplier of the sites, its product over each pair.
+    pub(crate) products: Vec<Vec<Lanes>>,
     /// The time lags, if the sites have time, and else empty. The distances are then those in
     /// space, which has `dimension` axes.
     pub(crate) time: Vec<Lanes>,
@@ -58,13 +68,36 @@ impl Lags {
         self.count = count;
         self.time.clear();
         let padded = count.next_multiple_of(CHUNK) / WIDTH;
-        let [first, second] = &mut self.along;
-        for (values, used) in
-            [(&mut self.distance, true), (first, directional), (second, directional)]
-        {
+        let along = self.along.iter_mut().map(|values| (values, directional));
+        for (values, used) in along.chain([(&mut self.distance, true)]) {
             values.resize(if used { padded } else { 0 }, Lanes::default());
             flat_mut(values).iter_mut().skip(count).for_each(|value| *value = 0.0);
         }
+    }
+
+    /// Makes room for the products of so many multipliers.
+    fn begin_products(&mut self, count: usize) {
+        self.products.resize(count, vec![]);
+        for products in &mut self.products {
+            products.resize(self.distance.len(), Lanes::default());
+        }
+    }
+
+    /// Writes the products of so many multipliers, from the `pairs` of values of each.
+    fn multiply<I: Iterator<Item = (f64, f64)>>(
+        &mut self,
+        count: usize,
+        pairs: impl Fn(usize) -> I,
+    ) {
+        self.begin_products(count);
+        for (k, products) in self.products.iter_mut().enumerate() {
+            flat_mut(products).iter_mut().zip(pairs(k)).for_each(|(out, (a, b))| *out = a * b);
+        }
+    }
+
+    /// Sets the differences to zero along the axes that space lacks.
+    fn clear_from_axis(&mut self, first: usize) {
+        self.along.iter_mut().skip(first).for_each(|along| along.fill(Lanes::default()));
     }
 
     /// The distances, without the padding.
@@ -77,7 +110,8 @@ impl Lags {
         self.resize(distances.len(), true);
         flat_mut(&mut self.distance)[..distances.len()].copy_from_slice(distances);
         self.along[0].copy_from_slice(&self.distance);
-        self.along[1].fill(Lanes::default());
+        self.clear_from_axis(1);
+        self.products.clear();
     }
 
     /// Sets the lags to the lower triangle of all pairs of sites, column by column from the
@@ -98,6 +132,10 @@ impl Lags {
                     .for_each(|(out, other)| *out = other - axes[axis][j]);
             },
         );
+        let x = sites.multipliers();
+        self.multiply(x.ncols(), |k| {
+            (0..n).flat_map(move |j| (j..n).map(move |i| (x[[i, k]], x[[j, k]])))
+        });
     }
 
     /// Sets the lags to those between `point` and each of the sites from `first` on.
@@ -114,6 +152,23 @@ impl Lags {
                     .for_each(|(out, i)| *out = sites.point(i)[axis] - point[axis]);
             },
         );
+        self.products.clear();
+    }
+
+    /// The same for one of some `targets`, with its multipliers.
+    pub fn around_target(
+        &mut self,
+        targets: &Sites,
+        target: usize,
+        sites: &Sites,
+        first: usize,
+        directional: bool,
+    ) {
+        self.around(targets.point(target), sites, first, directional);
+        let (own, x) = (targets.multipliers(), sites.multipliers());
+        self.multiply(x.ncols(), |k| {
+            (first..x.nrows()).map(move |i| (own[[target, k]], x[[i, k]]))
+        });
     }
 
     /// Sets the lags to those of some pairs of sites.
@@ -129,12 +184,16 @@ impl Lags {
                     .for_each(|(out, &(i, j))| *out = sites.point(i)[axis] - sites.point(j)[axis]);
             },
         );
+        let x = sites.multipliers();
+        self.multiply(x.ncols(), |k| pairs.iter().map(move |&(i, j)| (x[[i, k]], x[[j, k]])));
     }
 
-    /// Sets the lags to eight packed triangles. `points` holds `order` entries for each axis.
+    /// Sets the lags to eight packed triangles. `points` holds `order` entries for each axis, and
+    /// `multipliers` as many for each of those.
     pub(crate) fn interleaved(
         &mut self,
         points: &[Lanes],
+        multipliers: &[Lanes],
         order: usize,
         time_scale: Option<f64>,
         directional: bool,
@@ -153,16 +212,13 @@ impl Lags {
             2 => interleave::<2>(points, order, distance),
             _ => interleave::<3>(points, order, distance),
         }
-        for (axis, along) in along.iter_mut().enumerate().filter(|_| directional) {
-            let Some(points) = points.get(axis * order..(axis + 1) * order) else {
-                along.fill(Lanes::default());
-                continue;
-            };
-            for (i, own) in points.iter().enumerate() {
-                for (out, other) in along[triangle(i)..][..=i].iter_mut().zip(points) {
-                    (0..WIDTH).for_each(|lane| out.0[lane] = other.0[lane] - own.0[lane]);
-                }
-            }
+        for (along, points) in along.iter_mut().zip(points.chunks(order)).filter(|_| directional) {
+            combine_pairs(points, along, |own, other| other - own);
+        }
+        self.clear_from_axis(axes);
+        self.begin_products(multipliers.len() / order);
+        for (products, values) in self.products.iter_mut().zip(multipliers.chunks(order)) {
+            combine_pairs(values, products, |own, other| own * other);
         }
     }
 
@@ -185,9 +241,9 @@ impl Lags {
 
     fn begin_panels(&mut self, points: &Points) {
         let axes = points.axes.len() - usize::from(points.time_scale.is_some());
-        if self.begin_time(axes, points.time_scale) < 2 {
-            self.along[1].fill(Lanes::default());
-        }
+        self.begin_time(axes, points.time_scale);
+        self.clear_from_axis(axes);
+        self.begin_products(points.multipliers.len());
     }
 
     /// Writes a `span` of the lags: from eight of the `rows`, those of that `index`, to each
@@ -205,6 +261,13 @@ impl Lags {
         for (k, along) in self.along.iter_mut().enumerate().take(self.dimension) {
             if let Some(out) = along.get_mut(span.clone()) {
                 panel_differences(axis(k), 1.0, out);
+            }
+        }
+        for (k, products) in self.products.iter_mut().enumerate() {
+            let own = rows.multipliers[k][index].0;
+            for (out, other) in products[span.clone()].iter_mut().zip(flat(&columns.multipliers[k]))
+            {
+                out.0 = own.map(|own| own * other);
             }
         }
         if let Some(scale) = columns.time_scale {
@@ -238,9 +301,7 @@ impl Lags {
         }
         let longest = (0..runs).map(&length).max().unwrap_or(0);
         let mut buffer = vec![Lanes::default(); longest.div_ceil(WIDTH)];
-        if axes < 2 {
-            self.along[1].fill(Lanes::default());
-        }
+        self.clear_from_axis(axes);
         vectorised(
             #[inline(always)]
             || {
@@ -284,6 +345,15 @@ impl Lags {
                     matrix[j * order + i] = matrix[i * order + j];
                 }
             }
+        }
+    }
+}
+
+/// Writes a function of each pair of `values` to eight packed triangles.
+fn combine_pairs(values: &[Lanes], triangles: &mut [Lanes], combine: impl Fn(f64, f64) -> f64) {
+    for (i, own) in values.iter().enumerate() {
+        for (out, other) in triangles[triangle(i)..][..=i].iter_mut().zip(values) {
+            out.0 = std::array::from_fn(|lane| combine(own.0[lane], other.0[lane]));
         }
     }
 }

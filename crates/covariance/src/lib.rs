@@ -10,7 +10,9 @@ mod local;
 mod metric;
 mod model;
 mod simulate;
+mod space;
 mod spacetime;
+mod term;
 mod variogram;
 
 pub use batch::Batch;
@@ -21,7 +23,7 @@ pub use kernel::Kernel;
 pub use lags::Lags;
 pub use local::LocalCovariance;
 pub use metric::Metric;
-pub use model::{Covariance, JITTER, Parameter, Structure};
+pub use model::{Covariance, Effect, JITTER, Parameter, Structure};
 pub use simulate::Simulator;
 pub use variogram::{Bin, close_pairs, count_close_pairs, variogram};
 

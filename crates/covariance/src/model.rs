@@ -24,12 +24,21 @@ pub struct Structure {
     /// κ. Kernels without a smoothness ignore it.
     pub smoothness: f64,
     /// log(ratio)·(cos 2α, sin 2α), where α turns from the first axis towards the second and points
-    /// along the longest range. A third axis keeps the range φ.
+    /// along the longest range. A third axis keeps the range φ, unless it has its own.
     pub anisotropy: [f64; 2],
-    /// φₜ, the range in time. Kernels of space alone ignore it.
+    /// φₜ, the range in time. Kernels of space alone ignore it, and the separable one takes zero
+    /// for times that are independent.
     pub time_range: f64,
     /// Cressie and Huang's β, which is 1 if space and time are separable. Other kernels ignore it.
     pub interaction: f64,
+    /// The range along the third axis, if that has its own.
+    #[serde(default)]
+    pub vertical_range: Option<f64>,
+    /// The covariate whose coefficient this is a field of, if it is not the intercept's. The first
+    /// such structure has the sites' first [multiplier](farmer_spatial::Sites::with_multipliers),
+    /// and so on.
+    #[serde(default)]
+    pub varying: Option<String>,
 }
 
 impl Structure {
@@ -43,6 +52,8 @@ impl Structure {
             anisotropy: [0.0; 2],
             time_range: 1.0,
             interaction: 1.0,
+            vertical_range: None,
+            varying: None,
         }
     }
 
@@ -81,13 +92,39 @@ impl Structure {
             *(if correlation.value(middle.exp()) > NEGLIGIBLE { &mut low } else { &mut high }) =
                 middle;
         }
-        self.speed() * self.time_range * low.exp()
+        self.range_at_one_time() * low.exp()
     }
 
     /// The distance that costs about as much correlation as one unit of time.
     pub fn speed(&self) -> f64 {
-        self.range / self.time_range
-            * if self.kernel == Kernel::CressieHuang { self.interaction.sqrt() } else { 1.0 }
+        self.range_at_one_time() / self.time_range
+    }
+
+    fn range_at_one_time(&self) -> f64 {
+        self.range * if self.kernel == Kernel::CressieHuang { self.interaction.sqrt() } else { 1.0 }
+    }
+
+    /// Whether its covariance depends on the direction of a lag.
+    pub fn is_directional(&self) -> bool {
+        self.anisotropy != [0.0; 2] || self.vertical_range.is_some()
+    }
+}
+
+/// The variance of some coefficients that are independent and normal: those of a smooth, or of the
+/// levels of a random effect.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Effect {
+    /// What its parameter is named for, such as `village` or `s(depth)`.
+    pub name: String,
+    /// σ².
+    pub variance: f64,
+}
+
+impl Effect {
+    /// An effect of this name and variance.
+    pub fn new(name: &str, variance: f64) -> Self {
+        Self { name: name.into(), variance }
     }
 }
 
@@ -99,6 +136,10 @@ pub struct Covariance {
     pub structures: Vec<Structure>,
     /// τ², the variance of each observation's own error.
     pub nugget: f64,
+    /// The variances of any smooths and random effects. They are no function of the lag, so an
+    /// [`Evaluator`](crate::Evaluator) leaves them out.
+    #[serde(default)]
+    pub effects: Vec<Effect>,
 }
 
 /// A parameter of a [`Covariance`]. The number says of which structure, from 0.
@@ -122,10 +163,14 @@ pub enum Parameter {
     TimeRange(usize),
     /// Cressie and Huang's β.
     Interaction(usize),
+    /// The range along the third axis.
+    VerticalRange(usize),
+    /// The variance of one of the [effects](Covariance::effects).
+    Effect(usize),
 }
 
 impl Parameter {
-    /// The structure that it belongs to; `None` for the nugget.
+    /// The structure that it belongs to; `None` for the nugget and for an effect.
     pub fn structure(self) -> Option<usize> {
         match self {
             Self::Variance(k)
@@ -134,9 +179,31 @@ impl Parameter {
             | Self::AnisoCos(k)
             | Self::AnisoSin(k)
             | Self::TimeRange(k)
-            | Self::Interaction(k) => Some(k),
-            Self::Nugget => None,
+            | Self::Interaction(k)
+            | Self::VerticalRange(k) => Some(k),
+            Self::Nugget | Self::Effect(_) => None,
         }
+    }
+
+    /// The same parameter of structure `k`, if it belongs to a structure.
+    #[doc(hidden)]
+    pub fn of_structure(self, k: usize) -> Self {
+        match self {
+            Self::Variance(_) => Self::Variance(k),
+            Self::Range(_) => Self::Range(k),
+            Self::Smoothness(_) => Self::Smoothness(k),
+            Self::AnisoCos(_) => Self::AnisoCos(k),
+            Self::AnisoSin(_) => Self::AnisoSin(k),
+            Self::TimeRange(_) => Self::TimeRange(k),
+            Self::Interaction(_) => Self::Interaction(k),
+            Self::VerticalRange(_) => Self::VerticalRange(k),
+            Self::Nugget | Self::Effect(_) => self,
+        }
+    }
+
+    /// Whether it scales with the square of the response.
+    pub fn is_variance(self) -> bool {
+        matches!(self, Self::Variance(_) | Self::Nugget | Self::Effect(_))
     }
 
     /// Whether its working scale is the logarithm of its natural one.
@@ -145,9 +212,17 @@ impl Parameter {
     }
 
     /// Its name on the natural scale: `sigma2`, `phi`, `tau2`, and `phi_2` in a second structure.
+    /// [`Covariance::name`] also knows those that are named for a term.
     pub fn name(self) -> String {
-        let stem = match self {
-            Self::Variance(_) => "sigma2",
+        match self.structure() {
+            Some(k @ 1..) => format!("{}_{}", self.stem(), k + 1),
+            _ => self.stem().into(),
+        }
+    }
+
+    fn stem(self) -> &'static str {
+        match self {
+            Self::Variance(_) | Self::Effect(_) => "sigma2",
             Self::Range(_) => "phi",
             Self::Nugget => "tau2",
             Self::Smoothness(_) => "kappa",
@@ -155,10 +230,7 @@ impl Parameter {
             Self::AnisoSin(_) => "aniso_sin",
             Self::TimeRange(_) => "phi_time",
             Self::Interaction(_) => "interaction",
-        };
-        match self.structure() {
-            Some(k @ 1..) => format!("{stem}_{}", k + 1),
-            _ => stem.into(),
+            Self::VerticalRange(_) => "phi_z",
         }
     }
 
@@ -176,16 +248,36 @@ impl Covariance {
 
     /// The sum of several spatial terms and a nugget.
     pub fn nested(structures: Vec<Structure>, nugget: f64) -> Self {
-        Self { structures, nugget }
+        Self { structures, nugget, effects: vec![] }
+    }
+
+    /// The name of a parameter on its natural scale. Those of a varying coefficient and of an
+    /// effect have its name in brackets, as in `sigma2[village]`.
+    ///
+    /// # Panics
+    /// If the model lacks the parameter's structure or effect.
+    pub fn name(&self, parameter: Parameter) -> String {
+        let term = match parameter {
+            Parameter::Effect(k) => Some(&self.effects[k].name),
+            _ => parameter.structure().and_then(|k| self.structures[k].varying.as_ref()),
+        };
+        term.map_or_else(|| parameter.name(), |term| format!("{}[{term}]", parameter.stem()))
+    }
+
+    /// The same on the working scale, such as `log_sigma2[village]`.
+    pub fn working_name(&self, parameter: Parameter) -> String {
+        let name = self.name(parameter);
+        if parameter.is_logged() { format!("log_{name}") } else { name }
     }
 
     /// All its parameters in reporting order: σ², φ, τ², κ and the anisotropy, then later
-    /// structures.
+    /// structures, and then the effects.
     pub fn parameters(&self) -> Vec<Parameter> {
         let mut all = vec![];
         for (k, structure) in self.structures.iter().enumerate() {
             all.extend([Parameter::Variance(k), Parameter::Range(k)]);
             all.extend((k == 0).then_some(Parameter::Nugget));
+            all.extend(structure.vertical_range.map(|_| Parameter::VerticalRange(k)));
             all.extend(structure.kernel.has_time().then_some(Parameter::TimeRange(k)));
             all.extend(
                 (structure.kernel == Kernel::CressieHuang).then_some(Parameter::Interaction(k)),
@@ -197,6 +289,7 @@ impl Covariance {
                     .filter(|_| !structure.kernel.has_time()),
             );
         }
+        all.extend((0..self.effects.len()).map(Parameter::Effect));
         all
     }
 
@@ -214,6 +307,10 @@ impl Covariance {
             Parameter::AnisoSin(k) => self.structures[k].anisotropy[1],
             Parameter::TimeRange(k) => self.structures[k].time_range,
             Parameter::Interaction(k) => self.structures[k].interaction,
+            Parameter::VerticalRange(k) => {
+                self.structures[k].vertical_range.unwrap_or(self.structures[k].range)
+            }
+            Parameter::Effect(k) => self.effects[k].variance,
         }
     }
 
@@ -231,6 +328,8 @@ impl Covariance {
             Parameter::AnisoSin(k) => &mut self.structures[k].anisotropy[1],
             Parameter::TimeRange(k) => &mut self.structures[k].time_range,
             Parameter::Interaction(k) => &mut self.structures[k].interaction,
+            Parameter::VerticalRange(k) => self.structures[k].vertical_range.insert(value),
+            Parameter::Effect(k) => &mut self.effects[k].variance,
         } = value;
     }
 
@@ -253,14 +352,19 @@ impl Covariance {
             .fold(0.0, f64::max)
     }
 
-    /// The variance of the spatial signal, Σₖ σₖ².
+    /// The structures of the field itself, without those of varying coefficients.
+    pub fn fields(&self) -> impl Iterator<Item = &Structure> + Clone {
+        self.structures.iter().filter(|structure| structure.varying.is_none())
+    }
+
+    /// The variance of the spatial signal, Σₖ σₖ², without that of any varying coefficient.
     pub fn sill(&self) -> f64 {
-        self.structures.iter().map(|structure| structure.variance).sum()
+        self.fields().map(|structure| structure.variance).sum()
     }
 
     /// Whether any structure has a direction.
     pub fn is_anisotropic(&self) -> bool {
-        self.structures.iter().any(|structure| structure.anisotropy != [0.0; 2])
+        self.structures.iter().any(Structure::is_directional)
     }
 
     /// Checks that every parameter lies in its domain.
@@ -271,10 +375,18 @@ impl Covariance {
         for parameter in self.parameters() {
             let value = self.get(parameter);
             let (valid, domain) = match parameter {
-                Parameter::Variance(_) | Parameter::Nugget => {
+                Parameter::Variance(_) | Parameter::Nugget | Parameter::Effect(_) => {
                     ((0.0..1e150).contains(&value), "zero or positive, and finite".into())
                 }
-                Parameter::Range(_) | Parameter::TimeRange(_) | Parameter::Interaction(_) => {
+                Parameter::TimeRange(k)
+                    if value == 0.0 && self.structures[k].kernel == Kernel::Separable =>
+                {
+                    continue;
+                }
+                Parameter::Range(_)
+                | Parameter::TimeRange(_)
+                | Parameter::Interaction(_)
+                | Parameter::VerticalRange(_) => {
                     ((1e-150..1e150).contains(&value), "positive and finite".into())
                 }
                 Parameter::Smoothness(k) => {
@@ -286,7 +398,7 @@ impl Covariance {
                 }
             };
             if !valid {
-                return Err(Error::OutOfDomain { name: parameter.name(), value, domain });
+                return Err(Error::OutOfDomain { name: self.name(parameter), value, domain });
             }
         }
         Ok(())

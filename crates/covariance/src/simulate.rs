@@ -68,7 +68,7 @@ impl Simulator {
         let evaluator = Evaluator::new(covariance, &[])?;
         let locations = sites.locations();
         let factor = match neighbours(locations.len()) {
-            _ if covariance.sill() == 0.0 => Factor::Zero,
+            _ if covariance.structures.iter().all(|own| own.variance == 0.0) => Factor::Zero,
             Some(count) => {
                 let sites = locations.sites();
                 sequential_factor(&evaluator, covariance.metric(sites), sites, count)?
@@ -153,9 +153,8 @@ fn sequential_factor(
         Batch::default,
         |batch, (index, rows)| {
             let first = index * WIDTH;
-            batch.load(sites, rows.len() / width, |lane| {
-                (sites.point(first + lane), neighbours.of(first + lane))
-            });
+            let count = rows.len() / width;
+            batch.load_targets(sites, sites, first, count, |lane| neighbours.of(first + lane));
             batch.factor(evaluator, |_| 0.0, |_| 0.0)?;
             for (lane, row) in rows.chunks_mut(width).enumerate() {
                 row.iter_mut().zip(batch.weights(lane)).for_each(|(to, weight)| *to = weight);

@@ -1,14 +1,19 @@
 //! From the cells of a table to numbers.
 
+use farmer_effects::{Effects, Term};
 use farmer_glgm::family::OutOfSupport;
-use farmer_spatial::Frame;
-use farmer_table::{Design, Formula, Table};
-use ndarray::{Array2, ArrayView1, Axis};
+use farmer_message::{message, option};
+use farmer_spatial::{Frame, Sites};
+use farmer_table::{Design, EVERY_COLUMN, Effect, EffectColumns, Formula, Table, find_columns};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 use serde::{Deserialize, Serialize};
 
 use crate::censoring::Censoring;
 use crate::error::{Error, Result};
 use crate::rows::Rows;
+
+/// A known error beyond this is a code for a missing value.
+const LARGEST_ERROR: f64 = 1e19;
 
 /// The values that a response may take.
 pub trait Support {
@@ -33,6 +38,10 @@ pub struct Columns {
     pub censored: Option<String>,
     /// The regions that make blocks, or the clusters of a copula.
     pub grouping: Option<String>,
+    /// The standard deviations of the rows' known errors.
+    pub error_sd: Option<String>,
+    /// The coefficients that vary over the map. These name columns of the design.
+    pub varying: Vec<String>,
 }
 
 impl Columns {
@@ -43,13 +52,32 @@ impl Columns {
 
     /// The columns besides the formula's.
     pub fn others(&self) -> Vec<String> {
-        let optional = [&self.trials, &self.censored, &self.grouping];
+        let optional = [&self.trials, &self.censored, &self.grouping, &self.error_sd];
         self.axes().iter().chain(optional.into_iter().flatten()).cloned().collect()
     }
 
     /// Every column.
     pub fn all(&self) -> Result<Vec<String>> {
-        Ok([Formula::parse(&self.formula)?.columns(), self.others()].concat())
+        let formula = Formula::parse(&self.formula)?;
+        let rest = Vec::from_iter(formula.has_dot().then(|| EVERY_COLUMN.into()));
+        Ok([formula.columns(), self.others(), rest].concat())
+    }
+
+    /// The formula, with any `.` written out as the columns of a table that have no other role.
+    pub fn formula_for(&self, table: &Table) -> Result<Formula> {
+        let formula = Formula::parse(&self.formula)?;
+        if !formula.has_dot() {
+            return Ok(formula);
+        }
+        let taken = find_columns(table.names(), &self.others(), table.source())?;
+        let free = (0..table.names().len()).filter(|j| !taken.contains(j));
+        Ok(formula.with_dot_as(&Vec::from_iter(free.map(|j| table.names()[j].clone())))?)
+    }
+
+    /// The trials of the rows that a design has `coded`, from a column or from `cbind()`.
+    fn trials_of(&self, table: &Table, coded: &farmer_table::Frame) -> Result<Option<Array1<f64>>> {
+        let of_column = self.trials_in(table)?.map(|trials| trials.select(Axis(0), &coded.rows));
+        Ok(of_column.or(coded.trials.clone()))
     }
 
     /// Each row's trials, if a column holds them.
@@ -65,10 +93,10 @@ impl Columns {
         coded: &farmer_table::Frame,
         support: &dyn Support,
     ) -> Result<Vec<usize>> {
-        let trials = self.trials_in(table)?;
-        let trials_of = |row: usize| trials.as_ref().map(|trials| trials[row]);
-        for (&row, &response) in coded.rows.iter().zip(&coded.response) {
-            let Err(fault) = support.check(response, trials_of(row)) else { continue };
+        let trials = self.trials_of(table, coded)?;
+        let trials_of = |i: usize| trials.as_ref().map(|trials| trials[i]);
+        for (i, (&row, &response)) in coded.rows.iter().zip(&coded.response).enumerate() {
+            let Err(fault) = support.check(response, trials_of(i)) else { continue };
             let column = match &self.trials {
                 Some(name) if fault.in_trials => name.clone(),
                 _ => design.formula().response_name(),
@@ -76,7 +104,8 @@ impl Columns {
             let place = table.place(row);
             return Err(Error::input(format!("{place}, column `{column}`: {}", fault.problem)));
         }
-        Ok(coded.rows.iter().copied().filter(|&row| trials_of(row) == Some(0.0)).collect())
+        let untried = (0..coded.rows.len()).filter(|&i| trials_of(i) == Some(0.0));
+        Ok(untried.map(|i| coded.rows[i]).collect())
     }
 }
 
@@ -106,11 +135,12 @@ impl Coding {
             Censoring::read(table, self.design.formula(), self.columns.censored.as_deref())?;
         let plain = censoring.as_ref().map_or(table, |own| &own.table);
         let coded = self.design.apply_with_response(plain)?;
-        let companion = self.columns.trials.as_ref().or(self.columns.censored.as_ref());
-        let values = companion.map(|name| plain.numbers(name)).transpose()?;
-        let values = values.unwrap_or(ArrayView1::from(&[]));
-        let mut unusable: Vec<usize> =
-            (0..values.len()).filter(|&row| values[row].is_nan()).collect();
+        let Columns { trials, censored, error_sd, .. } = &self.columns;
+        let companions = [trials, censored, error_sd].into_iter().flatten();
+        let companions =
+            companions.map(|name| plain.numbers(name)).collect::<Result<Vec<_>, _>>()?;
+        let is_missing = |&row: &usize| companions.iter().any(|values| values[row].is_nan());
+        let mut unusable: Vec<usize> = (0..plain.rows()).filter(is_missing).collect();
         if unusable.is_empty() {
             unusable = self.columns.check_response(plain, &self.design, &coded, support)?;
         }
@@ -123,28 +153,81 @@ impl Coding {
     /// Places the rows that a design has `coded`, and leaves out those that lack a coordinate. Also
     /// lists the table rows that remain.
     pub fn locate(&self, table: &Table, coded: farmer_table::Frame) -> Result<(Rows, Vec<usize>)> {
-        let farmer_table::Frame { mut rows, mut matrix, mut offset, mut response, .. } = coded;
         let axes = self.columns.axes();
-        let mut points = points(table, &axes, &rows)?;
+        let mut kept = coded.rows.clone();
+        let mut points = points(table, &axes, &kept)?;
+        let mut placed = None;
         if points.iter().any(|value| value.is_nan()) {
             let is_placed = |&i: &usize| !points.row(i).iter().any(|value| value.is_nan());
-            let kept: Vec<usize> = (0..rows.len()).filter(is_placed).collect();
-            points = points.select(Axis(0), &kept);
-            matrix = matrix.select(Axis(0), &kept);
-            offset = offset.select(Axis(0), &kept);
-            if !response.is_empty() {
-                response = response.select(Axis(0), &kept);
-            }
-            rows = kept.iter().map(|&i| rows[i]).collect();
+            let chosen = placed.insert(Vec::from_iter((0..kept.len()).filter(is_placed)));
+            points = points.select(Axis(0), chosen);
+            kept = chosen.iter().map(|&i| kept[i]).collect();
         }
+        let sites = self.frame.sites(points.view());
+        let sites = sites.map_err(|error| misplaced(table, &axes, &kept, error))?;
+
+        let mut rows = self.unplaced(coded)?;
+        if let Some(chosen) = placed {
+            rows = rows.select(&chosen);
+        }
+        rows.sites = self.with_multipliers(sites, rows.matrix.view())?;
+        Ok((rows, kept))
+    }
+
+    /// The sites of the rows that have a value on each of the leading `axes`, and those rows. If the
+    /// axes lack the time, that is the last of the data.
+    pub fn sites_of(&self, table: &Table, axes: &[String]) -> Result<(Sites, Vec<usize>)> {
+        let (kept, _) = table.complete_rows(axes)?;
+        let given = points(table, axes, &kept)?;
+        let entry = |(i, axis): (usize, usize)| {
+            given.get([i, axis]).copied().unwrap_or(self.bounds[axis][1])
+        };
+        let points = Array2::from_shape_fn((kept.len(), self.bounds.len()), entry);
         let sites = self
             .frame
             .sites(points.view())
-            .map_err(|error| misplaced(table, &axes, &rows, error))?;
-        Ok((Rows { response, ..Rows::targets(sites, matrix, offset) }, rows))
+            .map_err(|error| misplaced(table, axes, &kept, error))?;
+        Ok((sites, kept))
     }
 
-    /// As [`locate`](Self::locate), with any trials and censoring too.
+    /// The rows that a design has `coded`, all at the origin.
+    pub fn unplaced(&self, coded: farmer_table::Frame) -> Result<Rows> {
+        let farmer_table::Frame { matrix, effects, offset, response, trials, .. } = coded;
+        let term = |(own, effect): (EffectColumns, &Effect)| {
+            Term::new(effect.levels().len().max(1), own.levels, own.values)
+        };
+        let effects =
+            Effects::new(effects.into_iter().zip(self.design.effects()).map(term).collect());
+        let origin = Sites::new(Array2::zeros((matrix.nrows(), 1)))?;
+        Ok(Rows { effects, response, trials, ..Rows::targets(origin, matrix, offset) })
+    }
+
+    /// The column of the design that each varying coefficient multiplies.
+    pub fn varying_columns(&self) -> Result<Vec<usize>> {
+        let names = self.design.names();
+        let position = |name: &String| {
+            let found = find_columns(names, std::slice::from_ref(name), "").ok();
+            let first = usize::from(self.design.formula().has_intercept());
+            found.and_then(|own| own.first().copied()).filter(|&j| j >= first).ok_or_else(|| {
+                let remedy = match &names[first..] {
+                    [] => String::new(),
+                    others => format!(", or choose from {}", others.join(", ")),
+                };
+                Error::Input(message!(
+                    "{}: the formula has no slope `{name}`; add that covariate to it{remedy}",
+                    option("varying")
+                ))
+            })
+        };
+        self.columns.varying.iter().map(position).collect()
+    }
+
+    /// Gives sites the covariates of the varying coefficients, from their rows of the `design`.
+    pub fn with_multipliers(&self, sites: Sites, design: ArrayView2<f64>) -> Result<Sites> {
+        Ok(sites.with_multipliers(design.select(Axis(1), &self.varying_columns()?).view()))
+    }
+
+    /// As [`locate`](Self::locate), with any trials, censoring and known errors too.
     pub(crate) fn observe(
         &self,
         table: &Table,
@@ -152,10 +235,28 @@ impl Coding {
         censoring: Option<&Censoring>,
     ) -> Result<(Rows, Vec<usize>)> {
         let (mut rows, kept) = self.locate(table, coded)?;
-        rows.trials = self.columns.trials_in(table)?.map(|trials| trials.select(Axis(0), &kept));
+        let of_column = self.columns.trials_in(table)?.map(|trials| trials.select(Axis(0), &kept));
+        rows.trials = of_column.or(rows.trials);
         rows.censored = censoring.map(|own| own.of(&kept));
+        if let Some(column) = &self.columns.error_sd {
+            rows.sites = rows.sites.with_known_errors(known_errors(table, column, &kept)?);
+        }
         Ok((rows, kept))
     }
+}
+
+/// The variances of some `rows`, from a `column` of standard deviations.
+fn known_errors(table: &Table, column: &str, rows: &[usize]) -> Result<Vec<f64>> {
+    let deviations = table.numbers(column)?;
+    let variance = |&row: &usize| match deviations[row] {
+        deviation @ 0.0..=LARGEST_ERROR => Ok(deviation * deviation),
+        other => Err(Error::input(format!(
+            "{}, column `{column}`: {other} is no standard deviation; give one from 0 to \
+             {LARGEST_ERROR:e}, or leave the cell empty to drop the row",
+            table.place(row)
+        ))),
+    };
+    rows.iter().map(variance).collect()
 }
 
 /// The table less some of its rows, which are listed in ascending order.

@@ -1,9 +1,10 @@
 //! The complete rows of a table, as a model sees them.
 
+use farmer_effects::Effects;
 use farmer_message::message;
 use farmer_spatial::Frame;
-use farmer_table::{Design, Formula, ReadOptions, Table};
-use ndarray::s;
+use farmer_table::{Design, ReadOptions, Table};
+use ndarray::{Array1, s};
 
 use crate::bounds::Bounds;
 use crate::censoring::Censoring;
@@ -45,7 +46,7 @@ pub struct Regions {
 impl Dataset {
     /// Applies the formula and places the sites. Rows with a missing value are dropped and counted.
     pub fn new(table: &Table, columns: &Columns, support: &dyn Support) -> Result<Self> {
-        let formula = Formula::parse(&columns.formula)?;
+        let formula = columns.formula_for(table)?;
         let censoring = Censoring::read(table, &formula, columns.censored.as_deref())?;
         let table = censoring.as_ref().map_or(table, |own| &own.table);
         let (design, coded) = Design::learn(&formula, table, &columns.others())?;
@@ -132,6 +133,14 @@ impl Dataset {
         data.rows.response.mapv_inplace(|value| f64::from(value > 0.0));
         data.rows.offset.fill(0.0);
         data.coding.design = data.coding.design.without_offset();
+        data
+    }
+
+    /// The same rows without their effects, whose `fitted` values join the offset.
+    pub fn with_effects_known(&self, fitted: &Array1<f64>) -> Self {
+        let mut data = self.clone();
+        data.rows.offset += fitted;
+        data.rows.effects = Effects::default();
         data
     }
 

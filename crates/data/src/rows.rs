@@ -1,5 +1,6 @@
 //! Rows as numbers.
 
+use farmer_effects::Effects;
 use farmer_spatial::Sites;
 use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate};
 use serde::{Deserialize, Serialize};
@@ -9,10 +10,12 @@ use crate::error::Result;
 /// What is known of each of some rows.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Rows {
-    /// Where they lie.
+    /// Where they lie, with the covariates of any varying coefficients, and any known errors.
     pub sites: Sites,
     /// The design matrix.
     pub matrix: Array2<f64>,
+    /// The columns of any smooths and random effects.
+    pub effects: Effects,
     /// The sum of the formula's offsets.
     pub offset: Array1<f64>,
     /// The response. It is empty for rows that are only to be predicted.
@@ -26,7 +29,8 @@ pub struct Rows {
 impl Rows {
     /// Rows that are only to be predicted.
     pub fn targets(sites: Sites, matrix: Array2<f64>, offset: Array1<f64>) -> Self {
-        Self { sites, matrix, offset, response: Array1::zeros(0), trials: None, censored: None }
+        let (effects, response) = (Effects::default(), Array1::zeros(0));
+        Self { sites, matrix, effects, offset, response, trials: None, censored: None }
     }
 
     /// The number of rows.
@@ -65,6 +69,7 @@ impl Rows {
         Self {
             sites: self.sites.select(rows),
             matrix: self.matrix.select(Axis(0), rows),
+            effects: self.effects.select(rows),
             offset: self.offset.select(Axis(0), rows),
             response: self.response.select(Axis(0), observed),
             trials: self.trials.as_ref().map(|trials| trials.select(Axis(0), rows)),
@@ -72,7 +77,7 @@ impl Rows {
         }
     }
 
-    /// The rows of one or more parts, in order.
+    /// The rows of one or more parts, in order. They have no effects and no attributes.
     pub fn stack(parts: &[&Self]) -> Result<Self> {
         let chain = |column: fn(&Self) -> Option<&Array1<f64>>| -> Array1<f64> {
             parts.iter().filter_map(|part| column(part)).flatten().copied().collect()
@@ -82,6 +87,7 @@ impl Rows {
         Ok(Self {
             sites: stack_sites(parts.iter().map(|part| &part.sites))?,
             matrix: stack_matrices(parts.iter().map(|part| part.matrix.view())),
+            effects: Effects::default(),
             offset: chain(|part| Some(&part.offset)),
             response: chain(|part| Some(&part.response)),
             trials: parts[0].trials.is_some().then(|| chain(|part| part.trials.as_ref())),

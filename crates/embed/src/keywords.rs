@@ -1,5 +1,6 @@
 //! Keyword arguments to an options type, whose serde form is the only list of them.
 
+use farmer::internal::list_items;
 use farmer::{Error, Options, Result};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -92,13 +93,9 @@ fn readings(value: &Value) -> Vec<Value> {
         let pair = |text: &str| {
             text.split_once('=').map(|(name, value)| (name.trim().to_owned(), item(value)))
         };
-        readings.extend([
-            item(text),
-            text.replace('_', "-").into(),
-            text.split(',').map(str::trim).collect(),
-        ]);
+        readings.extend([item(text), text.replace('_', "-").into(), list_items(text).collect()]);
         readings.extend([',', '+', 'x'].map(|mark| text.split(mark).map(item).collect()));
-        readings.extend(text.split(',').map(pair).collect::<Option<Map<_, _>>>().map(Value::from));
+        readings.extend(list_items(text).map(pair).collect::<Option<Map<_, _>>>().map(Value::from));
     }
     readings
 }

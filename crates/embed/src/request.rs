@@ -1,7 +1,7 @@
 //! Predictions as columns, with a row for every target.
 
 use farmer::table::number_or_days;
-use farmer::{Error, Grid, Model, PredictOptions, Predictions, Result, Table};
+use farmer::{Error, Grid, Model, PredictOptions, Predictions, Predictor, Result, Table};
 use farmer_message::{option, switch};
 use serde::{Deserialize, Serialize};
 
@@ -69,6 +69,7 @@ impl Request {
         if self.draws.is_some_and(|count| !(1..=100_000).contains(&count)) {
             return refuse(format!("{} must be from 1 to 100,000", option("draws")));
         }
+        let predictor = model.predictor(&self.options)?;
         let (table, mut columns) = match (targets, self.grid) {
             (Some(_), None) if self.bounds.is_some() || self.time.is_some() => {
                 return refuse(format!(
@@ -86,7 +87,7 @@ impl Request {
             }
             (Some(table), None) => (table, vec![]),
             (None, Some(shape)) => {
-                let grid = self.grid(model, shape)?;
+                let grid = self.grid(&predictor, shape)?;
                 let axis =
                     |axis: usize| (0..grid.cells()).map(|cell| grid.centre(cell)[axis]).collect();
                 (
@@ -96,7 +97,6 @@ impl Request {
             }
             _ => return refuse(format!("give either a table of targets or {}", option("grid"))),
         };
-        let predictor = model.predictor(&self.options)?;
         let draws = self
             .draws
             .map(|count| predictor.draws(&table, count, self.seed.unwrap_or(1)))
@@ -114,8 +114,8 @@ impl Request {
         })
     }
 
-    fn grid(&self, model: &Model, shape: [usize; 2]) -> Result<Grid> {
-        let grid = model.grid(shape, self.bounds.map(|[a, b, c, d]| [[a, b], [c, d]]))?;
+    fn grid(&self, predictor: &Predictor, shape: [usize; 2]) -> Result<Grid> {
+        let grid = predictor.grid(shape, self.bounds.map(|[a, b, c, d]| [[a, b], [c, d]]))?;
         if grid.cells() > MOST_CELLS {
             return Err(Error::Input(format!(
                 "{} is too large to hold in memory; predict it in parts, each with its {}",

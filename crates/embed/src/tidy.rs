@@ -58,6 +58,8 @@ pub struct Term {
     pub upper: Option<f64>,
     /// Whether the estimate is on the edge of its space.
     pub at_boundary: bool,
+    /// For a coefficient, the p-value of its being zero.
+    pub p_value: Option<f64>,
 }
 
 impl Tidy {
@@ -89,7 +91,7 @@ impl Tidy {
     }
 
     fn row(&self, parameter: &Parameter, kind: &'static str) -> Term {
-        let Parameter { estimate, se, se_model, at_boundary, .. } = *parameter;
+        let Parameter { estimate, se, se_model, at_boundary, p_value, .. } = *parameter;
         let [lower, upper] = parameter.interval(self.level);
         let row = Term {
             term: parameter.name.clone(),
@@ -100,6 +102,7 @@ impl Tidy {
             lower,
             upper,
             at_boundary,
+            p_value,
         };
         let is_logged = parameter.name.trim_start_matches(PRESENCE).starts_with("log_");
         if !is_logged || kind == "coefficient" || self.scale != Scale::Natural {

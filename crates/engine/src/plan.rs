@@ -2,7 +2,7 @@
 
 use farmer_blockfit::Specification;
 use farmer_composite::{Pairwise, Wls};
-use farmer_data::{Blocking, Coding, Columns};
+use farmer_data::{Blocking, Columns, Dataset};
 use farmer_meta::{PoolOptions, ShacOptions};
 use farmer_response::kinds::Kind;
 use farmer_response::{CovarianceModel, Response};
@@ -118,9 +118,9 @@ impl Plan {
         self.kind.response()
     }
 
-    /// The covariance model for data that were coded so.
-    pub fn specification(&self, coding: &Coding) -> Specification {
-        self.covariance.specification(coding.duration())
+    /// The covariance model for these data.
+    pub fn specification(&self, data: &Dataset) -> Specification {
+        self.covariance.specification_for(data)
     }
 
     /// The same without any hurdle, and with this estimator for data of any size.

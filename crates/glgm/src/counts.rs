@@ -1,5 +1,6 @@
 //! Counts with their sites and covariates, checked.
 
+use farmer_effects::Effects;
 use farmer_linalg::select_rows;
 use farmer_spatial::Sites;
 use ndarray::{Array1, Array2, Axis};
@@ -17,6 +18,7 @@ pub struct Counts {
     pub(crate) design: Array2<f64>,
     pub(crate) offset: Array1<f64>,
     pub(crate) rows: Vec<Row>,
+    pub(crate) effects: Effects,
 }
 
 impl Counts {
@@ -50,7 +52,7 @@ impl Counts {
             return Err(Error::Data(MISMATCH.into()));
         }
         let rows = events.iter().zip(trials).map(|(&y, trials)| Row::among(y, trials)).collect();
-        Self { model, sites, design, offset, rows }.checked()
+        Self { model, sites, design, offset, rows, effects: Effects::default() }.checked()
     }
 
     /// Marks the rows whose response is only known to lie below its value.
@@ -58,6 +60,13 @@ impl Counts {
     pub fn with_censored(mut self, censored: &[bool]) -> Self {
         self.rows.iter_mut().zip(censored).for_each(|(row, &flag)| row.is_censored = flag);
         self
+    }
+
+    /// Gives the rows smooths and random effects. The model must have a variance for each, and be
+    /// fitted whole or jointly, by expectation propagation or Laplace.
+    #[doc(hidden)]
+    pub fn with_effects(self, effects: Effects) -> Self {
+        Self { effects, ..self }
     }
 
     /// Adds a known term to each row's linear predictor, such as the logarithm of its exposure.
@@ -98,6 +107,7 @@ impl Counts {
             design: select_rows(self.design.view(), rows),
             offset: self.offset.select(Axis(0), rows),
             rows: rows.iter().map(|&row| self.rows[row]).collect(),
+            effects: self.effects.select(rows),
         }
     }
 

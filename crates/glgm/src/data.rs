@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use farmer_blockfit::Basis;
+use farmer_effects::{Effects, Scheme, Thoroughness};
 use farmer_linalg::select_rows;
 use farmer_spatial::Sites;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
@@ -30,6 +31,21 @@ pub(crate) struct Data<Observed = Counts> {
     /// What measurements and their offsets have been divided by, to leave residuals of about one.
     /// Any other response is as it was.
     pub(crate) unit: f64,
+    /// With effects, the same rows as a search sees them.
+    pub(crate) split: Option<Box<Split>>,
+}
+
+/// Rows whose locations are split into *parts*, within which the rows have the same effects.
+///
+/// The rows of a part share their linear predictor but for the trend, as those of a location do in
+/// a model without effects. So a search treats each part as a location.
+#[derive(Debug, Clone)]
+pub(crate) struct Split {
+    pub(crate) parts: Data,
+    /// The first part of each location, and then the number of parts.
+    pub(crate) starts: Vec<usize>,
+    /// The effects of each part.
+    pub(crate) scheme: Scheme,
 }
 
 impl<Observed> Data<Observed> {
@@ -39,19 +55,28 @@ impl<Observed> Data<Observed> {
         design: ArrayView2<f64>,
         select: impl FnOnce(&[usize]) -> Observed,
     ) -> Self {
+        Self::arrange_by(sites, design, &Effects::default(), select)
+    }
+
+    /// The same, and then by their `effects`.
+    fn arrange_by(
+        sites: &Sites,
+        design: ArrayView2<f64>,
+        effects: &Effects,
+        select: impl FnOnce(&[usize]) -> Observed,
+    ) -> Self {
         let locations = sites.locations();
-        let mut rows = vec![];
+        let rows = effects.order_within(locations.iter());
         let mut starts = vec![0];
-        for location in 0..locations.len() {
-            rows.extend(locations.rows(location));
-            starts.push(rows.len());
+        for own in locations.iter() {
+            starts.push(starts[starts.len() - 1] + own.len());
         }
         let (basis, columns) = Basis::new(select_rows(design.view(), &rows).view());
         let root = (rows.len() as f64).sqrt();
         let columns =
             Array2::from_shape_fn((rows.len(), columns.len()), |(i, j)| root * columns[j][i]);
         let sites = locations.sites().clone();
-        Self { observed: select(&rows), sites, starts, columns, basis, unit: 1.0 }
+        Self { observed: select(&rows), sites, starts, columns, basis, unit: 1.0, split: None }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -111,8 +136,9 @@ impl Data {
     pub(crate) const LEAST_WEIGHT: f64 = 1e-12;
 
     pub(crate) fn new(counts: &Counts) -> Self {
+        let select = |rows: &[usize]| counts.select(rows);
         let mut data =
-            Self::arrange(&counts.sites, counts.design.view(), |rows| counts.select(rows));
+            Self::arrange_by(&counts.sites, counts.design.view(), &counts.effects, select);
         let regress = match counts.model.values() {
             Values::Real => Regressed::robustly,
             Values::Censored => Regressed::plainly,
@@ -122,7 +148,40 @@ impl Data {
         data.unit = regress(&data.columns, &(observed.responses() - &observed.offset)).scale;
         observed.rows.iter_mut().for_each(|row| row.response /= data.unit);
         observed.offset /= data.unit;
+        if data.sites.has_known_errors() {
+            let error = |own: usize| data.sites.known_error(own) / data.unit.powi(2);
+            let errors = (0..data.sites.len()).map(error).collect();
+            data.sites = data.sites.with_known_errors(errors);
+        }
         data
+    }
+
+    /// The same, ready for a search that integrates out any effects.
+    pub(crate) fn with_effects(counts: &Counts, thoroughness: Thoroughness) -> Self {
+        let mut data = Self::new(counts);
+        let effects = &data.observed.effects;
+        if effects.is_empty() {
+            return data;
+        }
+        let (mut first_rows, mut locations, mut starts) = (vec![], vec![], vec![0]);
+        for location in 0..data.sites.len() {
+            let rows = data.rows(location);
+            let is_first = |&i: &usize| i == rows.start || effects.compare(i - 1, i).is_ne();
+            first_rows.extend(rows.clone().filter(is_first));
+            locations.resize(first_rows.len(), location);
+            starts.push(first_rows.len());
+        }
+        let scheme = Scheme::new(effects.select(&first_rows), thoroughness);
+        first_rows.push(data.len());
+        let parts =
+            Self { sites: data.sites.select(&locations), starts: first_rows, ..data.clone() };
+        data.split = Some(Box::new(Split { parts, starts, scheme }));
+        data
+    }
+
+    /// The rows as a search sees them.
+    pub(crate) fn searched(&self) -> &Self {
+        self.split.as_ref().map_or(self, |split| &split.parts)
     }
 
     /// The offset plus the columns times their coefficients.

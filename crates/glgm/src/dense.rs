@@ -3,6 +3,7 @@
 use farmer_blockfit::scoring::Stop;
 use farmer_blockfit::{BlockFit, BlockFitter, Specification, Status};
 use farmer_covariance::Parameter;
+use farmer_effects::Thoroughness;
 
 use crate::approximation::{Equations, HASTY_FROM, is_runaway};
 use crate::data::Data;
@@ -28,7 +29,7 @@ const NO_COVARIANCE: &str = "its events give no finite estimate of the variance"
 impl GlgmFitter<'_> {
     /// Fits all the rows at once, in O(n³) time and O(n²) memory.
     pub fn fit_whole(&self) -> Result<GlgmFit, Error> {
-        let data = self.data()?;
+        let data = self.data(Thoroughness::Exact)?;
         let setting = self.setting(&data);
         let work = &mut DenseWorkspace::default();
         let mut guess = setting.guess(None)?;

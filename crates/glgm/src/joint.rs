@@ -2,6 +2,7 @@
 
 use farmer_blockfit::Status;
 use farmer_covariance::Covariance;
+use farmer_effects::Thoroughness;
 use farmer_vecchia::Conditioning;
 use ndarray::{Array1, Array2, s};
 
@@ -37,7 +38,7 @@ impl GlgmFitter<'_> {
         on_pass: &(dyn Fn() + Sync),
     ) -> Result<(GlgmFit, Array2<f64>), Error> {
         let fitter = self.clone().with_fitter(self.fitter.approximation(), self.seed);
-        let data = self.data()?;
+        let data = self.data(conditioning.thoroughness(Thoroughness::Search))?;
         check(&data, conditioning)?;
         let setting = fitter.setting(&data);
         let groups = conditioning.groups();
@@ -96,7 +97,7 @@ struct Search<'a> {
 
 impl<'a> Search<'a> {
     fn is_nested(&self) -> bool {
-        self.guess.covariance.structures.len() > 1
+        self.guess.covariance.fields().count() > 1
     }
 
     /// The likelihood with only the `nearest` so many of each site's neighbours.

@@ -32,7 +32,7 @@ pub use fitter::Fitter;
 pub use latent::DenseWorkspace;
 pub use model::GlgmFitter;
 pub use result::GlgmFit;
-pub use working::{Fitted, LeftOut};
+pub use working::{Fitted, LeftOut, WorkingData};
 
 /// Why counts cannot be fitted.
 #[derive(Debug, thiserror::Error)]

@@ -2,12 +2,13 @@
 
 use farmer_blockfit::{Correction, Specification};
 use farmer_covariance::{Covariance, Parameter};
+use farmer_effects::Thoroughness;
 
 use crate::approximation::{Approximation, Equations, Kind, StandIns};
 use crate::data::Data;
 use crate::effort::Effort;
 use crate::family::{Given, MOST_OWN, Own, OwnKind};
-use crate::latent::Latent;
+use crate::latent::{Latent, Prior};
 use crate::likelihood::RowLikelihood;
 use crate::reduced::{Reduction, Slot};
 use crate::setting::{HELD_NUGGET, Setting};
@@ -56,6 +57,9 @@ impl<'a> GlgmFitter<'a> {
             )));
         }
         specification.template().validate().map_err(farmer_blockfit::Error::from)?;
+        if specification.template().effects.len() != counts.effects.terms().len() {
+            return Err(Error::Data("the model must have a variance for each effect".into()));
+        }
         Ok(Self {
             counts,
             specification,
@@ -132,15 +136,15 @@ impl<'a> GlgmFitter<'a> {
     /// The names of all the parameters, on the working scale.
     pub(crate) fn all_names(&self) -> Vec<String> {
         let name = |slot: Slot| match slot {
-            Slot::Covariance(parameter) => parameter.working_name(),
+            Slot::Covariance(parameter) => self.specification.template().working_name(parameter),
             Slot::Own(place) => self.counts.model.parameters()[place].working_name(),
         };
         self.names.iter().cloned().chain(self.slots().into_iter().map(name)).collect()
     }
 
     /// All the rows, if they are enough.
-    pub(crate) fn data(&self) -> Result<Data, Error> {
-        let data = Data::new(self.counts);
+    pub(crate) fn data(&self, thoroughness: Thoroughness) -> Result<Data, Error> {
+        let data = Data::with_effects(self.counts, thoroughness);
         let rows = data.len();
         let locations = data.sites.len();
         let free = self.slots().len();
@@ -195,14 +199,15 @@ impl<'a> GlgmFitter<'a> {
         effort: Effort,
     ) -> Approximation<'s, L> {
         let Setting { data, specification, start, .. } = setting;
-        let rows = RowLikelihood::new(data, guess.own);
+        let rows = RowLikelihood::new(data.searched(), guess.own);
         let near = start.predictor(data);
         let kind = if self.fitter.propagates() {
             Kind::Propagation(StandIns::at(&rows, near))
         } else {
             Kind::Laplace { near }
         };
-        let scale = guess.covariance.sill();
+        let scale = Some(guess.covariance.sill()).filter(|&sill| sill > 0.0).unwrap_or(1.0);
+        let latent = Prior::new(latent, data, specification);
         let mut likelihood = Approximation::new(rows, specification, latent, kind, scale, effort);
         likelihood.free = setting.coordinates(guess.scatter);
         likelihood.equations = Equations {

@@ -1,5 +1,6 @@
 //! Comparing a fit with the model that has no field.
 
+use farmer_blockfit::mixed::CLEAR_RANGE;
 use farmer_blockfit::{Specification, Status};
 use farmer_covariance::Parameter;
 use farmer_meta::Estimate;
@@ -14,8 +15,6 @@ use crate::setting::Setting;
 use crate::start::Guess;
 use crate::{GlgmFit, GlgmFitter};
 
-/// A field whose log range has a smaller standard error than this is plainly there.
-const CLEAR_RANGE: f64 = 0.2;
 /// A field that gains less log-likelihood than this has found nothing.
 const NO_GAIN: f64 = 1e-3;
 /// One that has no sound estimate is kept only if it gains this much, which is significant at about
@@ -38,16 +37,18 @@ impl GlgmFitter<'_> {
         let variances: Vec<usize> = (0..fit.covariance.structures.len())
             .map(|k| Some(leading + full.position(Parameter::Variance(k))?))
             .collect::<Option<_>>()?;
-        if has_clear_range(fit, full, leading) {
+        if setting.data.sites.has_known_errors() || has_clear_range(fit, full, leading) {
             return None;
         }
 
         let mut start = fit.covariance.clone();
         start.structures.iter_mut().for_each(|structure| structure.variance = 0.0);
-        let mut specification = Specification::fixed(start.clone());
+        let mut specification = full.without_structures();
+        for parameter in start.parameters().into_iter().filter(|own| own.structure().is_some()) {
+            specification = specification.fix(parameter, start.get(parameter));
+        }
         let free_nugget = full.position(Parameter::Nugget).is_some();
         if free_nugget {
-            specification = specification.estimate(Parameter::Nugget);
             start.nugget = (fit.covariance.sill() + fit.covariance.nugget).min(1.0);
         }
         let reduced = Setting { specification, ..setting.clone() };

@@ -19,4 +19,7 @@ pub struct GlgmFit {
     pub own: Own,
     /// The estimate on the working scale, its information, and how the search ended.
     pub block: BlockFit,
+    /// The coefficients of any effects.
+    #[doc(hidden)]
+    pub effects: Option<farmer_effects::Posterior>,
 }

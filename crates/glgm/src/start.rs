@@ -135,8 +135,8 @@ impl Start {
         let intercept = Array2::ones((n, 1));
         let residuals = GaussianData::new(&data.sites, intercept.view(), self.residuals.view())?;
         let variogram = match conditioning {
-            Some(conditioning) => conditioning.variogram(&residuals),
-            None => all_pairs(&residuals),
+            Some(conditioning) => conditioning.variogram_for(&residuals, specification),
+            None => StartingVariogram::of_all_pairs(&residuals, specification),
         };
         // Sampling noise shows as a nugget, even in a model without one.
         let mut guess = variogram.guess(&specification.clone().estimate(Parameter::Nugget))?;
@@ -151,9 +151,11 @@ impl Start {
 
         // Small counts hide most of the field, and the variogram then understates it.
         let least = (0.1 * noise).min(0.3);
-        for (k, structure) in guess.structures.iter_mut().enumerate() {
-            if specification.needs_start(Parameter::Variance(k)) {
-                structure.variance = structure.variance.clamp(least, 10.0);
+        for parameter in guess.parameters() {
+            let is_variance = matches!(parameter, Parameter::Variance(_) | Parameter::Effect(_));
+            if is_variance && specification.needs_start(parameter) {
+                let unit = specification.unit(parameter);
+                guess.set(parameter, guess.get(parameter).clamp(least * unit, 10.0 * unit));
             }
         }
         guess.nugget = if specification.needs_start(Parameter::Nugget) {
@@ -204,16 +206,4 @@ fn regression(data: &Data, family: &dyn DataModel) -> (Array1<f64>, Array1<f64>)
         }
     }
     (coefficients, eta)
-}
-
-/// The variogram of every pair of locations.
-pub(crate) fn all_pairs(data: &GaussianData) -> StartingVariogram<'_> {
-    let sites = data.sites();
-    let mut variogram = StartingVariogram::new(data);
-    for i in 0..sites.len() {
-        for j in 0..i {
-            variogram.add(i, j, sites.distance(i, j));
-        }
-    }
-    variogram
 }

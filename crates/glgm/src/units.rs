@@ -8,14 +8,10 @@ use ndarray::{Array1, Axis};
 
 use crate::{Error, GlgmFit};
 
-fn is_variance(parameter: &Parameter) -> bool {
-    matches!(parameter, Parameter::Variance(_) | Parameter::Nugget)
-}
-
 /// The covariance of a field that is multiplied by `factor`.
 pub(crate) fn scaled_covariance(covariance: &Covariance, factor: f64) -> Covariance {
     let mut scaled = covariance.clone();
-    for parameter in covariance.parameters().into_iter().filter(is_variance) {
+    for parameter in covariance.parameters().into_iter().filter(|own| own.is_variance()) {
         scaled.set(parameter, factor * factor * covariance.get(parameter));
     }
     scaled
@@ -25,7 +21,7 @@ pub(crate) fn scaled_covariance(covariance: &Covariance, factor: f64) -> Covaria
 pub(crate) fn scaled_specification(specification: &Specification, factor: f64) -> Specification {
     let template = scaled_covariance(specification.template(), factor);
     let mut scaled = specification.clone();
-    for parameter in template.parameters().into_iter().filter(is_variance) {
+    for parameter in template.parameters().into_iter().filter(|own| own.is_variance()) {
         if specification.position(parameter).is_none() {
             scaled = scaled.fix(parameter, template.get(parameter));
         } else if !specification.needs_start(parameter) {
@@ -48,7 +44,7 @@ pub(crate) fn restore(
     let size = summary.estimate().len();
     let factors = Array1::from_shape_fn(size, |j| if j < q { unit } else { 1.0 });
     let mut estimate = &summary.estimate() * &factors;
-    for (j, _) in free.iter().enumerate().filter(|(_, parameter)| is_variance(parameter)) {
+    for (j, _) in free.iter().enumerate().filter(|(_, parameter)| parameter.is_variance()) {
         estimate[q + j] += 2.0 * unit.ln();
     }
     let information = &summary.information() / &factors / factors.view().insert_axis(Axis(1));

@@ -3,13 +3,14 @@
 
 use farmer_blockfit::Specification;
 use farmer_covariance::Covariance;
+use farmer_effects::Thoroughness;
 use farmer_vecchia::{Conditioning, Observations};
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, ArrayView1};
 
-use crate::approximation::{Accuracy, Posterior, StandIns};
+use crate::approximation::{Accuracy, Posterior, Regression, StandIns};
 use crate::data::Data;
 use crate::family::{Given, Own, Row};
-use crate::latent::{Dense, Latent, Sparse};
+use crate::latent::{Dense, Latent, Prior, Sparse};
 use crate::likelihood::RowLikelihood;
 use crate::setting::{HELD_NUGGET, Setting};
 use crate::{Counts, DenseWorkspace, Error, Fitter};
@@ -21,6 +22,8 @@ const LEAST_NUGGET: f64 = 1e-10;
 const ACCURACY: Accuracy = Accuracy { mismatch: 1e-6, share: 0.0 };
 /// A check of the model needs far less.
 const ROUGH_ACCURACY: Accuracy = Accuracy { mismatch: 1e-2, share: 0.0 };
+/// The relative error in how the effects of a map move with the trend.
+const EFFECTS_TOLERANCE: f64 = 1e-4;
 /// Kriging needs positive weights, and a family with a dispersion can give an outlier any. Its weight
 /// is raised until it lies this many standard deviations from the field, which keeps its pull.
 const FURTHEST: f64 = 5.0;
@@ -37,6 +40,28 @@ pub struct Fitted<'a> {
     pub covariance: &'a Covariance,
     /// The parameters of the family.
     pub own: Own,
+}
+
+/// What a map is made from.
+#[doc(hidden)]
+#[derive(Debug, Clone)]
+pub struct WorkingData {
+    /// The working response at each location. With effects, its design is
+    /// [extended](farmer_effects::Posterior::extend) by them.
+    pub observations: Observations,
+    /// Some of the rows, with their locations left out.
+    pub left_out: Vec<LeftOut>,
+    /// The coefficients of any effects.
+    pub effects: Option<farmer_effects::Posterior>,
+}
+
+/// The posterior of a known model, in the unit of the data.
+struct Found {
+    posterior: Posterior,
+    variances: Array1<f64>,
+    /// The mean of the field alone, at its own locations.
+    field: Array1<f64>,
+    effects: Option<farmer_effects::Posterior>,
 }
 
 /// A row, and the normal distribution of its linear predictor given the other locations.
@@ -75,7 +100,8 @@ impl Counts {
         conditioning: Option<&Conditioning>,
     ) -> Result<Observations, Error> {
         let own = Own::default();
-        Ok(self.working_at(Fitted { fitter, coefficients, covariance, own }, conditioning, 0)?.0)
+        let fitted = Fitted { fitter, coefficients, covariance, own };
+        Ok(self.working_at(fitted, conditioning, 0)?.observations)
     }
 
     /// The same for any family, and up to `most` of the rows with their locations left out.
@@ -85,9 +111,11 @@ impl Counts {
         fitted: Fitted,
         conditioning: Option<&Conditioning>,
         most: usize,
-    ) -> Result<(Observations, Vec<LeftOut>), Error> {
-        let data = Data::new(self);
-        let (posterior, variances) = fitted.posterior(&data, conditioning, ACCURACY)?;
+    ) -> Result<WorkingData, Error> {
+        let thoroughness = conditioning.map(|own| own.thoroughness(Thoroughness::Map));
+        let data = Data::with_effects(self, thoroughness.unwrap_or(Thoroughness::Exact));
+        let Found { posterior, variances, field, effects } =
+            fitted.posterior(&data, conditioning, ACCURACY)?;
         let terms = &posterior.terms;
         let pulls = data.by_location(|i| terms[i].residual);
         let mut weights = posterior.weights(&data);
@@ -100,17 +128,28 @@ impl Counts {
         // A location stands for its rows by the weighted means of their covariates and residuals.
         let share = |i: usize| terms[i].weight.max(Data::LEAST_WEIGHT);
         let totals = data.by_location(share);
-        let mut design = Array2::zeros((data.sites.len(), fitted.coefficients.len()));
-        for (mut means, x) in design.columns_mut().into_iter().zip(data.observed.design.columns()) {
-            means.assign(&(data.by_location(|i| share(i) * x[i]) / &totals));
+        let means = |x: ArrayView1<f64>| data.by_location(|i| share(i) * x[i]) / &totals;
+        let observed = &data.observed;
+        let extend = |own: &farmer_effects::Posterior| {
+            own.extend(observed.design.view(), &observed.effects, fitted.coefficients)
+        };
+        let extended = effects.as_ref().map(extend);
+        let of_rows = extended.as_ref().unwrap_or(&observed.design);
+        let mut design = Array2::zeros((data.sites.len(), of_rows.ncols()));
+        for (mut column, x) in design.columns_mut().into_iter().zip(of_rows.columns()) {
+            column.assign(&means(x));
         }
-        let residuals = (&posterior.field.values + pulls / &weights) * data.unit;
-        let values = design.dot(fitted.coefficients) + residuals;
+        let mut trend = observed.design.dot(fitted.coefficients);
+        effects.iter().for_each(|own| trend += &own.fitted(&observed.effects));
+        let values = means(trend.view()) + (field + pulls / &weights) * data.unit;
+
         let is_measurement = self.model.values().is_measurement();
         let nugget = if is_measurement { 0.0 } else { fitted.covariance.nugget };
-        let noise = data.unit.powi(2) / weights + nugget;
-        let left_out = leave_out(&data, &posterior, &variances, most);
-        Ok((Observations::new(data.sites, design, values, noise)?, left_out))
+        let errors = Array1::from_shape_fn(weights.len(), |own| data.sites.known_error(own));
+        let noise = (weights.recip() + errors) * data.unit.powi(2) + nugget;
+        let left_out = leave_out(data.searched(), &posterior, &variances, most);
+        let observations = Observations::new(data.sites, design, values, noise)?;
+        Ok(WorkingData { observations, left_out, effects })
     }
 
     /// Every row with its location left out, in the order of the locations.
@@ -120,9 +159,9 @@ impl Counts {
         fitted: Fitted,
         conditioning: Option<&Conditioning>,
     ) -> Result<Vec<LeftOut>, Error> {
-        let data = Data::new(self);
-        let (posterior, variances) = fitted.posterior(&data, conditioning, ROUGH_ACCURACY)?;
-        Ok(leave_out(&data, &posterior, &variances, data.len()))
+        let data = Data::with_effects(self, Thoroughness::Search);
+        let found = fitted.posterior(&data, conditioning, ROUGH_ACCURACY)?;
+        Ok(leave_out(data.searched(), &found.posterior, &found.variances, data.len()))
     }
 }
 
@@ -149,13 +188,12 @@ fn leave_out(
 }
 
 impl Fitted<'_> {
-    /// The posterior of the field in the unit of the data, and its variances.
     fn posterior(
         &self,
         data: &Data,
         conditioning: Option<&Conditioning>,
         accuracy: Accuracy,
-    ) -> Result<(Posterior, Array1<f64>), Error> {
+    ) -> Result<Found, Error> {
         let counts = &data.observed;
         if self.coefficients.len() != counts.design.ncols() {
             return Err(Error::Data("there must be one coefficient for each covariate".into()));
@@ -186,20 +224,30 @@ impl Fitted<'_> {
     fn find(
         &self,
         setting: &Setting,
-        mut latent: impl Latent,
+        field: impl Latent,
         trend: &Array1<f64>,
         accuracy: Accuracy,
-    ) -> Option<(Posterior, Array1<f64>)> {
-        latent.set(setting.specification.template())?;
+    ) -> Option<Found> {
+        let mut prior = Prior::new(field, setting.data, &setting.specification);
+        prior.set(setting.specification.template())?;
         let own = setting.given.map(|given| given.value().unwrap_or_default());
-        let rows = RowLikelihood::new(setting.data, own);
+        let data = setting.data.searched();
+        let rows = RowLikelihood::new(data, own);
         let near = setting.start.predictor(setting.data);
-        if self.fitter.propagates() {
+        let (posterior, variances) = if self.fitter.propagates() {
             let (posterior, _, slopes) =
-                StandIns::at(&rows, near).settle(&rows, &mut latent, trend, accuracy)?;
-            return Some((posterior, slopes.variances));
+                StandIns::at(&rows, near).settle(&rows, &mut prior, trend, accuracy)?;
+            (posterior, slopes.variances)
+        } else {
+            (Posterior::mode(&rows, &mut prior, trend, &near)?.0, prior.variances())
+        };
+
+        let mut effects = None;
+        if prior.has_effects() {
+            let absorbed = Regression::absorbed(data, &prior, &posterior, EFFECTS_TOLERANCE);
+            effects = prior.posterior_of_effects(data, &posterior.field, &absorbed);
         }
-        let (posterior, _) = Posterior::mode(&rows, &mut latent, trend, &near)?;
-        Some((posterior, latent.variances()))
+        let field = prior.own_field(&posterior.field).values.clone();
+        Some(Found { posterior, variances, field, effects })
     }
 }

@@ -11,6 +11,53 @@ pub const WIDTH: usize = 8;
 #[repr(C, align(64))]
 pub struct Lanes(pub [f64; WIDTH]);
 
+impl Lanes {
+    /// The sum of the lanes.
+    #[inline(always)]
+    pub fn sum(self) -> f64 {
+        let [a, b, c, d, e, f, g, h] = self.0;
+        ((a + e) + (c + g)) + ((b + f) + (d + h))
+    }
+}
+
+/// Defines an operator lane by lane, for two sets of lanes and for one with a number. Within
+/// [`vectorised`](crate::lanes::vectorised), it compiles to the widest instructions at hand.
+macro_rules! operator {
+    ($operator:ident, $method:ident, $assigning:ident, $assign:ident) => {
+        impl std::ops::$operator for Lanes {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(mut self, other: Self) -> Self {
+                for lane in 0..WIDTH {
+                    self.0[lane] = std::ops::$operator::$method(self.0[lane], other.0[lane]);
+                }
+                self
+            }
+        }
+
+        impl std::ops::$operator<f64> for Lanes {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, value: f64) -> Self {
+                std::ops::$operator::$method(self, Self([value; WIDTH]))
+            }
+        }
+
+        impl std::ops::$assigning for Lanes {
+            #[inline(always)]
+            fn $assign(&mut self, other: Self) {
+                *self = std::ops::$operator::$method(*self, other);
+            }
+        }
+    };
+}
+
+operator!(Add, add, AddAssign, add_assign);
+operator!(Sub, sub, SubAssign, sub_assign);
+operator!(Mul, mul, MulAssign, mul_assign);
+
 /// Arithmetic on [`Lanes`] with the instructions of `S`.
 #[derive(Clone, Copy)]
 pub(crate) struct Ops<S>(pub(crate) S);

@@ -34,6 +34,9 @@ pub struct Parameter {
     /// The degrees of freedom of the interval's t quantile; `None` for the normal quantile.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub df: Option<f64>,
+    /// For a coefficient, the two-sided p-value of its being zero. It agrees with the interval.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub p_value: Option<f64>,
 }
 
 impl Parameter {

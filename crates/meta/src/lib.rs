@@ -12,6 +12,7 @@ mod shac;
 mod spectrum;
 mod studies;
 mod summary;
+mod wald;
 
 pub use error::{Error, Result};
 pub use estimate::{Estimate, MonteCarlo, Parameter};
@@ -21,3 +22,4 @@ pub use pool::{Pooled, bar, fem, pool, rem};
 pub use shac::default_bandwidth;
 pub use studies::Studies;
 pub use summary::Summary;
+pub use wald::Wald;

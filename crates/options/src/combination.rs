@@ -5,7 +5,10 @@ use farmer_glgm::Fitter;
 use farmer_message::{Message, Setting, any_of, message, option, setting, switch};
 
 use crate::declaration::{Declaration, Syntax};
-use crate::table::{MethodRow, ModelKind, Part, Purpose, methods};
+use crate::table::{
+    APPROXIMATIONS, LIKELIHOOD_FITTERS, MEAN_OR_NONE, MethodRow, ModelKind, Part, Purpose, methods,
+    scopes,
+};
 
 /// A model, a way to fit it, and the options that were given with them.
 #[derive(Debug, Clone)]
@@ -24,6 +27,10 @@ pub struct Combination {
     pub correction: Option<Correction>,
     /// Whether the data have times.
     pub has_time: bool,
+    /// Whether a field that lasts is asked for beside one with time.
+    pub has_lasting_field: bool,
+    /// The first smooth or random effect of the formula, if there is one.
+    pub effect: Option<String>,
     /// The options that were given.
     pub given: Vec<&'static Declaration>,
 }
@@ -36,6 +43,7 @@ impl Combination {
         self.check_time()?;
         self.check_fitter()?;
         self.check_correction()?;
+        self.check_terms()?;
         self.check_groups()
     }
 
@@ -98,6 +106,7 @@ impl Combination {
             let remedy = match part {
                 _ if self.is_copula() => "leave out one or the other".into(),
                 Part::Kernel | Part::Field => "that has no field, so leave it out".into(),
+                Part::Terms => self.family_with_terms(),
                 Part::Lattice => message!("it needs {}", setting("family", "autologistic")),
                 Part::Clusters => message!("it needs {}", switch("copula")),
                 Part::Hurdle => message!(
@@ -145,6 +154,58 @@ impl Combination {
         };
         let remedy = leave_out_or_use(any_of("correction", allowed));
         Err(refusal(setting("correction", correction), self.model.clone(), remedy))
+    }
+
+    fn family_with_terms(&self) -> Message {
+        match self.kind {
+            ModelKind::Tweedie => message!("use {}", setting("family", "compound-poisson")),
+            ModelKind::Autologistic => message!("use {}", setting("family", "binomial")),
+            _ => message!("leave out {}", switch("copula")),
+        }
+    }
+
+    /// Refuses the terms that no option of their own stands for, where their scope does not reach,
+    /// and any term with a fitter or a correction that cannot take it.
+    fn check_terms(&self) -> Result<(), Message> {
+        let lasting = self.has_lasting_field.then(|| "a field that lasts".into());
+        let option = self.given.iter().find(|given| given.scope.needs == Some(Part::Terms));
+        let term: Option<Message> = self.effect.as_ref().map(|name| message!("the term {name}"));
+        let Some(term) = term.or(lasting).or(option.map(|given| named(given).into())) else {
+            return Ok(());
+        };
+        let refuse = |place: Setting, remedy: Message| {
+            Err(message!("{} does not apply to {}; {}", term.clone(), place, remedy))
+        };
+        if !self.kind.row().parts.contains(&Part::Terms) {
+            return refuse(self.model.clone(), self.family_with_terms());
+        }
+        if !scopes::TERMS.is_read_by(&self.method) {
+            let able = methods::ALL.iter().filter(|method| scopes::TERMS.is_read_by(method));
+            return refuse(
+                setting("method", self.method),
+                message!("use {}", any_of("method", able)),
+            );
+        }
+        let fitters = if self.effect.is_some() { APPROXIMATIONS } else { LIKELIHOOD_FITTERS };
+        if let Some(fitter) = self.fitter.filter(|own| !fitters.contains(own)) {
+            return refuse(
+                setting("fitter", fitter),
+                message!("use {}", any_of("fitter", fitters)),
+            );
+        }
+        if self.effect.is_none() {
+            return Ok(());
+        }
+        if let Some(correction) = self.correction.filter(|own| !MEAN_OR_NONE.contains(own)) {
+            let remedy = message!("use {}", any_of("correction", MEAN_OR_NONE));
+            return refuse(setting("correction", correction), remedy);
+        }
+        match self.given.iter().find(|given| given.name == "no_joint") {
+            Some(given) => {
+                refuse(named(given), "only the joint fit estimates it, so leave that out".into())
+            }
+            None => Ok(()),
+        }
     }
 
     fn check_groups(&self) -> Result<(), Message> {

@@ -110,3 +110,14 @@ macro_rules! options {
         }
     };
 }
+
+/// The items of a list with commas. One between parentheses is a part of its item, as in `ns(x, 2)1`.
+pub fn list_items(text: &str) -> impl Iterator<Item = &str> {
+    let is_balanced = text.matches('(').count() == text.matches(')').count();
+    let mut depth = 0;
+    let separates = move |mark: char| {
+        depth += i32::from(mark == '(') - i32::from(mark == ')');
+        mark == ',' && (depth == 0 || !is_balanced)
+    };
+    text.split(separates).map(str::trim)
+}

@@ -8,4 +8,4 @@ pub mod table;
 
 pub use combination::Combination;
 pub use command::{arguments, shell_line};
-pub use declaration::{Declaration, Syntax};
+pub use declaration::{Declaration, Syntax, list_items};

@@ -11,10 +11,10 @@ use farmer_glgm::Fitter::{self, Ep, Gee, HLikelihood, Laplace, Mcml};
 use farmer_glgm::family::{DataModel, Values};
 
 const UNCORRECTED: &[Correction] = &[Correction::None];
-const MEAN_OR_NONE: &[Correction] = &[Mean, Correction::None];
+pub(crate) const MEAN_OR_NONE: &[Correction] = &[Mean, Correction::None];
 const EVERY_CORRECTION: &[Correction] = &[Mean, Correction::None, Firth, Jeffreys, Median];
-const APPROXIMATIONS: &[Fitter] = &[Ep, Laplace];
-const LIKELIHOOD_FITTERS: &[Fitter] = &[Ep, Laplace, Mcml, HLikelihood];
+pub(crate) const APPROXIMATIONS: &[Fitter] = &[Ep, Laplace];
+pub(crate) const LIKELIHOOD_FITTERS: &[Fitter] = &[Ep, Laplace, Mcml, HLikelihood];
 const EVERY_FITTER: &[Fitter] = &[Ep, Laplace, Mcml, HLikelihood, Gee];
 
 /// What one method can fit with. It displays as its name.
@@ -121,6 +121,8 @@ pub enum Part {
     Kernel,
     /// A random field, whose covariance may have any form.
     Field,
+    /// A likelihood to which smooths, random effects and other terms can be added.
+    Terms,
     /// A number of trials in each row.
     Trials,
     /// Clusters of rows.
@@ -136,7 +138,7 @@ pub enum Part {
 impl ModelKind {
     /// Its row.
     pub fn row(self) -> ModelRow {
-        use Part::{Censoring, Clusters, Field, Hurdle, Kernel, Lattice, Trials};
+        use Part::{Censoring, Clusters, Field, Hurdle, Kernel, Lattice, Terms, Trials};
         let usual = ModelRow {
             methods: &[FARMER, EXACT, VECCHIA],
             fitters: &[],
@@ -148,19 +150,19 @@ impl ModelKind {
             Self::Gaussian => ModelRow {
                 methods: ALL,
                 corrections: EVERY_CORRECTION,
-                parts: &[Kernel, Field, Censoring],
+                parts: &[Kernel, Field, Terms, Censoring],
                 on_cluster: true,
                 ..usual
             },
             Self::Latent(model) => ModelRow {
                 fitters: fitters_of(model),
                 parts: match model.values() {
-                    Values::Successes => &[Kernel, Field, Trials],
+                    Values::Successes => &[Kernel, Field, Terms, Trials],
                     Values::Counts | Values::PositiveCounts | Values::Positive => {
-                        &[Kernel, Field, Hurdle]
+                        &[Kernel, Field, Terms, Hurdle]
                     }
-                    Values::Censored => &[Kernel, Field, Censoring],
-                    Values::Amounts | Values::Proportions | Values::Real => usual.parts,
+                    Values::Censored => &[Kernel, Field, Terms, Censoring],
+                    Values::Amounts | Values::Proportions | Values::Real => &[Kernel, Field, Terms],
                 },
                 on_cluster: true,
                 ..usual
@@ -265,6 +267,12 @@ pub mod scopes {
         Scope { purpose: Purpose::BeyondVariogram("anisotropy"), with_time: false, ..FIELD };
     pub const TIME: Scope =
         Scope { purpose: Purpose::BeyondVariogram("time"), on_cluster: false, ..FIELD };
+    pub const TERMS: Scope = Scope {
+        methods: &[FARMER, EXACT, VECCHIA],
+        on_cluster: false,
+        ..of_model(Some(Part::Terms))
+    };
+    pub const VERTICAL: Scope = Scope { with_time: false, ..TERMS };
 
     pub const ESTIMATION: Scope = Scope { heading: "Estimation", ..MODEL };
     pub const JOINT: Scope = tuning("Estimation", &[FARMER]);

@@ -140,10 +140,9 @@ impl Model {
         Options(self.0.options().clone())
     }
 
-    fn predictor_columns(&self, arguments: &str) -> PyResult<Vec<String>> {
-        Ok(self
-            .0
-            .predictor_columns(&parse::<Request>(&keywords(arguments)?).map_err(raise)?.options))
+    fn predictor_columns(&self, arguments: &str, header: Vec<String>) -> PyResult<Vec<String>> {
+        let request: Request = parse(&keywords(arguments)?).map_err(raise)?;
+        Ok(self.0.predictor_columns_in(&request.options, &header))
     }
 
     fn predict<'py>(

@@ -3,6 +3,7 @@
 import pickle
 import shlex
 import warnings
+from pathlib import Path
 
 import farmer
 import numpy as np
@@ -181,3 +182,25 @@ def test_other_failures_have_their_own_classes(model, data, tmp_path):
         warnings.simplefilter("error", farmer.FarmerWarning)
         with pytest.raises(farmer.FarmerWarning, match="dropped 1 of 700 rows"):
             farmer.fit("y ~ x", data, XY)
+
+
+def test_terms_their_tests_and_their_parts():
+    data = pd.read_csv(Path(__file__).parents[2] / "cli/tests/data/terms.csv")
+    model = farmer.fit("spatial ~ x + C(soil) + s(d) + (1|top)", data, ["e", "n"], varying="x")
+    terms = model.terms().set_index("term")
+    assert list(terms["kind"]) == ["fixed", "smooth", "random"]
+    assert terms.loc["s(d)", "p_value"] < 1e-10 and np.isnan(terms.loc["(1|top)", "p_value"])
+    assert model.tidy().query("kind == 'coefficient'")["p_value"].between(0, 1).all()
+    assert model.aic < farmer.fit("spatial ~ x + soil", data, ["e", "n"]).aic - 100 and model.bic > model.aic
+
+    assert len(model.predict(grid=(3, 2), component="x")) == 6
+    curve = model.predict(data[["d"]], component="s(d)")["mean"]
+    assert np.corrcoef(curve, np.sin(data["d"] / 25))[0, 1] > 0.98
+
+
+def test_a_group_is_read_if_the_targets_have_it_and_the_dot_is_every_other_column():
+    data = pd.read_csv(Path(__file__).parents[2] / "cli/tests/data/terms.csv")
+    model = farmer.fit("np.log(count + 1) ~ (1|top)", data, ["e", "n"])
+    assert (model.predict(data)["sd"] < model.predict(data[["e", "n"]])["sd"]).all()
+    dotted = farmer.fit("spatial ~ .", data[["e", "n", "x", "d", "spatial"]], ["e", "n"])
+    assert list(dotted.coef().index) == ["(Intercept)", "x", "d"]

@@ -39,15 +39,6 @@ confint.farmer <- function(object, parm, level = 0.95, all = !missing(parm), ...
   intervals[parm, , drop = FALSE]
 }
 
-logLik.farmer <- function(object, ...) {
-  fit <- object$fit
-  value <- fit$estimates[[fit$recommended]][["loglik"]]
-  if (is.null(value)) {
-    refuse("the ", fit$recommended, " estimate has no likelihood")
-  }
-  structure(value, df = length(fit$names), nobs = fit$n, class = "logLik")
-}
-
 nobs.farmer <- function(object, ...) {
   object$fit$n
 }

@@ -96,8 +96,11 @@ fn start_predict(
     reply(|| {
         let (model, request) =
             (Model::read(bytes, "the model")?, parse::<Request>(&to_json(&arguments))?);
-        let wanted = model.predictor_columns(&request.options);
-        let targets = data.into_option().map(|data| table(&data, source, &wanted)).transpose()?;
+        let read = |data: List| {
+            let header: Vec<String> = data.iter().map(|(name, _)| name.into()).collect();
+            table(&data, source, &model.predictor_columns_in(&request.options, &header))
+        };
+        let targets = data.into_option().map(read).transpose()?;
         start(&threads, move || request.predict(&model, targets).map(Found::Predicted))
     })
 }

@@ -44,6 +44,20 @@ test("usprecip gives the command's numbers, and models pass both ways", {
   stopifnot(near(predict(fit, grid = c(3, 2)), command_table("predict", files[2], "--grid", "3x2")))
 })
 
+test("terms are fitted, and formulas are not compared by restricted likelihoods", {
+  data$group <- rep(letters[1:10], 30)
+  data$y <- data$y + rep(seq(-2, 2, length.out = 10), 30)
+  plain <- farmer(y ~ x, data, xy)
+  grouped <- suppressWarnings(farmer(y ~ x + (1 | group), data, xy))
+  curved <- farmer(y ~ poly(x, 2), data, xy)
+  stopifnot(predict(grouped, data)$sd < predict(grouped, data[c(xy, "x")])$sd)
+  stopifnot(near(AIC(plain, grouped)$AIC, c(AIC(plain), AIC(grouped))))
+  stopifnot(inherits(tryCatch(BIC(plain, curved), warning = identity), "farmer_warning"))
+  table <- suppressWarnings(AIC(plain, curved))
+  stopifnot(near(table$AIC, c(plain$fit$criteria$aic, curved$fit$criteria$aic)))
+  stopifnot(identical(rownames(table), c("plain", "curved")), estimates(plain)$p_value[2] < 0.05)
+})
+
 test("the methods agree with generalised least squares", {
   fit <- farmer(y ~ x, data, xy, fix = c(sigma2 = 1, phi = 0.4, tau2 = 0.3), correction = "none")
   sigma <- exp(-as.matrix(dist(data[xy])) / 0.4) + diag(0.3, 300)

@@ -25,7 +25,7 @@ pub(crate) fn figures(model: &Model) -> Result<Vec<Figure>> {
     let (surface, options) = (model.surface(), model.options());
     let is_working = options.family != Family::Gaussian || options.censored.is_some();
     let mut figures = vec![];
-    if options.time.is_none() {
+    if surface.beyond_variogram().is_none() {
         figures.extend(variogram(model, is_working)?);
     }
 

@@ -7,8 +7,10 @@ mod maps;
 mod methods;
 mod page;
 mod plot;
+mod predictions;
 mod raster;
 mod references;
+mod smooths;
 mod tables;
 
 use farmer::internal::Interpolation;
@@ -74,6 +76,10 @@ impl Report {
                  prediction",
                 option("exceeds")
             )));
+        }
+        sections.push(section("Smooths", String::new(), smooths::figures(model), 2));
+        if let Some(atlas) = &atlas {
+            sections.push(section("Varying coefficients", String::new(), atlas.coefficients()?, 1));
         }
         if !matches!(model.surface().interpolation(), Interpolation::Lattice(_)) {
             sections.push(section(

@@ -1,9 +1,9 @@
-//! Maps of the data, the blocks and the predictions, all in one frame.
+//! The frame that all maps share, and the maps of the data and of the blocks.
 
-use colorous::{CIVIDIS, MAGMA, VIRIDIS};
+use colorous::VIRIDIS;
 use farmer::internal::Interpolation;
 use farmer::spatial::{SiteIndex, Sites};
-use farmer::{Model, PredictOptions, Result, Target, significant};
+use farmer::{Model, Result};
 use ndarray::Array2;
 use rayon::prelude::*;
 
@@ -12,24 +12,21 @@ use crate::colour::{BORDER, CLEAR, Colours};
 use crate::plot::{FULL, HALF, INK, Plot, extent};
 use crate::raster::Raster;
 
-/// The cells of the map of the data, and of the maps of predictions.
+/// The cells of the map of the data.
 const FINE_CELLS: f64 = 700_000.0;
-const PREDICTED_CELLS: f64 = 90_000.0;
 /// Up to this many locations are drawn as circles, and more as a picture.
 const MOST_CIRCLES: usize = 3000;
-/// As a share of the frame's longer side.
-const GAP: f64 = 0.16;
 
 pub(crate) struct Atlas<'a> {
-    model: &'a Model,
+    pub(crate) model: &'a Model,
     coordinates: Array2<f64>,
-    bounds: [[f64; 2]; 2],
+    pub(crate) bounds: [[f64; 2]; 2],
     /// The frame's height over its width.
-    aspect: f64,
+    pub(crate) aspect: f64,
     /// The locations in a frame one unit wide, with the origin at its top left, and their usual
     /// spacing there.
-    sites: Sites,
-    index: SiteIndex,
+    pub(crate) sites: Sites,
+    pub(crate) index: SiteIndex,
     spacing: f64,
     /// The location nearest to each cell of the fine picture, and its distance.
     nearest: Vec<(usize, f64)>,
@@ -92,11 +89,11 @@ impl<'a> Atlas<'a> {
         Ok(Some(atlas))
     }
 
-    fn shape(&self, cells: f64) -> [usize; 2] {
+    pub(crate) fn shape(&self, cells: f64) -> [usize; 2] {
         [cells / self.aspect, cells * self.aspect].map(|square| (square.sqrt() as usize).max(1))
     }
 
-    fn centre(&self, [columns, rows]: [usize; 2], cell: usize) -> [f64; 2] {
+    pub(crate) fn centre(&self, [columns, rows]: [usize; 2], cell: usize) -> [f64; 2] {
         [
             ((cell % columns) as f64 + 0.5) / columns as f64,
             ((cell / columns) as f64 + 0.5) / rows as f64 * self.aspect,
@@ -114,11 +111,11 @@ impl<'a> Atlas<'a> {
     }
 
     /// How far from the data a block is still drawn.
-    fn reach(&self) -> f64 {
+    pub(crate) fn reach(&self) -> f64 {
         (3.0 * self.spacing).max(0.012)
     }
 
-    fn frame(&self, width: f64) -> Plot {
+    pub(crate) fn frame(&self, width: f64) -> Plot {
         let (tallest, left) = if width == FULL { (540.0, 62.0) } else { (252.0, 52.0) };
         let inner = (width - left - 106.0).min(tallest / self.aspect);
         let (height, spare) = ((inner * self.aspect).max(120.0), width - left - 106.0 - inner);
@@ -131,7 +128,7 @@ impl<'a> Atlas<'a> {
         )
     }
 
-    fn finish(
+    pub(crate) fn finish(
         &self,
         mut plot: Plot,
         colours: &Colours,
@@ -175,7 +172,7 @@ impl<'a> Atlas<'a> {
     }
 
     /// What is mapped, for a legend.
-    fn quantity(&self) -> String {
+    pub(crate) fn quantity(&self) -> String {
         let surface = self.model.surface();
         match (surface.scale().data_model(), surface.interpolation()) {
             (Some(family), Interpolation::Kriging) => family.words().mean.into(),
@@ -230,84 +227,5 @@ impl<'a> Atlas<'a> {
         };
         let caption = format!("Each block's estimate of {}.{blank}", fit.names[j]);
         Some(self.finish(plot, &colours, &fit.names[j], format!("blocks-{}", j + 1), caption))
-    }
-
-    /// Whether each cell is near the data, or in a gap too narrow for a disc of the radius [`GAP`]
-    /// to enter.
-    fn covered(&self, shape: [usize; 2]) -> Result<Vec<bool>> {
-        let (radius, mut found) = (GAP * self.aspect.max(1.0), vec![]);
-        let (step, margin) = (radius / 30.0, radius + self.reach());
-        let counts = [1.0, self.aspect].map(|length| ((length + 2.0 * margin) / step) as usize + 2);
-        let grid = (0..counts[0] * counts[1])
-            .map(|k| [k % counts[0], k / counts[0]].map(|index| index as f64 * step - margin));
-        let distance = |index: &SiteIndex, sites: &Sites, place: [f64; 2], found: &mut Vec<u32>| {
-            index.nearest(&place, 1, found);
-            let point = sites.point(found[0] as usize);
-            (point[0] - place[0]).hypot(point[1] - place[1])
-        };
-        let discs: Vec<[f64; 2]> = grid
-            .filter(|&place| distance(&self.index, &self.sites, place, &mut found) >= margin)
-            .collect();
-        let discs = Sites::new(Array2::from(discs))?;
-        let index = SiteIndex::new(&discs);
-        let beyond = |found: &mut Vec<u32>, cell: usize| {
-            distance(&index, &discs, self.centre(shape, cell), found) > radius
-        };
-        Ok((0..shape[0] * shape[1]).into_par_iter().map_init(Vec::new, beyond).collect())
-    }
-
-    pub(crate) fn predictions(&self, exceeds: Option<f64>) -> Result<Vec<Figure>> {
-        let surface = self.model.surface();
-        let has_map = match surface.interpolation() {
-            Interpolation::Kriging => true,
-            Interpolation::Pearson(_) => self.model.grid([1, 1], Some(self.bounds)).is_ok(),
-            Interpolation::Lattice(_) => false,
-        };
-        if !has_map {
-            return Ok(vec![]);
-        }
-
-        // Counts have a map of exceedance in any case, at about their mean.
-        let usual = self.model.observed().mean().and_then(|mean| significant(mean, 1).parse().ok());
-        let family = surface.scale().data_model();
-        let usual = usual.filter(|&mean| family.is_some_and(|own| own.link(mean).is_finite()));
-        let mut options = PredictOptions::default();
-        options.target = Target::Signal;
-        options.exceeds = exceeds.or(usual);
-        let shape = self.shape(PREDICTED_CELLS);
-        let covered = self.covered(shape)?;
-        let (found, averaged) = self.model.predictor(&options)?.predict_grid(shape, self.bounds)?;
-
-        let held = if averaged { ", with the covariates at their averages" } else { "" };
-        let (quantity, threshold) = (self.quantity(), options.exceeds.unwrap_or_default());
-        let layers = [
-            ("prediction", Some(&found.mean), VIRIDIS, quantity.clone(), format!("Predicted {quantity}{held}. The map is blank outside the data.")),
-            ("standard-error", Some(&found.sd), CIVIDIS, "standard error".into(), "The standard error of that prediction. It leaves out the noise that a new observation would add.".into()),
-            ("exceedance", found.p_exceeds.as_ref(), MAGMA, "probability".into(), format!("The probability that the {quantity} exceeds {threshold}{held}.")),
-        ];
-        let draw = |(name, values, gradient, legend, caption): (
-            &str,
-            Option<&ndarray::Array1<f64>>,
-            _,
-            String,
-            String,
-        )| {
-            let mut cells = vec![f64::NAN; covered.len()];
-            found
-                .rows
-                .iter()
-                .zip(values?)
-                .filter(|(cell, _)| covered[**cell])
-                .for_each(|(&cell, &value)| cells[cell] = value);
-            let colours = match name {
-                "exceedance" => Colours::new(gradient, [0.0, 1.0], 0.0),
-                _ => Colours::new(gradient, cells.iter().copied(), 0.002),
-            };
-            let mut plot = self.frame(FULL);
-            Raster { shape, pixels: cells.iter().map(|&value| colours.index(value)).collect() }
-                .draw(&mut plot, &colours);
-            Some(self.finish(plot, &colours, &legend, name.into(), caption))
-        };
-        Ok(layers.into_iter().filter_map(draw).collect())
     }
 }

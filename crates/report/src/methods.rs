@@ -1,7 +1,7 @@
 //! What was done, in a paragraph for a paper.
 
 use farmer::covariance::Parameter;
-use farmer::{Correction, Family, Fit, Fitted, Fitter, Model, Smoothness};
+use farmer::{Correction, Family, Fit, Fitted, Fitter, Model, Smoothness, TermKind};
 
 use crate::page::escape;
 use crate::references::*;
@@ -97,7 +97,7 @@ impl Paragraph {
             ),
         }
         let kernels: Vec<&str> =
-            fitted.covariance.structures.iter().map(|structure| structure.kernel.name()).collect();
+            fitted.covariance.fields().map(|structure| structure.kernel.name()).collect();
         let direction =
             if fitted.covariance.is_anisotropic() { ", with geometric anisotropy" } else { "" };
         let distance = if lonlat { "chordal distance" } else { "Euclidean distance" };
@@ -113,6 +113,7 @@ impl Paragraph {
             ),
             &[],
         );
+        self.terms(model);
         self.held(model);
         match fitted.block_fitter.or(fitted.fitter) {
             Some(Fitter::Ep) => self.say(
@@ -132,6 +133,34 @@ impl Paragraph {
             ),
             Some(_) => self.say("The field was integrated out by the Laplace approximation. ", &[]),
             None => {}
+        }
+    }
+
+    /// What the model has besides a trend, a field and a nugget.
+    fn terms(&mut self, model: &Model) {
+        let options = model.options();
+        if options.vertical_range {
+            self.say(&format!("The axis {} had a range of its own. ", options.coords[2]), &[]);
+        }
+        if let Some(column) = &options.error_sd {
+            self.say(
+                &format!("Each row also had an error of known standard deviation, {column}. "),
+                &[],
+            );
+        }
+        for name in &options.varying {
+            self.say(&format!("The coefficient of {name} varied as an independent field. "), &[]);
+        }
+        let has = |kind: TermKind| model.fit().terms.iter().any(|term| term.kind == kind);
+        if has(TermKind::Smooth) {
+            self.say(
+                "Smooths were penalised cubic regression splines, whose smoothness was estimated \
+                 with the covariance, and they were tested after Wood (2013). ",
+                &[WOOD],
+            );
+        }
+        if has(TermKind::Random) {
+            self.say("Random effects were normal, and independent of each other. ", &[]);
         }
     }
 

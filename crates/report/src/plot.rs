@@ -68,6 +68,13 @@ impl Axis {
     }
 }
 
+/// One line through places in pixels, as SVG writes it.
+fn path(places: impl IntoIterator<Item = [f64; 2]>) -> String {
+    let step =
+        |(k, [x, y]): (usize, [f64; 2])| format!("{}{x:.1} {y:.1}", if k == 0 { 'M' } else { 'L' });
+    places.into_iter().enumerate().map(step).collect()
+}
+
 /// A drawing with two axes.
 pub(crate) struct Plot {
     size: [f64; 2],
@@ -118,12 +125,13 @@ impl Plot {
         colour: &str,
         style: &str,
     ) {
-        let step = |(k, [x, y]): (usize, [f64; 2])| {
-            format!("{}{x:.1} {y:.1}", if k == 0 { 'M' } else { 'L' })
-        };
-        let path: String =
-            lines.into_iter().flat_map(|line| line.into_iter().enumerate().map(step)).collect();
+        let path: String = lines.into_iter().map(path).collect();
         self.add(&format!(r#"<path d="{path}" fill="none" stroke="{colour}" {style}/>"#));
+    }
+
+    /// Fills the outline through some places in pixels.
+    pub(crate) fn area(&mut self, outline: impl IntoIterator<Item = [f64; 2]>, colour: &str) {
+        self.add(&format!(r#"<path d="{}Z" fill="{colour}"/>"#, path(outline)));
     }
 
     /// Round dots at places in pixels.

@@ -86,6 +86,10 @@ pub(crate) const VECCHIA: &str = "\
     Vecchia, A. V. (1988). Estimation and model identification for continuous spatial processes. \
     Journal of the Royal Statistical Society B, 50, 297–312.";
 
+pub(crate) const WOOD: &str = "\
+    Wood, S. N. (2013). On p-values for smooth components of an extended generalized additive \
+    model. Biometrika, 100, 221–228.";
+
 pub(crate) const ZEGER: &str = "\
     Zeger, S. L., Liang, K.-Y. and Albert, P. S. (1988). Models for longitudinal data: a \
     generalized estimating equation approach. Biometrics, 44, 1049–1060.";

@@ -56,7 +56,9 @@ pub fn estimates(fit: &Fit) -> String {
             .model
             .as_ref()
             .is_some_and(|own| own.family != Family::Tweedie && !own.family_parameters.is_empty());
-        let opening = match holds_nugget(fit) || has_other_noise {
+        let has_terms =
+            field.fields().count() < field.structures.len() || !field.effects.is_empty();
+        let opening = match holds_nugget(fit) || has_other_noise || has_terms {
             true => "Places".into(),
             false => format!(
                 "Of the variation that the covariates leave, {share:.0}% is shared by nearby \
@@ -69,6 +71,10 @@ pub fn estimates(fit: &Fit) -> String {
         );
     }
     let mut markup = format!("<p>{}</p>\n{}", escape(&words), table(&fit.estimate_rows()));
+    markup += &table(&fit.term_rows());
+    if let Some(criteria) = fit.criteria {
+        markup += &format!("<p>{}.</p>\n", escape(&criteria.to_string()));
+    }
     let items: String =
         fit.alerts().iter().map(|alert| format!("<li>{}</li>\n", escape(alert))).collect();
     if !items.is_empty() {

@@ -57,6 +57,18 @@ impl BlockSummary {
         self.status <= Status::Separated
     }
 
+    /// The same among so many parameters, of which it has those at these `places`.
+    pub fn among(&self, size: usize, places: &[usize]) -> Self {
+        let mut estimate = Array1::from_elem(size, f64::NAN);
+        let mut information = Array2::zeros((size, size));
+        for ((j, k), &value) in self.information.indexed_iter() {
+            estimate[places[j]] = self.estimate[j];
+            information[[places[j], places[k]]] = value;
+        }
+        let at_boundary = self.at_boundary.iter().map(|&j| places[j]).collect();
+        Self { estimate, information, at_boundary, ..self.clone() }
+    }
+
     /// The estimate and its information, checked.
     pub fn checked(&self) -> Result<Summary> {
         let summary = Summary::new(self.estimate.clone(), self.information.clone())?;

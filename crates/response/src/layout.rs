@@ -49,16 +49,16 @@ impl Entry {
         Self { name: name.into(), role, transform: Transform::Identity }
     }
 
-    fn of_covariance(parameter: Parameter, has_rates: bool) -> Self {
+    fn of_covariance(covariance: &Covariance, parameter: Parameter, has_rates: bool) -> Self {
         let role = Role::Covariance(parameter);
         match rate_name(parameter).filter(|_| has_rates) {
             Some(rate) => {
                 Self { name: format!("log_{rate}"), role, transform: Transform::LogOfReciprocal }
             }
             None if parameter.is_logged() => {
-                Self { name: parameter.working_name(), role, transform: Transform::Log }
+                Self { name: covariance.working_name(parameter), role, transform: Transform::Log }
             }
-            None => Self::plain(&parameter.name(), role),
+            None => Self::plain(&covariance.name(parameter), role),
         }
     }
 
@@ -110,7 +110,8 @@ impl Layout {
     ) -> Self {
         let has_rates = has_rates(covariance);
         let coefficients = coefficients.iter().map(|name| Entry::plain(name, Role::Coefficient));
-        let free = free.iter().map(|&parameter| Entry::of_covariance(parameter, has_rates));
+        let free =
+            free.iter().map(|&parameter| Entry::of_covariance(covariance, parameter, has_rates));
         Self { entries: coefficients.chain(free).chain(family).collect(), has_rates }
     }
 
@@ -130,6 +131,19 @@ impl Layout {
         let entries: Vec<Entry> = names.iter().enumerate().map(entry).collect();
         let has_rates = entries.iter().any(|entry| entry.transform == Transform::LogOfReciprocal);
         Self { entries, has_rates }
+    }
+
+    /// The same with the roles of the parameters that only their `covariance` model can tell from
+    /// their names, such as `log_sigma2[village]`.
+    pub fn knowing(mut self, covariance: &Covariance) -> Self {
+        let first = self.coefficients();
+        for parameter in covariance.parameters() {
+            let name = covariance.working_name(parameter);
+            if let Some(entry) = self.entries[first..].iter_mut().find(|own| own.name == name) {
+                entry.role = Role::Covariance(parameter);
+            }
+        }
+        self
     }
 
     /// For a hurdle, from the layouts of its `positive` values and of `presence`. The coefficients
@@ -187,7 +201,10 @@ impl Layout {
     /// What a sentence calls a parameter of the covariance.
     pub fn label(&self, parameter: Parameter) -> String {
         let rate = rate_name(parameter).filter(|_| self.has_rates);
-        rate.map_or_else(|| parameter.name(), |rate| format!("1/{rate}"))
+        let own = || {
+            self.position(parameter).map_or(parameter.name(), |j| self.entries[j].natural_name())
+        };
+        rate.map_or_else(own, |rate| format!("1/{rate}"))
     }
 }
 
@@ -205,15 +222,18 @@ pub(crate) fn rate_name(parameter: Parameter) -> Option<&'static str> {
     }
 }
 
-/// Every covariance parameter that some model has, under each of its names.
+/// Every covariance parameter that is not named for a term, under each of its names.
 fn covariance_entries() -> impl Iterator<Item = Entry> {
-    let parameters = |kernel: Kernel, count: usize| {
-        Covariance::nested(vec![Structure::new(kernel, 1.0, 1.0); count], 0.0).parameters()
+    let entries = |kernel: Kernel, count: usize| {
+        let mut structure = Structure::new(kernel, 1.0, 1.0);
+        structure.vertical_range = Some(1.0);
+        let model = Covariance::nested(vec![structure; count], 0.0);
+        let under_each_name =
+            |parameter| [false, true].map(|rate| Entry::of_covariance(&model, parameter, rate));
+        Vec::from_iter(model.parameters().into_iter().flat_map(under_each_name))
     };
-    let all = [parameters(Kernel::Matern, MOST_NESTED), parameters(Kernel::CressieHuang, 1)];
-    let under_each_name =
-        |parameter| [false, true].map(|rate| Entry::of_covariance(parameter, rate));
-    all.into_iter().flatten().flat_map(under_each_name)
+    let all = [entries(Kernel::Matern, MOST_NESTED), entries(Kernel::CressieHuang, MOST_NESTED)];
+    all.into_iter().flatten()
 }
 
 fn guess_coefficients(names: &[String]) -> usize {

@@ -39,6 +39,7 @@ impl Linearised {
     /// The same `rows` as Gaussian data, whose response is their trend plus their Pearson residual.
     pub(crate) fn into_gaussian(self, rows: &Rows) -> Rows {
         Rows {
+            effects: Default::default(),
             sites: rows.sites.clone(),
             matrix: self.design,
             offset: Array1::zeros(rows.len()),

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use farmer_blockfit::{ApproximateFit, BlockFit, GaussianFit};
 use farmer_covariance::Covariance;
+use farmer_effects::Posterior;
 use farmer_glgm::{Fitter, GlgmFit};
 use farmer_meta::Estimate;
 use ndarray::{Array1, Array2};
@@ -62,22 +63,27 @@ pub struct WholeFit {
     pub covariance: Covariance,
     /// The estimate on the working scale, its information, and how the search ended.
     pub search: BlockFit,
+    /// The coefficients of any smooths and random effects.
+    pub effects: Option<Posterior>,
 }
 
 impl From<GaussianFit> for WholeFit {
     fn from(fit: GaussianFit) -> Self {
-        Self { coefficients: fit.coefficients, covariance: fit.covariance, search: fit.block }
+        let GaussianFit { coefficients, covariance, block, .. } = fit;
+        Self { coefficients, covariance, search: block, effects: None }
     }
 }
 
 impl From<GlgmFit> for WholeFit {
     fn from(fit: GlgmFit) -> Self {
-        Self { coefficients: fit.coefficients, covariance: fit.covariance, search: fit.block }
+        let GlgmFit { coefficients, covariance, block, effects, .. } = fit;
+        Self { coefficients, covariance, search: block, effects }
     }
 }
 
 impl From<ApproximateFit> for WholeFit {
     fn from(fit: ApproximateFit) -> Self {
-        Self { coefficients: fit.coefficients, covariance: fit.covariance, search: fit.block }
+        let ApproximateFit { coefficients, covariance, block, .. } = fit;
+        Self { coefficients, covariance, search: block, effects: None }
     }
 }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use farmer_blockfit::Specification;
 use farmer_covariance::Covariance;
 use farmer_data::{Dataset, Result, Support};
+use farmer_effects::Posterior;
 use farmer_glgm::family::{DataModel, OwnParameter};
 use farmer_glgm::tweedie::Moments;
 use farmer_glgm::{Fitter, LeftOut};
@@ -78,11 +79,14 @@ pub struct KrigingData {
     pub conditional: Option<Parameters>,
     /// Under a latent field, some of the rows with what the other locations foresee of them.
     pub left_out: Vec<LeftOut>,
+    /// The coefficients of any effects, by which the design of the observations is
+    /// [extended](Posterior::extend).
+    pub effects: Option<Posterior>,
 }
 
 impl From<Observations> for KrigingData {
     fn from(observations: Observations) -> Self {
-        Self { observations, conditional: None, left_out: vec![] }
+        Self { observations, conditional: None, left_out: vec![], effects: None }
     }
 }
 
@@ -168,6 +172,11 @@ pub trait WholeFitter: Sync {
     /// Whether its sites pool their neighbours, and so [need to bring
     /// fewer](Conditioning::to_bring).
     fn pools_neighbours(&self) -> bool {
+        false
+    }
+
+    /// Whether its joint fit integrates out the fields that last, which then need no neighbours.
+    fn has_stations(&self) -> bool {
         false
     }
 

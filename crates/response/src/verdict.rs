@@ -1,12 +1,12 @@
 //! Setting a fitted model beside its data. Each kind of response picks the check that suits it.
 
 use farmer_blockfit::Specification;
-use farmer_covariance::Parameter;
+use farmer_covariance::{Covariance, Parameter, Structure};
 use farmer_data::Dataset;
 use farmer_glgm::family::{DataModel, Row, Values};
 use farmer_message::{Message, message, setting, significant};
 use farmer_meta::Estimate;
-use ndarray::{Array1, s};
+use ndarray::{Array1, ArrayView1, s};
 
 use crate::layout::Layout;
 use crate::parameters::Parameters;
@@ -20,6 +20,9 @@ pub const MEAN_RATIO: f64 = 10.0;
 const LATENT_VARIANCE: f64 = 50.0;
 /// A trend is absurd if its gap from the data is this many times all that could explain it.
 const ABSURD: f64 = 10.0;
+
+/// Stands for the speed of a model whose times are independent.
+const FASTEST: f64 = 1e50;
 
 /// What a check found. Each cause is a whole clause, with its remedy.
 #[derive(Debug, Clone, PartialEq)]
@@ -117,14 +120,30 @@ impl Evidence<'_> {
         }
     }
 
-    /// The semivariance of the model between opposite ends of the data, in space or in time.
+    /// The semivariance of the model between opposite ends of the data, with all that its varying
+    /// coefficients add to a typical row.
+    fn whole_spread(&self) -> f64 {
+        let sites = &self.data.rows.sites;
+        let varying =
+            self.parameters.covariance.structures.iter().filter(|own| own.varying.is_some());
+        let of_structure = |(structure, x): (&Structure, ArrayView1<f64>)| {
+            let mut alone = Covariance::new(structure.clone(), 0.0);
+            alone.structures[0].varying = None;
+            alone.semivariance(sites.diameter()) * x.dot(&x)
+        };
+        let of_varying: f64 = varying.zip(sites.multipliers().columns()).map(of_structure).sum();
+        self.spread() + of_varying / sites.len() as f64
+    }
+
+    /// The semivariance of the field between opposite ends of the data, in space or in time.
     fn spread(&self) -> f64 {
         let sites = &self.data.rows.sites;
         let covariance = &self.parameters.covariance;
         let Some(duration) = self.data.coding.duration() else {
             return covariance.semivariance(sites.diameter());
         };
-        let travelled = duration * covariance.structures[0].speed();
+        let timed = covariance.structures.iter().find(|own| own.kernel.has_time());
+        let travelled = duration * timed.map_or(0.0, Structure::speed).min(FASTEST);
         covariance.semivariance(sites.places().diameter().max(travelled))
     }
 
@@ -132,7 +151,7 @@ impl Evidence<'_> {
     fn has_fixed_variance(&self) -> bool {
         let template = self.specification.template();
         template.parameters().into_iter().any(|parameter| {
-            matches!(parameter, Parameter::Variance(_) | Parameter::Nugget)
+            parameter.is_variance()
                 && self.specification.position(parameter).is_none()
                 && template.get(parameter) > 0.0
         })
@@ -142,7 +161,7 @@ impl Evidence<'_> {
         let structures = &self.parameters.covariance.structures;
         structures.iter().enumerate().any(|(k, structure)| {
             let position = self.layout.position(Parameter::Variance(k));
-            structure.variance > 1.0
+            structure.variance > self.specification.unit(Parameter::Variance(k))
                 && position.is_some_and(|j| self.estimate.parameters[j].at_boundary)
         })
     }
@@ -239,8 +258,13 @@ impl Evidence<'_> {
             return Verdict::Sound;
         }
 
-        let implied = mean_variance * self.spread();
-        let ratio = if implied > most { implied / most } else { (implied / least).min(1.0) };
+        let implied = mean_variance * self.whole_spread();
+        // Known errors can explain the spread of the data, but they are no estimate, and cannot run away.
+        let sites = &self.data.rows.sites;
+        let known =
+            (0..sites.len()).map(|row| sites.known_error(row)).sum::<f64>() / sites.len() as f64;
+        let ratio =
+            if implied > most { implied / most } else { ((implied + known) / least).min(1.0) };
         if ratio.max(ratio.recip()) < VARIANCE_RATIO {
             return Verdict::Sound;
         }

@@ -66,8 +66,10 @@ impl Lattice {
     }
 }
 
-/// Ranks two sites that share a lattice point: by their exact coordinates, then by row.
+/// Ranks two sites that share a lattice point: by their exact coordinates, then by their
+/// attributes, and then by row.
 pub(crate) fn break_tie(sites: &Sites, a: u32, b: u32) -> Ordering {
     let by_coordinates = sites.point(a as usize).partial_cmp(sites.point(b as usize));
-    by_coordinates.unwrap_or(Ordering::Equal).then(a.cmp(&b))
+    let by_attributes = || sites.attributes.compare(a as usize, b as usize);
+    by_coordinates.unwrap_or(Ordering::Equal).then_with(by_attributes).then(a.cmp(&b))
 }

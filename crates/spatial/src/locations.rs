@@ -8,9 +8,10 @@ use crate::sites::MAX_DIMENSION;
 
 /// The distinct locations of some [`Sites`], and the rows at each.
 ///
-/// Two rows share a location when their coordinates are exactly equal. Locations are sorted by
-/// their first coordinate, then their second, and so on, whatever the order of the rows, the units
-/// and the origin.
+/// Two rows share a location when their coordinates and any [multipliers](Sites::with_multipliers)
+/// are exactly equal, unless they have [known errors](Sites::with_known_errors). Locations are
+/// sorted by their first coordinate, then their second, and so on, whatever the order of the rows,
+/// the units and the origin.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Locations {
     sites: Sites,
@@ -42,8 +43,11 @@ impl Locations {
         });
 
         let row = |i: usize| keys[i].2 as usize;
-        let repeats =
-            |i: usize| keys[i].0 == keys[i - 1].0 && sites.point(row(i)) == sites.point(row(i - 1));
+        let repeats = |i: usize| {
+            keys[i].0 == keys[i - 1].0
+                && sites.point(row(i)) == sites.point(row(i - 1))
+                && sites.attributes.can_merge(row(i), row(i - 1))
+        };
         let mut starts: Vec<usize> = (0..keys.len()).filter(|&i| i == 0 || !repeats(i)).collect();
         let first_rows: Vec<usize> = indices(starts.len()).map(|own| row(starts[own])).collect();
         starts.push(keys.len());
@@ -65,6 +69,11 @@ impl Locations {
     #[inline]
     pub fn rows(&self, location: usize) -> &[usize] {
         &self.rows[self.starts[location]..self.starts[location + 1]]
+    }
+
+    /// The rows at each location in turn.
+    pub fn iter(&self) -> impl Iterator<Item = &[usize]> {
+        (0..self.len()).map(|location| self.rows(location))
     }
 
     /// One site for each location.

@@ -71,6 +71,59 @@ impl Neighbours {
         self
     }
 
+    /// Takes each site's neighbours in turn from several searches of one ordering, which were made
+    /// in different metrics and for the same number.
+    ///
+    /// # Panics
+    /// If there is no search, or they are not alike in that way.
+    pub fn interleaved(mut searches: Vec<Self>) -> Self {
+        if searches.len() == 1 {
+            return searches.remove(0);
+        }
+        let mut merged = searches[0].clone();
+        let mut site_of = vec![None; merged.slots.len()];
+        for (site, &(list, length)) in merged.slots.iter().enumerate() {
+            if length > 0 {
+                site_of[list as usize] = Some(site);
+            }
+        }
+        let lists = merged.lists.par_chunks_mut(merged.width.max(1));
+        lists.zip(site_of).for_each(|(list, site)| {
+            let Some(site) = site else { return };
+            let length = searches[0].of(site).len();
+            let by_turns =
+                (0..length).flat_map(|slot| searches.iter().map(move |own| own.of(site)[slot]));
+            let mut filled = 0;
+            for other in by_turns {
+                if filled < length && !list[..filled].contains(&other) {
+                    list[filled] = other;
+                    filled += 1;
+                }
+            }
+        });
+        merged
+    }
+
+    /// Keeps `count` of each site's neighbours, or all if it has no more. `choose(site, neighbours)`
+    /// gives them.
+    ///
+    /// # Panics
+    /// If it gives another number.
+    pub fn narrowed(
+        &self,
+        count: usize,
+        choose: impl Fn(usize, &[u32]) -> Vec<u32> + Sync,
+    ) -> Self {
+        let width = count.min(self.width);
+        let length = |site: usize| self.of(site).len().min(width);
+        let mut lists = vec![0; self.slots.len() * width];
+        lists.par_chunks_mut(width.max(1)).enumerate().for_each(|(site, list)| {
+            list[..length(site)].copy_from_slice(&choose(site, self.of(site)));
+        });
+        let slots = (0..self.slots.len()).map(|site| (site as u32, length(site) as u32)).collect();
+        Self { lists, slots, width }
+    }
+
     /// The neighbours of `site` as rows of the sites, nearest first.
     #[inline]
     pub fn of(&self, site: usize) -> &[u32] {

@@ -4,6 +4,7 @@ use ndarray::{Array2, ArrayView2};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use crate::attributes::Attributes;
 use crate::{Error, Result};
 
 /// The radius of the sphere on which longitude and latitude are placed, in kilometres.
@@ -26,6 +27,8 @@ pub struct Sites {
     values: Vec<f64>,
     dimension: usize,
     time_scale: Option<f64>,
+    #[serde(default)]
+    pub(crate) attributes: Attributes,
 }
 
 impl Sites {
@@ -43,7 +46,53 @@ impl Sites {
                 check_coordinate(row, column, value)?;
             }
         }
-        Ok(Self { values, dimension, time_scale: None })
+        Ok(Self::from_checked(values, dimension))
+    }
+
+    /// Gives each site a row of `multipliers`: the covariates whose coefficients vary over the map.
+    /// Sites at one point are distinct [locations](Self::locations) if they differ in these.
+    ///
+    /// # Panics
+    /// Unless there is a row for each site.
+    pub fn with_multipliers(mut self, multipliers: ArrayView2<f64>) -> Self {
+        assert_eq!(multipliers.nrows(), self.len(), "each site needs a row of multipliers");
+        self.attributes.multipliers = multipliers.iter().copied().collect();
+        self.attributes.width = multipliers.ncols();
+        self
+    }
+
+    /// Gives each site the variance of an error that is known, and adds to the nugget. Every site
+    /// is then a [location](Self::locations) of its own.
+    ///
+    /// # Panics
+    /// Unless there is a variance for each site.
+    pub fn with_known_errors(mut self, variances: Vec<f64>) -> Self {
+        assert_eq!(variances.len(), self.len(), "each site needs the variance of its error");
+        self.attributes.errors = variances;
+        self
+    }
+
+    /// The sites without their multipliers and known errors.
+    pub fn without_attributes(&self) -> Self {
+        Self { values: self.values.clone(), attributes: Attributes::default(), ..*self }
+    }
+
+    /// The [multipliers](Self::with_multipliers), a row for each site.
+    #[inline]
+    pub fn multipliers(&self) -> ArrayView2<'_, f64> {
+        ArrayView2::from_shape((self.len(), self.attributes.width), &self.attributes.multipliers)
+            .expect("there is a row for each site")
+    }
+
+    /// Whether the sites have [known errors](Self::with_known_errors).
+    pub fn has_known_errors(&self) -> bool {
+        !self.attributes.errors.is_empty()
+    }
+
+    /// The variance of the known error of site `i`, or zero.
+    #[inline]
+    pub fn known_error(&self, i: usize) -> f64 {
+        self.attributes.errors.get(i).copied().unwrap_or(0.0)
     }
 
     /// Says that the last axis is time multiplied by `scale`. Distances and neighbours treat it as
@@ -81,7 +130,7 @@ impl Sites {
             let bounded = value.clamp(-MAX_MAGNITUDE, MAX_MAGNITUDE);
             *value = if value.is_nan() { 0.0 } else { bounded + 0.0 };
         }
-        Self { values, ..*self }
+        Self { values, attributes: self.attributes.clone(), ..*self }
     }
 
     /// The number of axes that are not time.
@@ -90,7 +139,7 @@ impl Sites {
         self.dimension - usize::from(self.time_scale.is_some())
     }
 
-    /// The sites without their time.
+    /// The sites without their time and their attributes.
     pub fn places(&self) -> Self {
         let axes = self.spatial_dimension();
         Self::from_checked(
@@ -141,16 +190,21 @@ impl Sites {
                 }
             }
         });
-        Self { values, ..*self }
+        Self { values, attributes: self.attributes.select(rows), ..*self }
     }
 
-    /// These sites followed by `other`, which must have the same dimension.
+    /// These sites followed by `other`, which must have the same dimension and as many multipliers.
     pub fn concat(&self, other: &Self) -> Result<Self> {
         if other.dimension != self.dimension {
             return Err(Error::Columns { expected: self.dimension, found: other.dimension });
         }
+        let [expected, found] = [self, other].map(|sites| sites.attributes.width);
+        if expected != found {
+            return Err(Error::Columns { expected, found });
+        }
         check_count(self.len() + other.len())?;
-        Ok(Self { values: [&self.values[..], &other.values[..]].concat(), ..*self })
+        let values = [&self.values[..], &other.values[..]].concat();
+        Ok(Self { values, attributes: self.attributes.concat(&other.attributes), ..*self })
     }
 
     /// The Euclidean distance between sites `i` and `j`.
@@ -181,7 +235,7 @@ impl Sites {
 
     /// Wraps row-major values that are derived from checked ones.
     pub(crate) fn from_checked(values: Vec<f64>, dimension: usize) -> Self {
-        Self { values, dimension, time_scale: None }
+        Self { values, dimension, time_scale: None, attributes: Attributes::default() }
     }
 
     /// Whether the first three coordinates of every site lie on the sphere of

@@ -21,7 +21,7 @@ pub use design::{Design, Effect, EffectColumns, Extrapolation, Frame, Levels, Mo
 pub use error::{Error, Place, Result};
 pub use formula::{Formula, Transform};
 pub use labels::Labels;
-pub use names::find_columns;
+pub use names::{EVERY_COLUMN, find_columns};
 pub use options::{DateOrder, Decimal, Delimiter, ReadOptions};
 pub use read::{Chunk, Chunks, DECODER_THREAD};
 pub use table::Table;

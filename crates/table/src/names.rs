@@ -6,6 +6,9 @@ use unicode_normalization::{UnicodeNormalization, char::is_combining_mark};
 
 use crate::error::{Error, Result, list, shorten};
 
+/// Among the names of the columns that are wanted of a table, this asks for all the others too.
+pub const EVERY_COLUMN: &str = ".";
+
 /// Lower case without accents.
 pub(crate) fn plain(text: &str) -> impl Iterator<Item = char> + '_ {
     text.nfkd().filter(|&c| !is_combining_mark(c)).flat_map(char::to_lowercase)
@@ -20,8 +23,13 @@ pub(crate) fn fold(name: &str) -> String {
 /// match them. With them a caller can convert only the columns that are needed. Messages call the
 /// data `source`.
 pub fn find_columns(header: &[String], wanted: &[String], source: &str) -> Result<Vec<usize>> {
-    let found = wanted.iter().map(|name| resolve(header, name, source));
-    Ok(found.collect::<Result<BTreeSet<usize>>>()?.into_iter().collect())
+    let named = wanted.iter().filter(|name| *name != EVERY_COLUMN);
+    let found = named.map(|name| resolve(header, name, source));
+    let mut found = found.collect::<Result<BTreeSet<usize>>>()?;
+    if wanted.iter().any(|name| name == EVERY_COLUMN) {
+        found.extend(0..header.len());
+    }
+    Ok(found.into_iter().collect())
 }
 
 /// The position of `name` in `header`: the exact match or, failing that, the only folded one.

@@ -186,6 +186,11 @@ impl Table {
         Self { in_file: self.in_file, ..table }.read_with(&self.reading, self.has_lines)
     }
 
+    /// Whether it has a column of this name.
+    pub fn has_column(&self, name: &str) -> bool {
+        !matches!(self.position(name), Err(Error::MissingColumn { .. }))
+    }
+
     /// A column's own name and its cells.
     pub(crate) fn column(&self, name: &str) -> Result<(&str, &Cells)> {
         let j = self.position(name)?;

@@ -5,20 +5,20 @@
 
 use farmer_blockfit::scoring::LastStep;
 use farmer_blockfit::{Correction, GaussianData, Likelihood, Specification};
-use farmer_covariance::{Covariance, Structure};
+use farmer_covariance::Covariance;
 
 use crate::sample::Sample;
 use crate::{Conditioning, Vecchia};
 
 /// Fewer sites than this gain nothing by a stand-in.
-const FEWEST_SITES: usize = 5000;
+pub(crate) const FEWEST_SITES: usize = 5000;
 /// With more covariates than this, they are most of the work of a pass, and only the sample saves
 /// any.
 const FEW_COVARIATES: usize = 24;
 /// The maximum of the sample is some standard errors from the real one, and that of all the sites a
 /// tenth of one or more. Neither is worth finding more closely.
 const ON_SAMPLE: LastStep = LastStep::new(0.3, 0.2);
-const ON_ALL: LastStep = LastStep::new(0.02, 0.2);
+pub(crate) const ON_ALL: LastStep = LastStep::new(0.02, 0.2);
 
 /// The model and the data whose likelihood is approached.
 #[derive(Clone, Copy)]
@@ -39,12 +39,12 @@ impl Approach<'_> {
     ) -> Option<Covariance> {
         let Self { data, conditioning, specification, correction } = self;
         // A nested model can have several maxima, and a stand-in might lead to the wrong one.
-        let is_nested = start.structures.len() > 1;
+        let is_nested = start.fields().count() > 1;
         if data.sites().len() < FEWEST_SITES || specification.free().is_empty() || is_nested {
             return None;
         }
-        let thin = conditioning.bundle((conditioning.neighbours().width() / 3).max(1));
-        let is_sound = |near: &Covariance| keeps_field(&start.structures[0], &near.structures[0]);
+        let thin = conditioning.thin_bundles();
+        let is_sound = |near: &Covariance| keeps_fields(start, near);
 
         let mut sample = Likelihood::new(Sample::new(data, &thin), data, specification, correction);
         let near = sample.approach(start, ON_SAMPLE).filter(is_sound)?;
@@ -65,6 +65,8 @@ impl Approach<'_> {
 
 /// A stand-in may miss a weak field, and a search could not find its way back to one that had lost
 /// its variance or its range.
-fn keeps_field(start: &Structure, near: &Structure) -> bool {
-    near.variance > 0.01 * start.variance && near.range > 0.02 * start.range
+pub(crate) fn keeps_fields(start: &Covariance, near: &Covariance) -> bool {
+    start.structures.iter().zip(&near.structures).all(|(start, near)| {
+        near.variance > 0.01 * start.variance && near.range > 0.02 * start.range
+    })
 }

@@ -27,24 +27,19 @@ struct Workspace {
 
 impl Kriging<'_> {
     /// For each target, a row of its weighted covariates, its weighted value and its variance, from
-    /// the `count` members of its cell. The `stretched` targets are the same in the metric.
-    pub(crate) fn in_cells(
-        &self,
-        targets: &Sites,
-        stretched: &Sites,
-        count: usize,
-    ) -> Result<Array2<f64>, Error> {
+    /// the `count` members of its cell.
+    pub(crate) fn in_cells(&self, targets: &Sites, count: usize) -> Result<Array2<f64>, Error> {
         let width = self.observations.design().ncols() + 2;
         let mut rows = Array2::zeros((targets.len(), width));
         for first in (0..targets.len()).step_by(TARGETS_AT_ONCE) {
             let chosen: Vec<usize> = (first..targets.len().min(first + TARGETS_AT_ONCE)).collect();
-            let cells = self.neighbour_index().cells(&stretched.select(&chosen), count);
+            let targets = targets.select(&chosen);
+            let cells = self.finder.search(&targets).cells(count);
             let runs: Vec<(&[u32], &[u32])> = cells
                 .iter()
                 .flat_map(|cell| cell.targets.chunks(RUN).map(|run| (&cell.members[..], run)))
                 .collect();
 
-            let targets = targets.select(&chosen);
             let krige = |work: &mut Workspace, &(members, run): &(&[u32], &[u32])| {
                 self.factor(members, work)?;
                 Ok(self.krige(&targets, run, work))
@@ -62,7 +57,7 @@ impl Kriging<'_> {
 
     /// Factors the covariance of the `members` of a cell, and whitens their data.
     fn factor(&self, members: &[u32], work: &mut Workspace) -> Result<(), Error> {
-        let observations = self.observations;
+        let observations = &self.observations;
         let (design, values, noise) =
             (observations.design(), observations.values(), observations.noise());
         work.covariance.load(observations.sites(), members, self.evaluator.is_directional());
@@ -89,9 +84,9 @@ impl Kriging<'_> {
                 panels::add_inner_products(product, cross, data);
             }
             let weighted = &products.as_flattened()[..whitened.rows()];
-            for lane in 0..eight.len() {
+            for (lane, &target) in eight.iter().enumerate() {
                 rows.extend(weighted.iter().map(|column| column.0[lane]));
-                rows.push(self.sill - explained.0[lane]);
+                rows.push(self.evaluator.variance_at(targets, target as usize) - explained.0[lane]);
             }
         }
         rows

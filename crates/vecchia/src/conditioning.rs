@@ -2,7 +2,9 @@
 
 use std::sync::OnceLock;
 
-use farmer_blockfit::{GaussianData, StartingVariogram};
+use farmer_blockfit::{GaussianData, Specification, StartingVariogram};
+use farmer_covariance::{Covariance, Metric};
+use farmer_effects::Thoroughness;
 use farmer_linalg::lanes::WIDTH;
 use farmer_spatial::{
     Extent, Neighbours, Partition, Sites, arrange_in_bundles, max_min_order, max_min_positions,
@@ -12,6 +14,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::Error;
 use crate::bundles::{Bundler, Bundles, ranks};
+use crate::rounds::put_in_rounds;
+use crate::telling::most_telling;
 
 /// Sites are visited in compact groups of about this many, which share most of their neighbours in
 /// cache.
@@ -36,7 +40,8 @@ impl Conditioning {
     /// Orders distinct `sites` and finds up to `neighbours` for each, in O(n log n) time.
     pub fn new(sites: &Sites, neighbours: usize) -> Result<Self, Error> {
         let groups = || Partition::kd(sites, group_count(sites.len()));
-        let (order, groups) = rayon::join(|| max_min_order(sites), groups);
+        let (mut order, groups) = rayon::join(|| max_min_order(sites), groups);
+        put_in_rounds(sites, &mut order);
         let neighbours = Neighbours::earlier(sites, &order, neighbours);
         Ok(Self::from_parts(sites, order, neighbours, groups?))
     }
@@ -50,6 +55,25 @@ impl Conditioning {
         drop(positions);
         let neighbours = Neighbours::earlier(sites, &order, neighbours);
         Ok(Self::from_parts(sites, order, neighbours, groups))
+    }
+
+    /// What `condition` makes of the sites in the first of some `metrics`, but with each site's
+    /// neighbours shared equally among them all.
+    ///
+    /// # Panics
+    /// If there is no metric.
+    pub fn in_metrics(
+        sites: &Sites,
+        metrics: &[Metric],
+        condition: impl FnOnce(&Sites) -> Result<Self, Error>,
+    ) -> Result<Self, Error> {
+        let first = condition(&metrics[0].apply(sites))?;
+        let width = first.neighbours.width();
+        let search =
+            |metric: &Metric| Neighbours::earlier(&metric.apply(sites), &first.order, width);
+        let mut searches: Vec<Neighbours> = metrics[1..].iter().map(search).collect();
+        searches.insert(0, first.neighbours);
+        Ok(Self { neighbours: Neighbours::interleaved(searches), ..first })
     }
 
     fn from_parts(
@@ -130,6 +154,17 @@ impl Conditioning {
         }
     }
 
+    /// Keeps the `count` of each site's neighbours that together say most of it under a `model`.
+    pub fn most_telling(
+        self,
+        sites: &Sites,
+        model: &Covariance,
+        count: usize,
+    ) -> Result<Self, Error> {
+        let neighbours = most_telling(&self.neighbours, sites, model, count)?;
+        Ok(Self { neighbours, bundles: OnceLock::new(), ..self })
+    }
+
     /// The sites from first to last.
     pub fn order(&self) -> &[usize] {
         &self.order
@@ -138,6 +173,13 @@ impl Conditioning {
     /// The conditioning sets.
     pub fn neighbours(&self) -> &Neighbours {
         &self.neighbours
+    }
+
+    /// How any effects are integrated out: in the `usual` way, unless every site is conditioned on
+    /// all those before it, so that nothing else is approximated.
+    #[doc(hidden)]
+    pub fn thoroughness(&self, usual: Thoroughness) -> Thoroughness {
+        if self.neighbours.width() + 1 >= self.order.len() { Thoroughness::Exact } else { usual }
     }
 
     /// Compact groups of sites, alike in size.
@@ -155,6 +197,11 @@ impl Conditioning {
         })
     }
 
+    /// The same if each site brings a third of its neighbours.
+    pub(crate) fn thin_bundles(&self) -> Vec<Bundles> {
+        self.bundle((self.neighbours.width() / 3).max(1))
+    }
+
     /// The same if each site brings only its nearest few neighbours.
     pub(crate) fn bundle(&self, brought: usize) -> Vec<Bundles> {
         let bundler = Bundler::new(&self.order, &self.neighbours, brought);
@@ -164,11 +211,27 @@ impl Conditioning {
     /// The variogram of conditioning pairs, for data at these sites. Early sites in the ordering
     /// bring the long lags and late ones the short, so sites are sampled ever more thinly along it.
     pub fn variogram<'a>(&self, data: &'a GaussianData) -> StartingVariogram<'a> {
-        let mut variogram = StartingVariogram::new(data);
+        self.add_pairs(StartingVariogram::new(data), data.sites())
+    }
+
+    /// The same in the distances that [suit a model](StartingVariogram::for_model).
+    pub fn variogram_for<'a>(
+        &self,
+        data: &'a GaussianData,
+        specification: &Specification,
+    ) -> StartingVariogram<'a> {
+        self.add_pairs(StartingVariogram::new(data).for_model(specification), data.sites())
+    }
+
+    fn add_pairs<'a>(
+        &self,
+        mut variogram: StartingVariogram<'a>,
+        sites: &Sites,
+    ) -> StartingVariogram<'a> {
         let ranks = std::iter::successors(Some(0), |rank| Some(rank + 1 + rank / 1000));
         for site in ranks.map_while(|rank| self.order.get(rank).copied()) {
             for other in self.neighbours.of(site).iter().map(|&other| other as usize) {
-                variogram.add(site, other, data.sites().distance(site, other));
+                variogram.add(site, other, sites.distance(site, other));
             }
         }
         variogram

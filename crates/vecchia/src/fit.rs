@@ -11,7 +11,7 @@ use crate::approach::Approach;
 use crate::{Conditioning, Error, Vecchia};
 
 /// The search stops within a three-hundredth of a standard error.
-const TOLERANCE: f64 = 1e-5;
+pub(crate) const TOLERANCE: f64 = 1e-5;
 /// Where a pass is costly, it may end with a step that leaves about a fiftieth of one.
 const LAST_STEP: LastStep = LastStep::new(3e-4, 0.015);
 const HASTY_FROM: usize = 5000;
@@ -67,7 +67,10 @@ impl<'a> Joint<'a> {
     }
 
     fn guess(&self) -> Result<Covariance, Error> {
-        Ok(self.conditioning.variogram(self.data).guess(self.specification)?)
+        Ok(self
+            .conditioning
+            .variogram_for(self.data, self.specification)
+            .guess(self.specification)?)
     }
 
     /// Fits by Fisher scoring from `start`, or from a variogram's guess.
@@ -124,22 +127,25 @@ pub fn fit_by(
     search(|start| likelihood.fit(start, TOLERANCE), specification, start, guess)
 }
 
-fn hasty<'a, E: Engine>(likelihood: Likelihood<'a, E>, data: &GaussianData) -> Likelihood<'a, E> {
+pub(crate) fn hasty<'a, E: Engine>(
+    likelihood: Likelihood<'a, E>,
+    data: &GaussianData,
+) -> Likelihood<'a, E> {
     if data.locations() < HASTY_FROM { likelihood } else { likelihood.with_last_step(LAST_STEP) }
 }
 
-fn plain_or_mean(correction: Correction) -> Correction {
+pub(crate) fn plain_or_mean(correction: Correction) -> Correction {
     if correction == Correction::None { correction } else { Correction::Mean }
 }
 
-fn search(
+pub(crate) fn search(
     mut climb: impl FnMut(&Covariance) -> Result<GaussianFit, farmer_blockfit::Error>,
     specification: &Specification,
     start: Option<&Covariance>,
     guess: impl Fn() -> Result<Covariance, Error>,
 ) -> Result<GaussianFit, Error> {
     let height = |fit: &GaussianFit| fit.block.log_likelihood.unwrap_or(f64::MIN);
-    let nested = specification.template().structures.len() > 1;
+    let nested = specification.template().fields().count() > 1;
     Ok(match start.and_then(|start| climb(start).ok()) {
         Some(first) if !nested && first.block.status <= Status::Boundary => first,
         Some(first) => climb(&guess()?)

@@ -19,7 +19,7 @@ use farmer_linalg::multiply;
 use farmer_linalg::panels::{self, Panels, Tile};
 use ndarray::{Array2, ArrayView2, Axis, s};
 
-use crate::bundles::Bundle;
+use crate::bundles::{Bundle, Bundles};
 
 /// What some sites add to the likelihood and to its information.
 pub(crate) struct Contribution {
@@ -41,6 +41,36 @@ impl Contribution {
         self.sums.sandwiches *= weight;
         self.information *= weight;
         self
+    }
+}
+
+/// A panel for each of some bundles, with a lane for each target. The panels follow each other.
+#[derive(Debug, Default)]
+pub(crate) struct KeptGroup {
+    /// b.
+    pub(crate) contrasts: Vec<Lanes>,
+    /// L⁻ᵀwⱼ − ½tⱼb in each direction, whose product with the data is uⱼ.
+    pub(crate) slopes: Vec<Vec<Lanes>>,
+    /// What the targets add to the log determinant, and to each trace.
+    pub(crate) log_det: f64,
+    pub(crate) traces: Vec<f64>,
+}
+
+impl KeptGroup {
+    /// The length of a bundle's panel.
+    pub(crate) fn length(bundle: Bundle) -> usize {
+        bundle.members.len().next_multiple_of(panels::STRIDE)
+    }
+
+    /// Makes room for these `bundles`, in so many directions.
+    fn clear(&mut self, bundles: &Bundles, directions: usize) {
+        self.slopes.resize(directions, vec![]);
+        for panels in self.slopes.iter_mut().chain([&mut self.contrasts]) {
+            panels.clear();
+            panels.reserve_exact(bundles.iter().map(Self::length).sum());
+        }
+        self.log_det = 0.0;
+        self.traces = vec![0.0; directions];
     }
 }
 
@@ -113,6 +143,42 @@ impl<'a> GroupSummer<'a> {
         Some(total)
     }
 
+    /// The contrast and the slopes of each target, in place of their products with the data. `None`
+    /// if the covariance matrix of some bundle is singular.
+    pub(crate) fn keep(
+        &self,
+        bundles: &Bundles,
+        work: &mut Workspace,
+        kept: &mut KeptGroup,
+    ) -> Option<()> {
+        kept.clear(bundles, self.solved);
+        for bundle in bundles.iter() {
+            self.factor(bundle, work)?;
+            self.find_changes(bundle, work);
+            kept.log_det += self.log_det(bundle, work);
+            let (factor, length) = (work.covariance.cholesky(), work.covariance.padded_order());
+            let (changes, contrast) = work.vectors.split_at_mut(self.solved * length);
+            let contrast = &contrast[..KeptGroup::length(bundle)];
+            kept.contrasts.extend(contrast);
+            for (j, change) in changes.chunks_mut(length).enumerate() {
+                panels::back_substitute(factor, change);
+                let half = work.traces[j] * 0.5;
+                kept.slopes[j].extend(change.iter().zip(contrast).map(|(&w, &b)| w - half * b));
+                kept.traces[j] += work.traces[j].sum();
+            }
+        }
+        Some(())
+    }
+
+    /// What the targets add to the log determinant.
+    fn log_det(&self, bundle: Bundle, work: &Workspace) -> f64 {
+        let contrast = &work.vectors[self.solved * work.covariance.padded_order()..];
+        let term = |(lane, &place): (usize, &u32)| {
+            -(contrast[place as usize].0[lane].powi(2) * work.shares[place as usize]).ln()
+        };
+        bundle.places.iter().enumerate().map(term).sum()
+    }
+
     /// The number of columns of Z.
     fn width(&self) -> usize {
         self.data.columns().ncols()
@@ -127,8 +193,11 @@ impl<'a> GroupSummer<'a> {
             work.shares.extend(members.iter().map(|&site| counts[site as usize].recip()));
         }
         work.shares.resize(members.len(), 1.0);
-        work.covariance.load(self.data.sites(), members, self.evaluator.is_directional());
-        work.covariance.factor(&self.evaluator, |member| self.nugget * work.shares[member]).ok()
+        let sites = self.data.sites();
+        let noise =
+            |k: usize| self.nugget * work.shares[k] + sites.known_error(members[k] as usize);
+        work.covariance.load(sites, members, self.evaluator.is_directional());
+        work.covariance.factor(&self.evaluator, noise).ok()
     }
 
     /// Finds b and each wⱼ.
@@ -167,10 +236,7 @@ impl<'a> GroupSummer<'a> {
     fn add_variances(&self, bundle: Bundle, work: &Workspace, total: &mut Contribution) {
         let length = work.covariance.padded_order();
         let vector = |j: usize| &work.vectors[j * length..][..length];
-        for (lane, &place) in bundle.places.iter().enumerate() {
-            let precision = vector(self.solved)[place as usize].0[lane].powi(2);
-            total.sums.log_det -= (precision * work.shares[place as usize]).ln();
-        }
+        total.sums.log_det += self.log_det(bundle, work);
         for (j, own) in work.traces.iter().enumerate() {
             total.sums.traces[j] += own.0.iter().sum::<f64>();
             for (k, other) in work.traces.iter().enumerate().take(j + 1) {

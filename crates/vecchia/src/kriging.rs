@@ -1,6 +1,8 @@
 //! Universal kriging of the signal x′β + S, with the covariance parameters plugged in.
 
-use farmer_covariance::{Batch, Covariance, Evaluator, Lags, Metric};
+use std::borrow::Cow;
+
+use farmer_covariance::{Batch, Covariance, Evaluator, Lags, Structure};
 use farmer_linalg::lanes::{WIDTH, flat};
 use farmer_linalg::{Cholesky, multiply};
 use farmer_spatial::{Extent, SiteIndex, Sites};
@@ -8,6 +10,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, Shape
 use rayon::prelude::*;
 
 use crate::Error;
+use crate::finder::Finder;
 
 /// Targets are shared among threads in runs of this many.
 const RUN: usize = 8 * WIDTH;
@@ -78,6 +81,24 @@ impl<'a> Trend<'a> {
     pub fn new(coefficients: ArrayView1<'a, f64>, covariance: ArrayView2<'a, f64>) -> Self {
         Self { coefficients, covariance }
     }
+
+    /// The trend alone, at each row of a `design`.
+    pub fn at(&self, design: ArrayView2<f64>) -> Kriged {
+        let zeros = Array1::zeros(design.nrows());
+        self.complete(design.to_owned(), zeros.view(), zeros.view())
+    }
+
+    /// Predictions that are `leverage`·β plus some `means`, and have these `variances` given β.
+    fn complete(
+        &self,
+        leverage: Array2<f64>,
+        means: ArrayView1<f64>,
+        variances: ArrayView1<f64>,
+    ) -> Kriged {
+        let of_trend = (multiply(leverage.view(), self.covariance) * &leverage).sum_axis(Axis(1));
+        let variance = (&of_trend + &variances).mapv(|variance| variance.max(0.0));
+        Kriged { mean: leverage.dot(&self.coefficients) + means, variance, of_trend, leverage }
+    }
 }
 
 /// Predictions of the signal.
@@ -88,21 +109,24 @@ pub struct Kriged {
     pub mean: Array1<f64>,
     /// Its mean squared error, with the uncertainty of β.
     pub variance: Array1<f64>,
+    /// The part of that which is due to β.
+    #[doc(hidden)]
+    pub of_trend: Array1<f64>,
     /// The derivative of each mean by β.
     pub(crate) leverage: Array2<f64>,
 }
 
 /// A predictor, ready for any number of targets.
 pub struct Kriging<'a> {
-    pub(crate) observations: &'a Observations,
+    pub(crate) observations: Cow<'a, Observations>,
     pub(crate) trend: Trend<'a>,
     pub(crate) evaluator: Evaluator,
-    pub(crate) sill: f64,
-    index: SiteIndex,
-    /// Neighbours are chosen in this metric. Unless it does nothing, it has an index of its own.
-    pub(crate) metric: Metric,
-    stretched_index: Option<SiteIndex>,
+    /// A typical variance of the field.
+    sill: f64,
+    pub(crate) finder: Finder,
     solver: Solver,
+    /// If only some of the structures are predicted, the multipliers that leave out the others.
+    chosen: Option<Array1<f64>>,
 }
 
 enum Solver {
@@ -118,7 +142,8 @@ impl<'a> Kriging<'a> {
     /// Predicts each target from that many `neighbours`, or with `None` exactly, from all the data.
     ///
     /// The neighbours are the nearest sites and the nearest in each direction, so that a target in
-    /// a wide gap hears from every side of it. Distances are those of the model's own [`Metric`].
+    /// a wide gap hears from every side of it. Distances are those of the model's own
+    /// [metrics](Covariance::metrics), in each of which a target has that many.
     /// The nugget of `covariance` plays no part: the observations carry their own noise.
     pub fn new(
         observations: &'a Observations,
@@ -126,7 +151,64 @@ impl<'a> Kriging<'a> {
         trend: Trend<'a>,
         neighbours: Option<usize>,
     ) -> Result<Self, Error> {
-        let Observations { sites, design, values, noise } = observations;
+        let finder = Finder::new(&observations.sites, covariance);
+        Self::with_finder(Cow::Borrowed(observations), covariance, trend, neighbours, finder)
+    }
+
+    /// The same with a few observations in place of the many at any one point, which varying
+    /// coefficients or known errors keep apart. It cannot [leave one out](Self::leave_one_out).
+    pub fn condensed(
+        observations: &'a Observations,
+        covariance: &Covariance,
+        trend: Trend<'a>,
+        neighbours: Option<usize>,
+    ) -> Result<Self, Error> {
+        let observations = observations.condensed()?;
+        let finder = Finder::new(&observations.sites, covariance);
+        Self::with_finder(observations, covariance, trend, neighbours, finder)
+    }
+
+    /// As [that](Self::condensed), for a signal that has only the structures that are `chosen`. That of a varying
+    /// coefficient is then its field, without the covariate.
+    pub fn of_structures(
+        observations: &Observations,
+        covariance: &Covariance,
+        trend: Trend<'a>,
+        neighbours: Option<usize>,
+        chosen: impl Fn(&Structure) -> bool,
+    ) -> Result<Self, Error> {
+        let mut observations = observations.condensed()?.into_owned();
+        let finder = Finder::new(&observations.sites, covariance);
+        // Every structure gets a multiplier, by which a target can do without it.
+        let mut varying = observations.sites.multipliers().reversed_axes().into_outer_iter();
+        let mut multipliers = Array2::ones((observations.sites.len(), covariance.structures.len()));
+        let mut multiplied = covariance.clone();
+        for (structure, mut column) in
+            multiplied.structures.iter_mut().zip(multipliers.columns_mut())
+        {
+            if structure.varying.replace(String::new()).is_some() {
+                column.assign(&varying.next().ok_or_else(lacks_multipliers)?);
+            }
+        }
+        observations.sites = observations.sites.with_multipliers(multipliers.view());
+        let chosen = Some(covariance.structures.iter().map(|own| f64::from(chosen(own))).collect());
+        let whole =
+            Self::with_finder(Cow::Owned(observations), &multiplied, trend, neighbours, finder)?;
+        Ok(Self { chosen, ..whole })
+    }
+
+    fn with_finder(
+        observations: Cow<'a, Observations>,
+        covariance: &Covariance,
+        trend: Trend<'a>,
+        neighbours: Option<usize>,
+        finder: Finder,
+    ) -> Result<Self, Error> {
+        let Observations { sites, design, values, noise } = &*observations;
+        if sites.multipliers().ncols() != covariance.structures.len() - covariance.fields().count()
+        {
+            return Err(lacks_multipliers());
+        }
         let q = design.ncols();
         if trend.coefficients.len() != q || trend.covariance.dim() != (q, q) {
             return Err(Error::Data(format!(
@@ -145,12 +227,8 @@ impl<'a> Kriging<'a> {
                 Solver::Exact(factor, columns)
             }
         };
-        let sill = evaluator.at(&[0.0])[0];
-        let metric = covariance.metric(sites);
-        let stretched_index =
-            (metric != Metric::default()).then(|| SiteIndex::new(&metric.apply(sites)));
-        let index = SiteIndex::new(sites);
-        Ok(Self { observations, trend, evaluator, sill, index, metric, stretched_index, solver })
+        let sill = evaluator.variance_at(sites, 0);
+        Ok(Self { observations, trend, evaluator, sill, finder, solver, chosen: None })
     }
 
     /// Lets the targets in each small [cell](SiteIndex::cells) share one factorisation, of seven
@@ -165,38 +243,46 @@ impl<'a> Kriging<'a> {
 
     /// Says that the observations are a part of a map with this extent, so that their cells are
     /// those of the whole. An anisotropic model keeps its own.
-    pub fn within(self, extent: &Extent) -> Self {
-        Self { index: SiteIndex::within(extent, &self.observations.sites), ..self }
+    pub fn within(mut self, extent: &Extent) -> Self {
+        self.finder.index = SiteIndex::within(extent, &self.observations.sites);
+        self
     }
 
-    /// The index in which neighbours are sought, for points in the [metric](Self::metric).
-    pub(crate) fn neighbour_index(&self) -> &SiteIndex {
-        self.stretched_index.as_ref().unwrap_or(&self.index)
+    /// The targets, with the multipliers that choose among the structures if any do.
+    pub(crate) fn multiplied<'t>(&self, targets: &'t Sites) -> Cow<'t, Sites> {
+        let for_all =
+            |own: &Array1<f64>| Array2::from_shape_fn((targets.len(), own.len()), |(_, k)| own[k]);
+        match &self.chosen {
+            Some(chosen) => Cow::Owned(targets.clone().with_multipliers(for_all(chosen).view())),
+            None => Cow::Borrowed(targets),
+        }
     }
 
     /// Predicts the signal at `targets`, whose covariates are the rows of `design`.
     pub fn predict(&self, targets: &Sites, design: ArrayView2<f64>) -> Result<Kriged, Error> {
+        let targets = &*self.multiplied(targets);
         if design.dim() != (targets.len(), self.trend.coefficients.len())
+            || targets.multipliers().ncols() != self.observations.sites.multipliers().ncols()
             || targets.dimension() != self.observations.sites.dimension()
         {
             return Err(Error::Data(
                 "the targets must have the coordinates and covariates of the observations".into(),
             ));
         }
-        let stretched = self.metric.apply(targets);
         match &self.solver {
             Solver::Exact(factor, whitened) => self.combine(design, |_, first, out| {
                 self.exactly(factor, whitened, targets, first, out);
                 Ok(())
             }),
-            &Solver::Local(count) => self.combine(design, |batch, first, out| {
-                self.locally(batch, targets, first, out, |i, set| {
-                    self.neighbour_index().surrounding(stretched.point(i), count, set)
+            &Solver::Local(count) => {
+                let search = self.finder.search(targets);
+                self.combine(design, |batch, first, out| {
+                    self.locally(batch, targets, first, out, |i, set| {
+                        search.surrounding(i, count, set)
+                    })
                 })
-            }),
-            &Solver::Shared(count) => {
-                Ok(self.add_trend(design, &self.in_cells(targets, &stretched, count)?))
             }
+            &Solver::Shared(count) => Ok(self.add_trend(design, &self.in_cells(targets, count)?)),
         }
     }
 
@@ -204,11 +290,11 @@ impl<'a> Kriging<'a> {
     /// but itself.
     pub fn leave_one_out(&self, locations: &[usize], neighbours: usize) -> Result<Kriged, Error> {
         let targets = self.observations.sites.select(locations);
-        let stretched = self.metric.apply(&targets);
+        let search = self.finder.search(&targets);
         let design = self.observations.design.select(Axis(0), locations);
         self.combine(design.view(), |batch, first, out| {
             self.locally(batch, &targets, first, out, |i, set| {
-                self.neighbour_index().nearest(stretched.point(i), neighbours + 1, set);
+                search.nearest(i, neighbours + 1, set);
                 set.retain(|&site| site as usize != locations[i]);
             })
         })
@@ -241,16 +327,12 @@ impl<'a> Kriging<'a> {
     /// weighted value, and the variance of its error if β were known.
     pub fn add_trend(&self, design: ArrayView2<f64>, rows: &Array2<f64>) -> Kriged {
         let q = design.ncols();
-        let leverage = &design - &rows.slice(s![.., ..q]);
-        let of_trend =
-            (multiply(leverage.view(), self.trend.covariance) * &leverage).sum_axis(Axis(1));
-        let variance = (of_trend + rows.column(q + 1)).mapv(|variance| variance.max(0.0));
-        Kriged { mean: leverage.dot(&self.trend.coefficients) + rows.column(q), variance, leverage }
+        self.trend.complete(&design - &rows.slice(s![.., ..q]), rows.column(q), rows.column(q + 1))
     }
 
     /// The index of the observations' sites.
     pub fn index(&self) -> &SiteIndex {
-        &self.index
+        &self.finder.index
     }
 
     fn exactly(
@@ -266,17 +348,16 @@ impl<'a> Kriging<'a> {
         let mut values = vec![];
         let mut cross = Array2::zeros((sites.len(), out.nrows()).f());
         for (i, mut column) in cross.columns_mut().into_iter().enumerate() {
-            lags.around(targets.point(first + i), sites, 0, self.evaluator.is_directional());
+            lags.around_target(targets, first + i, sites, 0, self.evaluator.is_directional());
             self.evaluator.fill(&lags, &mut values, &mut vec![]);
             column.assign(&ArrayView1::from(&flat(&values)[..sites.len()]));
         }
         factor.whiten(cross.view_mut());
         let last = out.ncols() - 1;
         out.slice_mut(s![.., ..last]).assign(&multiply(cross.t(), whitened.view()));
-        out.column_mut(last)
-            .iter_mut()
-            .zip(cross.columns())
-            .for_each(|(out, cross)| *out = self.sill - cross.dot(&cross));
+        for (i, cross) in cross.columns().into_iter().enumerate() {
+            out[[i, last]] = self.evaluator.variance_at(targets, first + i) - cross.dot(&cross);
+        }
     }
 
     fn locally(
@@ -287,13 +368,13 @@ impl<'a> Kriging<'a> {
         mut out: ArrayViewMut2<f64>,
         choose: impl Fn(usize, &mut Vec<u32>),
     ) -> Result<(), Error> {
-        let Observations { sites, design, values, noise } = self.observations;
+        let Observations { sites, design, values, noise } = &*self.observations;
         let (mut sets, q): ([Vec<u32>; WIDTH], _) = (Default::default(), design.ncols());
         for (first, mut out) in
             (first..).step_by(WIDTH).zip(out.axis_chunks_iter_mut(Axis(0), WIDTH))
         {
             sets[..out.nrows()].iter_mut().zip(first..).for_each(|(set, i)| choose(i, set));
-            batch.load(sites, out.nrows(), |lane| (targets.point(first + lane), &sets[lane]));
+            batch.load_targets(sites, targets, first, out.nrows(), |lane| &sets[lane]);
             batch.factor(&self.evaluator, |site| noise[site], |_| self.cushion())?;
             for (lane, mut row) in out.outer_iter_mut().enumerate() {
                 for (site, weight) in
@@ -313,4 +394,8 @@ impl<'a> Kriging<'a> {
     pub(crate) fn cushion(&self) -> f64 {
         if self.sill > 0.0 { self.sill } else { self.observations.noise[0] }
     }
+}
+
+fn lacks_multipliers() -> Error {
+    Error::Data("the sites must have a multiplier for each varying coefficient".into())
 }

@@ -3,17 +3,28 @@
 mod approach;
 mod bundles;
 mod cells;
+mod condensed;
 mod conditioning;
 mod draws;
+mod finder;
 mod fit;
 mod group;
+mod kept;
 mod kriging;
+mod lasting;
+mod mixed;
 mod pass;
+mod rounds;
 mod sample;
+mod telling;
 
 pub use conditioning::Conditioning;
 pub use fit::{Joint, JointFit, fit_by};
 pub use kriging::{Kriged, Kriging, Observations, Trend};
+#[doc(hidden)]
+pub use lasting::Stations;
+#[doc(hidden)]
+pub use mixed::MixedJoint;
 pub use pass::Vecchia;
 
 /// Why a fit or a prediction could not be made.

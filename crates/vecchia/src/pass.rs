@@ -137,8 +137,7 @@ fn add_in_order(mut runs: impl Iterator<Item = Option<Run>>) -> Option<Run> {
 fn scale_between(covariance: &Covariance, other: &Covariance) -> Option<f64> {
     let scale = covariance.structures[0].variance / other.structures[0].variance;
     let agrees = |parameter: Parameter| {
-        let is_variance = matches!(parameter, Parameter::Variance(_) | Parameter::Nugget);
-        let expected = other.get(parameter) * if is_variance { scale } else { 1.0 };
+        let expected = other.get(parameter) * if parameter.is_variance() { scale } else { 1.0 };
         let value = covariance.get(parameter);
         (value - expected).abs() <= 1e-12 * value.abs()
     };

@@ -164,6 +164,40 @@ fn stations_are_held_out_for_all_their_days() {
 }
 
 #[test]
+fn stations_have_a_variance_of_their_own() {
+    let fit = case("stations").json(&format!("fit {} --time day", model("y ~ (1|st)")));
+    assert_near(estimate(&fit, "log_sigma2[st]").exp(), 1.0, 0.2, "the stations' variance");
+}
+
+fn error_of(map: &Sheet, truth: &str) -> f64 {
+    let errors = map.numbers("mean").into_iter().zip(map.numbers(truth));
+    mean(&errors.map(|(found, truth)| (found - truth).powi(2)).collect::<Vec<_>>()).sqrt()
+}
+
+#[test]
+fn boreholes_are_told_of_the_vertical_range_and_have_it_in_any_unit() {
+    let folder = case("boreholes");
+    folder.write("test.csv", unpacked("boreholes-test"));
+    let line = |depth: &str| format!("fit {},{depth}", model("y ~ 1"));
+    assert!(warning(&folder.json(&line("z")), "add --vertical-range").is_some());
+    for (depth, unit) in [("z", 1.0), ("z100", 100.0)] {
+        let fit = folder.json(&format!("{} --vertical-range --out model", line(depth)));
+        assert!(warning(&fit, "--vertical-range").is_none());
+        assert_near(estimate(&fit, "log_phi").exp(), 300.0, 45.0, "the range across");
+        assert_near(estimate(&fit, "log_phi_z").exp() / unit, 3.0, 0.45, "the vertical range");
+        assert_near(error_of(&folder.csv("predict model --at test.csv"), "y"), 0.58, 0.01, depth);
+    }
+    // In hundredths, one range suits all three axes.
+    assert!(warning(&folder.json(&line("z100")), "--vertical-range").is_none());
+}
+
+#[test]
+fn known_errors_sharpen_the_signal() {
+    let (_, map) = held_out("known-errors", "y ~ 1", ["--error-sd se", "--target signal"]);
+    assert_near(error_of(&map, "s"), 0.45, 0.01, "the signal's error");
+}
+
+#[test]
 fn a_threshold_on_the_wrong_scale_gets_the_right_one() {
     let folder = case("log-response");
     folder.ok(&format!("fit {} --out model", model("log(y) ~ 1")));

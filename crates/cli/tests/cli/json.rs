@@ -24,7 +24,7 @@ fn assert_square(matrix: &Value, size: usize) {
 fn a_default_fit_has_the_documented_layout() {
     let fit = Folder::simulated("--n 2000").fit("");
     let head = ["format", "n", "dropped_rows", "names", "n_coefficients", "lonlat", "recommended"];
-    let results = ["estimates", "shac", "blocks", "heterogeneity", "model"];
+    let results = ["estimates", "criteria", "shac", "blocks", "heterogeneity", "model"];
     let notes = ["warnings", "pooling_notes", "diagnostics"];
     assert_eq!(keys(&fit), [&head[..], &results, &notes].concat());
     assert_eq!(json!(head.map(|key| &fit[key])), json!([1, 2000, 0, NAMES, 2, false, "joint"]));

@@ -32,4 +32,5 @@ mod scales;
 mod sheet;
 mod spacetime;
 mod support;
+mod terms;
 mod warnings;

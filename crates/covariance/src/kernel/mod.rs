@@ -59,6 +59,8 @@ kernels! {
     CressieHuang = "cressie-huang" => MATERN_WITH_TIME,
     /// 1/(1 + u²), which is smooth and falls slowly.
     Cauchy = "cauchy" => CAUCHY,
+    /// The Matérn kernel of h/φ times exp(−|t|/φₜ). With φₜ = 0, each time has a field of its own.
+    Separable = "separable" => MATERN_WITH_TIME,
 }
 
 impl Kernel {

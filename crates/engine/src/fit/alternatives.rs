@@ -51,7 +51,7 @@ pub(super) fn fit(
 
 /// The empirical variogram of the least-squares residuals.
 pub fn variogram(plan: &Plan, data: &Dataset, binning: &Wls) -> Result<Vec<Bin>> {
-    let specification = &plan.specification(&data.coding);
+    let specification = &plan.specification(data);
     let rows = Gaussian { correction: Correction::None }.rows(Task { data, specification })?;
     Ok(binning.variogram(&rows.data, specification)?.0)
 }

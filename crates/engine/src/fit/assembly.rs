@@ -7,15 +7,16 @@ use farmer_linalg::pseudo_inverse;
 use farmer_message::{Message, Topic, Warning, message, option, setting, switch};
 use farmer_meta::{Estimate, default_bandwidth};
 use farmer_response::{
-    BlockSummary, FieldResponse, Held, JointStart, Layout, Parameters, Task, Verdict, WholeFit,
-    median_covariance, median_spread, pooled_covariance,
+    BlockSummary, FieldResponse, Held, JointStart, Layout, Parameters, Scale, Task, Verdict,
+    WholeFit, median_covariance, median_spread, pooled_covariance,
 };
 use ndarray::{Array1, Array2, ArrayView2, s};
 
+use super::effects;
 use super::findings::Findings;
 use crate::plan::{Farmer, Neighbourhood, Plan};
 use crate::pool::{Blocks, warnings};
-use crate::result::{EXACT, JOINT, Outcome, REM, VECCHIA};
+use crate::result::{EXACT, JOINT, Outcome, REM, VECCHIA, effect_terms};
 
 /// Puts the outcome of a model with a field together. Its task need hold only a sample of the
 /// rows, spread over the map.
@@ -232,6 +233,21 @@ impl<'a> Assembly<'a> {
         }
     }
 
+    /// Adds the joint estimate to blocks that took their effects from it, and so cannot stand
+    /// without it.
+    pub(super) fn join_after_effects(
+        &self,
+        pooled: Pooled,
+        neighbourhood: &Neighbourhood,
+        refined: Refined,
+    ) -> Result<Outcome> {
+        let mut outcome = pooled.outcome;
+        let note = "the blocks take the smooths and random effects from the joint fit, so bar, fem \
+                    and rem leave out the uncertainty of those";
+        outcome.warnings.push(Warning::new(Topic::Pooling, note));
+        self.refine(outcome, JOINT, refined, neighbourhood)
+    }
+
     /// With time, blocks often end far out on a ridge, where a search would be stranded.
     fn can_start_from(&self, covariance: &Covariance) -> bool {
         has_variances(covariance) && self.plan.columns.time.is_none()
@@ -277,11 +293,21 @@ impl<'a> Assembly<'a> {
         let family = self.response.described_parameters();
         let findings =
             Findings { layout: &self.layout, family, estimate: &estimate, whole: &whole };
-        let warnings = findings.all(self.task.specification.free(), self.diameter);
-        let WholeFit { coefficients, covariance, search } = whole;
+        let mut warnings = findings.all(self.task.specification.free(), self.diameter);
+        let is_measurement = matches!(self.response.scale(), Scale::Real);
+        warnings.extend(effects::warnings(self.task.data, &findings, is_measurement));
+        let WholeFit { coefficients, covariance, search, effects } = whole;
         let information = search.summary.information();
-        outcome.parameters =
-            Some(self.parameters(&estimate, coefficients, information, covariance)?);
+        let parameters = self.parameters(&estimate, coefficients, information, covariance)?;
+        if let Some(effects) = effects {
+            outcome.terms = effect_terms(self.task.data, &parameters, &estimate, &effects);
+            outcome.fitted_effects = Some(effects.fitted(&self.task.data.rows.effects));
+        }
+        if self.response.has_likelihood() && !self.response.is_marginal() {
+            outcome.unrestricted = search.unrestricted;
+            outcome.has_likelihood = true;
+        }
+        outcome.parameters = Some(parameters);
         outcome.locations = self.locations;
         outcome.recommend(name, estimate);
         outcome.warn_first_on_best(warnings);

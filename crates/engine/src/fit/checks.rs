@@ -23,13 +23,23 @@ const TARGETS: usize = 100;
 pub(super) fn check_all(plan: &Plan, data: &Dataset, outcome: &mut Outcome) -> Result<()> {
     let Some(parameters) = outcome.parameters.clone() else { return Ok(()) };
     let response = plan.response();
+
+    // All but the map are judged by what the effects leave.
+    let known = outcome.fitted_effects.take().map(|fitted| data.with_effects_known(&fitted));
+    let (whole, data) = (data, known.as_ref().unwrap_or(data));
+    let mut of_field = parameters.clone();
+    of_field.covariance.effects.clear();
+    let has_like_errors = !data.rows.sites.has_known_errors();
     let ((verdicts, of_family), residuals) = rayon::join(
         || {
             let verdicts =
-                (judge(plan, data, outcome), judge_map(plan, data, &parameters, outcome));
-            (verdicts, misfit::warning(plan, data, &parameters))
+                (judge(plan, data, outcome), judge_map(plan, whole, &parameters, outcome));
+            (verdicts, misfit::warning(plan, data, &of_field))
         },
-        || response.has_normal_errors().then(|| Residuals::new(data, &parameters.coefficients))?,
+        || {
+            (response.has_normal_errors() && has_like_errors)
+                .then(|| Residuals::new(data, &parameters.coefficients))?
+        },
     );
     let verdict = match verdicts {
         (Verdict::Sound, of_map) | (Verdict::RanAway(_), of_map @ Verdict::Unusable(_)) => of_map,
@@ -84,7 +94,7 @@ pub fn warn_of_data(plan: &Plan, data: &Dataset, notes: &[String], outcome: &mut
 }
 
 fn judge(plan: &Plan, data: &Dataset, outcome: &Outcome) -> Verdict {
-    let task = Task { data, specification: &plan.specification(&data.coding) };
+    let task = Task { data, specification: &plan.specification(data) };
     outcome.evidence(task).map_or(Verdict::Sound, |evidence| plan.response().judge(&evidence))
 }
 

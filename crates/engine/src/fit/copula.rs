@@ -33,6 +33,7 @@ pub(super) fn fit(
     names.extend(clustered.names().iter().map(|&name| name.into()));
     let mut outcome = Outcome::new(Layout::from_names(&names, Some(q)), data.rows.len());
     let whole = WholeFit {
+        effects: None,
         coefficients: found.coefficients,
         covariance: found.covariance,
         search: found.block,

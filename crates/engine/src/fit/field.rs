@@ -1,12 +1,16 @@
 //! The exact fit, the nearest-neighbour fit, and the fit by blocks.
 
 use farmer_blockfit::Status;
+use farmer_covariance::Parameter;
 use farmer_data::{Error, Result, memory};
 use farmer_message::{message, setting};
-use farmer_response::{BlockJob, BlockSummary, FieldResponse, Held, JointStart, Task, WholeFitter};
+use farmer_response::{
+    BlockJob, BlockSummary, FieldResponse, Held, JointStart, Role, Task, WholeFitter,
+};
 use farmer_spatial::Partition;
 
 use super::assembly::{Assembly, Pooled, Start};
+use super::effects::check_distinct;
 use super::joint::{JOINT_STAGE, JointFit};
 use crate::plan::{Estimator, Farmer, Neighbourhood, Plan};
 use crate::pool::Blocks;
@@ -19,6 +23,7 @@ pub(super) fn fit(
     task: Task,
     observer: &dyn Observer,
 ) -> Result<Outcome> {
+    check_distinct(task.data)?;
     let fitter = &*response.prepare(task)?;
     let locations = fitter.locations();
     let assembly = Assembly::new(plan, response, task, locations.len(), locations.diameter())?;
@@ -81,6 +86,9 @@ impl Run<'_> {
     fn farmer(&self, farmer: &Farmer) -> Result<Outcome> {
         let neighbourhood = &farmer.neighbourhood;
         let joint = self.joint(neighbourhood);
+        if !self.task.data.rows.effects.is_empty() {
+            return self.farmer_with_effects(farmer);
+        }
         let start = self.response.joint_start(self.task.specification);
         if farmer.stops_after_pooling || start == JointStart::Never {
             let blocks = self.fit_all_blocks(self.partition(farmer)?)?;
@@ -124,6 +132,28 @@ impl Run<'_> {
         self.assembly.join(pooled?, neighbourhood, |_| refined)
     }
 
+    /// No block can estimate a term that they all share. So the joint fit comes first, and the
+    /// blocks take its effects as known.
+    fn farmer_with_effects(&self, farmer: &Farmer) -> Result<Outcome> {
+        let neighbourhood = &farmer.neighbourhood;
+        let joint = self.joint(neighbourhood);
+        let (partition, conditioning) =
+            rayon::join(|| self.partition(farmer), || joint.first_conditioning());
+        let (partition, refined) = (partition?, joint.fit(conditioning?, None, self.observer)?);
+
+        let effects = refined
+            .whole
+            .effects
+            .as_ref()
+            .ok_or_else(|| Error::no_fit("the effects have no estimate"))?;
+        let data =
+            &self.task.data.with_effects_known(&effects.fitted(&self.task.data.rows.effects));
+        let task = Task { data, specification: &self.task.specification.without_effects() };
+        let fitted = Run { task, ..*self }.fit_all_blocks(partition)?;
+        let pooled = self.pool(farmer, fitted)?;
+        self.assembly.join_after_effects(pooled, neighbourhood, refined)
+    }
+
     /// The blocks, if they can be fitted.
     fn partition(&self, farmer: &Farmer) -> Result<Partition> {
         let data = self.task.data;
@@ -143,8 +173,9 @@ impl Run<'_> {
         let mut few = all;
         few.retain(|&block| summaries[block].status == Status::FewEvents);
         if !few.is_empty()
-            && let Some(held) = self.assembly.median_model(&summaries)
+            && let Some(mut held) = self.assembly.median_model(&summaries)
         {
+            held.covariance.effects.clear();
             for (&block, summary) in
                 few.iter().zip(self.fit_blocks(&partition, &few, Some(&held))?)
             {
@@ -171,11 +202,33 @@ impl Run<'_> {
         self.observer.begin("fitting blocks", Some(listed.len()));
         let frame = &self.task.data.coding.frame;
         let job = BlockJob { partition, listed, frame, on_block: &|| self.observer.step() };
-        self.response.fit_blocks(self.task, &job, held)
+        let summaries = self.response.fit_blocks(self.task, &job, held)?;
+
+        // They have all the parameters but the variances of any effects.
+        let entries = self.assembly.layout().entries();
+        let is_own =
+            |&j: &usize| !matches!(entries[j].role, Role::Covariance(Parameter::Effect(_)));
+        let places: Vec<usize> = (0..entries.len()).filter(is_own).collect();
+        if places.len() == entries.len() {
+            return Ok(summaries);
+        }
+        Ok(summaries.iter().map(|block| block.among(entries.len(), &places)).collect())
     }
 
     fn joint<'a>(&'a self, neighbourhood: &'a Neighbourhood) -> JointFit<'a> {
-        let metric = self.task.specification.template().metric(self.fitter.locations());
-        JointFit { fitter: self.fitter, neighbourhood, first_metric: metric }
+        let specification = self.task.specification;
+        let mut guess = specification.template().clone();
+        for k in 0..guess.structures.len() {
+            let vertical = Parameter::VerticalRange(k);
+            let is_open = |parameter| specification.needs_start(parameter);
+            if guess.structures[k].vertical_range.is_some()
+                && (is_open(vertical) || is_open(Parameter::Range(k)))
+            {
+                guess.set(vertical, guess.structures[k].range * specification.unit(vertical));
+            }
+        }
+        let first_metrics = guess.first_metrics(self.fitter.locations());
+        let screens_poorly = guess.screens_poorly();
+        JointFit { fitter: self.fitter, neighbourhood, first_metrics, screens_poorly }
     }
 }

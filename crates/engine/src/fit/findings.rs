@@ -1,7 +1,7 @@
 //! What a fit of all the data did not find, and what to do about it.
 
 use farmer_blockfit::Status;
-use farmer_covariance::{Parameter, Structure};
+use farmer_covariance::{Covariance, Parameter};
 use farmer_glgm::family::{OwnKind, OwnParameter};
 use farmer_message::{Message, Setting, Topic, Warning, message, option, setting, significant};
 use farmer_meta::Estimate;
@@ -132,6 +132,13 @@ impl Findings<'_> {
                     option("fix")
                 ),
             ),
+            Status::NoSpatialSignal if !self.whole.covariance.effects.is_empty() => (
+                Topic::Identification,
+                message!(
+                    "the data show no spatial correlation beyond the terms of the formula, so this \
+                     is their fit without a field; report those alone"
+                ),
+            ),
             Status::NoSpatialSignal => (
                 Topic::Identification,
                 message!(
@@ -214,9 +221,14 @@ impl Findings<'_> {
         let structure = &covariance.structures[parameter.structure().unwrap_or(0)];
         let label = self.layout.label(parameter);
         let value = covariance.get(parameter);
-        let holding = hold(&parameter.name(), value, 3);
+        let holding = hold(&covariance.name(parameter), value, 3);
 
         let message = match parameter {
+            Parameter::Effect(_) => return None,
+            Parameter::Variance(_) if value == 0.0 && structure.varying.is_some() => message!(
+                "{label} is estimated at zero: that coefficient does not vary; leave it out of {}",
+                option("varying")
+            ),
             Parameter::Nugget if found.at_boundary => message!(
                 "the nugget tau2 is estimated at zero, its boundary, and has no standard error; {} \
                  gives the same fit",
@@ -238,12 +250,19 @@ impl Findings<'_> {
             Parameter::Range(k)
                 if self.whole.search.status == Status::UnboundedRange && found.se.is_none() =>
             {
+                let (lost, remedy) = match &structure.varying {
+                    Some(name) => (
+                        format!("the interval and the p-value of {name} do"),
+                        message!("leave it out of {}", option("varying")),
+                    ),
+                    None => ("the intercept's interval does".into(), "add a trend".into()),
+                };
                 let message = message!(
                     "the range is not identified: the likelihood keeps rising as {label} grows, \
-                     and only the ratio {} is identified. Predictions hold, but the intercept's \
-                     interval does not; add a trend, or {}",
-                    identified_ratio(k, structure),
-                    hold(&parameter.name(), diameter, 2)
+                     and only the ratio {} is identified. Predictions hold, but {lost} not; {}, or {}",
+                    identified_ratio(k, covariance),
+                    remedy,
+                    hold(&covariance.name(parameter), diameter, 2)
                 );
                 return Some(Warning::new(Topic::Convergence, message));
             }
@@ -251,7 +270,7 @@ impl Findings<'_> {
             Parameter::Range(k) if structure.practical_range() > diameter => message!(
                 "the practical range exceeds the extent of the data, so little but the ratio {} is \
                  identified; add a trend, or {}",
-                identified_ratio(k, structure),
+                identified_ratio(k, covariance),
                 holding
             ),
             _ if found.se.is_none_or(|se| se > VAGUE_LOGARITHM) => message!(
@@ -265,9 +284,12 @@ impl Findings<'_> {
 }
 
 /// What data from a window much smaller than the range identify, such as "sigma2/phi = 0.31".
-fn identified_ratio(k: usize, structure: &Structure) -> String {
+fn identified_ratio(k: usize, covariance: &Covariance) -> String {
+    let structure = &covariance.structures[k];
     let power = structure.power_at_origin();
     let exponent = if power == 1.0 { String::new() } else { format!("^{}", significant(power, 3)) };
     let ratio = significant(structure.variance / structure.range.powf(power), 3);
-    format!("{}/{}{exponent} = {ratio}", Parameter::Variance(k).name(), Parameter::Range(k).name())
+    let [variance, range] =
+        [Parameter::Variance(k), Parameter::Range(k)].map(|own| covariance.name(own));
+    format!("{variance}/{range}{exponent} = {ratio}")
 }

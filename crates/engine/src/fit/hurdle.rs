@@ -4,7 +4,6 @@ use farmer_data::{Dataset, Error, Result};
 use farmer_message::{Message, Warning, message, setting, switch};
 use farmer_meta::{Estimate, Heterogeneity};
 use farmer_response::{BlockSummary, Layout, PRESENCE};
-use ndarray::{Array1, Array2};
 
 use super::checks::check_hurdle;
 use super::single::{find_time_scale, fit_at_scale};
@@ -115,7 +114,10 @@ fn join([positive, presence]: [Outcome; 2]) -> Outcome {
             warning
         })
     };
+    let mut terms = positive.terms;
+    terms.extend(presence.terms.iter().map(|term| term.clone().with_prefix(PRESENCE)));
     Outcome {
+        terms,
         layout,
         estimates,
         blocks,
@@ -184,19 +186,7 @@ impl Joiner {
 
     /// A block of one part, whose blocks begin at the number `first`.
     fn block(&self, part: usize, block: &BlockSummary, first: usize) -> BlockSummary {
-        let (places, size) = (&self.places[part], self.names.len());
-        let mut estimate = Array1::from_elem(size, f64::NAN);
-        let mut information = Array2::zeros((size, size));
-        for ((j, k), &value) in block.information.indexed_iter() {
-            estimate[places[j]] = block.estimate[j];
-            information[[places[j], places[k]]] = value;
-        }
-        BlockSummary {
-            estimate,
-            information,
-            neighbours: block.neighbours.iter().map(|other| first + other).collect(),
-            at_boundary: block.at_boundary.iter().map(|&j| places[j]).collect(),
-            ..block.clone()
-        }
+        let neighbours = block.neighbours.iter().map(|other| first + other).collect();
+        BlockSummary { neighbours, ..block.among(self.names.len(), &self.places[part]) }
     }
 }

@@ -1,10 +1,11 @@
 //! The nearest-neighbour fit of all the data, with its neighbours chosen in the fitted metric.
 
 use farmer_blockfit::Status;
-use farmer_covariance::Metric;
+use farmer_covariance::{Covariance, Metric};
 use farmer_data::{Result, memory};
 use farmer_message::{message, option};
-use farmer_response::WholeFitter;
+use farmer_response::{WholeFit, WholeFitter};
+use farmer_spatial::Sites;
 use farmer_vecchia::Conditioning;
 use ndarray::Array2;
 use rayon::prelude::*;
@@ -19,35 +20,59 @@ pub(super) const JOINT_STAGE: &str = "refining jointly";
 const TOLERATED_RATIO: f64 = 1.5;
 /// They are chosen at most this many times.
 const MOST_METRICS: usize = 3;
+/// Neighbours that are chosen for what they tell come from this many times as many near ones.
+const CANDIDATES: usize = 4;
+/// Those of the fit that finds a model to choose them by.
+const PILOT_NEIGHBOURS: usize = 20;
 
 pub(super) struct JointFit<'a> {
     pub fitter: &'a dyn WholeFitter,
     pub neighbourhood: &'a Neighbourhood,
-    /// That of any anisotropy which is fixed, or given as a start.
-    pub first_metric: Metric,
+    /// Those of any anisotropy which is fixed, given as a start, or suggested by the data's extent.
+    pub first_metrics: Vec<Metric>,
+    /// Whether the nearest sites are [not the best neighbours](Covariance::screens_poorly).
+    pub screens_poorly: bool,
 }
 
 impl JointFit<'_> {
     /// The neighbours with which the fit begins.
     pub fn first_conditioning(&self) -> Result<Conditioning> {
-        self.conditioning(self.first_metric)
+        if self.chooses_by_model() {
+            return self.nearest(&self.first_metrics, PILOT_NEIGHBOURS);
+        }
+        self.conditioning(&self.first_metrics)
     }
 
-    fn conditioning(&self, metric: Metric) -> Result<Conditioning> {
+    /// Whether the neighbours are the most telling ones. Sites that pool theirs gain little by that.
+    fn chooses_by_model(&self) -> bool {
+        let is_all = self.neighbourhood.count + 1 >= self.fitter.joint_locations().len();
+        self.screens_poorly && !(self.fitter.pools_neighbours() || is_all)
+    }
+
+    fn conditioning(&self, metrics: &[Metric]) -> Result<Conditioning> {
+        let nearest = self.nearest(metrics, self.neighbourhood.count)?;
+        Ok(nearest.with_distant(self.neighbourhood.distant))
+    }
+
+    fn most_telling(&self, model: &Covariance) -> Result<Conditioning> {
+        let (sites, count) = (self.fitter.joint_locations(), self.neighbourhood.count);
+        let candidates = self.nearest(&model.metrics(sites), CANDIDATES * count)?;
+        Ok(candidates.most_telling(sites, model, count)?.with_distant(self.neighbourhood.distant))
+    }
+
+    fn nearest(&self, metrics: &[Metric], count: usize) -> Result<Conditioning> {
         let sites = self.fitter.joint_locations();
-        let count = self.neighbourhood.count;
         memory::require(
             4.0 * sites.len() as f64 * count.min(sites.len()) as f64,
             format!("keeping {count} neighbours for each site"),
             message!("use fewer {}", option("neighbours")),
         )?;
-        let sites = metric.apply(sites);
-        let conditioning = if self.fitter.pools_neighbours() {
-            Conditioning::in_branches(&sites, self.neighbourhood.brought(sites.len()))?
-        } else {
-            Conditioning::new(&sites, count)?
+        let condition = |sites: &Sites| match self.fitter.pools_neighbours() {
+            true => Conditioning::in_branches(sites, self.neighbourhood.brought(sites.len())),
+            false => Conditioning::new(sites, count),
         };
-        Ok(conditioning.with_distant(self.neighbourhood.distant))
+        let metrics = if self.fitter.has_stations() { &metrics[..1] } else { metrics };
+        Ok(Conditioning::in_metrics(sites, metrics, condition)?)
     }
 
     /// Fits from the [first conditioning](Self::first_conditioning), and from any `start` for the
@@ -60,17 +85,22 @@ impl JointFit<'_> {
     ) -> Result<Refined> {
         observer.begin(JOINT_STAGE, None);
         let mut refined = self.fit_once(first, start, observer)?;
-        let mut metric = self.first_metric;
+        if self.chooses_by_model() {
+            let WholeFit { coefficients, covariance, .. } = &refined.whole;
+            let start = has_variances(covariance).then_some((coefficients, covariance));
+            return self.fit_once(self.most_telling(covariance)?, start, observer);
+        }
+        let mut metric = self.first_metrics[0];
         for _ in 1..MOST_METRICS {
             let (coefficients, covariance) =
                 (&refined.whole.coefficients, &refined.whole.covariance);
-            let fitted = covariance.metric(self.fitter.joint_locations());
-            if !has_variances(covariance) || fitted.ratio_in(&metric) <= TOLERATED_RATIO {
+            let fitted = covariance.metrics(self.fitter.joint_locations());
+            if !has_variances(covariance) || fitted[0].ratio_in(&metric) <= TOLERATED_RATIO {
                 break;
             }
-            metric = fitted;
+            metric = fitted[0];
             let start = Some((coefficients, covariance));
-            refined = self.fit_once(self.conditioning(metric)?, start, observer)?;
+            refined = self.fit_once(self.conditioning(&fitted)?, start, observer)?;
         }
         Ok(refined)
     }

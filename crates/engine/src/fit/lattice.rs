@@ -73,7 +73,7 @@ fn add_whole(
 ) -> Result<Outcome> {
     let search = fitter.fit(&(0..cells).collect::<Vec<_>>(), &mut ())?;
     let coefficients = search.summary.estimate().to_owned();
-    let whole = WholeFit { coefficients, covariance: no_field(), search };
+    let whole = WholeFit { coefficients, covariance: no_field(), search, effects: None };
     let estimate = outcome.estimate_of(&whole)?;
     let warnings =
         Findings { layout: &outcome.layout, family: &[], estimate: &estimate, whole: &whole }

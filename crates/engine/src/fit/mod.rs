@@ -4,6 +4,7 @@ mod alternatives;
 mod assembly;
 mod checks;
 mod copula;
+mod effects;
 mod field;
 mod findings;
 mod hurdle;
@@ -12,6 +13,7 @@ mod lattice;
 mod single;
 mod steps;
 mod time;
+mod vertical;
 
 pub use alternatives::variogram;
 pub use assembly::{Assembly, Pooled, Refined};

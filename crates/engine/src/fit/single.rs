@@ -32,8 +32,8 @@ pub(super) fn fit_at_scale(
 }
 
 /// Hands the data to the estimator of the plan.
-fn estimate(plan: &Plan, data: &Dataset, observer: &dyn Observer) -> Result<Outcome> {
-    let task = Task { data, specification: &plan.specification(&data.coding) };
+pub(super) fn estimate(plan: &Plan, data: &Dataset, observer: &dyn Observer) -> Result<Outcome> {
+    let task = Task { data, specification: &plan.specification(data) };
     match (&plan.kind, &plan.estimator) {
         (Kind::Copula(model), Estimator::Alternative(own @ Alternative::Pairwise(pairwise))) => {
             copula::fit(model, own.name(), pairwise, task, observer)

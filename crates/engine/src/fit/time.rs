@@ -11,7 +11,8 @@ use crate::result::Outcome;
 const FURTHEST: f64 = 1e3;
 
 /// The distance that stands for one unit of time, if the data have time. It is the ratio of the
-/// ranges that the plan's pilot finds, if the estimator has any use for that.
+/// ranges that the plan's pilot finds, if the model has one such ratio and the estimator has any use
+/// for it.
 pub(super) fn find_scale(
     plan: &Plan,
     data: &Dataset,
@@ -22,7 +23,7 @@ pub(super) fn find_scale(
         plan.estimator_for(data.rows.len()),
         Estimator::Exact | Estimator::Alternative(Alternative::Pairwise(_))
     );
-    let pilot = plan.pilot.as_deref().filter(|_| is_of_use);
+    let pilot = plan.pilot.as_deref().filter(|_| is_of_use && plan.covariance.has_one_speed());
     let Some(found) = pilot.and_then(|pilot| fit(pilot).ok()?.parameters) else {
         return Some(first);
     };

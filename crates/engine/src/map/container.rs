@@ -5,21 +5,28 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::io::{self, BufRead, BufReader, Read, Write};
 
+use farmer_covariance::Structure;
 use farmer_data::{Error, Result, memory};
+use farmer_effects::Posterior;
 use farmer_response::PRESENCE;
 use farmer_spatial::{Frame, Sites};
 use farmer_vecchia::Observations;
 use flate2::Compression;
 use flate2::bufread::GzDecoder;
 use flate2::write::GzEncoder;
-use ndarray::{Array1, Array2, Axis, CowArray, Ix2};
+use ndarray::{Array1, Array2, Axis, CowArray, Ix2, concatenate, s};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::effects::FittedEffects;
 use super::surface::{Blocked, Surface};
 
 const SIGNATURE: &str = "farmer model ";
-const FORMAT: u32 = 1;
+/// The latest format. A model is written in the first that can hold it.
+const FORMAT: u32 = 2;
+/// The array that has a row for each column of the effects, and not for each location.
+const EFFECTS: &str = "effects";
+const MULTIPLIERS: &str = "multipliers";
 const MOST_HEADER_BYTES: u64 = 1 << 32;
 const MOST_COLUMNS: usize = 100_000;
 /// Stands in the array `survey` for a location that lies in no block.
@@ -42,6 +49,9 @@ struct Index {
     /// With a hurdle, the rows of the arrays that have the prefix of its model for presence.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     presence_locations: Option<usize>,
+    /// With effects, their number of columns.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    effect_columns: Option<usize>,
 }
 
 /// The arrays of a file by name, each with a row for every location.
@@ -49,33 +59,54 @@ struct Index {
 pub struct Arrays(BTreeMap<String, Array2<f64>>);
 
 /// The arrays of one surface, each with its name after a prefix.
-fn arrays_of<'a>(surface: &'a Surface, prefix: &str) -> [(String, CowArray<'a, f64, Ix2>); 5] {
+fn arrays_of<'a>(surface: &'a Surface, prefix: &str) -> Vec<(String, CowArray<'a, f64, Ix2>)> {
     let data = &surface.observations;
     let block = |i: usize| surface.blocked.block_of.get(i).map_or(NO_BLOCK, |&block| block as f64);
     let entry = |(i, j): (usize, usize)| if j == 0 { surface.observed[i] } else { block(i) };
-    let arrays = [
+    let mut arrays = vec![
         ("points", data.sites().points().into()),
         ("design", data.design().into()),
         ("values", data.values().insert_axis(Axis(1)).into()),
         ("noise", data.noise().insert_axis(Axis(1)).into()),
         ("survey", Array2::from_shape_fn((data.sites().len(), 2), entry).into()),
     ];
-    arrays.map(|(name, array)| (format!("{prefix}{name}"), array))
+    if data.sites().multipliers().ncols() > 0 {
+        arrays.push((MULTIPLIERS, data.sites().multipliers().into()));
+    }
+    if let Some(FittedEffects { posterior, .. }) = &surface.effects {
+        let mean = posterior.mean.view().insert_axis(Axis(1));
+        arrays.push((
+            EFFECTS,
+            concatenate![Axis(1), mean, posterior.by_trend, posterior.root].into(),
+        ));
+    }
+    arrays.into_iter().map(|(name, array)| (format!("{prefix}{name}"), array)).collect()
+}
+
+/// Format 1 has none of the terms that need more than a design matrix and kernels of one kind.
+fn format_of(surface: &Surface) -> u32 {
+    let structures = &surface.parameters.covariance.structures;
+    let is_new = |own: &Structure| own.varying.is_some() || own.vertical_range.is_some();
+    let has_lasting = surface.coding.columns.time.is_some() && structures.len() > 1;
+    let is_extended =
+        surface.coding.design.is_extended() || structures.iter().any(is_new) || has_lasting;
+    if is_extended { FORMAT } else { 1 }
 }
 
 /// Writes a `header`, and the arrays of a surface.
 pub fn write(mut writer: impl Write, header: &impl Serialize, surface: &Surface) -> io::Result<()> {
     let presence = surface.presence.as_deref();
-    let mut arrays = Vec::from(arrays_of(surface, ""));
+    let mut arrays = arrays_of(surface, "");
     arrays.extend(presence.into_iter().flat_map(|own| arrays_of(own, PRESENCE)));
     let index = Index {
         locations: surface.observed.len(),
         arrays: arrays.iter().map(|(name, array)| (name.clone(), array.ncols())).collect(),
         presence_locations: presence.map(|own| own.observed.len()),
+        effect_columns: surface.effects.as_ref().map(|own| own.posterior.mean.len()),
     };
     let contents = Contents { header, index };
 
-    writeln!(writer, "{SIGNATURE}{FORMAT}")?;
+    writeln!(writer, "{SIGNATURE}{}", format_of(surface))?;
     let mut stream = GzEncoder::new(writer, Compression::new(2));
     stream.write_all(&serde_json::to_vec(&contents)?)?;
     stream.write_all(b"\n")?;
@@ -134,7 +165,7 @@ fn check_signature(reader: &mut impl BufRead, source: &str) -> Result<()> {
     reader.take(32).read_until(b'\n', &mut line).map_err(|cause| unreadable(source, cause))?;
     let line = String::from_utf8_lossy(&line);
     match line.strip_prefix(SIGNATURE).and_then(|rest| rest.trim_end().parse::<u32>().ok()) {
-        Some(FORMAT) => Ok(()),
+        Some(1..=FORMAT) => Ok(()),
         Some(newer) if newer > FORMAT => Err(Error::input(format!(
             "{source} has model format {newer}, from a newer farmer; this one reads up to format \
              {FORMAT}, so upgrade it"
@@ -155,18 +186,23 @@ fn unknown_word(error: &serde_json::Error) -> Option<String> {
 }
 
 fn read_arrays(mut stream: impl Read, index: Index) -> Result<Arrays> {
-    let Index { locations, arrays: listed, presence_locations } = index;
-    let counts = [locations, presence_locations.unwrap_or(locations)];
+    let Index { locations, arrays: listed, presence_locations, effect_columns } = index;
+    let counts = [locations, presence_locations.unwrap_or(locations), effect_columns.unwrap_or(1)];
+    let rows_of = |name: &str| match name {
+        _ if name.ends_with(EFFECTS) => counts[2],
+        _ => counts[usize::from(name.starts_with(PRESENCE))],
+    };
     let columns = listed.iter().fold(0usize, |sum, (_, columns)| sum.saturating_add(*columns));
     if columns > MOST_COLUMNS || !counts.iter().all(|own| (1..u32::MAX as usize).contains(own)) {
         return Err(Error::input("its arrays have an impossible size"));
     }
-    let bytes = 16.0 * locations.max(counts[1]) as f64 * columns as f64;
+    let bytes: f64 =
+        listed.iter().map(|(name, columns)| 16.0 * (rows_of(name) * columns) as f64).sum();
     memory::require(bytes, "it", "if that is true, use a larger machine")?;
 
     let mut arrays = BTreeMap::new();
     for (name, columns) in listed {
-        let locations = counts[usize::from(name.starts_with(PRESENCE))];
+        let locations = rows_of(&name);
         // Memory is taken as the bytes arrive, so that a false size costs nothing.
         let size = 8 * locations * columns;
         let mut bytes = vec![];
@@ -198,6 +234,19 @@ impl Arrays {
         Self(prefixed.into_iter().map(|(name, own)| (name[PRESENCE.len()..].into(), own)).collect())
     }
 
+    /// Takes out the coefficients of any effects, in a model with so many `coefficients`.
+    pub fn take_effects(&mut self, coefficients: usize) -> Result<Option<Posterior>> {
+        let Some(table) = self.0.remove(EFFECTS) else { return Ok(None) };
+        if table.ncols() <= coefficients || !table.iter().all(|value| value.is_finite()) {
+            return Err(Surface::mismatch());
+        }
+        Ok(Some(Posterior {
+            mean: table.column(0).to_owned(),
+            by_trend: table.slice(s![.., 1..=coefficients]).to_owned(),
+            root: table.slice(s![.., 1 + coefficients..]).to_owned(),
+        }))
+    }
+
     /// The observations of a surface in this `frame`, what was observed at its locations, and its
     /// blocks, which have this `adjacency`.
     pub fn into_parts(
@@ -208,6 +257,12 @@ impl Arrays {
         let mut sites = Sites::new(self.take("points")?)?;
         if let Some(scale) = frame.time_scale() {
             sites = sites.timed(scale);
+        }
+        if let Some(multipliers) = self.0.remove(MULTIPLIERS) {
+            if !multipliers.iter().all(|value| value.is_finite()) {
+                return Err(Surface::mismatch());
+            }
+            sites = sites.with_multipliers(multipliers.view());
         }
         let values = self.take("values")?.into_flat();
         let noise = self.take("noise")?.into_flat();

@@ -4,6 +4,7 @@ use farmer_covariance::{Bin, Evaluator, variogram};
 use farmer_data::{Error, Result};
 use farmer_response::Interpolation;
 use farmer_response::forecast::quantile_residual;
+use farmer_vecchia::Kriging;
 use ndarray::{Array1, Array2, Axis};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -12,6 +13,8 @@ use super::surface::Surface;
 
 /// Each location is left out among this many of its neighbours.
 const LEFT_OUT_AMONG: usize = 60;
+/// However closely the effects follow a location, they are taken to leave this share of its error.
+const LEAST_LEFT: f64 = 0.01;
 /// The directions over which a variogram is averaged.
 const TURNS: usize = 12;
 
@@ -31,18 +34,29 @@ impl Surface {
         coordinates
     }
 
+    /// Any part of the model that a variogram in distance alone cannot show.
+    pub fn beyond_variogram(&self) -> Option<&'static str> {
+        let (columns, structures) = (&self.coding.columns, &self.parameters.covariance.structures);
+        let parts = [
+            (columns.time.is_some(), "time"),
+            (!columns.varying.is_empty(), "a coefficient that varies"),
+            (structures.iter().any(|own| own.vertical_range.is_some()), "a vertical range"),
+        ];
+        parts.into_iter().find(|part| part.0).map(|part| part.1)
+    }
+
     /// The variogram of the residuals from the trend, less any sampling variance.
     pub fn empirical_variogram(&self, bins: usize) -> Result<Vec<Bin>> {
         let data = &self.observations;
         let field = &self.parameters.covariance;
         field.validate()?;
-        if self.coding.columns.time.is_some() {
-            return Err(Error::input("a variogram in distance alone cannot show time"));
+        if let Some(part) = self.beyond_variogram() {
+            return Err(Error::input(format!("a variogram in distance alone cannot show {part}")));
         }
         let diameter = data.sites().diameter();
         let few_spacings = 3.0 * diameter / (data.sites().len() as f64).sqrt();
         let reach = (2.0 * field.practical_range()).max(few_spacings).min(diameter / 2.0);
-        let residuals = &data.values() - data.design().dot(&self.parameters.coefficients);
+        let residuals = &data.values() - data.design().dot(self.trend().0);
         let sampling = &data.noise() - field.nugget;
         Ok(variogram(data.sites(), residuals.view(), Some(sampling.view()), reach, bins))
     }
@@ -92,9 +106,18 @@ impl Surface {
         let data = &self.observations;
         let n = data.sites().len();
         let chosen: Vec<usize> = (0..n).step_by(n.div_ceil(most.max(1))).collect();
-        let kriged = self.kriging(Some(neighbours))?.leave_one_out(&chosen, neighbours)?;
-        let deviations = (kriged.variance + data.noise().select(Axis(0), &chosen)).sqrt();
-        let standardised = (data.values().select(Axis(0), &chosen) - &kriged.mean) / deviations;
-        Ok((kriged.mean, standardised))
+        let kriging =
+            Kriging::new(data, &self.parameters.covariance, self.as_trend(), Some(neighbours))?;
+        let kriged = kriging.leave_one_out(&chosen, neighbours)?;
+        let values = data.values().select(Axis(0), &chosen);
+        let errors = &values - &kriged.mean;
+        let variances = kriged.variance + data.noise().select(Axis(0), &chosen);
+        if self.effects.is_none() {
+            return Ok((kriged.mean, errors / variances.sqrt()));
+        }
+        // The effects have seen each location, which shrinks its error by a known share.
+        let given_trend = variances - &kriged.of_trend;
+        let left = (1.0 - kriged.of_trend / &given_trend).mapv(|share| share.max(LEAST_LEFT));
+        Ok((values - &errors / &left, errors / (given_trend * left).sqrt()))
     }
 }

@@ -1,12 +1,17 @@
 //! Prediction from a fitted model, and the file that keeps it.
 
+mod component;
 pub mod container;
+mod curves;
+mod effects;
 mod inspect;
 mod predictor;
 mod request;
 mod surface;
 mod targets;
 
+pub use curves::Curve;
+pub use effects::FittedEffects;
 pub use predictor::{Predicted, Predictor};
 pub use request::Request;
 pub use surface::{Blocked, Surface};

@@ -18,6 +18,8 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 use rayon::prelude::*;
 
+use super::component::Component;
+use super::effects::{add_new_draws, add_new_variances};
 use super::request::Request;
 use super::surface::Surface;
 
@@ -33,7 +35,8 @@ pub struct Predictor<'a> {
     pub(super) surface: &'a Surface,
     pub(super) request: Request,
     source: Source<'a>,
-    design: Design,
+    pub(super) design: Design,
+    pub(super) component: Option<Component>,
     pub(super) forecast: Forecast,
     /// With a hurdle, it predicts the logit of presence.
     presence: Option<Box<Predictor<'a>>>,
@@ -48,6 +51,8 @@ enum Source<'a> {
         pairs: Option<BlockPairs>,
     },
     Lattice(Lattice),
+    /// A term of the formula needs no data.
+    Trend,
 }
 
 /// The predictive distribution of each target.
@@ -64,12 +69,15 @@ struct Targets<'a> {
     rows: &'a Rows,
     /// For a moment model, that is the scale of the Pearson residuals.
     pearson: Option<Linearised>,
+    /// With effects, the design that they extend.
+    extended: Option<Array2<f64>>,
     has_offset: bool,
 }
 
 impl Targets<'_> {
     fn design(&self) -> ArrayView2<'_, f64> {
-        self.pearson.as_ref().map_or(&self.rows.matrix, |pearson| &pearson.design).view()
+        let own = self.extended.as_ref().unwrap_or(&self.rows.matrix);
+        self.pearson.as_ref().map_or(own, |pearson| &pearson.design).view()
     }
 
     /// From that scale to the link's, or for a moment model to the response's.
@@ -86,17 +94,20 @@ impl<'a> Predictor<'a> {
     /// Prepares for universal kriging, with the estimate plugged in.
     pub fn new(surface: &'a Surface, request: Request) -> Result<Self> {
         request.check(&surface.plan, &surface.coding)?;
+        let (surface, component) = request.component_of(surface)?;
         let sites = surface.observations.sites();
         let source = if let Interpolation::Lattice(neighbours) = surface.interpolation() {
             Source::Lattice(Lattice::new(sites, neighbours)?)
+        } else if let Some(Component::Term(_)) = component {
+            Source::Trend
         } else {
             let is_usual = request.neighbours.is_none();
             let uses_all = is_usual && (surface.is_exact || sites.len() <= EXACT_UP_TO);
             let neighbours = (!uses_all).then(|| request.neighbours_for(&surface.plan));
             let blocked = &surface.blocked;
-            let pairs = (is_usual && !blocked.adjacency.is_empty())
+            let pairs = (is_usual && component.is_none() && !blocked.adjacency.is_empty())
                 .then(|| BlockPairs::new(blocked.block_of.clone(), blocked.adjacency.clone()));
-            let mut kriging = surface.kriging(neighbours)?;
+            let mut kriging = surface.kriging(neighbours, component.as_ref())?;
             if let Some(extent) = &request.whole {
                 kriging = kriging.within(extent);
             }
@@ -104,38 +115,41 @@ impl<'a> Predictor<'a> {
             let kriging = if is_usual { kriging.sharing_neighbours() } else { kriging };
             Source::Kriging { pairs: pairs.transpose()?, kriging: Box::new(kriging) }
         };
-        let presence = surface.presence.as_ref().map(|own| Self::new(own, request.of_presence()));
+        let presence = surface.presence.as_ref().filter(|_| component.is_none());
+        let presence = presence.map(|own| Self::new(own, request.of_presence()));
         Ok(Self {
             surface,
-            request,
+            component,
             source,
             design: request.design(&surface.plan, &surface.coding),
             forecast: request.forecast(surface),
             presence: presence.transpose()?.map(Box::new),
             extent: OnceLock::new(),
+            request,
         })
-    }
-
-    /// The columns that a table of targets must have.
-    pub fn columns(&self) -> Vec<String> {
-        self.request.columns(&self.surface.plan, &self.surface.coding)
     }
 
     /// The rows of a table that have no missing value, and their positions in it.
     pub fn code(&self, table: &Table) -> Result<(Rows, Vec<usize>)> {
-        self.surface.coding.locate(table, self.design.apply(table)?)
+        let coding = &self.surface.coding;
+        match &self.component {
+            Some(component) => component.code(coding, table),
+            None => coding.locate(table, self.design.apply(table)?),
+        }
     }
 
-    /// Targets at these points, with each column of the design at its mean over the locations.
+    /// Targets at these points, with each column of the design at its mean over the locations, and
+    /// with no effects.
     pub fn with_mean_covariates(&self, points: ArrayView2<f64>) -> Result<Rows> {
         if let Interpolation::Pearson(_) = self.surface.interpolation() {
             return Err(Error::input("a Tweedie model needs its covariates to predict"));
         }
         let n = points.nrows();
-        let means =
-            self.surface.surveyed().observations.design().mean_axis(Axis(0)).unwrap_or_default();
+        let coding = &self.surface.coding;
+        let means = &self.surface.surveyed().mean_covariates();
         let matrix = Array2::from_shape_fn((n, means.len()), |(_, j)| means[j]);
-        Ok(Rows::targets(self.surface.coding.frame.sites(points)?, matrix, Array1::zeros(n)))
+        let sites = coding.with_multipliers(coding.frame.sites(points)?, matrix.view())?;
+        Ok(Rows::targets(sites, matrix, Array1::zeros(n)))
     }
 
     /// Predicts each row by itself.
@@ -163,8 +177,9 @@ impl<'a> Predictor<'a> {
     pub fn linear_predictors(&self, rows: &Rows) -> Result<Vec<Target>> {
         let presence = self.presence.as_ref().map(|own| own.linear_predictors(rows)).transpose()?;
         let targets = self.targets(rows)?;
-        let (centres, variances) = self.signal(&targets)?;
-        let mut deviations = (variances + self.error_variance()).sqrt();
+        let (centres, mut variances) = self.signal(&targets)?;
+        add_new_variances(&rows.effects, &self.surface.parameters.covariance, &mut variances);
+        let mut deviations = (variances + self.error_variances(rows)).sqrt();
         if let Some(pearson) = &targets.pearson {
             deviations *= &pearson.deviations;
         }
@@ -193,26 +208,39 @@ impl<'a> Predictor<'a> {
 
     fn draw_linear_predictors(&self, rows: &Rows, count: usize, seed: u64) -> Result<Array2<f64>> {
         let draws = option("draws");
-        let Source::Kriging { kriging, .. } = &self.source else {
+        if let Source::Lattice(_) = self.source {
             let refusal =
                 message!("an autologistic model has no field to draw; leave out {}", draws);
             return Err(Error::Input(refusal));
-        };
+        }
         memory::require(
             rows.len() as f64 * (8.0 * count as f64 + TARGET_BYTES),
             format!("drawing {} targets {count} times", rows.len()),
             message!("ask for fewer {} or targets", draws),
         )?;
         let targets = self.targets(rows)?;
-        let mut values = kriging.draws(&rows.sites, targets.design(), count, seed)?;
+        let mut values = match &self.source {
+            Source::Kriging { kriging, .. } => {
+                kriging.draws(&rows.sites, targets.design(), count, seed)?
+            }
+            _ => self.surface.as_trend().draws(targets.design(), count, seed)?,
+        };
 
         // The signal's draws use the streams from 0 upwards.
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         rng.set_stream(u64::MAX);
-        let deviation = self.error_variance().sqrt();
-        for ((_, row), value) in values.indexed_iter_mut() {
-            let error: f64 = rng.sample(StandardNormal);
-            *value = targets.restore(row, *value + deviation * error);
+        let deviations = self.error_variances(rows).sqrt();
+        for mut draw in values.outer_iter_mut() {
+            add_new_draws(
+                &rows.effects,
+                &self.surface.parameters.covariance,
+                draw.view_mut(),
+                &mut rng,
+            );
+            for (row, value) in draw.iter_mut().enumerate() {
+                let error: f64 = rng.sample(StandardNormal);
+                *value = targets.restore(row, *value + deviations[row] * error);
+            }
         }
         Ok(values)
     }
@@ -224,16 +252,20 @@ impl<'a> Predictor<'a> {
             }
             Interpolation::Kriging | Interpolation::Lattice(_) => None,
         };
-        Ok(Targets { rows, pearson, has_offset: self.design.formula().has_offset() })
+        let Surface { effects, parameters, .. } = self.surface;
+        let extended = effects.as_ref().map(|own| own.design(rows, &parameters.coefficients));
+        Ok(Targets { rows, pearson, extended, has_offset: self.design.formula().has_offset() })
     }
 
-    /// The variance that a target's linear predictor has beyond the signal's.
-    fn error_variance(&self) -> f64 {
+    /// The variance that each target's linear predictor has beyond the signal's. Only a row that was
+    /// observed, and is held out, has a known error.
+    fn error_variances(&self, rows: &Rows) -> Array1<f64> {
         // The nugget of a family of measurements is the scale of its own errors.
         let is_of_family =
             matches!(&self.forecast.quantity, Quantity::Row(own) if own.values().is_measurement());
-        let has_none = self.request.of_signal || is_of_family;
-        if has_none { 0.0 } else { self.surface.parameters.covariance.nugget }
+        let has_none = self.request.of_signal || is_of_family || self.component.is_some();
+        let nugget = if has_none { 0.0 } else { self.surface.parameters.covariance.nugget };
+        Array1::from_shape_fn(rows.len(), |row| nugget + rows.sites.known_error(row))
     }
 
     /// The mean and the variance of each target's signal, without its offset.
@@ -241,6 +273,7 @@ impl<'a> Predictor<'a> {
         let sites = &targets.rows.sites;
         let kriged = match &self.source {
             Source::Lattice(lattice) => return Ok(self.given_neighbours(lattice, targets.rows)),
+            Source::Trend => self.surface.as_trend().at(targets.design()),
             Source::Kriging { kriging, pairs: None } => kriging.predict(sites, targets.design())?,
             Source::Kriging { kriging, pairs: Some(pairs) } => {
                 let Surface { observations, parameters, .. } = self.surface;

@@ -3,12 +3,13 @@
 use farmer_data::{Coding, Error, Result};
 use farmer_glgm::family::Values;
 use farmer_message::{Message, message, option, setting, switch};
-use farmer_response::Scale;
 use farmer_response::forecast::{Forecast, Quantity};
 use farmer_response::kinds::Kind;
+use farmer_response::{PRESENCE, Scale};
 use farmer_spatial::Extent;
 use farmer_table::{Design, Transform};
 
+use super::component::Component;
 use super::surface::Surface;
 use crate::plan::Plan;
 
@@ -21,7 +22,7 @@ const USUAL_LEVEL: f64 = 0.95;
 const HIGHEST_LEVEL: f64 = 0.999_999;
 
 /// The settings of a prediction.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Request {
     /// Whether the surface itself is predicted, and not a new measurement with its own error.
     pub of_signal: bool,
@@ -37,6 +38,8 @@ pub struct Request {
     pub level: Option<f64>,
     /// Whether a response such as `log(y)` is reported in the units of y.
     pub undoes_transform: bool,
+    /// The part of the model that is predicted in place of the response, on the scale of the link.
+    pub component: Option<String>,
     /// That of all the data, if the model holds only a tile of them.
     pub whole: Option<Extent>,
 }
@@ -46,6 +49,7 @@ impl Request {
     pub fn check(&self, plan: &Plan, coding: &Coding) -> Result<()> {
         let refusal = self
             .refusal_of_numbers()
+            .or_else(|| self.refusal_of_component(plan))
             .or_else(|| self.refusal_for(plan))
             .or_else(|| self.refusal_of_transform(plan, coding))
             .or_else(|| self.refusal_of_threshold(plan, coding));
@@ -67,6 +71,23 @@ impl Request {
         })
     }
 
+    fn refusal_of_component(&self, plan: &Plan) -> Option<Message> {
+        self.component.as_ref()?;
+        let component = option("component");
+        if !matches!(plan.kind, Kind::Gaussian(_) | Kind::Latent(_)) {
+            return Some(message!(
+                "{} needs a Gaussian model or a latent field; leave it out",
+                component
+            ));
+        }
+        let other = match (self.with_offset, self.undoes_transform) {
+            (true, _) => switch("with_offset"),
+            (_, true) => setting("scale", "response"),
+            _ => return None,
+        };
+        Some(message!("{} is a part of the linear predictor; leave out {}", component, other))
+    }
+
     fn refusal_for(&self, plan: &Plan) -> Option<Message> {
         let scale = plan.response().scale();
         let latent = switch("latent");
@@ -76,7 +97,7 @@ impl Request {
                 latent
             ));
         }
-        if self.latent && plan.presence.is_some() {
+        if self.latent && plan.presence.is_some() && self.component.is_none() {
             return Some(message!("a hurdle has two linear predictors; leave out {}", latent));
         }
         (self.with_offset && !scale.is_rate()).then(|| {
@@ -123,9 +144,14 @@ impl Request {
         })
     }
 
+    /// Whether the linear predictor is described, or a part of it.
+    fn is_linear(&self) -> bool {
+        self.latent || self.component.is_some()
+    }
+
     /// What is reported of a model whose own scale is this.
     fn scale(&self, own: Scale) -> Scale {
-        if self.latent { Scale::Real } else { own }
+        if self.is_linear() { Scale::Real } else { own }
     }
 
     fn transform(&self, coding: &Coding) -> Option<Transform> {
@@ -148,7 +174,7 @@ impl Request {
         let has_noise = family.is_beyond_hurdle
             || !(model.parameters().is_empty() || model.values() == Values::Censored);
         let lacks_exposure = self.is_per_unit(plan) && coding.design.formula().has_offset();
-        has_noise && !(self.of_signal || self.latent || lacks_exposure)
+        has_noise && !(self.of_signal || self.is_linear() || lacks_exposure)
     }
 
     fn is_per_unit(&self, plan: &Plan) -> bool {
@@ -160,7 +186,9 @@ impl Request {
         let Surface { plan, coding, .. } = surface;
         let quantity = match surface.distribution() {
             Some(model) if self.is_of_rows(plan, coding) => Quantity::Row(model),
-            Some(model) if plan.presence.is_some() => Quantity::HurdleMean(model),
+            Some(model) if plan.presence.is_some() && !self.is_linear() => {
+                Quantity::HurdleMean(model)
+            }
             _ => Quantity::Mean(self.scale(surface.scale())),
         };
         Forecast { quantity, transform: self.transform(coding) }
@@ -185,8 +213,40 @@ impl Request {
         if self.is_per_unit(plan) { design.without_offset() } else { design }
     }
 
+    /// The surface that has any component which is asked for, and that component. A hurdle's model
+    /// for presence has those with its prefix.
+    pub(super) fn component_of<'s>(
+        &self,
+        whole: &'s Surface,
+    ) -> Result<(&'s Surface, Option<Component>)> {
+        let Some(name) = self.component.as_deref() else { return Ok((whole, None)) };
+        let of_presence = whole.presence.as_deref().zip(name.strip_prefix(PRESENCE));
+        let (surface, name) = of_presence.unwrap_or((whole, name));
+        let structures = &surface.parameters.covariance.structures;
+        Ok((surface, Some(Component::find(name, &surface.coding, structures)?)))
+    }
+
     /// The columns that a table of targets must have.
-    pub fn columns(&self, plan: &Plan, coding: &Coding) -> Vec<String> {
-        [coding.columns.axes(), self.design(plan, coding).predictor_columns()].concat()
+    pub fn columns(&self, surface: &Surface) -> Vec<String> {
+        let Surface { plan, coding, .. } = surface;
+        match self.component_of(surface) {
+            Ok((_, Some(component))) => component.columns(coding),
+            Ok((_, None)) => self.response_columns(plan, coding),
+            // The predictor refuses it.
+            Err(_) => vec![],
+        }
+    }
+
+    /// The same if the response is predicted, and no component.
+    pub fn response_columns(&self, plan: &Plan, coding: &Coding) -> Vec<String> {
+        let design = self.design(plan, coding);
+        let (mut columns, optional) = (design.predictor_columns(), design.group_columns());
+        columns.retain(|name| !optional.contains(name));
+        [coding.columns.axes(), columns].concat()
+    }
+
+    /// The columns that it reads if it has them: the groups of the random effects.
+    pub fn optional_columns(&self, surface: &Surface) -> Vec<String> {
+        if self.component.is_some() { vec![] } else { surface.coding.design.group_columns() }
     }
 }

@@ -8,8 +8,10 @@ use farmer_glgm::family::DataModel;
 use farmer_response::kinds::Kind;
 use farmer_response::{Interpolation, KrigingData, Parameters, Scale, Task};
 use farmer_vecchia::{Kriging, Observations, Trend};
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, Axis};
 
+use super::component::Component;
+use super::effects::FittedEffects;
 use crate::plan::{Alternative, Estimator, Plan};
 
 /// All that prediction needs.
@@ -27,6 +29,8 @@ pub struct Surface {
     pub is_exact: bool,
     /// One Gaussian observation for each location.
     pub observations: Observations,
+    /// The coefficients of any smooths and random effects, which extend the design of those.
+    pub effects: Option<FittedEffects>,
     /// At each location, the mean response for one trial or one unit of exposure.
     pub observed: Array1<f64>,
     /// The blocks of the locations.
@@ -64,8 +68,8 @@ impl Blocked {
 impl Surface {
     /// Joins a `fitted` model to the data that predictions are to draw on. It has no blocks.
     pub fn new(plan: &Plan, data: &Dataset, fitted: &Parameters, is_exact: bool) -> Result<Self> {
-        let task = Task { data, specification: &plan.specification(&data.coding) };
-        let KrigingData { observations, conditional, left_out } =
+        let task = Task { data, specification: &plan.specification(data) };
+        let KrigingData { observations, conditional, left_out, effects } =
             plan.response().kriging_data(task, fitted, plan.estimator.neighbours())?;
         Ok(Self {
             plan: plan.clone(),
@@ -74,6 +78,13 @@ impl Surface {
             parameters: conditional.unwrap_or_else(|| fitted.clone()),
             is_exact,
             observations,
+            effects: effects.map(|own| {
+                FittedEffects::new(
+                    own,
+                    data.rows.matrix.mean_axis(Axis(0)).unwrap_or_default(),
+                    fitted,
+                )
+            }),
             observed: observed(data, plan.response().scale()),
             blocked: Blocked::default(),
             left_out,
@@ -125,7 +136,8 @@ impl Surface {
         let axes = self.coding.columns.axes().len();
         let origin = self.coding.frame.sites(Array2::zeros((1, axes)).view())?;
         let agrees = self.parameters.coefficients.len() == coefficients
-            && self.observations.design().ncols() == columns
+            && self.observations.design().ncols() == self.trend().0.len() + columns - coefficients
+            && self.suits_terms()
             && self.observations.sites().dimension() == origin.dimension()
             && self.observed.iter().all(|value| value.is_finite())
             && self.coding.bounds.len() == axes
@@ -135,6 +147,19 @@ impl Surface {
             return Err(Self::mismatch());
         }
         self.presence.as_deref().map_or(Ok(()), Self::check)
+    }
+
+    /// Whether the effects and the varying coefficients are those of the formula and the options.
+    fn suits_terms(&self) -> bool {
+        let covariance = &self.parameters.covariance;
+        let described = self.coding.design.effects();
+        let columns: usize =
+            described.iter().map(|own| own.width() * own.levels().len().max(1)).sum();
+        let varying = covariance.structures.iter().filter_map(|own| own.varying.as_ref());
+        covariance.effects.len() == described.len()
+            && self.effects.as_ref().map_or(0, |own| own.posterior.mean.len()) == columns
+            && varying.eq(&self.coding.columns.varying)
+            && self.observations.sites().multipliers().ncols() == self.coding.columns.varying.len()
     }
 
     /// Whether each parameter of the family has a value in its range, and each row in its support.
@@ -166,11 +191,46 @@ impl Surface {
         self.plan.response().interpolation(&self.parameters)
     }
 
-    /// Universal kriging from so many neighbours, or else from all the data.
-    pub(super) fn kriging(&self, neighbours: Option<usize>) -> Result<Kriging<'_>> {
-        let Parameters { coefficients, coefficient_covariance, covariance, .. } = &self.parameters;
-        let trend = Trend::new(coefficients.view(), coefficient_covariance.view());
-        Ok(Kriging::new(&self.observations, covariance, trend, neighbours)?)
+    /// The coefficients of the observations' design, and their covariance.
+    pub(super) fn trend(&self) -> (&Array1<f64>, &Array2<f64>) {
+        match &self.effects {
+            Some(effects) => (&effects.coefficients, &effects.covariance),
+            None => (&self.parameters.coefficients, &self.parameters.coefficient_covariance),
+        }
+    }
+
+    /// The same, to predict with.
+    pub(super) fn as_trend(&self) -> Trend<'_> {
+        let (coefficients, covariance) = self.trend();
+        Trend::new(coefficients.view(), covariance.view())
+    }
+
+    /// The mean of each column of the formula's own design.
+    pub(super) fn mean_covariates(&self) -> Array1<f64> {
+        match &self.effects {
+            Some(effects) => effects.mean_covariates.clone(),
+            None => self.observations.design().mean_axis(Axis(0)).unwrap_or_default(),
+        }
+    }
+
+    /// Universal kriging of the signal or of one `component`, from so many neighbours or else from
+    /// all the data.
+    pub(super) fn kriging(
+        &self,
+        neighbours: Option<usize>,
+        component: Option<&Component>,
+    ) -> Result<Kriging<'_>> {
+        let trend = self.as_trend();
+        let (data, covariance) = (&self.observations, &self.parameters.covariance);
+        let columns = &self.coding.columns;
+        let shares_points = columns.error_sd.is_some() || !columns.varying.is_empty();
+        Ok(match component {
+            Some(part) => {
+                Kriging::of_structures(data, covariance, trend, neighbours, |own| part.has(own))
+            }
+            None if shares_points => Kriging::condensed(data, covariance, trend, neighbours),
+            None => Kriging::new(data, covariance, trend, neighbours),
+        }?)
     }
 }
 

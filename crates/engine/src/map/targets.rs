@@ -6,6 +6,7 @@ use farmer_spatial::{Extent, Sites};
 use farmer_table::{Column, Design, Formula, Table};
 use ndarray::Axis;
 
+use super::component::Component;
 use super::predictor::Predictor;
 
 /// A time is far beyond the data if its gap from them is this many times their duration.
@@ -16,7 +17,41 @@ impl Predictor<'_> {
     pub fn warnings(&self, table: &Table) -> Vec<Message> {
         let found =
             [self.of_threshold(), self.of_tails(), self.far_times(table), self.out_of_reach(table)];
-        found.into_iter().flatten().collect()
+        found.into_iter().flatten().chain(self.of_terms(table)).collect()
+    }
+
+    /// The curves that are extrapolated, and the random effects that have new levels.
+    fn of_terms(&self, table: &Table) -> Vec<Message> {
+        let is_used = |name: &str| match &self.component {
+            Some(component) => *component == Component::Term(name.into()),
+            None => true,
+        };
+        let beyond = self.design.extrapolations(table).into_iter().filter(|own| is_used(&own.term));
+        let mut found: Vec<Message> = beyond
+            .map(|own| {
+                let [low, high] = own.range.map(|end| significant(end, 4));
+                message!(
+                    "some targets lie beyond the values of {} in the data, {low} to {high}, so {} \
+                     is extrapolated there",
+                    own.variable,
+                    own.term
+                )
+            })
+            .collect();
+        if self.design.effects().iter().all(|own| own.is_smooth()) {
+            return found;
+        }
+        let Ok((rows, _)) = self.code(table) else { return found };
+        for (term, described) in rows.effects.terms().iter().zip(self.design.effects()) {
+            if (0..rows.len()).any(|row| term.is_new(row)) {
+                found.push(message!(
+                    "some targets have no level of {} that the fit saw, so they get an effect of \
+                     zero, with its variance added",
+                    described.term()
+                ));
+            }
+        }
+        found
     }
 
     /// The warning that no target is near the data.
@@ -79,7 +114,10 @@ impl Predictor<'_> {
     /// Whether the threshold seems to be in the units of a column, of which the response is a
     /// function.
     fn of_threshold(&self) -> Option<Message> {
-        let threshold = self.request.exceeds.filter(|_| !self.request.undoes_transform)?;
+        let threshold = self
+            .request
+            .exceeds
+            .filter(|_| !self.request.undoes_transform && self.component.is_none())?;
         let surface = self.surface;
         let formula = surface.coding.design.formula();
         let transformed = response_at(formula, threshold);

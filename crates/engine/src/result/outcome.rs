@@ -8,6 +8,9 @@ use farmer_data::Result;
 use farmer_message::{Topic, Warning};
 use farmer_meta::{Estimate, Heterogeneity, Shac};
 use farmer_response::{BlockSummary, Evidence, Layout, Parameters, Task, WholeFit};
+use ndarray::Array1;
+
+use super::terms::Term;
 
 /// The name of the estimate by the dense likelihood.
 pub const EXACT: &str = "exact";
@@ -41,6 +44,14 @@ pub struct Outcome {
     pub presence: Option<Parameters>,
     /// The neighbours of each site in its likelihood, if it has any.
     pub neighbours: Option<usize>,
+    /// Whether its log-likelihood is one by which models can be compared.
+    pub has_likelihood: bool,
+    /// If that is the restricted one, the ordinary one at the same estimate.
+    pub unrestricted: Option<f64>,
+    /// Its smooths and random effects.
+    pub terms: Vec<Term>,
+    /// What those add to each row, until the fit has been checked.
+    pub fitted_effects: Option<Array1<f64>>,
     /// The block summaries.
     pub blocks: Vec<BlockSummary>,
     /// The settings of the pooled estimates' standard errors.

@@ -8,6 +8,7 @@ use farmer_meta::{Estimate, Heterogeneity};
 use farmer_response::{FamilyValues, Layout, PRESENCE};
 
 use super::outcome::POOLED;
+use super::terms::Term;
 
 type Row = Vec<String>;
 
@@ -74,12 +75,14 @@ pub struct FieldModel<'a> {
 /// One estimate. If it comes with the model of its `field`, that is spelt out below an empty row,
 /// with what is fixed and what follows from it.
 pub fn estimate_rows(layout: &Layout, estimate: &Estimate, field: Option<FieldModel>) -> Vec<Row> {
-    let mut rows = vec![cells(["", "estimate", "std. error", "95% interval"])];
+    let mut rows = vec![cells(["", "estimate", "std. error", "95% interval", "p"])];
     let listed = if field.is_some() { layout.coefficients() } else { layout.entries().len() };
     for (j, entry) in layout.entries()[..listed].iter().enumerate() {
         let natural = Natural::new(layout, estimate, j);
         let se = natural.se().map(|se| significant(se, 3)).unwrap_or_default();
-        rows.push(cells([&entry.natural_name(), &natural.estimate(), &se, &natural.interval()]));
+        let mut row = cells([&entry.natural_name(), &natural.estimate(), &se, &natural.interval()]);
+        row.extend(natural.working.p_value.map(probability));
+        rows.push(row);
     }
     if let Some(FieldModel { covariance, family, presence }) = field {
         let table = FieldTable { layout, estimate, covariance };
@@ -98,6 +101,7 @@ pub fn estimate_rows(layout: &Layout, estimate: &Estimate, field: Option<FieldMo
 /// The rows of the covariance of a hurdle's model for presence.
 fn presence_rows(layout: &Layout, estimate: &Estimate, covariance: &Covariance) -> Vec<Row> {
     let (layout, places) = layout.presence();
+    let layout = layout.knowing(covariance);
     let mut own = estimate.clone();
     own.parameters = places.iter().map(|&j| estimate.parameters[j].clone()).collect();
     let mut rows = FieldTable { layout: &layout, estimate: &own, covariance }.rows();
@@ -136,10 +140,30 @@ pub fn heterogeneity_rows(tests: &[Heterogeneity]) -> Vec<Row> {
             (test.df + 1).to_string(),
             format!("{:.1}", test.q),
             format!("{:.0}%", 100.0 * test.i_squared),
-            if test.p_value < 0.001 { "<0.001".into() } else { format!("{:.3}", test.p_value) },
+            probability(test.p_value),
         ]
     }));
     rows
+}
+
+/// The terms that have several columns. It is empty without any.
+pub fn term_rows(terms: &[Term]) -> Vec<Row> {
+    let row = |term: &Term| {
+        let optional = [
+            term.edf.map(|edf| format!("{edf:.2}")),
+            term.statistic.map(|statistic| format!("{statistic:.1}")),
+            term.df.map(|df| df.to_string()),
+            term.p_value.map(probability),
+        ];
+        let known = [term.name.clone(), term.columns.to_string()];
+        known.into_iter().chain(optional.map(Option::unwrap_or_default)).collect()
+    };
+    let heading = cells(["", "columns", "effective df", "Wald's χ²", "df", "p"]);
+    terms.first().map(|_| heading).into_iter().chain(terms.iter().map(row)).collect()
+}
+
+fn probability(p: f64) -> String {
+    if p < 0.001 { "<0.001".into() } else { format!("{p:.3}") }
 }
 
 /// The rows of a covariance model.
@@ -153,7 +177,7 @@ impl FieldTable<'_> {
     fn rows(&self) -> Vec<Row> {
         let mut rows = vec![];
         for (k, structure) in self.covariance.structures.iter().enumerate() {
-            rows.push(self.parameter_row(Parameter::Variance(k), "partial sill"));
+            rows.push(self.parameter_row(Parameter::Variance(k), self.meaning(structure)));
             if structure.variance == 0.0 {
                 continue;
             }
@@ -170,7 +194,21 @@ impl FieldTable<'_> {
             }
         }
         rows.push(self.parameter_row(Parameter::Nugget, "nugget"));
+        for parameter in (0..self.covariance.effects.len()).map(Parameter::Effect) {
+            let (name, value) = (self.covariance.name(parameter), self.covariance.get(parameter));
+            rows.push(self.row(&name, value, self.layout.position(parameter), 1.0));
+        }
         rows
+    }
+
+    /// What the variance of a structure is.
+    fn meaning(&self, structure: &Structure) -> &'static str {
+        let has_time = self.covariance.structures.iter().any(|own| own.kernel.has_time());
+        match structure.varying {
+            Some(_) => "of the coefficient",
+            None if has_time && !structure.kernel.has_time() => "lasting partial sill",
+            None => "partial sill",
+        }
     }
 
     fn family_row(&self, name: &str, value: f64) -> Row {
@@ -186,7 +224,7 @@ impl FieldTable<'_> {
     }
 
     fn parameter_row(&self, parameter: Parameter, meaning: &str) -> Row {
-        let label = format!("{} ({meaning})", parameter.name());
+        let label = format!("{} ({meaning})", self.covariance.name(parameter));
         self.row(&label, self.covariance.get(parameter), self.layout.position(parameter), 1.0)
     }
 
@@ -199,6 +237,9 @@ impl FieldTable<'_> {
             practical.truncate(2);
         }
         let mut rows = vec![self.parameter_row(Parameter::Range(k), "range"), practical];
+        if structure.vertical_range.is_some() {
+            rows.push(self.parameter_row(Parameter::VerticalRange(k), "vertical range"));
+        }
         if structure.kernel.has_time() {
             rows.push(self.parameter_row(Parameter::TimeRange(k), "range in time"));
         }

@@ -14,7 +14,7 @@ use super::tests::{PRECISE, assert_close, differences, literal_propagation};
 use super::{Approximation, Coordinate, Equations, Kind, StandIns};
 use crate::data::Data;
 use crate::family::*;
-use crate::latent::{Dense, Latent, Sparse};
+use crate::latent::{Dense, Latent, Prior, Sparse};
 use crate::likelihood::RowLikelihood;
 use crate::start::Start;
 use crate::{Counts, DenseWorkspace};
@@ -72,7 +72,8 @@ fn approximate<'a, L: Latent>(
         true => Kind::Propagation(StandIns::at(&rows, near)),
         false => Kind::Laplace { near },
     };
-    let mut likelihood = Approximation::new(rows, model, latent, kind, 1.0, PRECISE);
+    let mut likelihood =
+        Approximation::new(rows, model, Prior::new(latent, data, model), kind, 1.0, PRECISE);
     let parameters = data.observed.model.parameters().iter().enumerate();
     likelihood.free =
         parameters.map(|(p, parameter)| Coordinate::new(p, parameter, own[p])).collect();

@@ -1,7 +1,7 @@
 //! From the end of a search to an estimate with its information.
 
 use farmer_blockfit::scoring::{Limits, Objective, Outcome};
-use farmer_blockfit::{BlockFit, Status};
+use farmer_blockfit::{BlockFit, NEGLIGIBLE_INFORMATION, Status};
 use farmer_linalg::{Cholesky, symmetric_eigen};
 use farmer_meta::Summary;
 use ndarray::{Array1, Array2, ArrayView1, Axis, s};
@@ -22,9 +22,6 @@ const DIFFERENCED_COEFFICIENTS: usize = 12;
 const DIFFERENCED_LOCATIONS: usize = 2000;
 /// At unit diagonal, an eigenvalue this close to zero is rounding error.
 const ROUNDING: f64 = 1e-10;
-/// With less information than this on its working scale, a block's parameter of the family is
-/// arbitrary, as are the degrees of freedom of errors that have vanished. It is not pooled.
-const FLAT: f64 = 1e-4;
 
 impl<L: Latent> Approximation<'_, L> {
     /// Each coordinate's standard error given the others, or less, signed away from its upper
@@ -159,7 +156,9 @@ impl<L: Latent> Approximation<'_, L> {
             let j = leading.len();
             leading.push(coordinate.parameter.working(own[coordinate.place]));
             let rate = coordinate.rate(&own);
-            let is_arbitrary = self.effort.is_block && information[[j, j]] * rate * rate < FLAT;
+            // A block can leave one arbitrary, as the degrees of freedom of errors that vanish.
+            let is_arbitrary =
+                self.effort.is_block && information[[j, j]] * rate * rate < NEGLIGIBLE_INFORMATION;
             let rate = if coordinate.is_inside(at) && !is_arbitrary { rate } else { 0.0 };
             information.row_mut(j).mapv_inplace(|entry| entry * rate);
             information.column_mut(j).mapv_inplace(|entry| entry * rate);
@@ -185,7 +184,7 @@ impl<L: Latent> Approximation<'_, L> {
             block.at_boundary.push(j);
             block.status = block.status.max(Status::Boundary);
         }
-        Ok(GlgmFit { coefficients, covariance, own, block })
+        Ok(GlgmFit { coefficients, covariance, own, block, effects: None })
     }
 
     /// Summarises the search that has just ended, with the observed information if it is positive
@@ -214,6 +213,7 @@ impl<L: Latent> Approximation<'_, L> {
         working: Array2<f64>,
         observed: Option<Array2<f64>>,
     ) -> Result<GlgmFit, Error> {
+        let effects = self.posterior_of_effects();
         let mut fit = self.summarise(outcome, &working)?;
         if fit.block.status <= Status::Boundary {
             let observed =
@@ -229,7 +229,7 @@ impl<L: Latent> Approximation<'_, L> {
         if self.separated {
             fit.block.status = fit.block.status.max(Status::Separated);
         }
-        Ok(fit)
+        Ok(GlgmFit { effects, ..fit })
     }
 }
 

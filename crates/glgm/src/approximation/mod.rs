@@ -29,12 +29,13 @@ mod variational;
 use farmer_blockfit::Specification;
 use farmer_blockfit::scoring::{Limits, Objective, Point};
 use farmer_covariance::{Covariance, Parameter};
+use farmer_effects::PROBING_NOISE;
 use ndarray::{Array1, Array2, s};
 pub(crate) use own::Coordinate;
 use own::OwnChange;
 pub(crate) use posterior::Posterior;
 pub(crate) use propagation::{Accuracy, StandIns};
-use regression::Regression;
+pub(crate) use regression::Regression;
 pub(crate) use scores::sum_by_group;
 pub(crate) use search::{LARGEST_SILL, is_runaway};
 pub(crate) use sketch::Sketch;
@@ -42,7 +43,7 @@ pub(crate) use sketch::Sketch;
 use crate::data::Data;
 use crate::effort::Effort;
 use crate::family::Own;
-use crate::latent::{Field, Latent, Slopes};
+use crate::latent::{Field, Latent, Prior, Slopes};
 use crate::likelihood::RowLikelihood;
 
 /// The relative error allowed in the solves behind a gradient.
@@ -88,7 +89,7 @@ pub(crate) struct Approximation<'a, L> {
     pub(crate) rows: RowLikelihood<'a>,
     pub(crate) free: Vec<Coordinate>,
     pub(crate) specification: &'a Specification,
-    pub(crate) latent: L,
+    pub(crate) latent: Prior<'a, L>,
     pub(crate) equations: Equations,
     pub(crate) on_pass: &'a (dyn Fn() + Sync),
     kind: Kind,
@@ -132,7 +133,7 @@ impl<'a, L: Latent> Approximation<'a, L> {
     pub(crate) fn new(
         rows: RowLikelihood<'a>,
         specification: &'a Specification,
-        latent: L,
+        latent: Prior<'a, L>,
         kind: Kind,
         scale: f64,
         effort: Effort,
@@ -318,6 +319,12 @@ impl<'a, L: Latent> Approximation<'a, L> {
         score
     }
 
+    /// The coefficients of any effects, if the prior is still at the point last evaluated.
+    fn posterior_of_effects(&self) -> Option<farmer_effects::Posterior> {
+        let (found, regression) = self.last.as_ref()?;
+        self.latent.posterior_of_effects(self.data, &found.posterior.field, &regression.absorbed)
+    }
+
     /// The point that was last [evaluated](Objective::evaluate).
     pub(crate) fn last(&self) -> &Evaluated {
         &self.last.as_ref().expect("the likelihood has been evaluated").0
@@ -359,6 +366,7 @@ impl<L: Latent> Objective for Approximation<'_, L> {
     fn noise(&self) -> f64 {
         match &self.kind {
             Kind::Propagation(stand_ins) if stand_ins.raised > 0 => 1.0 + stand_ins.raised as f64,
+            _ if self.latent.is_probed() => PROBING_NOISE,
             _ => 0.0,
         }
     }

@@ -1,7 +1,7 @@
 //! The information on the coefficients in the working Gaussian model, I_ββ = X′(ZΣZ′ + W⁻¹)⁻¹X.
 
 use farmer_linalg::{multiply, pseudo_inverse};
-use ndarray::{Array1, Array2, Axis};
+use ndarray::{Array1, Array2, ArrayView1, Axis};
 
 use super::{Evaluated, Posterior};
 use crate::data::Data;
@@ -12,7 +12,7 @@ use crate::latent::{Field, Latent};
 const SOLVE_TOLERANCE: f64 = 1e-3;
 
 #[derive(Debug, Clone)]
-pub(super) struct Regression {
+pub(crate) struct Regression {
     /// VZ′Wx for each column x: the part of it that the field would absorb.
     pub(super) absorbed: Vec<Field>,
     /// The columns less those parts.
@@ -22,15 +22,21 @@ pub(super) struct Regression {
 }
 
 impl Regression {
+    /// VZ′Wx for each column x.
+    pub(crate) fn absorbed(
+        data: &Data,
+        latent: &impl Latent,
+        posterior: &Posterior,
+        tolerance: f64,
+    ) -> Vec<Field> {
+        let weighted = |x: ArrayView1<f64>| data.by_location(|i| posterior.terms[i].weight * x[i]);
+        latent
+            .solve_all(&Vec::from_iter(data.columns.columns().into_iter().map(weighted)), tolerance)
+    }
+
     pub(super) fn new(data: &Data, latent: &impl Latent, posterior: &Posterior) -> Option<Self> {
         let weights: Array1<f64> = posterior.terms.iter().map(|terms| terms.weight).collect();
-        let weighted: Vec<_> = data
-            .columns
-            .columns()
-            .into_iter()
-            .map(|x| data.by_location(|i| weights[i] * x[i]))
-            .collect();
-        let absorbed = latent.solve_all(&weighted, SOLVE_TOLERANCE);
+        let absorbed = Self::absorbed(data, latent, posterior, SOLVE_TOLERANCE);
         let mut remainder = data.columns.clone();
         for (mut column, part) in remainder.columns_mut().into_iter().zip(&absorbed) {
             column -= &data.by_row(&part.values);

@@ -77,9 +77,11 @@ impl<L: Latent> Approximation<'_, L> {
         } else {
             LARGEST_SILL
         };
-        for (limits, parameter) in self.limits.iter_mut().zip(self.specification.free()) {
+        for (limits, &parameter) in self.limits.iter_mut().zip(self.specification.free()) {
+            let unit = self.specification.unit(parameter);
             match parameter {
-                Parameter::Variance(_) => limits.upper = sill.ln(),
+                Parameter::Variance(_) => limits.upper = (sill * unit).ln(),
+                Parameter::Effect(_) => limits.upper = (LARGEST_LAPLACE_SILL * unit).ln(),
                 Parameter::Nugget => limits.upper = LARGEST_NUGGET,
                 _ => {}
             }
@@ -133,8 +135,7 @@ impl<L: Latent> Approximation<'_, L> {
         let coordinates = outcome.point.at.iter().skip(self.leading());
         let mut parameters = self.specification.free().iter().zip(coordinates).zip(&self.limits);
         let at_limit = parameters.any(|((parameter, value), limits)| {
-            matches!(parameter, Parameter::Variance(_) | Parameter::Nugget)
-                && *value > limits.upper - 1e-6
+            parameter.is_variance() && *value > limits.upper - 1e-6
         });
         at_limit && self.equations.restricted && !self.uncorrected && !self.effort.is_block
     }

@@ -13,7 +13,7 @@ use rand_chacha::ChaCha8Rng;
 use super::{Approximation, Equations, Kind, StandIns};
 use crate::data::Data;
 use crate::effort::Effort;
-use crate::latent::{Dense, Latent, Sparse};
+use crate::latent::{Dense, Latent, Prior, Sparse};
 use crate::likelihood::RowLikelihood;
 use crate::start::Guess;
 use crate::{Counts, DenseWorkspace, Distribution};
@@ -54,29 +54,29 @@ fn model() -> (Specification, Array1<f64>) {
     (specification, at)
 }
 
-fn laplace<'a, L: Latent>(
+pub(super) fn laplace<'a, L: Latent>(
     data: &'a Data,
     model: &'a Specification,
     latent: L,
 ) -> Approximation<'a, L> {
     Approximation::new(
-        RowLikelihood::new(data, [0.0; 2]),
+        RowLikelihood::new(data.searched(), [0.0; 2]),
         model,
-        latent,
+        Prior::new(latent, data, model),
         Kind::Laplace { near: Array1::zeros(data.len()) },
         1.0,
         PRECISE,
     )
 }
 
-fn propagation<'a, L: Latent>(
+pub(super) fn propagation<'a, L: Latent>(
     data: &'a Data,
     model: &'a Specification,
     latent: L,
 ) -> Approximation<'a, L> {
-    let rows = RowLikelihood::new(data, [0.0; 2]);
+    let rows = RowLikelihood::new(data.searched(), [0.0; 2]);
     let kind = Kind::Propagation(StandIns::at(&rows, Array1::zeros(data.len())));
-    Approximation::new(rows, model, latent, kind, 1.0, PRECISE)
+    Approximation::new(rows, model, Prior::new(latent, data, model), kind, 1.0, PRECISE)
 }
 
 pub(super) fn differences(

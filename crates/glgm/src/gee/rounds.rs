@@ -1,7 +1,8 @@
 //! Solving the equations by rounds of Gaussian fits to the Pearson residuals.
 
 use farmer_blockfit::{
-    BlockFit, Correction, Dense, GaussianData, GaussianFit, Likelihood, Specification, Status,
+    BlockFit, Correction, Dense, GaussianData, GaussianFit, Likelihood, Specification,
+    StartingVariogram, Status,
 };
 use farmer_covariance::Covariance;
 use farmer_meta::Summary;
@@ -10,7 +11,7 @@ use ndarray::{Array1, Axis, s};
 use super::godambe::godambe;
 use super::pearson::Pearson;
 use crate::data::{Data, largest};
-use crate::start::{Start, all_pairs};
+use crate::start::Start;
 use crate::{Error, GlgmFit};
 
 const MOST_ROUNDS: usize = 60;
@@ -95,7 +96,7 @@ impl Equations<'_> {
                         Some(format!("the coefficients were still moving after {rounds} rounds"));
                 }
                 let (covariance, own) = (found.covariance, Default::default());
-                return Ok(Some(GlgmFit { coefficients, covariance, own, block }));
+                return Ok(Some(GlgmFit { coefficients, covariance, own, block, effects: None }));
             }
             covariance = Some(found.covariance);
         }
@@ -106,7 +107,8 @@ impl Equations<'_> {
             return Ok(self.specification.template().clone());
         }
         working.check(self.specification)?;
-        Ok(all_pairs(working).guess(self.specification)?)
+        Ok(StartingVariogram::of_all_pairs(working, self.specification)
+            .guess(self.specification)?)
     }
 
     /// The last round's summary, with β in place of its step, and robust information on Ω.

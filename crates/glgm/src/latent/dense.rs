@@ -40,6 +40,8 @@ pub(crate) struct Dense<'a> {
     directions: Directions,
     /// Each free parameter's derivative of Σ, as a row of weights on the directions.
     combinations: Array2<f64>,
+    /// The variance of each location's known error.
+    errors: Vec<f64>,
     /// The diagonals of Σ, of W⁻¹ and of R.
     variance: f64,
     noise: Vec<f64>,
@@ -61,7 +63,8 @@ impl<'a> Dense<'a> {
         work.prior.load_all(sites, specification.is_directional());
         Self {
             work,
-            directions: specification.directions(),
+            directions: specification.without_effects().directions(),
+            errors: (0..sites.len()).map(|site| sites.known_error(site)).collect(),
             combinations: Array2::zeros((0, 0)),
             variance: 0.0,
             noise: vec![0.0; sites.len()],
@@ -140,7 +143,7 @@ impl<'a> Dense<'a> {
 impl Latent for Dense<'_> {
     fn set(&mut self, model: &Covariance) -> Option<()> {
         let evaluator = Evaluator::new(model, self.directions.filled()).ok()?;
-        self.work.prior.fill(&evaluator, |_| model.nugget);
+        self.work.prior.fill(&evaluator, |site| model.nugget + self.errors[site]);
         self.combinations = self.directions.weights(model.nugget);
         self.variance = model.sill() + model.nugget;
         Some(())

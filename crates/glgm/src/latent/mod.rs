@@ -4,8 +4,10 @@ mod dense;
 mod downdate;
 mod incomplete;
 mod independent;
+mod mixed;
 mod neighbours;
 mod pattern;
+mod prior;
 mod rows;
 mod sparse;
 
@@ -16,6 +18,7 @@ pub(crate) use independent::Independent;
 use ndarray::{Array1, Array2};
 pub(crate) use neighbours::NeighbourPrior;
 pub(crate) use pattern::MAX_NEIGHBOURS;
+pub(crate) use prior::Prior;
 pub(crate) use sparse::Sparse;
 
 /// A field u together with a = Σ⁻¹u. Carrying both means that neither prior needs the other's
@@ -46,7 +49,7 @@ pub(crate) struct Slopes {
 }
 
 /// A way to work with Σ. Each method needs those above it to have been called.
-pub(crate) trait Latent {
+pub(crate) trait Latent: Sync {
     /// Moves to a covariance model. `None` if it is singular.
     fn set(&mut self, covariance: &Covariance) -> Option<()>;
 

@@ -16,6 +16,9 @@ use super::incomplete::Triangular;
 use super::pattern::{Pattern, TOGETHER};
 use super::rows::RowMaker;
 
+/// With a varying coefficient, three locations at one point would be singular without this nugget.
+const CUSHION: f64 = 1e-6;
+
 /// Arrays are in the order of the locations. Slices are in that of the [`Pattern`].
 #[derive(Debug)]
 pub(crate) struct NeighbourPrior {
@@ -39,6 +42,7 @@ impl NeighbourPrior {
     }
 
     pub(super) fn of_pattern(pattern: Pattern, specification: &Specification) -> Self {
+        let specification = specification.without_effects();
         let free = specification.free().to_vec();
         let n = pattern.len();
         let m = pattern.width;
@@ -59,12 +63,13 @@ impl NeighbourPrior {
 
     /// Moves to a covariance model. `None` if it is singular.
     pub(crate) fn set(&mut self, covariance: &Covariance) -> Option<()> {
+        let has_varying = covariance.fields().count() < covariance.structures.len();
         let rows = RowMaker {
             pattern: &self.pattern,
             combinations: self.directions.weights(covariance.nugget),
             shares: &self.shares,
             evaluator: Evaluator::new(covariance, self.directions.filled()).ok()?,
-            nugget: covariance.nugget,
+            nugget: covariance.nugget + if has_varying { CUSHION } else { 0.0 },
         };
         rows.fill(&mut self.factor, &mut self.derivatives)
     }

@@ -63,13 +63,11 @@ impl RowMaker<'_> {
     fn solve(&self, first: usize, count: usize, work: &mut Workspace) -> Option<()> {
         let Workspace { batch, directions, changes } = work;
         let sites = &self.pattern.sites;
-        batch.load(sites, count, |lane| {
-            (sites.point(first + lane), self.pattern.unpadded(first + lane))
-        });
+        batch.load_targets(sites, sites, first, count, |lane| self.pattern.unpadded(first + lane));
         let share = |site: usize| self.shares[site];
-        let own_share = |lane: usize| share(first + lane.min(count - 1));
-        let noise = |site: usize| self.nugget * share(site);
-        batch.factor(&self.evaluator, noise, |lane| self.nugget * own_share(lane)).ok()?;
+        let own_site = |lane: usize| first + lane.min(count - 1);
+        let noise = |site: usize| self.nugget * share(site) + sites.known_error(site);
+        batch.factor(&self.evaluator, noise, |lane| noise(own_site(lane))).ok()?;
 
         // Σⱼb. For the nugget, Σⱼ is diagonal.
         let order = batch.order();
@@ -81,7 +79,7 @@ impl RowMaker<'_> {
                 continue;
             }
             batch.gather(share, change);
-            change[order - 1].0 = std::array::from_fn(own_share);
+            change[order - 1].0 = std::array::from_fn(|lane| share(own_site(lane)));
             for (entry, b) in lanes::flat_mut(change).iter_mut().zip(lanes::flat(batch.contrast()))
             {
                 *entry *= b;

@@ -43,11 +43,12 @@ impl Sparse {
         nearest: usize,
     ) -> Self {
         let pattern = Pattern::new(sites, conditioning, nearest);
+        let prior = NeighbourPrior::of_pattern(pattern, specification);
         Self {
-            prior: NeighbourPrior::of_pattern(pattern, specification),
+            traces: Array2::zeros((sites.len(), prior.parameters())),
+            prior,
             weights: vec![],
             posterior: Incomplete::default(),
-            traces: Array2::zeros((sites.len(), specification.free().len())),
             factorisations: 0,
         }
     }

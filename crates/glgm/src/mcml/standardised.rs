@@ -36,7 +36,7 @@ impl<'a> Standardised<'a> {
         let trend = data.trend(at.slice(s![..data.rank()]));
         let working = data.working_sums(&anchor.terms, &anchor.eta, &trend);
         let centre = gaussian.latent.solve(&working, 0.0);
-        let mut covariance = gaussian.latent.posterior();
+        let mut covariance = gaussian.latent.field.posterior();
         covariance.diag_mut().mapv_inplace(|variance| variance * (1.0 + 1e-10));
         let root = Cholesky::new(covariance.view()).ok()?.upper();
         let level = gaussian.rows.constant - 0.5 * (centre.values.dot(&centre.dual) + log_det);

@@ -1,7 +1,7 @@
 //! Solving the equations of the moment model, from the fit without a field.
 
 use farmer_blockfit::scoring::{Limits, Objective, Outcome, Stop, solve};
-use farmer_blockfit::{GaussianData, Specification, Status};
+use farmer_blockfit::{GaussianData, Specification, StartingVariogram, Status};
 use farmer_covariance::{Covariance, Parameter};
 use farmer_message::setting;
 use farmer_meta::Summary;
@@ -14,7 +14,6 @@ use super::omega::{IndependentMeans, Means, Omega};
 use super::zeros::{Separated, log_linear};
 use super::{Amounts, TweedieFitter};
 use crate::data::Data;
-use crate::start::all_pairs;
 use crate::{Error, GlgmFit};
 
 /// The evaluations that one search may make. An ordinary one makes ten to twenty.
@@ -158,8 +157,10 @@ impl<'a, M: Means> Search<'a, M> {
             start.residuals.view(),
         )?;
         working.check(specification)?;
-        let variogram =
-            conditioning.map_or_else(|| all_pairs(&working), |own| own.variogram(&working));
+        let variogram = match conditioning {
+            Some(conditioning) => conditioning.variogram(&working),
+            None => StartingVariogram::of_all_pairs(&working, specification),
+        };
         let mut guess = variogram.guess(specification)?;
         if specification.needs_start(Parameter::Nugget) {
             guess.nugget = guess.nugget.max(working.pure_error());
@@ -279,7 +280,7 @@ impl<'a, M: Means> Search<'a, M> {
         {
             block.gain = Some(self.outcome.point.value - self.equations.last().independent_height);
         }
-        Ok(GlgmFit { coefficients, covariance, own: Default::default(), block })
+        Ok(GlgmFit { coefficients, covariance, own: Default::default(), block, effects: None })
     }
 
     /// Carries `scores`, a row for each group, from the coordinates of the search to the reported

@@ -24,6 +24,9 @@ use crate::simd::{Lanes, Ops, WIDTH, dispatched};
 /// A factorisation with more rows than this can be interrupted.
 const LONG: usize = 512;
 
+/// The inner products of panels take this many columns at a time, and leave out any that remain.
+pub const STRIDE: usize = 4;
+
 /// Eight columns of a panel.
 pub type Tile = [Lanes; WIDTH];
 
@@ -150,6 +153,20 @@ dispatched! {
     /// the inner product of row i of A and row j of B.
     pub fn add_inner_products<'a>(ops; out: &'a mut Tile, a: &'a [Lanes], b: &'a [Lanes]) -> () {
         ops.by_rows::<PLUS, _>(out, a, b);
+    }
+}
+
+dispatched! {
+    /// Adds TB to a panel, for a tile T and a panel B of that length.
+    pub fn add_tile_product<'a>(ops; out: &'a mut [Lanes], tile: &'a Tile, panel: &'a [Lanes]) -> () {
+        let tile = *tile;
+        for (out, weights) in out.iter_mut().zip(panel) {
+            let mut sums = [*out, Lanes::default()];
+            for k in 0..WIDTH {
+                sums[k % 2] = ops.plus_product(tile[k], ops.splat(weights.0[k]), sums[k % 2]);
+            }
+            *out = ops.add(sums[0], sums[1]);
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 use pulp::Simd;
 
 use super::column::Column;
-use super::{packed_length, panel};
+use super::{STRIDE, packed_length, panel};
 use crate::simd::{Ops, WIDTH};
 
 /// Whether a product is added to its tile, or subtracted from it.
@@ -65,8 +65,8 @@ impl<S: Simd> Ops<S> {
         b: &[C],
     ) {
         in_registers!(out, |sums, N, from| {
-            for (a, b) in a.as_chunks::<4>().0.iter().zip(b.as_chunks::<4>().0) {
-                for k in 0..4 {
+            for (a, b) in a.as_chunks::<STRIDE>().0.iter().zip(b.as_chunks::<STRIDE>().0) {
+                for k in 0..STRIDE {
                     for c in 0..N {
                         sums[c] = self.update::<SIGN, C>(sums[c], a[k], &b[k], from + c);
                     }
@@ -104,9 +104,9 @@ impl<S: Simd> Ops<S> {
     /// The inner product of each row of a panel with the same row of another.
     #[inline(always)]
     pub(super) fn row_products<C: Column>(self, a: &[C], b: &[C]) -> [f64; WIDTH] {
-        let mut sums = [C::default(); 4];
-        for (a, b) in a.as_chunks::<4>().0.iter().zip(b.as_chunks::<4>().0) {
-            for k in 0..4 {
+        let mut sums = [C::default(); STRIDE];
+        for (a, b) in a.as_chunks::<STRIDE>().0.iter().zip(b.as_chunks::<STRIDE>().0) {
+            for k in 0..STRIDE {
                 sums[k] = sums[k].plus_product(self, a[k], b[k]);
             }
         }

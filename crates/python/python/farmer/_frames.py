@@ -18,6 +18,9 @@ class Frame:
     def __init__(self, data: Any, columns: Sequence[str] | None = None, source: str = "the data") -> None:
         self.data, self.source = data, source
         self.pairs = _pairs(data, columns)
+        if self.has_geometry:
+            # The `.` of a formula stands for every column that is left.
+            self.pairs = [pair for pair in self.pairs if pair[0] != data.geometry.name]
 
     @property
     def names(self) -> list[str]:

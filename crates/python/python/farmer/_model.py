@@ -68,7 +68,7 @@ class Model(Result):
             return pd.DataFrame(dict(found))
         frame = Frame({} if data is None else data, columns, "the targets")
         self._locate(frame, coords)
-        targets = frame.select(self._model.predictor_columns(arguments))
+        targets = frame.select(self._model.predictor_columns(arguments, frame.names))
         found, warnings = self._model.predict(arguments, (frame.source, targets), threads)
         warn(warnings)
         return frame.beside(found)

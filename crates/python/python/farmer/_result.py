@@ -59,9 +59,23 @@ class Result:
 
     @property
     def loglik(self) -> float | None:
-        """Its log-likelihood, if it has one."""
+        """Its log-likelihood, if it has one. After REML it is the restricted one, which cannot compare formulas."""
         value: float | None = self._json["estimates"][self.recommended].get("loglik")
         return value
+
+    @property
+    def aic(self) -> float | None:
+        """Akaike's criterion. It is of the ordinary likelihood even after REML, so it can compare formulas."""
+        return self._criterion("aic")
+
+    @property
+    def bic(self) -> float | None:
+        """Schwarz's criterion, likewise."""
+        return self._criterion("bic")
+
+    def _criterion(self, name: str) -> float | None:
+        criteria = self._json.get("criteria")
+        return float(criteria[name]) if criteria else None
 
     @property
     def converged(self) -> bool | None:
@@ -91,15 +105,21 @@ class Result:
         scale: Literal["working", "natural"] = "working",
         level: float = 0.95,
     ) -> pd.DataFrame:
-        """A row for each parameter: term, kind, estimate, se, se_model, lower, upper and at_boundary.
+        """A row for each parameter: term, kind, estimate, se, se_model, lower, upper, at_boundary and p_value.
 
         The working scale is that of the JSON, with `log_phi`. The natural one has `phi`, with the interval
         carried over and the standard errors by the delta method. What does not exist is NaN.
         """
         rows = json.loads(self._fit.tidy(encode({"estimate": estimate, "scale": scale, "level": level})))
         return pd.DataFrame(rows).astype(
-            dict.fromkeys(["estimate", "se", "se_model", "lower", "upper"], float)
+            dict.fromkeys(["estimate", "se", "se_model", "lower", "upper", "p_value"], float)
         )
+
+    def terms(self) -> pd.DataFrame:
+        """A row for each term of several columns: term, kind, columns, edf, and Wald's statistic, df and p_value."""
+        numbers = ["edf", "statistic", "df", "p_value"]
+        table = pd.DataFrame(self._json.get("terms", []), columns=["name", "kind", "columns", *numbers])
+        return table.rename(columns={"name": "term"}).astype(dict.fromkeys(numbers, float))
 
     def coef(self, estimate: str | None = None) -> "pd.Series[float]":
         """The coefficients of the formula."""

@@ -6,9 +6,10 @@ use farmer_data::{Result, Rows, Support, notes};
 use farmer_glgm::family::OutOfSupport;
 use farmer_message::Warning;
 use farmer_spatial::Sites;
-use farmer_vecchia::{Conditioning, Joint, Observations};
+use farmer_vecchia::{Conditioning, Joint, Observations, Stations};
 use ndarray::{Array1, Array2};
 
+use super::mixed::{self, MixedRows};
 use crate::blocks::{BlockJob, BlockSummary};
 use crate::parameters::{Held, Parameters, WholeFit};
 use crate::response::{FieldResponse, JointStart, KrigingData, Response, Task, WholeFitter};
@@ -49,9 +50,17 @@ impl Response for Gaussian {
         &self,
         task: Task,
         parameters: &Parameters,
-        _: Option<usize>,
+        neighbours: Option<usize>,
     ) -> Result<KrigingData> {
-        Ok(location_means(&task.data.rows, &parameters.covariance)?.into())
+        let rows = &task.data.rows;
+        if rows.effects.is_empty() {
+            return Ok(location_means(rows, &parameters.covariance)?.into());
+        }
+        let effects = mixed::posterior(task, parameters, neighbours)?;
+        let matrix = effects.extend(rows.matrix.view(), &rows.effects, &parameters.coefficients);
+        let observations =
+            location_means(&Rows { matrix, ..rows.clone() }, &parameters.covariance)?;
+        Ok(KrigingData { effects: Some(effects), ..observations.into() })
     }
 }
 
@@ -62,7 +71,7 @@ impl FieldResponse for Gaussian {
 
     /// A nested model can have several maxima, so it is tried from both starts.
     fn joint_start(&self, specification: &Specification) -> JointStart {
-        let is_nested = specification.template().structures.len() > 1;
+        let is_nested = specification.template().fields().count() > 1;
         if is_nested { JointStart::Pooled } else { JointStart::GuessThenPooled }
     }
 
@@ -81,7 +90,17 @@ impl FieldResponse for Gaussian {
     }
 
     fn prepare<'a>(&'a self, task: Task<'a>) -> Result<Box<dyn WholeFitter + 'a>> {
-        Ok(Box::new(self.rows(task)?))
+        let rows = self.rows(task)?;
+        let stations = Stations::new(rows.locations(), task.specification.template());
+        if task.data.rows.effects.is_empty() && stations.is_none() {
+            return Ok(Box::new(rows));
+        }
+        Ok(Box::new(MixedRows {
+            plain: Box::new(rows),
+            task,
+            correction: self.correction,
+            stations,
+        }))
     }
 }
 
@@ -185,5 +204,8 @@ pub(super) fn weighted_means(
     let values = Array1::from_shape_fn(count, |l| {
         sum(l, &|row| rows.response[row] - rows.offset[row]) / totals[l]
     });
-    Ok(Observations::new(locations.sites().clone(), design, values, covariance.nugget / totals)?)
+    let sites = locations.sites();
+    let noise =
+        Array1::from_shape_fn(count, |l| covariance.nugget / totals[l] + sites.known_error(l));
+    Ok(Observations::new(sites.clone(), design, values, noise)?)
 }

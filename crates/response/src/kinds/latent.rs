@@ -6,7 +6,7 @@ use farmer_blockfit::{Correction, Specification};
 use farmer_covariance::Covariance;
 use farmer_data::{Dataset, Error, Result, Support, memory};
 use farmer_glgm::family::{DataModel, Given, MOST_OWN, OutOfSupport, Own, OwnKind, OwnParameter};
-use farmer_glgm::{Counts, DenseWorkspace, Fitted, Fitter, GlgmFitter, LeftOut};
+use farmer_glgm::{Counts, DenseWorkspace, Fitted, Fitter, GlgmFitter, LeftOut, WorkingData};
 use farmer_linalg::pseudo_inverse;
 use farmer_message::{Message, Topic, Warning, message, option, setting, switch};
 use farmer_spatial::Sites;
@@ -101,8 +101,9 @@ impl Response for Latent {
         let conditioning = prior(task.data, mapped, neighbours)?;
         let fitted = fitted(self.model, fitter, mapped);
         let most = if is_marginal { 0 } else { LEFT_OUT };
-        let (observations, left_out) = counts.working_at(fitted, conditioning.as_ref(), most)?;
-        Ok(KrigingData { observations, conditional, left_out })
+        let WorkingData { observations, left_out, effects } =
+            counts.working_at(fitted, conditioning.as_ref(), most)?;
+        Ok(KrigingData { observations, conditional, left_out, effects })
     }
 }
 
@@ -304,7 +305,7 @@ pub(super) fn counts(data: &Dataset, model: &'static dyn DataModel) -> Result<Co
         rows.response.clone(),
         rows.trials(),
     )
-    .and_then(|counts| counts.with_offset(rows.offset.clone()))
+    .and_then(|counts| counts.with_effects(rows.effects.clone()).with_offset(rows.offset.clone()))
     .map(|counts| match &rows.censored {
         Some(censored) => counts.with_censored(censored),
         None => counts,
@@ -330,7 +331,8 @@ fn fitted<'a>(model: &dyn DataModel, fitter: Fitter, parameters: &'a Parameters)
 }
 
 fn condition(sites: &Sites, parameters: &Parameters, neighbours: usize) -> Result<Conditioning> {
-    Ok(Conditioning::new(&parameters.covariance.metric(sites).apply(sites), neighbours)?)
+    let metrics = parameters.covariance.metrics(sites);
+    Ok(Conditioning::in_metrics(sites, &metrics, |own| Conditioning::new(own, neighbours))?)
 }
 
 /// The nearest-neighbour prior behind a map, unless the dense one is to be used.

@@ -5,6 +5,7 @@ mod copula;
 mod gaussian;
 mod kind;
 mod latent;
+mod mixed;
 mod tweedie;
 
 pub use autologistic::Autologistic;

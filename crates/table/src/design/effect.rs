@@ -43,6 +43,15 @@ impl Effect {
         &self.name
     }
 
+    /// As a formula has it: `s(depth)`, `(1|g)` or `(0+x|g)`.
+    pub fn term(&self) -> String {
+        match self.form {
+            Form::Smooth(_) => self.name.clone(),
+            Form::Random { has_slope: true, .. } => format!("(0+{})", self.name),
+            Form::Random { has_slope: false, .. } => format!("(1|{})", self.name),
+        }
+    }
+
     /// Whether it is a smooth, and not a random effect.
     pub fn is_smooth(&self) -> bool {
         self.smooth().is_some()
@@ -92,7 +101,14 @@ impl Effect {
                     None => vec![1.0; count],
                 };
                 let values = rows.tabulate(&variable.expr, &x, 1, |x, out| out[0] = x)?;
-                Ok(EffectColumns { levels: grouping.codes(term, rows)?, values })
+                let mut columns = vec![];
+                term.group.iter().for_each(|group| group.add_columns(&mut columns));
+                let levels = if columns.iter().all(|name| rows.table.has_column(name)) {
+                    grouping.codes(term, rows)?
+                } else {
+                    (grouping.levels.len() as u32..).take(count).collect()
+                };
+                Ok(EffectColumns { levels, values })
             }
             _ => unreachable!("an effect is made from its variable"),
         }

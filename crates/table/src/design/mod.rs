@@ -178,10 +178,30 @@ impl Design {
         self.formula.predictor_columns()
     }
 
+    /// Those of them that are read only as the group of a random effect, and that a table of new
+    /// rows may lack. Each row is then a new level.
+    pub fn group_columns(&self) -> Vec<String> {
+        let terms = &self.formula.terms;
+        let (mut groups, mut others) = (vec![], vec![]);
+        terms.offsets.iter().for_each(|offset| offset.add_columns(&mut others));
+        for variable in &terms.variables {
+            if let Kind::Random(term) = &variable.kind {
+                term.group.iter().for_each(|group| group.add_columns(&mut groups));
+                term.slope.iter().for_each(|slope| slope.add_columns(&mut others));
+            } else {
+                variable.inputs().into_iter().for_each(|input| input.add_columns(&mut others));
+            }
+        }
+        groups.retain(|name| !others.contains(name));
+        groups
+    }
+
     /// Codes new rows, which need no response. Rows with a missing covariate or offset are left
     /// out.
     pub fn apply(&self, table: &Table) -> Result<Frame> {
-        self.frame(self.rows(table, &self.predictor_columns())?, Scope::Predictors)
+        let (mut columns, optional) = (self.predictor_columns(), self.group_columns());
+        columns.retain(|name| table.has_column(name) || !optional.contains(name));
+        self.frame(self.rows(table, &columns)?, Scope::Predictors)
     }
 
     /// As [`apply`](Self::apply), with the response, and leaving out the rows that lack it too.

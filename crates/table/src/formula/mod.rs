@@ -98,6 +98,12 @@ impl Formula {
         self.terms.variables.iter().filter(|own| own.is_effect()).map(Variable::name).collect()
     }
 
+    /// The first of those, as it was written.
+    #[doc(hidden)]
+    pub fn first_effect(&self) -> Option<String> {
+        Some(self.terms.variables.iter().find(|own| own.is_effect())?.expr.to_string())
+    }
+
     /// The first term, as written, that must see all the rows to be coded: `poly()` unless it is
     /// raw, `scale()` and its like, a spline, a smooth or a random effect.
     /// [`Levels`](crate::Levels) refuses those.

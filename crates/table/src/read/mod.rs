@@ -20,7 +20,7 @@ pub(crate) use formats::{Stream, open as open_stream};
 
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::names::resolve;
+use crate::names::find_columns;
 use crate::options::{Decimal, Delimiter, ReadOptions};
 use decode::{Decoded, Rewound};
 use layout::Layout;
@@ -116,13 +116,11 @@ impl<R: Read> Reader<R> {
             sniff::sniff(&head, source, delimiter, skip, options.skip.is_some(), wanted)?;
         let layout = Layout::new(&sample, header, source, options.decimal)?;
 
-        let mut kept: Vec<usize> = match wanted {
-            Some(names) => names.iter().map(|name| resolve(&layout.names, name, source)).collect(),
+        let kept = match wanted {
+            Some(names) => find_columns(&layout.names, names, source),
             None => Ok((0..layout.names.len()).collect()),
         }
         .map_err(|error| with_layout_hint(error, &layout, sample.lines[header]))?;
-        kept.sort_unstable();
-        kept.dedup();
 
         let rules = Rules::new(source, layout, kept, options);
         Ok(Self { text: Cursor::new(head).chain(text), lines_before: skip, rules })

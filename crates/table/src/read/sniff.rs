@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashSet};
 use super::Delimiter;
 use super::records::{Record, Records};
 use crate::error::{Error, Result};
-use crate::names::fold;
+use crate::names::{EVERY_COLUMN, fold};
 use crate::number::{Spelling, is_missing, limit_in};
 
 /// In order of preference: a comma or a space inside a cell is common, and a tab or a semicolon is
@@ -131,8 +131,12 @@ pub(super) fn sniff(
     header_first: bool,
     wanted: Option<&[String]>,
 ) -> Result<(Sample, usize)> {
-    let wanted: HashSet<String> =
-        wanted.unwrap_or_default().iter().map(|name| fold(name)).collect();
+    let wanted: HashSet<String> = wanted
+        .unwrap_or_default()
+        .iter()
+        .filter(|name| *name != EVERY_COLUMN)
+        .map(|name| fold(name))
+        .collect();
     let candidates = delimiter.map_or(DELIMITERS.to_vec(), |only| vec![only]);
     let readings = candidates.into_iter().rev().map(|delimiter| {
         let sample = Sample::new(text, delimiter, skipped, file);

@@ -1,0 +1,56 @@
+# Likelihoods, and the criteria that compare models.
+
+logLik.farmer <- function(object, ...) {
+  fit <- object$fit
+  value <- fit$estimates[[fit$recommended]][["loglik"]]
+  if (is.null(value)) {
+    refuse("the ", fit$recommended, " estimate has no likelihood")
+  }
+  structure(value, df = length(fit$names), nobs = fit$n, class = "logLik")
+}
+
+AIC.farmer <- function(object, ..., k = 2) {
+  criteria(list(object, ...), substitute(list(object, ...)), "AIC", function(loglik) AIC(loglik, k = k))
+}
+
+BIC.farmer <- function(object, ...) {
+  criteria(list(object, ...), substitute(list(object, ...)), "BIC", BIC)
+}
+
+# The criterion of one fit, or a table for several, which the `call` names.
+criteria <- function(fits, call, name, criterion) {
+  if (length(fits) == 1) {
+    return(criterion(logLik(fits[[1]])))
+  }
+  if (length(unique(lapply(fits, nobs))) > 1) {
+    warn("the models were not all fitted to the same number of rows")
+  }
+  trends <- lapply(fits, function(fit) if (is_restricted(fit)) sort(names(coef(fit))))
+  is_comparable <- length(unique(trends)) == 1
+  likelihoods <- lapply(fits, if (is_comparable) logLik else ordinary_likelihood)
+  if (!is_comparable) {
+    warn("restricted likelihoods cannot compare formulas, so these are of the ordinary ones, as in summary()")
+  }
+  table <- data.frame(df = sapply(likelihoods, attr, "df"), value = sapply(likelihoods, criterion))
+  dimnames(table) <- list(make.unique(as.character(call[-1])), c("df", name))
+  table
+}
+
+is_restricted <- function(fit) {
+  if (!inherits(fit, "farmer")) {
+    return(FALSE)
+  }
+  # A model that an earlier farmer saved has no criteria.
+  if (is.null(fit$fit$criteria)) fit$fit$model$correction != "none" else fit$fit$criteria$restricted
+}
+
+ordinary_likelihood <- function(fit) {
+  loglik <- logLik(fit)
+  if (is_restricted(fit)) {
+    if (is.null(fit$fit$criteria)) {
+      refuse("restricted likelihoods cannot compare formulas; fit the models again with correction = \"none\"")
+    }
+    loglik[1] <- fit$fit$criteria$loglik
+  }
+  loglik
+}

@@ -1,0 +1,58 @@
+//! What a kernel may know of a site besides where it lies.
+
+use std::cmp::Ordering;
+
+use serde::{Deserialize, Serialize};
+
+/// The attributes of some sites. They take no part in distances.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Attributes {
+    /// A row of `width` multipliers for each site.
+    pub multipliers: Vec<f64>,
+    pub width: usize,
+    /// The variance of each site's known error. It is empty if they have none.
+    pub errors: Vec<f64>,
+}
+
+impl Attributes {
+    #[inline]
+    pub fn multipliers_of(&self, site: usize) -> &[f64] {
+        &self.multipliers[site * self.width..][..self.width]
+    }
+
+    pub fn select(&self, sites: &[usize]) -> Self {
+        if *self == Self::default() {
+            return Self::default();
+        }
+        let multipliers = sites.iter().flat_map(|&site| self.multipliers_of(site));
+        let errors = sites.iter().filter_map(|&site| self.errors.get(site));
+        Self {
+            multipliers: multipliers.copied().collect(),
+            width: self.width,
+            errors: errors.copied().collect(),
+        }
+    }
+
+    /// These followed by `other`, which must have as many multipliers. Known errors are kept only
+    /// if both have them.
+    pub fn concat(&self, other: &Self) -> Self {
+        let keeps_errors = !(self.errors.is_empty() || other.errors.is_empty());
+        Self {
+            multipliers: [&self.multipliers[..], &other.multipliers].concat(),
+            width: self.width,
+            errors: if keeps_errors { [&self.errors[..], &other.errors].concat() } else { vec![] },
+        }
+    }
+
+    /// Ranks two sites at one point.
+    pub fn compare(&self, a: usize, b: usize) -> Ordering {
+        let key = |site: usize| (self.multipliers_of(site), self.errors.get(site));
+        key(a).partial_cmp(&key(b)).unwrap_or(Ordering::Equal)
+    }
+
+    /// Whether two sites at one point can be averaged. Those with known errors never can, as their
+    /// weights would depend on the nugget.
+    pub fn can_merge(&self, a: usize, b: usize) -> bool {
+        self.errors.is_empty() && self.multipliers_of(a) == self.multipliers_of(b)
+    }
+}
