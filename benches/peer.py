@@ -30,6 +30,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import peers
+import terms as term_designs
 from harness import ROOT, BenchmarkError, build, positive, processor, run_once, table
 from peers import Estimates, PeerFit, Problem
 
@@ -275,6 +276,31 @@ def families(bench: Bench) -> None:
     table(["family", "GPBoost, seconds", "times faster"], lines)
 
 
+def terms(bench: Bench) -> None:
+    """Each kind of term beside a plain fit, on ten times the rows, and a varying slope beside GPBoost."""
+    rows = bench.rows or STANDARD_ROWS
+    paths = [bench.folder / f"terms-{n}.csv" for n in (rows, 10 * rows)]
+    for n, path in zip((rows, 10 * rows), paths, strict=True):
+        term_designs.add_responses(bench.simulate(n).path, path)
+    cases = [(family, name) for family in ("gaussian", "binomial") for name in term_designs.TERMS]
+    small, large = (
+        bench.time([term_designs.fit_arguments(path, name, family) for family, name in cases]) for path in paths
+    )
+    timings = dict(zip(cases, small, strict=True))
+
+    print(f"## Terms, {rows:,} rows\n")
+    lines = []
+    for (family, name), own, more in zip(cases, small, large, strict=True):
+        ratios = (own.seconds / timings[family, "plain"].seconds, more.seconds / own.seconds)
+        lines.append([family, name, own, *(f"{ratio:.1f}" for ratio in ratios), round(more.megabytes)])
+    table(["family", "term", "seconds", "times the plain", "ten times the rows: time", "peak MB"], lines)
+
+    ours = timings["gaussian", "varying"]
+    peer = peers.gpboost(Problem(paths[0], "varying", varying="x"))
+    table(["GPBoost, seconds", "times faster"], [[f"{peer.seconds:.1f}", f"{peer.seconds / ours.seconds:.0f}"]])
+    estimates_table({"GPBoost": peer.estimates, "farmer": ours.estimates()["joint"]})
+
+
 def methods(bench: Bench) -> None:
     """The other estimators on usprecip, and on ten times the rows of simulated data."""
     problem = Problem(ROOT / "examples/usprecip.csv", "anomaly", (), ("lon", "lat"))
@@ -426,6 +452,7 @@ JOBS: dict[str, Callable[[Bench], None]] = {
     for job in (
         scaling,
         families,
+        terms,
         standard,
         binomial,
         real,

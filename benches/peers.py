@@ -41,6 +41,7 @@ class Problem:
     presence: bool = False
     lonlat: bool = False
     family: str | None = None
+    varying: str | None = None
 
     def fit_arguments(self, *extra: str) -> list[str]:
         """The arguments of `farmer fit`."""
@@ -54,6 +55,8 @@ class Problem:
             model += ["--family", "binomial"]
         elif self.family:
             model += ["--family", self.family]
+        if self.varying:
+            model += ["--varying", self.varying]
         return ["fit", str(self.path), *model, "--json", *extra]
 
     def names(self) -> list[str]:
@@ -82,6 +85,8 @@ def gpboost(problem: Problem) -> PeerFit:
     """GPBoost, by maximum likelihood. Beyond the Gaussian it uses Laplace's approximation, and no nugget."""
     is_gaussian = not (problem.trials or problem.presence or problem.family)
     others = ["tau2", "sigma2", "phi"] if is_gaussian else ["sigma2", "phi"]
+    if problem.varying:
+        others += [f"sigma2[{problem.varying}]", f"phi[{problem.varying}]"]
     if problem.family:
         others.append(DISPERSED[problem.family][1])
     described = json.dumps(dataclasses.asdict(problem), default=os.fspath)
@@ -133,6 +138,7 @@ def fit_gpboost(problem: Problem) -> list[float]:
 
     model = importlib.import_module("gpboost").GPModel(
         gp_coords=frame[list(problem.coords)].to_numpy(),
+        gp_rand_coef_data=frame[[problem.varying]].to_numpy() if problem.varying else None,
         cov_function="exponential",
         gp_approx="vecchia",
         num_neighbors=NEIGHBOURS,

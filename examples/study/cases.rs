@@ -4,7 +4,7 @@ use farmer::covariance::{Covariance, Structure};
 use farmer::{Correction, Family, Fitter, Kernel, Link, Method, Options, Simulation};
 
 use crate::designs::Special;
-use crate::families;
+use crate::{families, terms};
 
 #[derive(Clone)]
 pub struct Case {
@@ -16,6 +16,8 @@ pub struct Case {
     pub replicates: usize,
     /// The last rows of each data set, which are predicted and not fitted.
     pub held_out: usize,
+    /// A part of the model whose intervals are set against the column `truth`.
+    pub component: Option<&'static str>,
 }
 
 impl Case {
@@ -27,6 +29,7 @@ impl Case {
             options,
             replicates,
             held_out: 0,
+            component: None,
             special: None,
         }
     }
@@ -56,7 +59,7 @@ impl Case {
 }
 
 pub fn all() -> Vec<Case> {
-    [gaussian(), counts(), families::all(), alternatives(), pairwise()].concat()
+    [gaussian(), counts(), families::all(), terms::all(), alternatives(), pairwise()].concat()
 }
 
 fn gaussian() -> Vec<Case> {

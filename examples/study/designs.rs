@@ -5,12 +5,14 @@ use std::error::Error;
 use farmer::covariance::{Covariance, Kernel, Simulator, Structure};
 use farmer::spatial::Sites;
 use farmer::table::Column;
-use farmer::{Simulation, Table};
+use farmer::{Family, Simulation, Table};
 use ndarray::{Array1, Array2};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-type Tables<'a> = Box<dyn Iterator<Item = farmer::Result<Table>> + 'a>;
+use crate::terms::Term;
+
+pub type Tables<'a> = Box<dyn Iterator<Item = farmer::Result<Table>> + 'a>;
 
 /// The designs that `farmer simulate` does not make.
 #[derive(Clone, Copy)]
@@ -21,6 +23,8 @@ pub enum Special {
     /// 10 × 10 clusters of four at unit spacing, with ρ = 0.8 and φ = 1, and a covariate at each
     /// level.
     Clusters { probit: bool },
+    /// One kind of term, in a response of this family.
+    Term(Term, Family),
 }
 
 pub fn tables(
@@ -31,6 +35,9 @@ pub fn tables(
     let Some(special) = special else {
         return Ok(Box::new(simulation.replicates(seed)?.map(|data| data.table())));
     };
+    if let Special::Term(term, family) = special {
+        return term.tables(family, seed);
+    }
     let (sites, covariance) = special.field()?;
     let (simulator, mut rng) =
         (Simulator::exact(&covariance, &sites)?, ChaCha8Rng::seed_from_u64(seed));
@@ -88,6 +95,7 @@ impl Special {
 
     pub fn truth(self) -> Vec<(String, f64)> {
         let truth = match self {
+            Self::Term(term, _) => return term.truth(),
             Self::SpaceTime([a, b, interaction]) => {
                 vec![
                     ("(Intercept)", 0.0),

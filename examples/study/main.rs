@@ -9,11 +9,12 @@ mod cases;
 mod designs;
 mod families;
 mod tally;
+mod terms;
 
 use std::error::Error;
 use std::time::Instant;
 
-use farmer::{Model, Problem};
+use farmer::{Model, PredictOptions, Problem};
 
 use crate::cases::Case;
 use crate::tally::Tally;
@@ -26,16 +27,22 @@ fn run(case: &Case, replicates: usize) -> Result<(), Box<dyn Error>> {
         designs::tables(&case.simulation, case.special, SEED)?.take(replicates).enumerate()
     {
         eprint!("\r{}: {done} of {replicates} ", case.name);
-        let (problem, fitting) = (Problem::new(&table?, &case.options)?, Instant::now());
+        let table = table?;
+        let (problem, fitting) = (Problem::new(&table, &case.options)?, Instant::now());
         let rows: Vec<usize> = (0..problem.len()).collect();
         let [train, test] = <[_; 2]>::from(rows.split_at(rows.len() - case.held_out))
             .map(|rows| problem.select(rows));
         let fit = farmer::fit(&train, &());
         tally.add(&fit, fitting.elapsed().as_secs_f64());
-        if let (Ok(fit), false) = (fit, test.is_empty()) {
-            let predictions =
-                Model::new(&train, fit)?.predictor(&Default::default())?.predict_problem(&test)?;
-            tally.predicted(&predictions, &test);
+        let Ok(fit) = fit else { continue };
+        let mut options = PredictOptions::default();
+        options.component = case.component.map(String::from);
+        if case.component.is_some() {
+            let found = Model::new(&train, fit)?.predictor(&options)?.predict(&table)?;
+            tally.predicted(&found, table.numbers("truth")?);
+        } else if !test.is_empty() {
+            let found = Model::new(&train, fit)?.predictor(&options)?.predict_problem(&test)?;
+            tally.predicted(&found, test.response());
         }
     }
     eprintln!(

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use farmer::{Fit, Predictions, Problem};
+use farmer::{Fit, Predictions};
+use ndarray::ArrayView1;
 
 #[derive(Default)]
 struct Cell {
@@ -34,11 +35,11 @@ impl Tally {
         }
     }
 
-    pub fn predicted(&mut self, found: &Predictions, test: &Problem) {
+    pub fn predicted(&mut self, found: &Predictions, truth: ArrayView1<f64>) {
         let score = |(i, y): (usize, &f64)| {
             ((y - found.mean[i]).powi(2), (found.lower[i]..=found.upper[i]).contains(y))
         };
-        self.predictions.extend(test.response().indexed_iter().map(score));
+        self.predictions.extend(truth.indexed_iter().map(score));
     }
 
     pub fn add(&mut self, fit: &farmer::Result<Fit>, seconds: f64) {
@@ -49,6 +50,9 @@ impl Tally {
             Err(error) => return count(format!("fits refused ({error})")),
         };
         fit.blocks.iter().for_each(|block| count(format!("blocks {}", block.status)));
+        for term in fit.terms.iter().filter(|term| term.p_value.is_some_and(|p| p < 0.05)) {
+            count(format!("tests reject {} at 5%", term.name));
+        }
         for (estimator, estimate) in &fit.estimates {
             if estimate.converged == Some(false) {
                 count(format!("{estimator} fits not converged"));
