@@ -284,7 +284,8 @@ def terms(bench: Bench) -> None:
         term_designs.add_responses(bench.simulate(n).path, path)
     cases = [(family, name) for family in ("gaussian", "binomial") for name in term_designs.TERMS]
     small, large = (
-        bench.time([term_designs.fit_arguments(path, name, family) for family, name in cases]) for path in paths
+        bench.time([term_designs.fit_arguments(path, name, family) for family, name in cases])
+        for path in paths
     )
     timings = dict(zip(cases, small, strict=True))
 
@@ -297,7 +298,9 @@ def terms(bench: Bench) -> None:
 
     ours = timings["gaussian", "varying"]
     peer = peers.gpboost(Problem(paths[0], "varying", varying="x"))
-    table(["GPBoost, seconds", "times faster"], [[f"{peer.seconds:.1f}", f"{peer.seconds / ours.seconds:.0f}"]])
+    table(
+        ["GPBoost, seconds", "times faster"], [[f"{peer.seconds:.1f}", f"{peer.seconds / ours.seconds:.0f}"]]
+    )
     estimates_table({"GPBoost": peer.estimates, "farmer": ours.estimates()["joint"]})
 
 

@@ -224,7 +224,7 @@ fn what_cannot_take_a_term_names_what_can() {
         ("spatial ~ x", "--vertical-range", &["--vertical-range", "three"]),
         ("spatial ~ 1", "--error-sd x", &["data.csv", "line", "`x`"]),
         ("spatial ~ soil + (1|soil)", "", &["data.csv", "(1|soil) adds nothing"]),
-        ("spatial ~ (x|top)", "", &["(0+x|top)"]),
+        ("spatial ~ (x|top)", "", &["(x || top)"]),
     ];
     for (formula, options, causes) in refusals {
         folder.refuses(&format!("fit {} {options}", model(formula)), causes);
