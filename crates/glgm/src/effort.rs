@@ -44,4 +44,10 @@ impl Effort {
     pub(crate) fn sketch() -> Self {
         Self { factorisations: 150, ..Self::joint() }
     }
+
+    /// The same within a twentieth of a standard error, where effects make each step dear. The real
+    /// search takes it from there.
+    pub(crate) fn sketch_with_effects() -> Self {
+        Self { tolerance: 2.5e-3, ..Self::sketch() }
+    }
 }

@@ -120,7 +120,9 @@ impl<'a> Search<'a> {
         if !is_worthwhile || self.is_nested() {
             return None;
         }
-        self.likelihood(nearest, Effort::sketch()).sketch(start)
+        let has_effects = self.setting.data.split.is_some();
+        let effort = if has_effects { Effort::sketch_with_effects() } else { Effort::sketch() };
+        self.likelihood(nearest, effort).sketch(start)
     }
 }
 

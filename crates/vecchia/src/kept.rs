@@ -16,6 +16,7 @@ use rayon::prelude::*;
 
 use crate::bundles::{Bundle, Bundles};
 use crate::group::{GroupSummer, KeptGroup, Workspace};
+use crate::sweep_order::after_needs;
 
 /// The groups are swept in this many runs. The runs do not depend on the number of threads, and so
 /// neither does the rounding.
@@ -26,7 +27,7 @@ pub(crate) struct Kept<'a> {
     /// The bundles of each group, and the rows of their targets.
     bundles: &'a [Bundles],
     groups: Vec<KeptGroup>,
-    /// The sites in the order of the conditioning, in which B is triangular.
+    /// The sites in an order in which B is triangular.
     in_order: Vec<Row<'a>>,
     pub(crate) on_pass: &'a (dyn Fn() + Sync),
 }
@@ -34,11 +35,12 @@ pub(crate) struct Kept<'a> {
 /// Where the row of one site is kept.
 #[derive(Clone, Copy, Default)]
 struct Row<'a> {
+    site: u32,
+    /// The sites of the entries before its own.
+    earlier: &'a [u32],
     group: u32,
     start: u32,
     lane: u32,
-    /// The sites of its entries. It is itself the last.
-    sites: &'a [u32],
 }
 
 /// One bundle, with the span of its panel in its group.
@@ -119,19 +121,22 @@ impl<'a> Located<'a> {
 }
 
 impl<'a> Kept<'a> {
-    /// For the bundles of each group of a conditioning that has this `order`.
-    pub(crate) fn new(data: &'a GaussianData, bundles: &'a [Bundles], order: &[usize]) -> Self {
-        let mut rows = vec![Row::default(); order.len()];
+    /// For the bundles of each group of a conditioning.
+    pub(crate) fn new(data: &'a GaussianData, bundles: &'a [Bundles]) -> Self {
+        let mut rows = vec![Row::default(); data.sites().len()];
+        let mut by_bundle = Vec::with_capacity(rows.len());
         for (group, own) in (0..).zip(bundles) {
             for Located { bundle, span } in Located::all(own) {
                 for (lane, &place) in (0..).zip(bundle.places) {
-                    let sites = &bundle.members[..=place as usize];
-                    let row = Row { group, start: span.start as u32, lane, sites };
-                    rows[sites[place as usize] as usize] = row;
+                    let (earlier, later) = bundle.members.split_at(place as usize);
+                    let (site, start) = (later[0], span.start as u32);
+                    rows[site as usize] = Row { site, earlier, group, start, lane };
+                    by_bundle.push(site as usize);
                 }
             }
         }
         let groups = bundles.iter().map(|_| KeptGroup::default()).collect();
+        let order = after_needs(by_bundle.into_iter(), rows.len(), |site| rows[site].earlier);
         let in_order = order.iter().map(|&site| rows[site]).collect();
         Self { data, bundles, groups, in_order, on_pass: &|| {} }
     }
@@ -211,7 +216,7 @@ impl<'a> Kept<'a> {
     #[inline(always)]
     fn entries(&self, row: Row<'a>) -> (usize, f64, impl Iterator<Item = (usize, f64)>) {
         let panel = &self.groups[row.group as usize].contrasts[row.start as usize..];
-        let (&site, earlier) = row.sites.split_last().expect("a row has its own entry");
+        let Row { site, earlier, .. } = row;
         let lane = row.lane as usize % WIDTH;
         let others =
             earlier.iter().zip(panel).map(move |(&other, own)| (other as usize, own.0[lane]));

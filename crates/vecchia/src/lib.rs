@@ -16,6 +16,7 @@ mod mixed;
 mod pass;
 mod rounds;
 mod sample;
+mod sweep_order;
 mod telling;
 
 pub use conditioning::Conditioning;

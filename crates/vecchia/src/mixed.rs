@@ -40,7 +40,7 @@ impl Conditioning {
         coefficients: &Array1<f64>,
         covariance: &Covariance,
     ) -> Result<Posterior, Error> {
-        let kept = Kept::new(data.by_location(), self.bundles(), self.order());
+        let kept = Kept::new(data.by_location(), self.bundles());
         Ok(data.posterior(Layered::new(kept, stations), coefficients, covariance)?)
     }
 }
@@ -57,7 +57,7 @@ impl<'a> MixedJoint<'a> {
     where
         'a: 'b,
     {
-        Kept::new(self.data.by_location(), bundles, self.conditioning.order())
+        Kept::new(self.data.by_location(), bundles)
     }
 
     fn likelihood<'b>(&self, bundles: &'b [Bundles]) -> Likelihood<'b, Mixed<'b, Layered<'b>>>

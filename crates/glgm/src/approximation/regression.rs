@@ -5,11 +5,13 @@ use ndarray::{Array1, Array2, ArrayView1, Axis};
 
 use super::{Evaluated, Posterior};
 use crate::data::Data;
-use crate::latent::{Field, Latent};
+use crate::latent::{Field, Latent, Prior};
 
 /// The relative error allowed in the solves. They move the estimate only through its bias
 /// correction.
 const SOLVE_TOLERANCE: f64 = 1e-3;
+/// That of the solve for a small part of that correction, where probes blur the score far more.
+const TOLERANCE_BESIDE_PROBES: f64 = 3e-2;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Regression {
@@ -76,14 +78,15 @@ impl Regression {
     pub(super) fn log_det_slopes(
         &self,
         data: &Data,
-        latent: &impl Latent,
+        latent: &Prior<impl Latent>,
         found: &Evaluated,
     ) -> Array1<f64> {
         let leverages = (multiply(self.remainder.view(), self.inverse.view()) * &self.remainder)
             .sum_axis(Axis(1));
         let rates: Array1<f64> =
             leverages.iter().zip(&found.posterior.terms).map(|(h, terms)| h * terms.skew).collect();
-        let implicit = latent.solve(&data.by_location(|i| rates[i]), SOLVE_TOLERANCE);
+        let tolerance = if latent.is_probed() { TOLERANCE_BESIDE_PROBES } else { SOLVE_TOLERANCE };
+        let implicit = latent.solve(&data.by_location(|i| rates[i]), tolerance);
         let mut by_covariance: Array1<f64> =
             found.changes.iter().map(|change| implicit.dual.dot(change)).collect();
         let sandwiches = latent.sandwiches(&self.absorbed, by_covariance.len());

@@ -5,8 +5,8 @@ use std::borrow::Cow;
 
 use farmer_covariance::{Covariance, Parameter};
 use farmer_effects::{Fields, Integral, Panel, Posterior, Working};
-use farmer_linalg::lanes::WIDTH;
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
+use farmer_linalg::lanes::{Lanes, WIDTH};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 use rayon::prelude::*;
 
 use super::{Field, Latent};
@@ -66,31 +66,32 @@ impl Split {
 }
 
 impl<L: Latent> ByPart<'_, L> {
-    /// As [`Latent::solve_all`], for up to eight vectors. Each part's dual is what the field leaves
-    /// of its right side, with a share of whatever makes those add up to the location's.
-    fn solve(&self, rights: &[Array1<f64>], tolerance: f64) -> Fields {
-        let split = self.split;
-        let sums: Vec<_> = rights.iter().map(|right| split.sums(right).into_owned()).collect();
-        let mut solved = self.field.solve_all(&sums, tolerance);
-        for (field, right) in solved.iter_mut().zip(rights).filter(|_| !split.is_whole()) {
-            let values = split.spread(std::mem::take(&mut field.values));
-            let mut dual = right - self.weights * &values;
-            for (span, total) in split.spans().zip(&field.dual) {
-                let mut own = dual.slice_mut(s![span]);
-                own += (total - own.sum()) / own.len() as f64;
-            }
-            *field = Field { values, dual };
+    /// As [`Latent::solve_panel`]. Each part's dual is what the field leaves of its right side, with
+    /// a share of whatever makes those add up to the location's.
+    fn solve(&self, mut rights: Panel, tolerance: f64) -> Fields {
+        let (split, count) = (self.split, rights.count);
+        if split.is_whole() {
+            return self.field.solve_panel(&rights, tolerance);
         }
-        Fields {
-            values: Panel::of_vectors(solved.iter().map(|own| &own.values)),
-            duals: Panel::of_vectors(solved.iter().map(|own| &own.dual)),
+        let sum = |rows: &[Lanes]| rows.iter().fold(Lanes::default(), |sum, &row| sum + row);
+        let sums = split.spans().map(|span| sum(&rights.rows[span])).collect();
+        let solved = self.field.solve_panel(&Panel { rows: sums, count }, tolerance);
+        let mut values = Panel::zeros(rights.rows.len(), count);
+        for (location, span) in split.spans().enumerate() {
+            let value = solved.values.rows[location];
+            values.rows[span.clone()].fill(value);
+            span.clone().for_each(|part| rights.rows[part] -= value * self.weights[part]);
+            let duals = &mut rights.rows[span];
+            let share = (solved.duals.rows[location] - sum(duals)) * (duals.len() as f64).recip();
+            duals.iter_mut().for_each(|dual| *dual += share);
         }
+        Fields { values, duals: rights }
     }
 }
 
 impl<L: Latent> Working for ByPart<'_, L> {
     fn absorb(&self, vectors: Panel, tolerance: f64) -> Fields {
-        self.solve(&Vec::from_iter(vectors.scaled(self.weights()).vectors()), tolerance)
+        self.solve(vectors.scaled(self.weights()), tolerance)
     }
 
     fn weights(&self) -> &[f64] {
@@ -183,7 +184,7 @@ impl<'a> Effected<'a> {
     ) -> Vec<Field> {
         let working = self.by_part(field);
         let solve = |rights: &[Array1<f64>]| {
-            let fields = working.solve(rights, tolerance);
+            let fields = working.solve(Panel::of_vectors(rights), tolerance);
             let fields = self.integral().include(&self.split.scheme, &working, fields, tolerance);
             Vec::from_iter(separate(&fields))
         };

@@ -14,6 +14,7 @@ mod sparse;
 pub(crate) use dense::Dense;
 pub use dense::DenseWorkspace;
 use farmer_covariance::Covariance;
+use farmer_effects::{Fields, Panel};
 pub(crate) use independent::Independent;
 use ndarray::{Array1, Array2};
 pub(crate) use neighbours::NeighbourPrior;
@@ -83,6 +84,15 @@ pub(crate) trait Latent: Sync {
     /// The same for several vectors.
     fn solve_all(&self, rights: &[Array1<f64>], tolerance: f64) -> Vec<Field> {
         rights.iter().map(|right| self.solve(right, tolerance)).collect()
+    }
+
+    /// The same for those of a panel.
+    fn solve_panel(&self, rights: &Panel, tolerance: f64) -> Fields {
+        let solved = self.solve_all(&Vec::from_iter(rights.vectors()), tolerance);
+        Fields {
+            values: Panel::of_vectors(solved.iter().map(|own| &own.values)),
+            duals: Panel::of_vectors(solved.iter().map(|own| &own.dual)),
+        }
     }
 
     /// The [`Slopes::variances`]. To be called once for each call of [`weigh`](Self::weigh), at

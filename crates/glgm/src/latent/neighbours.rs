@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use farmer_blockfit::{Directions, Specification};
 use farmer_covariance::{Covariance, Evaluator, Parameter};
+use farmer_linalg::lanes::vectorised;
 use farmer_linalg::multiply;
 use farmer_spatial::Sites;
 use farmer_vecchia::Conditioning;
@@ -177,11 +178,16 @@ impl NeighbourPrior {
     /// Σ⁻¹x.
     pub(super) fn precision_times<const N: usize>(&self, x: &[[f64; N]]) -> Vec<[f64; N]> {
         let mut out = vec![[0.0; N]; x.len()];
-        for (k, row) in self.factor.rows.chunks_exact(self.pattern.width).enumerate() {
-            let predicted = self.pattern.gather(k, row, x);
-            out[k] = from_fn(|j| self.factor.pivots[k] * (x[k][j] + predicted[j]));
-            self.pattern.scatter(k, row, out[k], &mut out);
-        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for (k, row) in self.factor.rows.chunks_exact(self.pattern.width).enumerate() {
+                    let predicted = self.pattern.gather(k, row, x);
+                    out[k] = from_fn(|j| self.factor.pivots[k] * (x[k][j] + predicted[j]));
+                    self.pattern.scatter(k, row, out[k], &mut out);
+                }
+            },
+        );
         out
     }
 

@@ -3,6 +3,7 @@
 use std::array::from_fn;
 use std::borrow::Borrow;
 
+use farmer_linalg::lanes::vectorised;
 use farmer_spatial::Sites;
 use farmer_vecchia::Conditioning;
 use ndarray::Array1;
@@ -44,7 +45,7 @@ impl Pattern {
     /// With only the `nearest` so many of each site's neighbours.
     pub(super) fn new(sites: &Sites, conditioning: &Conditioning, nearest: usize) -> Self {
         let n = sites.len();
-        let locations = order_after_neighbours(conditioning, n);
+        let locations = conditioning.sweep_order();
         let mut positions = vec![0; n];
         for (position, &location) in locations.iter().enumerate() {
             positions[location] = position as u32;
@@ -193,39 +194,26 @@ impl Pattern {
     /// Overwrites each x with C⁻¹x, for the unit lower triangular C that has these rows below its
     /// diagonal.
     pub(super) fn forward<const N: usize>(&self, rows: &[f64], x: &mut [[f64; N]]) {
-        for (k, row) in rows.chunks_exact(self.width).enumerate() {
-            let known = self.gather(k, row, x);
-            x[k] = from_fn(|j| x[k][j] - known[j]);
-        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for (k, row) in rows.chunks_exact(self.width).enumerate() {
+                    let known = self.gather(k, row, x);
+                    x[k] = from_fn(|j| x[k][j] - known[j]);
+                }
+            },
+        );
     }
 
     /// Overwrites each x with C⁻ᵀx.
     pub(super) fn backward<const N: usize>(&self, rows: &[f64], x: &mut [[f64; N]]) {
-        for (k, row) in rows.chunks_exact(self.width).enumerate().rev() {
-            self.scatter(k, row, from_fn(|j| -x[k][j]), x);
-        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for (k, row) in rows.chunks_exact(self.width).enumerate().rev() {
+                    self.scatter(k, row, from_fn(|j| -x[k][j]), x);
+                }
+            },
+        );
     }
-}
-
-/// The locations group by group, but with each put off until its neighbours have had their turn.
-fn order_after_neighbours(conditioning: &Conditioning, count: usize) -> Vec<usize> {
-    let groups = conditioning.groups();
-    let mut order = Vec::with_capacity(count);
-    let mut is_placed = vec![false; count];
-    let mut waiting = vec![];
-    for &first in (0..groups.len()).flat_map(|group| groups.rows(group)) {
-        waiting.push(first);
-        while let Some(&site) = waiting.last() {
-            let neighbours = conditioning.neighbours().of(site);
-            if is_placed[site] {
-                waiting.pop();
-            } else if let Some(&other) = neighbours.iter().find(|&&j| !is_placed[j as usize]) {
-                waiting.push(other as usize);
-            } else {
-                is_placed[site] = true;
-                order.push(site);
-            }
-        }
-    }
-    order
 }

@@ -5,6 +5,7 @@ use std::array::from_fn;
 
 use farmer_blockfit::Specification;
 use farmer_covariance::Covariance;
+use farmer_effects::{Fields, Panel};
 use farmer_spatial::Sites;
 use farmer_vecchia::Conditioning;
 use ndarray::{Array1, Array2, Axis};
@@ -58,20 +59,50 @@ impl Sparse {
         locations as f64 * (0.7 * m * m + (m + 2.0) * (32.0 + 8.0 * parameters as f64))
     }
 
-    /// Solves for up to `N` vectors by conjugate gradients, which the incomplete factor brings to
-    /// an end in a few steps.
+    /// Solves for up to `N` vectors.
     fn solve_together<const N: usize>(&self, rights: &[Array1<f64>], tolerance: f64) -> Vec<Field> {
         let pattern = &self.prior.pattern;
-        let n = pattern.len();
-        let mut residual: Vec<[f64; N]> = pattern.inward_all(rights);
-        let mut values = vec![[0.0; N]; n];
-        let mut dual = vec![[0.0; N]; n];
-        let mut direction = vec![[0.0; N]; n];
+        let [values, dual] = self.gradients::<N>(pattern.inward_all(rights), tolerance);
+        let field =
+            |j| Field { values: pattern.outward(&values, j), dual: pattern.outward(&dual, j) };
+        (0..rights.len()).map(field).collect()
+    }
+
+    /// Solves for the vectors of a panel, `N` at a time.
+    fn solve_lanes<const N: usize>(&self, rights: &Panel, tolerance: f64) -> Fields {
+        let locations = &self.prior.pattern.locations;
+        let solve = |run: usize| {
+            let own = |&location: &usize| rights.rows[location].0.as_chunks::<N>().0[run];
+            self.gradients(locations.iter().map(own).collect(), tolerance)
+        };
+        let runs: Vec<_> = (0..rights.count.div_ceil(N)).into_par_iter().map(solve).collect();
+        let outward = |part: usize| {
+            let mut panel = Panel::zeros(locations.len(), rights.count);
+            for (k, &location) in locations.iter().enumerate() {
+                let lanes = panel.rows[location].0.as_chunks_mut::<N>().0;
+                lanes.iter_mut().zip(&runs).for_each(|(lanes, run)| *lanes = run[part][k]);
+            }
+            panel
+        };
+        let (values, duals) = rayon::join(|| outward(0), || outward(1));
+        Fields { values, duals }
+    }
+
+    /// The values and the duals that solve `N` systems, all in the order of the pattern. The
+    /// incomplete factor brings conjugate gradients to an end in a few steps.
+    fn gradients<const N: usize>(
+        &self,
+        right: Vec<[f64; N]>,
+        tolerance: f64,
+    ) -> [Vec<[f64; N]>; 2] {
+        let n = right.len();
+        let [mut values, mut dual, mut direction, mut guess] = from_fn(|_| vec![[0.0; N]; n]);
+        let mut residual = right;
         let mut first_errors = None;
         let mut last_errors = [f64::INFINITY; N];
         for _ in 0..MAX_ITERATIONS {
             // The incomplete factor's guess at what remains, and the squared size of that.
-            let mut guess = residual.clone();
+            guess.copy_from_slice(&residual);
             self.prior.divide(&self.posterior.factor, &mut guess);
             let errors = products(&guess, &residual);
             let first_errors = *first_errors.get_or_insert(errors);
@@ -85,15 +116,16 @@ impl Sparse {
 
             // The next conjugate direction, and its products with Σ⁻¹ and with Σ⁻¹ + W.
             let carried = ratios(errors, last_errors);
-            for (direction, guess) in direction.iter_mut().zip(guess) {
+            for (direction, guess) in direction.iter_mut().zip(&guess) {
                 *direction = from_fn(|j| guess[j] + carried[j] * direction[j]);
             }
             let pull = self.prior.precision_times(&direction);
-            let image: Vec<[f64; N]> = (0..n)
-                .map(|k| from_fn(|j| pull[k][j] + self.weights[k] * direction[k][j]))
-                .collect();
+            let image = &mut guess;
+            for k in 0..n {
+                image[k] = from_fn(|j| pull[k][j] + self.weights[k] * direction[k][j]);
+            }
 
-            let lengths = ratios(errors, products(&image, &direction));
+            let lengths = ratios(errors, products(image, &direction));
             for k in 0..n {
                 for j in 0..N {
                     values[k][j] += lengths[j] * direction[k][j];
@@ -103,9 +135,7 @@ impl Sparse {
             }
             last_errors = errors;
         }
-        let field =
-            |j| Field { values: pattern.outward(&values, j), dual: pattern.outward(&dual, j) };
-        (0..rights.len()).map(field).collect()
+        [values, dual]
     }
 }
 
@@ -145,6 +175,14 @@ impl Latent for Sparse {
             _ => self.solve_together::<TOGETHER>(own, tolerance),
         };
         rights.par_chunks(TOGETHER).flat_map_iter(solve).collect()
+    }
+
+    fn solve_panel(&self, rights: &Panel, tolerance: f64) -> Fields {
+        match rights.count {
+            1 => self.solve_lanes::<1>(rights, tolerance),
+            2 => self.solve_lanes::<2>(rights, tolerance),
+            _ => self.solve_lanes::<TOGETHER>(rights, tolerance),
+        }
     }
 
     fn variances(&mut self) -> Array1<f64> {
