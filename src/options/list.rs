@@ -88,9 +88,9 @@ options! {
     shac_bandwidth: Option<f64>, Number("D"), SHAC;
     /// Leaves out the small-sample correction and the t quantiles of the robust standard errors.
     shac_raw: bool, Switch, SHAC;
-    /// The neighbours of each site in the joint likelihood; 30 by default, and more for a varying
-    /// coefficient, the separable kernel or a field that lasts. On a lattice, those of a cell: 4
-    /// by default, or 8.
+    /// The neighbours of each site in the joint likelihood; 30 by default, and often more for a varying
+    /// coefficient, a vertical range, the separable kernel or a field that lasts. On a lattice,
+    /// those of a cell: 4 by default, or 8.
     neighbours: usize = USUAL_NEIGHBOURS, Count("M"), NEIGHBOURS;
     /// Stops after pooling the blocks, and recommends rem.
     no_joint: bool, Switch, JOINT;

@@ -45,16 +45,26 @@ impl Options {
 
     /// The neighbours of a site. Where a few of them screen off the rest less well, there are more.
     pub(super) fn site_neighbours(&self) -> usize {
-        let has_lasting = self.time.is_some() && self.kernel.len() + self.varying.len() > 1;
-        let screens_poorly = has_lasting || self.kernel.contains(&Kernel::Separable);
+        let screens_poorly = self.has_lasting_field() || self.kernel.contains(&Kernel::Separable);
         let is_gaussian = self.family == Family::Gaussian && self.censored.is_none();
         match is_gaussian {
             _ if self.is_given("neighbours") => self.neighbours,
             true if screens_poorly => 4 * USUAL_NEIGHBOURS,
             true if !self.varying.is_empty() => 2 * USUAL_NEIGHBOURS,
             false if screens_poorly => 2 * USUAL_NEIGHBOURS,
+            false if self.vertical_range => 3 * USUAL_NEIGHBOURS,
             _ => USUAL_NEIGHBOURS,
         }
+    }
+
+    /// The same where places are visited again and again. Every visit tells of a field that lasts.
+    pub(super) fn station_neighbours(&self) -> usize {
+        let needs_more = self.has_lasting_field() && !self.is_given("neighbours");
+        if needs_more { 4 * USUAL_NEIGHBOURS } else { self.site_neighbours() }
+    }
+
+    fn has_lasting_field(&self) -> bool {
+        self.time.is_some() && self.kernel.len() + self.varying.len() > 1
     }
 
     /// The neighbours of a lattice cell.

@@ -151,6 +151,7 @@ fn estimator(options: &Options) -> Estimator {
     let pooling = options.pooling();
     let neighbourhood = Neighbourhood {
         count: options.site_neighbours(),
+        at_stations: options.station_neighbours(),
         distant: options.distant_neighbours,
         shac: pooling.shac,
     };

@@ -383,14 +383,18 @@ fn with_every_neighbour_the_search_ends_where_the_exact_one_does() {
 }
 
 #[test]
-fn counts_with_a_lasting_field_are_near_the_exact_fit_at_the_usual_neighbours() {
+fn counts_with_a_lasting_field_are_near_the_exact_fit_with_half_the_sites_as_neighbours() {
     let mut case = lasting();
     let mut dense = Dense::new(&case);
     dense.y.mapv_inplace(|y| (2.0 + 0.5 * y).exp().round());
     case.options.family = Family::Poisson;
-    let [exact, near] = [Method::Exact, Method::Vecchia]
-        .map(|method| farmer::fit(&dense.problem(&case.options.for_method(method)), &()).unwrap());
-    assert_eq!(near.model.as_ref().unwrap().neighbours, Some(60));
+    let fit = |options: &Options| farmer::fit(&dense.problem(options), &()).unwrap();
+    let exact = fit(&case.options.for_method(Method::Exact));
+    let mut options = case.options.for_method(Method::Vecchia);
+    let at_stations = fit(&options).model.unwrap().neighbours;
+    assert_eq!(at_stations, Some(FITTED - 1), "by default, stations would have 120");
+    options.neighbours = FITTED / 2;
+    let near = fit(&options);
     assert!(gap(&exact, &near) < 1.0 / 3.0, "{exact}\n{near}");
 }
 

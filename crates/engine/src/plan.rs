@@ -6,6 +6,7 @@ use farmer_data::{Blocking, Columns, Dataset};
 use farmer_meta::{PoolOptions, ShacOptions};
 use farmer_response::kinds::Kind;
 use farmer_response::{CovarianceModel, Response};
+use farmer_spatial::Sites;
 use farmer_subsample::{Rsa, Subsemble};
 use farmer_vecchia::Conditioning;
 
@@ -48,11 +49,16 @@ pub enum Estimator {
     Alternative(Alternative),
 }
 
+/// Places with this many sites each, on average, are stations.
+const VISITS_TO_A_STATION: usize = 4;
+
 /// The settings of a nearest-neighbour fit.
 #[derive(Debug, Clone, Copy)]
 pub struct Neighbourhood {
     /// The neighbours of each site.
     pub count: usize,
+    /// The same if the sites are visits to far fewer places.
+    pub at_stations: usize,
     /// How many of them are distant ones.
     pub distant: usize,
     /// The robust standard errors.
@@ -60,6 +66,15 @@ pub struct Neighbourhood {
 }
 
 impl Neighbourhood {
+    /// The settings whose `count` suits these sites.
+    pub(crate) fn among(self, sites: &Sites) -> Self {
+        let are_stations = || sites.len() >= VISITS_TO_A_STATION * sites.places().locations().len();
+        if self.at_stations != self.count && are_stations() {
+            return Self { count: self.at_stations, ..self };
+        }
+        self
+    }
+
     /// The neighbours that each of so many sites brings, if they are pooled. Distant ones differ
     /// from site to site, and are no use to the others.
     pub fn brought(&self, sites: usize) -> usize {

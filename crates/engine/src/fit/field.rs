@@ -215,7 +215,7 @@ impl Run<'_> {
         Ok(summaries.iter().map(|block| block.among(entries.len(), &places)).collect())
     }
 
-    fn joint<'a>(&'a self, neighbourhood: &'a Neighbourhood) -> JointFit<'a> {
+    fn joint(&self, neighbourhood: &Neighbourhood) -> JointFit<'_> {
         let specification = self.task.specification;
         let mut guess = specification.template().clone();
         for k in 0..guess.structures.len() {
@@ -229,6 +229,7 @@ impl Run<'_> {
         }
         let first_metrics = guess.first_metrics(self.fitter.locations());
         let screens_poorly = guess.screens_poorly();
+        let neighbourhood = neighbourhood.among(self.fitter.joint_locations());
         JointFit { fitter: self.fitter, neighbourhood, first_metrics, screens_poorly }
     }
 }

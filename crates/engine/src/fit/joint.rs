@@ -27,7 +27,7 @@ const PILOT_NEIGHBOURS: usize = 20;
 
 pub(super) struct JointFit<'a> {
     pub fitter: &'a dyn WholeFitter,
-    pub neighbourhood: &'a Neighbourhood,
+    pub neighbourhood: Neighbourhood,
     /// Those of any anisotropy which is fixed, given as a start, or suggested by the data's extent.
     pub first_metrics: Vec<Metric>,
     /// Whether the nearest sites are [not the best neighbours](Covariance::screens_poorly).

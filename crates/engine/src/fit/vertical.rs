@@ -19,8 +19,8 @@ pub(super) fn warning(plan: &Plan, data: &Dataset) -> Option<Warning> {
     let has_likelihood = matches!(plan.kind, Kind::Gaussian(_) | Kind::Latent(_));
     let covariance = plan.covariance.with_vertical_range().filter(|_| has_likelihood)?;
 
-    let shac = ShacOptions::default();
-    let neighbourhood = Neighbourhood { count: USUAL_NEIGHBOURS, distant: 0, shac };
+    let (count, shac) = (USUAL_NEIGHBOURS, ShacOptions::default());
+    let neighbourhood = Neighbourhood { count, at_stations: count, distant: 0, shac };
     let shared = plan.part_by(&Estimator::Vecchia(neighbourhood));
     let apart = Plan { covariance, ..shared.clone() };
     let patch = data.select(&central_rows(data));
