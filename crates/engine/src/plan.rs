@@ -8,7 +8,7 @@ use farmer_response::kinds::Kind;
 use farmer_response::{CovarianceModel, Response};
 use farmer_spatial::Sites;
 use farmer_subsample::{Rsa, Subsemble};
-use farmer_vecchia::Conditioning;
+use farmer_vecchia::{Conditioning, Stations};
 
 /// Data of up to this many locations are fitted exactly, unless something else was asked for.
 pub const EXACT_UP_TO: usize = 500;
@@ -49,9 +49,6 @@ pub enum Estimator {
     Alternative(Alternative),
 }
 
-/// Places with this many sites each, on average, are stations.
-const VISITS_TO_A_STATION: usize = 4;
-
 /// The settings of a nearest-neighbour fit.
 #[derive(Debug, Clone, Copy)]
 pub struct Neighbourhood {
@@ -68,8 +65,7 @@ pub struct Neighbourhood {
 impl Neighbourhood {
     /// The settings whose `count` suits these sites.
     pub(crate) fn among(self, sites: &Sites) -> Self {
-        let are_stations = || sites.len() >= VISITS_TO_A_STATION * sites.places().locations().len();
-        if self.at_stations != self.count && are_stations() {
+        if self.at_stations != self.count && Stations::are_revisited(sites) {
             return Self { count: self.at_stations, ..self };
         }
         self

@@ -21,6 +21,9 @@ const MOST_VALUES: usize = 1500;
 /// Without time, the rest is the errors alone. It takes this many sites for each value to be sure
 /// that the nugget is not zero.
 const SITES_FOR_A_VALUE: usize = 2;
+/// With time, places are stations if they have this many sites each, on average. Neighbours can
+/// stand for fewer visits, at far less cost.
+const VISITS: usize = 4;
 
 /// The distinct places of some sites. Each has a value for every structure that has no time.
 #[derive(Debug, Clone)]
@@ -35,6 +38,11 @@ fn lasts(structure: &Structure) -> bool {
 }
 
 impl Stations {
+    /// Whether sites with time come back to their places often enough to make stations of them.
+    pub fn are_revisited(sites: &Sites) -> bool {
+        sites.len() >= VISITS * sites.places().locations().len()
+    }
+
     /// `None` unless the `model` has such structures, and the sites are at few enough places.
     pub fn new(sites: &Sites, model: &Covariance) -> Option<Self> {
         let (has_time, multipliers) = (sites.time_scale().is_some(), sites.multipliers());
@@ -46,7 +54,8 @@ impl Stations {
         }
         let locations = sites.places().locations();
         let values = width * locations.len();
-        if values > MOST_VALUES || !(has_time || sites.len() >= SITES_FOR_A_VALUE * values) {
+        let enough = if has_time { VISITS * locations.len() } else { SITES_FOR_A_VALUE * values };
+        if values > MOST_VALUES || sites.len() < enough {
             return None;
         }
         let mut stations = vec![0; sites.len()];
