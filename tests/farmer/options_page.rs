@@ -23,7 +23,8 @@ fn yes_if(condition: bool) -> String {
 }
 
 fn table<const N: usize>(heads: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
-    let rows: String = rows.map(|cells| format!("| {} |\n", cells.join(" | "))).collect();
+    let escaped = rows.map(|cells| cells.map(|cell| cell.replace('|', "\\|")));
+    let rows: String = escaped.map(|cells| format!("| {} |\n", cells.join(" | "))).collect();
     format!("| {} |\n|{}\n{rows}", heads.join(" | "), "---|".repeat(N))
 }
 
