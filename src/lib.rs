@@ -44,6 +44,7 @@ pub use farmer_covariance::{self as covariance, Kernel};
 pub use farmer_glgm::{self as glgm, Fitter};
 pub use farmer_message as message;
 pub use farmer_meta::{self as meta, Estimate};
+pub use farmer_nonstationary::{Nonstationary, Variation};
 pub use farmer_spatial as spatial;
 pub use farmer_subsample as subsample;
 pub use farmer_table::{self as table, Table};
@@ -59,7 +60,7 @@ pub use support::{Error, Progress, Result, aligned, significant, write_atomicall
 /// What farmer's own command, bindings and tests need. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use farmer_engine::map::Curve;
+    pub use farmer_engine::map::{AreaErrors, Curve};
     pub use farmer_options::{Declaration, Syntax, list_items, table};
     pub use farmer_response::{Interpolation, PRESENCE, Scale, forecast};
 

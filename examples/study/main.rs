@@ -8,6 +8,7 @@
 mod cases;
 mod designs;
 mod families;
+mod nonstationary;
 mod tally;
 mod terms;
 
@@ -58,19 +59,23 @@ fn main() -> Result<(), Box<dyn Error>> {
     let (counts, prefixes): (Vec<_>, Vec<_>) =
         std::env::args().skip(1).partition(|word| word.parse::<usize>().is_ok());
     let all = cases::all();
+    let names: Vec<&str> =
+        all.iter().map(|case| case.name.as_str()).chain([nonstationary::NAME]).collect();
     if let Some(unknown) =
-        prefixes.iter().find(|prefix| !all.iter().any(|case| case.name.starts_with(*prefix)))
+        prefixes.iter().find(|prefix| !names.iter().any(|name| name.starts_with(*prefix)))
     {
-        let names: Vec<&str> = all.iter().map(|case| case.name.as_str()).collect();
         return Err(
             format!("no study starts with `{unknown}`; there are {}", names.join(", ")).into()
         );
     }
-    let wanted = |case: &&Case| {
-        prefixes.is_empty() || prefixes.iter().any(|prefix| case.name.starts_with(prefix))
-    };
-    for case in all.iter().filter(wanted) {
-        run(case, counts.first().map_or(Ok(case.replicates), |count| count.parse())?)?;
+    let is_wanted =
+        |name: &str| prefixes.is_empty() || prefixes.iter().any(|prefix| name.starts_with(prefix));
+    let replicates = counts.first().map(|count| count.parse()).transpose()?;
+    for case in all.iter().filter(|case| is_wanted(&case.name)) {
+        run(case, replicates.unwrap_or(case.replicates))?;
+    }
+    if is_wanted(nonstationary::NAME) {
+        nonstationary::run(replicates)?;
     }
     Ok(())
 }

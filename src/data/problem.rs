@@ -158,6 +158,12 @@ impl Problem {
         self.plan.response()
     }
 
+    /// A few compact areas with equal shares of its rows.
+    #[doc(hidden)]
+    pub fn areas(&self) -> Vec<farmer_data::Area> {
+        self.data.coding.areas(self.sites())
+    }
+
     /// What each row's response is divided by to be scored: its trials or its exposure.
     #[doc(hidden)]
     pub fn sizes(&self) -> Array1<f64> {

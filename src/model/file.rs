@@ -41,6 +41,9 @@ struct Header {
     /// The same for a hurdle's model for presence.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     presence_left_out: Vec<SavedRow>,
+    /// The location of each of the former rows, and then of each of the latter.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    left_out_locations: Vec<Vec<usize>>,
     /// With effects, the mean of each column of the design, and then the same for presence.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     mean_covariates: Vec<Vec<f64>>,
@@ -53,15 +56,24 @@ struct SavedRow(f64, f64, bool, f64, f64);
 
 impl SavedRow {
     fn all_of(surface: &Surface) -> Vec<Self> {
-        let save = |&LeftOut { row, centre, variance }: &LeftOut| {
+        let save = |&LeftOut { row, centre, variance, .. }: &LeftOut| {
             Self(row.response, row.trials, row.is_censored, centre, variance)
         };
         surface.left_out.iter().map(save).collect()
     }
 
-    fn restore(&self) -> LeftOut {
-        let Self(response, trials, is_censored, centre, variance) = *self;
-        LeftOut { row: Row { is_censored, ..Row::among(response, trials) }, centre, variance }
+    fn restore(saved: &[Self], locations: Option<&Vec<usize>>) -> Vec<LeftOut> {
+        let restore =
+            |(k, &Self(response, trials, is_censored, centre, variance)): (usize, &Self)| {
+                let row = Row { is_censored, ..Row::among(response, trials) };
+                LeftOut {
+                    row,
+                    centre,
+                    variance,
+                    location: locations.and_then(|own| own.get(k).copied()),
+                }
+            };
+        saved.iter().enumerate().map(restore).collect()
     }
 }
 
@@ -77,6 +89,7 @@ impl Model {
     pub fn write(&self, writer: impl Write) -> io::Result<()> {
         let surface = &self.surface;
         let Coding { design, frame, bounds, .. } = surface.coding.clone();
+        let parts = || [surface].into_iter().chain(surface.presence.as_deref());
         let header = Header {
             version: self.version.clone(),
             source: self.source.clone(),
@@ -94,9 +107,11 @@ impl Model {
                 .as_deref()
                 .map(SavedRow::all_of)
                 .unwrap_or_default(),
-            mean_covariates: [Some(surface), surface.presence.as_deref()]
-                .into_iter()
-                .filter_map(|own| Some(own?.effects.as_ref()?.mean_covariates.to_vec()))
+            left_out_locations: parts()
+                .map(|own| own.left_out.iter().filter_map(|row| row.location).collect())
+                .collect(),
+            mean_covariates: parts()
+                .filter_map(|own| Some(own.effects.as_ref()?.mean_covariates.to_vec()))
                 .collect(),
         };
         container::write(writer, &header, surface)
@@ -123,12 +138,13 @@ fn assemble(header: Header, mut arrays: container::Arrays) -> Result<Model> {
         let fitted = fitted.and_then(|own| own.presence.as_deref());
         let mut surface = header.surface(plan, fitted, arrays.split_off_presence(), 1)?;
         surface.coding.design = surface.coding.design.without_offset();
-        surface.left_out = header.presence_left_out.iter().map(SavedRow::restore).collect();
+        surface.left_out =
+            SavedRow::restore(&header.presence_left_out, header.left_out_locations.get(1));
         Ok::<_, Error>(Box::new(surface))
     });
     let surface = Surface {
         presence: presence.transpose()?,
-        left_out: header.left_out.iter().map(SavedRow::restore).collect(),
+        left_out: SavedRow::restore(&header.left_out, header.left_out_locations.first()),
         ..header.surface(&plan, fitted, arrays, 0)?
     };
     let Header { version, source, reading, options, fit, .. } = header;
@@ -153,7 +169,7 @@ impl Header {
         };
         let effects = arrays.take_effects(count)?.map(complete).transpose()?;
         let (observations, observed, blocked) =
-            arrays.into_parts(&self.frame, self.adjacency.clone())?;
+            arrays.into_parts(&self.frame, &parameters, self.adjacency.clone())?;
         let coding = Coding {
             columns: plan.columns.clone(),
             design: self.design.clone(),

@@ -68,7 +68,7 @@ impl PredictOptions {
             level,
             undoes_transform: scale == PredictScale::Response,
             component: self.component.clone(),
-            whole: None,
+            ..Request::default()
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use farmer_data::Rows;
 use farmer_engine::map;
+use farmer_response::PRESENCE;
 use farmer_response::forecast::Target;
 use farmer_spatial::Extent;
 use farmer_table::{Table, find_columns};
@@ -26,9 +27,19 @@ impl Model {
         self.predictor_for(options.request())
     }
 
-    fn predictor_for(&self, request: map::Request) -> Result<Predictor<'_>> {
+    fn predictor_for(&self, mut request: map::Request) -> Result<Predictor<'_>> {
+        request.common_errors = self.common_errors(&request).unwrap_or_default();
         let inner = map::Predictor::new(&self.surface, request.clone())?;
         Ok(Predictor { model: self, request, inner })
+    }
+
+    fn common_errors(&self, request: &map::Request) -> Option<map::CommonErrors> {
+        let is_of_presence = request.component.as_ref()?.starts_with(PRESENCE);
+        let (prefix, part) = match self.surface.presence.as_deref() {
+            Some(presence) if is_of_presence => (PRESENCE, presence),
+            _ => ("", &self.surface),
+        };
+        Some(map::CommonErrors::new(self.fit.best()?, prefix, &part.parameters.covariance))
     }
 
     /// The same for a model that holds one tile of a map with this extent.

@@ -50,6 +50,9 @@ options! {
     anisotropic: bool, Switch, ANISOTROPY;
     /// Gives the third coordinate a range of its own.
     vertical_range: bool, Switch, VERTICAL;
+    /// Lets the sill and the nugget vary smoothly over the map, by as much as the data ask. Under a
+    /// latent field, only the sill varies.
+    nonstationary: bool, Switch, TERMS;
     /// Slopes of the formula that vary over the map, each with a field of its own.
     varying: Vec<String>, Syntax::Columns, TERMS;
     /// The column of each row's known error, as a standard deviation. It adds to the nugget.

@@ -33,6 +33,7 @@ fn plan(options: &Options) -> Result<Plan> {
     Ok(Plan {
         columns: columns(options),
         covariance: covariance(options, &kind)?,
+        nonstationary: options.nonstationary,
         kind,
         estimator: estimator(options),
         exact_if_small: options.method_for(0) == Method::Exact,

@@ -16,7 +16,8 @@ pub struct Criteria {
     pub loglik: f64,
     /// Whether the estimate's own `loglik` is the restricted one, and so differs from that.
     pub restricted: bool,
-    /// The number of coefficients and of other estimated parameters.
+    /// The number of coefficients and of other estimated parameters, with what any surfaces of the
+    /// sill and the nugget are worth.
     pub parameters: usize,
     /// −2·loglik + 2·parameters.
     pub aic: f64,
@@ -28,7 +29,10 @@ impl Criteria {
     pub(super) fn new(outcome: &Outcome) -> Option<Self> {
         let best = outcome.estimates.get(outcome.recommended).filter(|_| outcome.has_likelihood)?;
         let loglik = outcome.unrestricted.or(best.loglik).filter(|own| own.is_finite())?;
-        let parameters = best.parameters.len();
+        let models = outcome.parameters.iter().chain(&outcome.presence);
+        let surfaces = models.filter_map(|own| own.nonstationary.as_ref());
+        let of_surfaces: f64 = surfaces.map(|own| own.effective_parameters).sum();
+        let parameters = best.parameters.len() + of_surfaces.round() as usize;
         let penalised = |cost: f64| cost * parameters as f64 - 2.0 * loglik;
         Some(Self {
             loglik,

@@ -200,6 +200,30 @@ impl Fit {
         tables::estimate_rows(&self.layout(), best, field)
     }
 
+    /// How much the sill and the nugget vary over the map, for people to read. It is empty unless one
+    /// of them does.
+    pub fn variation_rows(&self) -> Vec<Vec<String>> {
+        let Some(model) = &self.model else { return vec![] };
+        let parts = [("", Some(model)), (PRESENCE, model.presence.as_deref())];
+        tables::variation_rows(parts.into_iter().filter_map(|(prefix, part)| {
+            Some((prefix, &part?.covariance, part?.nonstationary.as_ref()?))
+        }))
+    }
+
+    /// A sentence to go before [those rows](Self::variation_rows), if the sill and the nugget were
+    /// allowed to vary.
+    pub fn variation_note(&self) -> Option<&'static str> {
+        let model = self.model.as_ref()?;
+        model
+            .nonstationary
+            .as_ref()
+            .or(model.presence.as_ref().and_then(|own| own.nonstationary.as_ref()))?;
+        Some(match self.variation_rows().is_empty() {
+            true => "No change of the variance over the map was found, so the model is stationary.",
+            false => "The variance changes over the map, and the estimates above are its means.",
+        })
+    }
+
     /// The [terms](Self::terms) with their tests, for people to read. It is empty without any.
     pub fn term_rows(&self) -> Vec<Vec<String>> {
         tables::term_rows(&self.terms)

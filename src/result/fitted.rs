@@ -6,6 +6,7 @@ use farmer_blockfit::Correction;
 use farmer_covariance::Covariance;
 use farmer_engine::result::Outcome;
 use farmer_glgm::Fitter;
+use farmer_nonstationary::Nonstationary;
 use farmer_response::Parameters;
 use farmer_response::kinds::Tweedie;
 use serde::{Deserialize, Serialize};
@@ -51,6 +52,9 @@ pub struct Fitted {
     pub coefficient_covariance: Vec<Vec<f64>>,
     /// The kernels and the nugget. An autologistic model has none.
     pub covariance: Covariance,
+    /// How the sill and the nugget vary over the map, if they were allowed to.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub nonstationary: Option<Nonstationary>,
     /// With a hurdle, the model for presence. The other fields are then those of the positive values.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub presence: Option<Box<Fitted>>,
@@ -77,6 +81,7 @@ impl Fitted {
             coefficients: parameters.coefficients.to_vec(),
             coefficient_covariance: to_rows(&parameters.coefficient_covariance),
             covariance: parameters.covariance.clone(),
+            nonstationary: parameters.nonstationary.clone(),
             presence: None,
         };
         let presence = outcome.presence.as_ref().map(|own| Self {
@@ -101,6 +106,7 @@ impl Fitted {
             coefficients: parameters.coefficients.to_vec(),
             coefficient_covariance: to_rows(&parameters.coefficient_covariance),
             covariance: parameters.covariance.clone(),
+            nonstationary: parameters.nonstationary.clone(),
             ..self.clone()
         }
     }
@@ -116,6 +122,7 @@ impl Fitted {
             covariance: self.covariance.clone(),
             family: self.family_values(),
             fitter: self.fitter,
+            nonstationary: self.nonstationary.clone(),
         })
     }
 }

@@ -80,9 +80,12 @@ impl Fit {
         format!("\nRecommended estimate: {words}\n{table}{monte_carlo}{}", self.comparisons())
     }
 
-    /// The tests of terms, and the criteria.
+    /// Any variation over the map, the tests of terms, and the criteria.
     fn comparisons(&self) -> String {
         let mut text = String::new();
+        if let Some(note) = self.variation_note() {
+            text += &format!("\n{note}\n{}", aligned(&self.variation_rows(), |_| false));
+        }
         if !self.terms.is_empty() {
             text += &format!("\nTerms\n{}", aligned(&self.term_rows(), |_| false));
         }

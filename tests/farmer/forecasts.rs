@@ -93,7 +93,8 @@ fn the_quantile_residuals_of_a_true_model_are_standard_normal() {
             if model.values() == Values::Censored && row.response < 0.0 {
                 row = Row { is_censored: true, ..Row::of(0.0) };
             }
-            let left_out = LeftOut { row, centre: eta.centre, variance: eta.sd * eta.sd };
+            let left_out =
+                LeftOut { row, centre: eta.centre, variance: eta.sd * eta.sd, location: None };
             quantile_residual(&*model, left_out, rng.random())
         };
         let residuals: Vec<f64> = (0..count).map(one).collect();

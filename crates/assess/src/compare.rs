@@ -50,7 +50,8 @@ pub struct Candidate {
     pub name: String,
     /// The options that fit it.
     pub options: Options,
-    /// Its number of estimated covariance parameters.
+    /// Its number of estimated covariance parameters, with what any surfaces of the sill and the
+    /// nugget are worth.
     pub parameters: usize,
     /// Its log-likelihood on all the data.
     pub loglik: f64,
@@ -68,6 +69,9 @@ pub struct Candidate {
     pub predicts_well: bool,
     /// What was said of its fit.
     pub warnings: Vec<String>,
+    /// Whether its sill or its nugget was found to vary over the map.
+    #[serde(skip)]
+    varies: bool,
     /// The summed CRPS of each unit of the folds.
     #[serde(skip)]
     by_unit: Vec<f64>,
@@ -88,10 +92,12 @@ pub struct Comparison {
 
 /// Ranks the problem's own covariance model, six single kernels and two nested ones; and, with
 /// anisotropy, the single and the nested model of lowest BIC. With time, it ranks the kernels that
-/// have time, and two models with a field that lasts.
+/// have time, and two models with a field that lasts. The best of all those is tried again with a
+/// sill and a nugget that vary.
 ///
 /// Each is fitted once to all the data, whole or by the nearest-neighbour likelihood, and each fold
-/// is then kriged from the others. Cross-validation is robust to a wrong model but noisy, so it
+/// is then kriged from the others. Only a model whose variance changes over the map is refitted
+/// without each fold, as its surfaces would remember that. Cross-validation is robust to a wrong model but noisy, so it
 /// only rules out the models that predict clearly worse than the best, and BIC chooses among the
 /// rest.
 pub fn compare(problem: &Problem, folds: &Folds, progress: &dyn Progress) -> Result<Comparison> {
@@ -113,11 +119,12 @@ pub fn compare(problem: &Problem, folds: &Folds, progress: &dyn Progress) -> Res
         let mut options = base.clone();
         (options.kernel, options.smoothness, options.anisotropic) =
             (kernel.to_vec(), smoothness, false);
+        options.nonstationary = false;
         if !queue.contains(&options) && options.validate().is_ok() {
             queue.push(options);
         }
     }
-    progress.begin("comparing models", Some(queue.len() + 2));
+    progress.begin("comparing models", Some(queue.len() + 3));
     let (mut candidates, mut warnings, mut first_error) = (vec![], problem.notes().to_vec(), None);
     let mut attempt = |options: &Options, start: &Start, candidates: &mut Vec<Candidate>| {
         match assess(problem, options, start, folds) {
@@ -140,11 +147,34 @@ pub fn compare(problem: &Problem, folds: &Folds, progress: &dyn Progress) -> Res
         }
     }
 
-    let Some(best) =
-        candidates.iter().min_by(|a, b| a.scores.crps.total_cmp(&b.scores.crps)).cloned()
-    else {
+    rank(&mut candidates);
+    if let Some(best) = candidates.first().cloned() {
+        let mut options = best.options.clone();
+        options.nonstationary = true;
+        let is_new = candidates.iter().all(|own| own.options != options);
+        if is_new && options.validate().is_ok() {
+            attempt(&options, &best.estimates, &mut candidates);
+            // If nothing varies it is the same model, which rounding must not rank above itself.
+            if let Some(last) =
+                candidates.last_mut().filter(|own| own.options == options && !own.varies)
+            {
+                *last = Candidate { name: describe(&options), options, ..best };
+            }
+            rank(&mut candidates);
+        }
+    }
+
+    if candidates.is_empty() {
         return Err(first_error.unwrap_or(Error::NoFit("no model could be fitted".into())));
-    };
+    }
+    warnings.extend(candidates[0].warnings.iter().map(|warning| format!("the winner, {warning}")));
+    Ok(Comparison { candidates, warnings })
+}
+
+/// Marks those that predict well, and sorts them all. Equals keep their order.
+fn rank(candidates: &mut [Candidate]) {
+    let lowest = candidates.iter().min_by(|a, b| a.scores.crps.total_cmp(&b.scores.crps));
+    let Some(best) = lowest.cloned() else { return };
     // A model is never set aside in favour of one with a higher CRPS.
     let close = candidates.iter().filter(|candidate| !predicts_worse(candidate, &best));
     let bar = close.map(|candidate| candidate.scores.crps).fold(best.scores.crps, f64::max);
@@ -153,8 +183,6 @@ pub fn compare(problem: &Problem, folds: &Folds, progress: &dyn Progress) -> Res
         .for_each(|candidate| candidate.predicts_well = candidate.scores.crps <= bar);
     let key = |c: &Candidate| if c.predicts_well { (0, c.bic) } else { (1, c.scores.crps) };
     candidates.sort_by(|a, b| key(a).0.cmp(&key(b).0).then(key(a).1.total_cmp(&key(b).1)));
-    warnings.extend(candidates[0].warnings.iter().map(|warning| format!("the winner, {warning}")));
-    Ok(Comparison { candidates, warnings })
 }
 
 fn predicts_worse(candidate: &Candidate, best: &Candidate) -> bool {
@@ -183,13 +211,17 @@ fn assess(problem: &Problem, options: &Options, start: &Start, folds: &Folds) ->
         "models can be compared only by a fitter that has a likelihood".into(),
     ))?;
 
+    let varies = !fit.variation_rows().is_empty();
     let mut by_row = vec![Scores::default(); problem.len()];
     for fold in 0..folds.count() {
         let (train, held) = folds.split(fold);
-        let scores = score(&problem.select(&train), fit.clone(), &problem.select(&held))?;
+        let train = problem.select(&train);
+        let own = if varies { farmer::fit(&train, &())? } else { fit.clone() };
+        let scores = score(&train, own, &problem.select(&held))?;
         held.iter().zip(scores).for_each(|(&row, scores)| by_row[row] = scores);
     }
-    let parameters = fit.names.len() - fit.coefficient_count();
+    let counted = fit.criteria.map_or(fit.names.len(), |own| own.parameters);
+    let parameters = counted - fit.coefficient_count();
     Ok(Candidate {
         name: describe(options),
         options: options.clone(),
@@ -205,6 +237,7 @@ fn assess(problem: &Problem, options: &Options, start: &Start, folds: &Folds) ->
             .collect(),
         scores: Scores::pooled(by_row),
         predicts_well: true,
+        varies,
         estimates: estimates(&fit),
         warnings: fit.warnings_on_best(),
     })
@@ -217,9 +250,10 @@ fn describe(options: &Options) -> String {
         _ => ", smoothness estimated".into(),
     });
     format!(
-        "{kernels}{}{}",
+        "{kernels}{}{}{}",
         smoothness.unwrap_or_default(),
-        if options.anisotropic { ", anisotropic" } else { "" }
+        if options.anisotropic { ", anisotropic" } else { "" },
+        if options.nonstationary { ", nonstationary" } else { "" }
     )
 }
 
@@ -236,6 +270,7 @@ impl fmt::Display for Comparison {
             let notes = [
                 (!candidate.predicts_well).then_some("predicts worse"),
                 (!candidate.converged).then_some("not converged"),
+                (candidate.options.nonstationary && !candidate.varies).then_some("nothing varies"),
             ];
             vec![
                 candidate.name.clone(),

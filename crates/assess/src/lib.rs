@@ -13,4 +13,4 @@ pub use farmer::{Error, Result};
 pub use folds::Folds;
 pub use methods::{Contender, Contest, compare_methods};
 pub use scores::Scores;
-pub use validate::{Validation, cross_validate, validate};
+pub use validate::{Region, Validation, cross_validate, validate};

@@ -5,7 +5,7 @@
 //! the field.
 
 use farmer::Problem;
-use farmer::glgm::family::DataModel;
+use farmer::glgm::family::{DataModel, Row};
 use farmer::internal::forecast::Target;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -15,6 +15,8 @@ use statrs::distribution::{ContinuousCDF, Normal};
 use crate::Scores;
 
 const SAMPLE: usize = 400;
+/// The sum over a linear predictor needs it to have some variance.
+const LEAST_VARIANCE: f64 = 1e-20;
 
 /// The detection limits that occur in some data, in ascending order.
 pub(crate) struct Limits(Vec<f64>);
@@ -47,7 +49,7 @@ pub(crate) fn scores(
         .map(|k| Normal::standard().inverse_cdf((k as f64 + 0.5) / SAMPLE as f64))
         .collect();
     let average = |values: &[f64]| values.iter().sum::<f64>() / SAMPLE as f64;
-    let sizes = test.sizes();
+    let (sizes, trials) = (test.sizes(), test.trials());
     let one = |i: usize| {
         let mut rng = ChaCha8Rng::seed_from_u64(test.options().seed);
         rng.set_stream(i as u64);
@@ -67,9 +69,23 @@ pub(crate) fn scores(
             sample.iter_mut().for_each(|value| *value = value.max(limit));
             mean = average(&sample);
         }
+        let is_censored = test.censored().is_some_and(|flags| flags[i]);
+        let row = Row { is_censored, ..Row::among(test.response()[i], trials[i]) };
         of_sample(sample, mean, truth)
+            .with_log_density(log_density(model, targets[i], row, sizes[i]))
     };
     (0..test.len()).into_par_iter().map(one).collect()
+}
+
+/// That of a row as it was observed: a count, and not a rate or a proportion.
+fn log_density(model: &dyn DataModel, target: Target, row: Row, size: f64) -> f64 {
+    let (chance, _) = target.chance();
+    if target.presence.is_some() && row.response == 0.0 {
+        return (-chance).ln_1p();
+    }
+    let offset = if model.values().is_rate() { size.ln() } else { 0.0 };
+    let variance = target.eta.sd.powi(2).max(LEAST_VARIANCE);
+    chance.ln() + model.log_density(target.eta.centre + offset, variance, row)
 }
 
 fn of_sample(mut sample: Vec<f64>, mean: f64, truth: f64) -> Scores {

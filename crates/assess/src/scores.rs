@@ -8,6 +8,9 @@ use serde::Serialize;
 use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 use statrs::function::erf::erf;
 
+/// The log score of a value that its prediction rules out: that of the least normal number.
+const IMPOSSIBLE: f64 = 708.0;
+
 /// Mean scores over some predictions. Lower is better, but for coverage.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -24,6 +27,8 @@ pub struct Scores {
     pub interval_score: f64,
     /// The share of the 95% intervals that hold the truth.
     pub coverage: f64,
+    /// Minus the logarithm of the predictive density at the truth, or of its probability.
+    pub log_score: f64,
 }
 
 impl Scores {
@@ -42,12 +47,9 @@ impl Scores {
             let crps = error * erf(z / SQRT_2)
                 + sd * (2.0 * (-z * z / 2.0).exp() / TAU.sqrt() - PI.sqrt().recip());
             let crps = if sd > 0.0 { crps } else { error.abs() };
-            Self::one(
-                truth[i],
-                predictions.mean[i],
-                crps,
-                [predictions.lower[i], predictions.upper[i]],
-            )
+            let interval = [predictions.lower[i], predictions.upper[i]];
+            Self::one(truth[i], predictions.mean[i], crps, interval)
+                .with_log_density(-0.5 * (z * z + TAU.ln()) - sd.ln())
         })
     }
 
@@ -55,8 +57,12 @@ impl Scores {
     /// moved to zero.
     pub(crate) fn each_from_zero(predictions: &Predictions, truth: ArrayView1<f64>) -> Vec<Self> {
         let cut = |(i, mut scores): (usize, Self)| {
-            scores.crps -= crps_below_zero(predictions.mean[i], predictions.sd[i]);
-            scores
+            let (mean, sd) = (predictions.mean[i], predictions.sd[i]);
+            scores.crps -= crps_below_zero(mean, sd);
+            if truth[i] > 0.0 || sd <= 0.0 {
+                return scores;
+            }
+            scores.with_log_density(Normal::standard().cdf(-mean / sd).ln())
         };
         Self::each(predictions, truth).enumerate().map(cut).collect()
     }
@@ -70,20 +76,34 @@ impl Scores {
             crps,
             interval_score: upper - lower + 40.0 * miss,
             coverage: f64::from(miss == 0.0),
+            log_score: 0.0,
         }
+    }
+
+    /// The scores of one prediction, given its log density. Without a variance it has none.
+    pub(crate) fn with_log_density(self, log_density: f64) -> Self {
+        let without = if self.mae == 0.0 { 0.0 } else { IMPOSSIBLE };
+        Self { log_score: if log_density.is_finite() { -log_density } else { without }, ..self }
     }
 
     /// The scores of several sets of predictions taken together.
     pub fn pooled(parts: impl IntoIterator<Item = Self>) -> Self {
-        let (mut n, mut sums) = (0, [0.0; 5]);
+        let (mut n, mut sums) = (0, [0.0; 6]);
         for part in parts {
             n += part.n;
-            let means =
-                [part.mae, part.rmse * part.rmse, part.crps, part.interval_score, part.coverage];
+            let means = [
+                part.mae,
+                part.rmse * part.rmse,
+                part.crps,
+                part.interval_score,
+                part.coverage,
+                part.log_score,
+            ];
             sums.iter_mut().zip(means).for_each(|(sum, mean)| *sum += part.n as f64 * mean);
         }
-        let [mae, square, crps, interval_score, coverage] = sums.map(|sum| sum / n.max(1) as f64);
-        Self { n, mae, rmse: square.sqrt(), crps, interval_score, coverage }
+        let [mae, square, crps, interval_score, coverage, log_score] =
+            sums.map(|sum| sum / n.max(1) as f64);
+        Self { n, mae, rmse: square.sqrt(), crps, interval_score, coverage, log_score }
     }
 }
 

@@ -23,8 +23,44 @@ pub struct Validation {
     pub scores: Scores,
     /// In each fold.
     pub folds: Vec<Scores>,
+    /// In up to 16 compact regions, with equal shares of the places.
+    pub regions: Vec<Region>,
+    /// The lowest and the highest coverage among those.
+    pub coverage_range: [f64; 2],
     /// What was said of the data and of the fits that made the predictions.
     pub warnings: Vec<String>,
+}
+
+/// The held-out observations in one part of the map.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Region {
+    /// Their centroid.
+    pub centroid: Vec<f64>,
+    /// How well they were predicted.
+    #[serde(flatten)]
+    pub scores: Scores,
+}
+
+impl Validation {
+    /// From the scores of each row of a problem, and those of its `folds`.
+    fn new(
+        problem: &Problem,
+        by_row: &[Scores],
+        folds: Vec<Scores>,
+        warnings: Vec<String>,
+    ) -> Self {
+        let mut regions = vec![];
+        for area in problem.areas() {
+            let scores = Scores::pooled(area.members.iter().map(|&row| by_row[row]));
+            regions.push(Region { centroid: area.centroid, scores });
+        }
+        let scores = Scores::pooled(folds.iter().copied());
+        let coverages = || regions.iter().map(|own| own.scores.coverage);
+        let coverage_range =
+            [f64::min, f64::max].map(|pick| coverages().fold(scores.coverage, pick));
+        Self { scores, folds, regions, coverage_range, warnings }
+    }
 }
 
 /// Scores each row of `test`, as `fit` predicts it from the rows of `train` alone.
@@ -51,16 +87,18 @@ pub(crate) fn score(train: &Problem, fit: Fit, test: &Problem) -> Result<Vec<Sco
 /// Fits `train`, and scores its predictions of `test`, which is a [recoding](Problem::recode) or a
 /// selection of it.
 pub fn validate(train: &Problem, test: &Problem, progress: &dyn Progress) -> Result<Validation> {
-    validate_from(train, test, &mut Start::new(), progress)
+    let (by_row, warnings) = fit_and_score(train, test, &mut Start::new(), progress)?;
+    Ok(Validation::new(test, &by_row, vec![Scores::pooled(by_row.iter().copied())], warnings))
 }
 
-/// The same for one fit of several. It may begin at `start`, and leaves its own estimates there.
-fn validate_from(
+/// The scores of each row of `test`, and the warnings, for one fit of several. It may begin at
+/// `start`, and leaves its own estimates there.
+fn fit_and_score(
     train: &Problem,
     test: &Problem,
     start: &mut Start,
     progress: &dyn Progress,
-) -> Result<Validation> {
+) -> Result<(Vec<Scores>, Vec<String>)> {
     if test.is_empty() {
         return Err(Error::Input("the test data have no complete row".into()));
     }
@@ -82,8 +120,7 @@ fn validate_from(
         warnings.push(note.into());
     }
     progress.begin("predicting", None);
-    let scores = Scores::pooled(score(train, fit, test)?);
-    Ok(Validation { scores, folds: vec![scores], warnings })
+    Ok((score(train, fit, test)?, warnings))
 }
 
 /// The problem by the nearest-neighbour likelihood alone, if that gives the estimate which its own
@@ -116,21 +153,26 @@ pub fn cross_validate(
         ));
     }
     let mut of_folds = vec![];
+    let mut by_row = vec![Scores::default(); problem.len()];
     let mut start = Start::new();
     progress.begin("cross-validating", Some(folds.count()));
     for fold in 0..folds.count() {
         let (train, test) = folds.split(fold);
-        let found = validate_from(&problem.select(&train), &problem.select(&test), &mut start, &())
-            .map_err(|error| match error {
-                Error::Input(cause) => Error::Input(format!("without fold {}: {cause}", fold + 1)),
-                other => other,
-            })?;
-        scores.push(found.scores);
-        of_folds.push(found.warnings);
+        let (found, said) =
+            fit_and_score(&problem.select(&train), &problem.select(&test), &mut start, &())
+                .map_err(|error| match error {
+                    Error::Input(cause) => {
+                        Error::Input(format!("without fold {}: {cause}", fold + 1))
+                    }
+                    other => other,
+                })?;
+        test.iter().zip(&found).for_each(|(&row, &own)| by_row[row] = own);
+        scores.push(Scores::pooled(found));
+        of_folds.push(said);
         progress.advance(1);
     }
     warnings.extend(name_folds(&of_folds));
-    Ok(Validation { scores: Scores::pooled(scores.iter().copied()), folds: scores, warnings })
+    Ok(Validation::new(problem, &by_row, scores, warnings))
 }
 
 /// The warnings of each fold's fit, with the fold named. One that every fit gave is said once.
@@ -151,13 +193,14 @@ fn name_folds(of_folds: &[Vec<String>]) -> Vec<String> {
 impl fmt::Display for Validation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let row = |name: String, scores: &Scores| {
-            let means = [scores.mae, scores.rmse, scores.crps, scores.interval_score]
-                .map(|mean| significant(mean, 4));
+            let means =
+                [scores.mae, scores.rmse, scores.crps, scores.log_score, scores.interval_score]
+                    .map(|mean| significant(mean, 4));
             [&[name, scores.n.to_string()][..], &means, &[format!("{:.3}", scores.coverage)]]
                 .concat()
         };
         let mut rows = vec![
-            ["", "rows", "MAE", "RMSE", "CRPS", "interval score", "95% coverage"]
+            ["", "rows", "MAE", "RMSE", "CRPS", "log score", "interval score", "95% coverage"]
                 .map(String::from)
                 .to_vec(),
         ];
@@ -170,7 +213,18 @@ impl fmt::Display for Validation {
             );
         }
         rows.push(row("all".into(), &self.scores));
-        write!(f, "Scores of held-out observations\n{}", aligned(&rows, |_| false))
+        write!(f, "Scores of held-out observations\n{}", aligned(&rows, |_| false))?;
+        if self.regions.len() < 2 {
+            return Ok(());
+        }
+        let [lowest, highest] = self.coverage_range;
+        let count = self.regions.len();
+        let rows = self.scores.n / count;
+        writeln!(
+            f,
+            "Over {count} regions of about {rows} rows, the coverage is from {lowest:.3} to \
+             {highest:.3}."
+        )
     }
 }
 

@@ -15,14 +15,18 @@ const LOCATIONS_FOR_A_THREAD: usize = 4096;
 ///
 /// X is replaced by an orthonormal [`Basis`] Q, and y by its least-squares residual. Rows at one
 /// location split exactly into their mean, with error variance τ²/count, and contrasts that are
-/// independent with variance τ².
+/// independent with variance τ². Any nugget factor of the location multiplies both.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct GaussianData {
     sites: Sites,
     counts: Vec<f64>,
     means: Array2<f64>,
-    /// The cross-products of [Q, residual] about the means of their locations.
+    /// The cross-products of [Q, residual] about the means of their locations, each over its
+    /// nugget factor.
     pub(crate) within: Array2<f64>,
+    /// The sum of the logarithms of the rows' nugget factors.
+    #[serde(default)]
+    pub(crate) log_factors: f64,
     pub(crate) rows: usize,
     /// The number of distinct locations and their extent, also of any that are held elsewhere.
     pub(crate) locations: usize,
@@ -139,15 +143,18 @@ impl GaussianData {
         let mut within = Array2::zeros((columns.len(), columns.len()));
         for location in (0..sites.len()).filter(|&own| rows_at(own).len() > 1) {
             let mean = means.row(location);
+            let factor = sites.nugget_factor(location);
             for &row in rows_at(location) {
                 for ((a, b), sum) in within.indexed_iter_mut() {
-                    *sum += (columns[a][row] - mean[a]) * (columns[b][row] - mean[b]);
+                    *sum += (columns[a][row] - mean[a]) * (columns[b][row] - mean[b]) / factor;
                 }
             }
         }
+        let counts: Vec<f64> = (0..sites.len()).map(|own| rows_at(own).len() as f64).collect();
         Self {
             sites: sites.clone(),
-            counts: (0..sites.len()).map(|location| rows_at(location).len() as f64).collect(),
+            log_factors: log_factors(sites, &counts),
+            counts,
             means,
             within,
             rows: columns[0].len(),
@@ -172,6 +179,25 @@ impl GaussianData {
     /// The number of rows at each location.
     pub fn counts(&self) -> &[f64] {
         &self.counts
+    }
+
+    /// The share of the nugget that the mean at a location has: its nugget factor over its count.
+    #[doc(hidden)]
+    #[inline]
+    pub fn share(&self, location: usize) -> f64 {
+        self.sites.nugget_factor(location) / self.counts[location]
+    }
+
+    /// The share of each location.
+    pub(crate) fn shares(&self) -> Vec<f64> {
+        (0..self.sites.len()).map(|location| self.share(location)).collect()
+    }
+
+    /// Whether any share can differ from one.
+    #[doc(hidden)]
+    #[inline]
+    pub fn has_shares(&self) -> bool {
+        self.repeats() > 0 || self.sites.has_nugget_factors()
     }
 
     /// Z = [Q, residual], averaged over the rows at each location.
@@ -233,8 +259,10 @@ impl GaussianData {
     /// fit alone.
     pub fn part(&self, locations: &[usize]) -> Self {
         let counts: Vec<f64> = locations.iter().map(|&location| self.counts[location]).collect();
+        let sites = self.sites.select(locations);
         Self {
-            sites: self.sites.select(locations),
+            log_factors: log_factors(&sites, &counts),
+            sites,
             means: self.means.select(Axis(0), locations),
             within: Array2::zeros(self.within.dim()),
             rows: counts.iter().sum::<f64>() as usize,
@@ -276,6 +304,13 @@ impl Regression {
         columns.push(residual);
         Self { columns, basis, projection, residual_squares }
     }
+}
+
+fn log_factors(sites: &Sites, counts: &[f64]) -> f64 {
+    if !sites.has_nugget_factors() {
+        return 0.0;
+    }
+    counts.iter().enumerate().map(|(own, count)| count * sites.nugget_factor(own).ln()).sum()
 }
 
 /// The mean of each column at each of so many `locations`.

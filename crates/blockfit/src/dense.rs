@@ -75,12 +75,14 @@ impl<'a> Dense<'a> {
         work: &'a mut DenseWorkspace,
     ) -> Self {
         work.lags.among(data.sites(), specification.is_directional());
-        let roots = (data.repeats() > 0)
-            .then(|| data.counts().iter().map(|count| count.sqrt()).collect::<Vec<_>>());
+        let root = |share: f64| share.recip().sqrt();
+        let roots: Option<Vec<f64>> =
+            data.has_shares().then(|| data.shares().into_iter().map(root).collect());
         let columns = Array2::from_shape_fn(data.columns().dim().f(), |(i, j)| {
             data.columns()[[i, j]] * roots.as_ref().map_or(1.0, |roots| roots[i])
         });
-        let errors = (0..columns.nrows()).map(|own| data.sites().known_error(own)).collect();
+        let error = |own: usize| data.sites().known_error(own) / data.share(own);
+        let errors = (0..columns.nrows()).map(error).collect();
         Self {
             work,
             columns,

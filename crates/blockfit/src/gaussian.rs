@@ -79,6 +79,18 @@ impl GaussianData {
         coefficients.into_iter().chain(others).collect()
     }
 
+    /// The residual sum of squares and log det Q′WQ, where W weights each row by the reciprocal of
+    /// its nugget factor.
+    fn least_squares(&self) -> Option<[f64; 2]> {
+        if !self.sites().has_nugget_factors() {
+            return Some([self.residual_squares, 0.0]);
+        }
+        let weighted = &self.columns() / &Array1::from(self.shares()).insert_axis(Axis(1));
+        let mut sums = Sums::zeros(self.rank() + 1, 0);
+        sums.cross = multiply(weighted.t(), self.columns()) + &self.within;
+        sums.profile().map(|own| [own.quadratic, own.log_det_information])
+    }
+
     /// Checks that there is enough here to estimate the free parameters.
     pub fn check(&self, specification: &Specification) -> Result<(), Error> {
         let (rows, locations, free) = (self.rows, self.locations, specification.free().len());
@@ -173,13 +185,15 @@ impl<E: Engine> Likelihood<'_, E> {
         }
         let restricted = self.correction == Correction::Mean;
         let count = (self.data.rows - if restricted { self.data.rank() } else { 0 }) as f64;
-        let mut value = -0.5 * count * ((TAU * self.data.residual_squares / count).ln() + 1.0);
+        let [squares, log_det] = self.data.least_squares()?;
+        let mut value = -0.5 * count * ((TAU * squares / count).ln() + 1.0);
+        value -= 0.5 * self.data.log_factors;
         if restricted {
-            value -= 0.5 * self.data.log_det_triangle();
+            value -= 0.5 * (log_det + self.data.log_det_triangle());
         }
         independent.nugget = match self.correction {
-            Correction::None => self.data.residual_squares / count,
-            _ => self.data.residual_variance(),
+            Correction::None => squares / count,
+            _ => squares / (self.data.rows - self.data.rank()) as f64,
         };
         Some((independent, value))
     }

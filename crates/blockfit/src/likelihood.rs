@@ -16,8 +16,8 @@ const FIRTH_EVALUATIONS: usize = 30;
 
 /// A way to work with Σ at the distinct locations of some [`GaussianData`]: dense, or approximate.
 ///
-/// Results are in the basis of [`Directions`]. Σ is that of the location means, each multiplied by
-/// the square root of its count, so that ∂Σ/∂τ² is the identity.
+/// Results are in the basis of [`Directions`]. Σ is that of the location means, each divided by
+/// the square root of its share of the nugget, so that ∂Σ/∂τ² is the identity.
 pub trait Engine {
     /// The sums at `covariance`, or `None` if Σ is singular there.
     fn sums(&mut self, covariance: &Covariance, directions: &Directions) -> Option<Sums>;
@@ -179,6 +179,7 @@ impl<'a, E: Engine> Likelihood<'a, E> {
             .engine
             .sums(covariance, &self.directions)?
             .combined(&self.directions.weights(nugget));
+        sums.log_det += self.data.log_factors;
         let repeats = self.data.repeats() as f64;
         if repeats > 0.0 {
             sums.log_det += repeats * nugget.ln();

@@ -57,7 +57,7 @@ impl<'a> Paneled<'a> {
         Self {
             work,
             data,
-            shares: data.counts().iter().map(|count| count.recip()).collect(),
+            shares: data.shares(),
             columns: Panels::of_columns(data.columns()),
             whitened: Panels::default(),
             changed: vec![],
@@ -110,7 +110,7 @@ impl Engine for Paneled<'_> {
 
         let mut sums = Sums::zeros(self.columns.rows(), filled + 2);
         sums.log_det = panels::log_det(local.cholesky(), self.shares.len());
-        if self.data.repeats() > 0 {
+        if self.data.has_shares() {
             sums.log_det -= self.shares.iter().map(|share| share.ln()).sum::<f64>();
         }
         sums.cross = self.whitened.symmetric_products(&self.whitened);

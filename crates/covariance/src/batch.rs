@@ -3,6 +3,7 @@
 use farmer_linalg::lanes::{self, Lanes, WIDTH, triangle};
 use farmer_spatial::Sites;
 
+use crate::lags::{factor, factor_count};
 use crate::{Error, Evaluator, Lags};
 
 /// A short conditioning set is padded with observations this much noisier than the field, which
@@ -19,7 +20,8 @@ pub struct Batch {
     /// The neighbours in each slot, or [`PADDING`].
     members: Vec<[u32; WIDTH]>,
     points: Vec<Lanes>,
-    multipliers: Vec<Lanes>,
+    factors: Vec<Lanes>,
+    has_scales: bool,
     time_scale: Option<f64>,
     lags: Lags,
     factor: Vec<Lanes>,
@@ -41,7 +43,7 @@ impl Batch {
         let (dimension, all) = (sites.dimension(), sites.points());
         let all = all.to_slice().expect("sites are stored by row");
         self.time_scale = sites.time_scale();
-        self.multipliers.clear();
+        self.factors.clear();
         self.members.resize(slots, [PADDING; WIDTH]);
         self.points.resize(dimension * (slots + 1), Lanes::default());
         for (lane, (target, neighbours)) in problems.into_iter().enumerate() {
@@ -57,8 +59,8 @@ impl Batch {
         }
     }
 
-    /// The same for the `count` targets from the `first` on, with their multipliers and those of
-    /// their `neighbours`.
+    /// The same for the `count` targets from the `first` on, with their multipliers and scales
+    /// and those of their `neighbours`.
     pub fn load_targets<'a>(
         &mut self,
         sites: &Sites,
@@ -68,16 +70,16 @@ impl Batch {
         neighbours: impl Fn(usize) -> &'a [u32],
     ) {
         self.load(sites, count, |lane| (targets.point(first + lane), neighbours(lane)));
-        let (of_sites, of_targets) = (sites.multipliers(), targets.multipliers());
         let order = self.order();
-        let mut multipliers = std::mem::take(&mut self.multipliers);
-        multipliers.resize(of_sites.ncols() * order, Lanes::default());
-        for (k, values) in multipliers.chunks_mut(order).enumerate() {
-            self.gather(|site| of_sites[[site, k]], values);
+        let mut factors = std::mem::take(&mut self.factors);
+        factors.resize(factor_count(sites) * order, Lanes::default());
+        for (k, values) in factors.chunks_mut(order).enumerate() {
+            self.gather(factor(sites, k), values);
             values[order - 1].0 =
-                std::array::from_fn(|lane| of_targets[[first + lane.min(count - 1), k]]);
+                std::array::from_fn(|lane| factor(targets, k)(first + lane.min(count - 1)));
         }
-        self.multipliers = multipliers;
+        self.factors = factors;
+        self.has_scales = sites.has_scales();
     }
 
     /// The order of each problem: its slots and the target.
@@ -104,7 +106,8 @@ impl Batch {
     ) -> Result<(), Error> {
         let order = self.order();
         let directional = evaluator.is_directional();
-        self.lags.interleaved(&self.points, &self.multipliers, order, self.time_scale, directional);
+        self.lags.interleaved(&self.points, order, self.time_scale, directional);
+        self.lags.interleave_factors(&self.factors, order, self.has_scales);
         evaluator.fill(&self.lags, &mut self.factor, &mut self.derivatives);
         let last = triangle(order) - 1;
         for lane in 0..WIDTH {

@@ -24,7 +24,7 @@ impl Covariance {
         Lags::unpack(&values, n, &mut full);
         let mut matrix = Array2::from_shape_vec((n, n), full).expect("unpacked to a square");
         for (site, variance) in matrix.diag_mut().iter_mut().enumerate() {
-            *variance += self.nugget + sites.known_error(site);
+            *variance += self.nugget * sites.nugget_factor(site) + sites.known_error(site);
         }
         Ok(matrix)
     }

@@ -1,7 +1,7 @@
 //! Covariances and their derivatives at a list of lags.
 
 use farmer_linalg::Cholesky;
-use farmer_linalg::lanes::{Lanes, flat, flat_mut};
+use farmer_linalg::lanes::{Lanes, flat, flat_mut, vectorised};
 use farmer_spatial::Sites;
 use pulp::{Arch, Simd, WithSimd};
 
@@ -41,16 +41,23 @@ impl Evaluator {
         for out in derivatives.iter_mut().chain([&mut *values]) {
             out.resize(lags.distance.len(), Lanes::default());
         }
-        match self.plain_term() {
-            Some(term) => term.correlation.fill_plain(Plain {
-                variance: term.structure.variance,
-                range: term.structure.range,
-                at_zero: 1.0 + JITTER,
-                distances: flat(&lags.distance),
-                values: flat_mut(values),
-                by_range: derivatives.first_mut().map(|out| flat_mut(out)),
-            }),
-            None => Arch::new().dispatch(Fill { evaluator: self, lags, values, derivatives }),
+        let Some(term) = self.plain_term() else {
+            return Arch::new().dispatch(Fill { evaluator: self, lags, values, derivatives });
+        };
+        term.correlation.fill_plain(Plain {
+            variance: term.structure.variance,
+            range: term.structure.range,
+            at_zero: 1.0 + JITTER,
+            distances: flat(&lags.distance),
+            values: flat_mut(values),
+            by_range: derivatives.first_mut().map(|out| flat_mut(out)),
+        });
+        let Some(scales) = lags.scales() else { return };
+        for out in derivatives.iter_mut().chain([values]) {
+            vectorised(
+                #[inline(always)]
+                || out.iter_mut().zip(scales).for_each(|(out, &scale)| *out = *out * scale),
+            );
         }
     }
 
@@ -81,10 +88,13 @@ impl Evaluator {
         }
     }
 
-    /// The variance at one of some `sites`, which depends on its multipliers.
+    /// The variance at one of some `sites`, which depends on its multipliers and its scale.
     pub fn variance_at(&self, sites: &Sites, site: usize) -> f64 {
-        let square = |multiplier: usize| sites.multipliers()[[site, multiplier]].powi(2);
-        let variance = |term: &Term| term.structure.variance * term.multiplier.map_or(1.0, square);
+        let factor = |term: &Term| match term.multiplier {
+            Some(multiplier) => sites.multipliers()[[site, multiplier]],
+            None => sites.scale(site),
+        };
+        let variance = |term: &Term| term.structure.variance * factor(term).powi(2);
         self.terms.iter().map(|term| variance(term) * (1.0 + JITTER)).sum()
     }
 
@@ -118,10 +128,13 @@ impl WithSimd for Fill<'_> {
                 } else {
                     space::fill(term, lags, index, &mut terms, derivatives);
                 }
-                if let Some(multiplier) = term.multiplier {
+                let products = match term.multiplier.map(|own| lags.products.get(own)) {
+                    Some(Some(own)) => Some(chunk(own, index)),
                     // Lags that are not between sites are those of the field alone.
-                    let products = lags.products.get(multiplier);
-                    let products = products.map_or(&[0.0; CHUNK], |own| chunk(own, index));
+                    Some(None) => Some(&[0.0; CHUNK]),
+                    None => lags.scales().map(|own| chunk(own, index)),
+                };
+                if let Some(products) = products {
                     multiply(&mut terms.value, products);
                     for &(place, _) in &term.derivatives {
                         multiply(chunk_mut(&mut derivatives[place], index), products);

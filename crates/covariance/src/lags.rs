@@ -5,17 +5,28 @@ use std::ops::Range;
 use farmer_linalg::lanes::{Lanes, WIDTH, flat, flat_mut, triangle, vectorised};
 use farmer_linalg::panels::packed_length;
 use farmer_spatial::Sites;
-use ndarray::ArrayView2;
 
 use crate::kernel::CHUNK;
+
+/// The number of a site's *factors*: its multipliers, and then any scale of the field.
+pub(crate) fn factor_count(sites: &Sites) -> usize {
+    sites.multipliers().ncols() + usize::from(sites.has_scales())
+}
+
+/// Gives factor `k` of any of the sites.
+pub(crate) fn factor(sites: &Sites, k: usize) -> impl Fn(usize) -> f64 + Copy {
+    let multipliers = sites.multipliers();
+    move |site| if k < multipliers.ncols() { multipliers[[site, k]] } else { sites.scale(site) }
+}
 
 /// The coordinates of some sites, axis by axis. Each axis is padded to whole [`Lanes`] with the
 /// last site.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Points {
     axes: Vec<Vec<Lanes>>,
-    /// Their multipliers, in the same form.
-    multipliers: Vec<Vec<Lanes>>,
+    /// Their factors, in the same form.
+    factors: Vec<Vec<Lanes>>,
+    has_scales: bool,
     count: usize,
     time_scale: Option<f64>,
 }
@@ -25,8 +36,17 @@ impl Points {
     pub(crate) fn gather(&mut self, sites: &Sites, rows: &[u32]) {
         self.count = rows.len();
         self.time_scale = sites.time_scale();
-        gather_columns(sites.points(), rows, &mut self.axes);
-        gather_columns(sites.multipliers(), rows, &mut self.multipliers);
+        self.has_scales = sites.has_scales();
+        let dimension = sites.dimension();
+        let points = sites.points().to_slice().expect("sites are stored by row");
+        self.axes.resize(dimension, vec![]);
+        for (axis, out) in self.axes.iter_mut().enumerate() {
+            gather_column(rows, |site| points[site * dimension + axis], out);
+        }
+        self.factors.resize(factor_count(sites), vec![]);
+        for (k, out) in self.factors.iter_mut().enumerate() {
+            gather_column(rows, factor(sites, k), out);
+        }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -34,18 +54,13 @@ impl Points {
     }
 }
 
-fn gather_columns(matrix: ArrayView2<f64>, rows: &[u32], columns: &mut Vec<Vec<Lanes>>) {
-    let width = matrix.ncols();
-    let values = matrix.to_slice().expect("sites are stored by row");
-    columns.resize(width, vec![]);
-    for (column, out) in columns.iter_mut().enumerate() {
-        out.resize(rows.len().div_ceil(WIDTH), Lanes::default());
-        let (own, padding) = flat_mut(out).split_at_mut(rows.len());
-        for (out, &row) in own.iter_mut().zip(rows) {
-            *out = values[row as usize * width + column];
-        }
-        padding.fill(own.last().copied().unwrap_or_default());
+fn gather_column(rows: &[u32], value: impl Fn(usize) -> f64, out: &mut Vec<Lanes>) {
+    out.resize(rows.len().div_ceil(WIDTH), Lanes::default());
+    let (own, padding) = flat_mut(out).split_at_mut(rows.len());
+    for (out, &row) in own.iter_mut().zip(rows) {
+        *out = value(row as usize);
     }
+    padding.fill(own.last().copied().unwrap_or_default());
 }
 
 /// A list of separations, padded with zeros to whole SIMD chunks.
@@ -54,8 +69,9 @@ pub struct Lags {
     pub(crate) distance: Vec<Lanes>,
     /// For anisotropy, the differences along the first three axes. Otherwise empty.
     pub(crate) along: [Vec<Lanes>; 3],
-    /// For each multiplier of the sites, its product over each pair.
+    /// For each factor of the sites, its product over each pair.
     pub(crate) products: Vec<Vec<Lanes>>,
+    has_scales: bool,
     /// The time lags, if the sites have time, and else empty. The distances are then those in
     /// space, which has `dimension` axes.
     pub(crate) time: Vec<Lanes>,
@@ -75,21 +91,27 @@ impl Lags {
         }
     }
 
-    /// Makes room for the products of so many multipliers.
-    fn begin_products(&mut self, count: usize) {
+    /// Makes room for the products of so many factors.
+    fn begin_products(&mut self, count: usize, has_scales: bool) {
+        self.has_scales = has_scales;
         self.products.resize(count, vec![]);
         for products in &mut self.products {
             products.resize(self.distance.len(), Lanes::default());
         }
     }
 
-    /// Writes the products of so many multipliers, from the `pairs` of values of each.
+    /// The products of the field's scales, if the sites have any.
+    pub(crate) fn scales(&self) -> Option<&Vec<Lanes>> {
+        self.products.last().filter(|_| self.has_scales)
+    }
+
+    /// Writes the products of the factors of some `sites`, from the `pairs` of values of each.
     fn multiply<I: Iterator<Item = (f64, f64)>>(
         &mut self,
-        count: usize,
+        sites: &Sites,
         pairs: impl Fn(usize) -> I,
     ) {
-        self.begin_products(count);
+        self.begin_products(factor_count(sites), sites.has_scales());
         for (k, products) in self.products.iter_mut().enumerate() {
             flat_mut(products).iter_mut().zip(pairs(k)).for_each(|(out, (a, b))| *out = a * b);
         }
@@ -132,9 +154,9 @@ impl Lags {
                     .for_each(|(out, other)| *out = other - axes[axis][j]);
             },
         );
-        let x = sites.multipliers();
-        self.multiply(x.ncols(), |k| {
-            (0..n).flat_map(move |j| (j..n).map(move |i| (x[[i, k]], x[[j, k]])))
+        self.multiply(sites, |k| {
+            let x = factor(sites, k);
+            (0..n).flat_map(move |j| (j..n).map(move |i| (x(i), x(j))))
         });
     }
 
@@ -155,7 +177,7 @@ impl Lags {
         self.products.clear();
     }
 
-    /// The same for one of some `targets`, with its multipliers.
+    /// The same for one of some `targets`, with its multipliers and its scale.
     pub fn around_target(
         &mut self,
         targets: &Sites,
@@ -165,9 +187,9 @@ impl Lags {
         directional: bool,
     ) {
         self.around(targets.point(target), sites, first, directional);
-        let (own, x) = (targets.multipliers(), sites.multipliers());
-        self.multiply(x.ncols(), |k| {
-            (first..x.nrows()).map(move |i| (own[[target, k]], x[[i, k]]))
+        self.multiply(sites, |k| {
+            let own = factor(targets, k)(target);
+            (first..sites.len()).map(factor(sites, k)).map(move |other| (own, other))
         });
     }
 
@@ -184,16 +206,17 @@ impl Lags {
                     .for_each(|(out, &(i, j))| *out = sites.point(i)[axis] - sites.point(j)[axis]);
             },
         );
-        let x = sites.multipliers();
-        self.multiply(x.ncols(), |k| pairs.iter().map(move |&(i, j)| (x[[i, k]], x[[j, k]])));
+        self.multiply(sites, |k| {
+            let x = factor(sites, k);
+            pairs.iter().map(move |&(i, j)| (x(i), x(j)))
+        });
     }
 
-    /// Sets the lags to eight packed triangles. `points` holds `order` entries for each axis, and
-    /// `multipliers` as many for each of those.
+    /// Sets the lags to eight packed triangles. `points` holds `order` entries for each axis. They
+    /// have no factors yet.
     pub(crate) fn interleaved(
         &mut self,
         points: &[Lanes],
-        multipliers: &[Lanes],
         order: usize,
         time_scale: Option<f64>,
         directional: bool,
@@ -216,8 +239,12 @@ impl Lags {
             combine_pairs(points, along, |own, other| other - own);
         }
         self.clear_from_axis(axes);
-        self.begin_products(multipliers.len() / order);
-        for (products, values) in self.products.iter_mut().zip(multipliers.chunks(order)) {
+    }
+
+    /// Gives those lags their `factors`, of which each has `order` entries.
+    pub(crate) fn interleave_factors(&mut self, factors: &[Lanes], order: usize, has_scales: bool) {
+        self.begin_products(factors.len() / order, has_scales);
+        for (products, values) in self.products.iter_mut().zip(factors.chunks(order)) {
             combine_pairs(values, products, |own, other| own * other);
         }
     }
@@ -243,7 +270,7 @@ impl Lags {
         let axes = points.axes.len() - usize::from(points.time_scale.is_some());
         self.begin_time(axes, points.time_scale);
         self.clear_from_axis(axes);
-        self.begin_products(points.multipliers.len());
+        self.begin_products(points.factors.len(), points.has_scales);
     }
 
     /// Writes a `span` of the lags: from eight of the `rows`, those of that `index`, to each
@@ -264,11 +291,12 @@ impl Lags {
             }
         }
         for (k, products) in self.products.iter_mut().enumerate() {
-            let own = rows.multipliers[k][index].0;
-            for (out, other) in products[span.clone()].iter_mut().zip(flat(&columns.multipliers[k]))
-            {
-                out.0 = own.map(|own| own * other);
-            }
+            let own = rows.factors[k][index];
+            let pairs = products[span.clone()].iter_mut().zip(flat(&columns.factors[k]));
+            vectorised(
+                #[inline(always)]
+                || pairs.for_each(|(out, &other)| *out = own * other),
+            );
         }
         if let Some(scale) = columns.time_scale {
             panel_differences(axis(self.dimension), scale.recip(), &mut self.time[span]);

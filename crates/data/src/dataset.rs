@@ -2,7 +2,7 @@
 
 use farmer_effects::Effects;
 use farmer_message::message;
-use farmer_spatial::Frame;
+use farmer_spatial::{Frame, Sites};
 use farmer_table::{Design, ReadOptions, Table};
 use ndarray::{Array1, s};
 
@@ -149,6 +149,13 @@ impl Dataset {
         let mut data = self.clone();
         data.rows.sites = self.rows.sites.with_time_scale(scale);
         data.coding.frame = data.coding.frame.with_time(scale);
+        data
+    }
+
+    /// The same rows at sites whose attributes have changed.
+    pub fn at_sites(&self, sites: Sites) -> Self {
+        let mut data = self.clone();
+        data.rows.sites = sites;
         data
     }
 

@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod areas;
 mod blocking;
 mod bounds;
 mod censoring;
@@ -17,6 +18,7 @@ mod rows;
 pub mod separation;
 mod time;
 
+pub use areas::Area;
 pub use blocking::{BlockShape, Blocking, SMALLEST_CELL};
 pub use bounds::Bounds;
 pub use coding::{Coding, Columns, Support, misplaced, points, without};

@@ -48,11 +48,14 @@ impl<'a> Residuals<'a> {
         near.into_iter().map(|other| other as usize).filter(|&other| other != row).collect()
     }
 
-    /// How far a residual is from the median of its neighbours'.
+    /// How far a residual is from the median of its neighbours', allowing for any variance that
+    /// changes over the map.
     fn departure(&self, row: usize) -> f64 {
         let mut around: Vec<f64> =
             self.neighbours(row).iter().map(|&other| self.values[other]).collect();
-        (self.values[row] - median(&mut around)).abs()
+        let sites = &self.data.rows.sites;
+        let factor = sites.scale(row).powi(2).midpoint(sites.nugget_factor(row));
+        (self.values[row] - median(&mut around)).abs() / factor.sqrt()
     }
 
     /// Names the rows that are so far from their neighbours that they spoil the covariance.

@@ -24,6 +24,8 @@ pub struct Plan {
     pub kind: Kind,
     /// The covariance model.
     pub covariance: CovarianceModel,
+    /// Whether its sill and its nugget may vary over the map.
+    pub nonstationary: bool,
     /// The estimator.
     pub estimator: Estimator,
     /// Whether small data are fitted exactly in its place.

@@ -74,6 +74,8 @@ pub struct LeftOut {
     pub centre: f64,
     /// Its variance.
     pub variance: f64,
+    /// The position of its location, unless that was not recorded.
+    pub location: Option<usize>,
 }
 
 impl Counts {
@@ -179,6 +181,7 @@ fn leave_out(
             row: Row { response: data.unit * row.response, ..row },
             centre: data.unit * (posterior.eta[i] + cavities[location].mean()),
             variance: data.unit.powi(2) * cavities[location].variance(),
+            location: Some(location),
         }
     };
     let rows = (0..data.sites.len()).flat_map(|l| data.rows(l).map(move |i| (l, i)));

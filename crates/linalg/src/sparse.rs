@@ -23,6 +23,7 @@ use faer::{Conj, Mat, MatRef, Par, Side};
 use ndarray::{Array2, ArrayView2};
 
 use crate::Error;
+use crate::lanes::vectorised;
 
 /// Where a symmetric matrix is not zero, with a fill-reducing (approximate minimum degree) ordering
 /// and the pattern of its factor.
@@ -185,6 +186,27 @@ impl Panel<'_> {
         self.values.ncols()
     }
 
+    /// Fills in its own rows and columns of `z`, the inverse over all its rows, from those below.
+    #[inline(always)]
+    fn complete_inverse(&self, z: &mut [f64], column: &mut Vec<f64>) {
+        let (width, height) = (self.width(), self.values.nrows());
+        for j in (0..width).rev() {
+            let pivot = self.values[(j, j)];
+            column.clear();
+            column.extend((j + 1..height).map(|i| -self.values[(i, j)] / pivot));
+            let (done, rest) = z.split_at_mut((j + 1) * height);
+            let (diagonal, target) = done[j * height + j..].split_at_mut(1);
+            for (source, weight) in rest.chunks_exact(height).zip(&*column) {
+                target.iter_mut().zip(&source[j + 1..]).for_each(|(t, s)| *t += weight * s);
+            }
+            diagonal[0] =
+                pivot.powi(-2) + target.iter().zip(&*column).map(|(t, c)| t * c).sum::<f64>();
+            rest.chunks_exact_mut(height)
+                .zip(target)
+                .for_each(|(mirror, value)| mirror[j] = *value);
+        }
+    }
+
     /// Which row of `values` holds that row of L, which must be in the pattern.
     fn position(&self, row: usize) -> usize {
         match row - self.start {
@@ -256,21 +278,10 @@ impl SparseCholesky<'_> {
                     z[(width + a) * height + width + b] = value;
                 }
             }
-            for j in (0..width).rev() {
-                let pivot = panel.values[(j, j)];
-                column.clear();
-                column.extend((j + 1..height).map(|i| -panel.values[(i, j)] / pivot));
-                let (done, rest) = z.split_at_mut((j + 1) * height);
-                let (diagonal, target) = done[j * height + j..].split_at_mut(1);
-                for (source, weight) in rest.chunks_exact(height).zip(&column) {
-                    target.iter_mut().zip(&source[j + 1..]).for_each(|(t, s)| *t += weight * s);
-                }
-                diagonal[0] =
-                    pivot.powi(-2) + target.iter().zip(&column).map(|(t, c)| t * c).sum::<f64>();
-                rest.chunks_exact_mut(height)
-                    .zip(target)
-                    .for_each(|(mirror, value)| mirror[j] = *value);
-            }
+            vectorised(
+                #[inline(always)]
+                || panel.complete_inverse(&mut z, &mut column),
+            );
             inverse[s] = z[..width * height].to_vec();
         }
         let permuted =

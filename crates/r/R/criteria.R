@@ -6,7 +6,7 @@ logLik.farmer <- function(object, ...) {
   if (is.null(value)) {
     refuse("the ", fit$recommended, " estimate has no likelihood")
   }
-  structure(value, df = length(fit$names), nobs = fit$n, class = "logLik")
+  structure(value, df = max(length(fit$names), fit$criteria$parameters), nobs = fit$n, class = "logLik")
 }
 
 AIC.farmer <- function(object, ..., k = 2) {

@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod calibration;
 mod checks;
 mod colour;
 mod forest;
@@ -60,8 +61,10 @@ impl Report {
         let section =
             |title, body: String, figures, columns| Section { title, body, figures, columns };
         let mut sections = vec![section("Estimates", estimates(model.fit()), vec![], 1)];
-        let atlas = maps::Atlas::new(model)?;
-        if let Some(atlas) = &atlas {
+        // A model with time has only the maps of what does not change with it.
+        let of_places = maps::Atlas::new(model)?;
+        let atlas = of_places.as_ref().filter(|_| model.options().time.is_none());
+        if let Some(atlas) = atlas {
             sections.push(section("The data", String::new(), vec![atlas.data()], 1));
             sections.push(section(
                 "Prediction",
@@ -78,8 +81,11 @@ impl Report {
             )));
         }
         sections.push(section("Smooths", String::new(), smooths::figures(model), 2));
-        if let Some(atlas) = &atlas {
+        if let Some(atlas) = atlas {
             sections.push(section("Varying coefficients", String::new(), atlas.coefficients()?, 1));
+        }
+        if let Some(atlas) = &of_places {
+            sections.push(section("The sill and the nugget", String::new(), atlas.variances()?, 1));
         }
         if !matches!(model.surface().interpolation(), Interpolation::Lattice(_)) {
             sections.push(section(
@@ -88,13 +94,12 @@ impl Report {
                 checks::figures(model)?,
                 2,
             ));
+            let regions = calibration::figures(model, of_places.as_ref())?;
+            sections.push(section("Region by region", String::new(), regions, 2));
         }
         if model.fit().estimates.contains_key("rem") {
             let pairs = forest::shown(model.fit()).into_iter().flat_map(|j| {
-                [
-                    atlas.as_ref().and_then(|atlas| atlas.parameter(j)),
-                    forest::figure(model.fit(), j),
-                ]
+                [atlas.and_then(|atlas| atlas.parameter(j)), forest::figure(model.fit(), j)]
             });
             sections.push(section(
                 "Block by block",

@@ -24,7 +24,7 @@ pub(crate) struct Atlas<'a> {
     /// The frame's height over its width.
     pub(crate) aspect: f64,
     /// The locations in a frame one unit wide, with the origin at its top left, and their usual
-    /// spacing there.
+    /// spacing there. With time, they are the distinct places.
     pub(crate) sites: Sites,
     pub(crate) index: SiteIndex,
     spacing: f64,
@@ -33,10 +33,10 @@ pub(crate) struct Atlas<'a> {
 }
 
 impl<'a> Atlas<'a> {
-    /// `None` unless there are two coordinates and no time.
+    /// `None` unless there are two coordinates.
     pub(crate) fn new(model: &'a Model) -> Result<Option<Self>> {
         let coordinates = model.coordinates();
-        if coordinates.ncols() != 2 || model.options().time.is_some() {
+        if model.options().coords.len() != 2 {
             return Ok(None);
         }
         let mut bounds = [0, 1].map(|axis| extent(coordinates.column(axis).iter().copied(), 0.02));
@@ -62,11 +62,11 @@ impl<'a> Atlas<'a> {
                 bounds[1].map(|lat| lat.clamp(-90.0, 90.0)),
             ];
         }
-        let (width, aspect) = (length(&bounds, 0), length(&bounds, 1) / length(&bounds, 0));
-        let sites = Sites::new(Array2::from_shape_fn(coordinates.dim(), |(i, axis)| match axis {
-            0 => (coordinates[[i, 0]] - bounds[0][0]) * squeeze / width,
-            _ => (bounds[1][1] - coordinates[[i, 1]]) / width,
-        }))?;
+        let aspect = length(&bounds, 1) / length(&bounds, 0);
+        let mut sites = in_frame(&coordinates, bounds, aspect)?;
+        if model.options().time.is_some() {
+            sites = sites.locations().sites().clone();
+        }
         let (index, mut found) = (SiteIndex::new(&sites), vec![]);
         let gap = |i: usize| {
             index.nearest(sites.point(i), 2, &mut found);
@@ -87,6 +87,11 @@ impl<'a> Atlas<'a> {
         };
         atlas.nearest = atlas.nearest_to(atlas.shape(FINE_CELLS));
         Ok(Some(atlas))
+    }
+
+    /// Other `coordinates`, placed as the [locations](Self::sites) are.
+    pub(crate) fn in_frame(&self, coordinates: &Array2<f64>) -> Result<Sites> {
+        in_frame(coordinates, self.bounds, self.aspect)
     }
 
     pub(crate) fn shape(&self, cells: f64) -> [usize; 2] {
@@ -143,7 +148,12 @@ impl<'a> Atlas<'a> {
     }
 
     /// A picture of every `stride`-th fine cell, with lines between the blocks if `bordered`.
-    fn paint(&self, stride: usize, bordered: bool, shade: impl Fn(usize, f64) -> u8) -> Raster {
+    pub(crate) fn paint(
+        &self,
+        stride: usize,
+        bordered: bool,
+        shade: impl Fn(usize, f64) -> u8,
+    ) -> Raster {
         let fine = self.shape(FINE_CELLS);
         let shape = fine.map(|count| count.div_ceil(stride));
         let at = |column: usize, row: usize| {
@@ -228,4 +238,13 @@ impl<'a> Atlas<'a> {
         let caption = format!("Each block's estimate of {}.{blank}", fit.names[j]);
         Some(self.finish(plot, &colours, &fit.names[j], format!("blocks-{}", j + 1), caption))
     }
+}
+
+fn in_frame(coordinates: &Array2<f64>, bounds: [[f64; 2]; 2], aspect: f64) -> Result<Sites> {
+    let [[left, right], [bottom, top]] = bounds;
+    let place = |(i, axis): (usize, usize)| match axis {
+        0 => (coordinates[[i, 0]] - left) / (right - left),
+        _ => (top - coordinates[[i, 1]]) / (top - bottom) * aspect,
+    };
+    Ok(Sites::new(Array2::from_shape_fn((coordinates.nrows(), 2), place))?)
 }

@@ -142,6 +142,21 @@ impl Paragraph {
         if options.vertical_range {
             self.say(&format!("The axis {} had a range of its own. ", options.coords[2]), &[]);
         }
+        if let Some(surfaces) = &model.fitted().nonstationary {
+            let which = match model.fitted().fitter {
+                None => "The sill and the nugget were",
+                Some(_) => "The sill was",
+            };
+            let outcome = match surfaces.varies() {
+                true => "The other estimates are conditional on the result",
+                false => "No variation was found",
+            };
+            let words = format!(
+                "{which} allowed to vary smoothly over the map, under a Markov random field prior \
+                 whose smoothness was estimated. {outcome}. "
+            );
+            self.say(&words, &[]);
+        }
         if let Some(column) = &options.error_sd {
             self.say(
                 &format!("Each row also had an error of known standard deviation, {column}. "),

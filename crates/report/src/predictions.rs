@@ -1,4 +1,4 @@
-//! Maps of the predictions, and of the coefficients that vary.
+//! Maps of the predictions, and of the coefficients and the variances that vary.
 
 use colorous::{CIVIDIS, Gradient, MAGMA, VIRIDIS};
 use farmer::internal::{Interpolation, PRESENCE};
@@ -125,6 +125,36 @@ impl Atlas<'_> {
         self.draw(&found, layers)
     }
 
+    fn component(&self, name: &str) -> Result<Predictions> {
+        let mut options = PredictOptions::default();
+        options.component = Some(name.into());
+        Ok(self.model.predictor(&options)?.predict_grid(self.shape(CELLS), self.bounds)?.0)
+    }
+
+    /// The sill and the nugget, where they vary. Their square roots spread better over the colours.
+    pub(crate) fn variances(&self) -> Result<Vec<Figure>> {
+        let fitted = self.model.fitted();
+        let mut figures = vec![];
+        for (prefix, part) in [("", Some(fitted)), (PRESENCE, fitted.presence.as_deref())] {
+            let Some(surfaces) = part.and_then(|own| own.nonstationary.as_ref()) else { continue };
+            let both = [("sill", "field", &surfaces.sill), ("nugget", "errors", &surfaces.nugget)];
+            for (variance, of, _) in both.into_iter().filter(|own| own.2.is_some()) {
+                let name = format!("{prefix}{variance}");
+                let mut found = self.component(&name)?;
+                found.mean.mapv_inplace(f64::sqrt);
+                let part = if prefix.is_empty() { "" } else { " of presence" };
+                let caption = format!(
+                    "The standard deviation of the {of}{part}, which is the square root of the \
+                     {variance}."
+                );
+                let legend = "standard deviation".into();
+                let layer = Layer::mean(name.replace(':', "-"), &found, legend, caption);
+                figures.extend(self.draw(&found, vec![Layer { gradient: MAGMA, ..layer }])?);
+            }
+        }
+        Ok(figures)
+    }
+
     /// Each coefficient that varies, and its standard error.
     pub(crate) fn coefficients(&self) -> Result<Vec<Figure>> {
         let mut names = self.model.options().varying.clone();
@@ -133,10 +163,7 @@ impl Atlas<'_> {
         }
         let mut figures = vec![];
         for (k, name) in (1..).zip(names) {
-            let mut options = PredictOptions::default();
-            options.component = Some(name.clone());
-            let (found, _) =
-                self.model.predictor(&options)?.predict_grid(self.shape(CELLS), self.bounds)?;
+            let found = self.component(&name)?;
             let of_mean = format!("The coefficient of {name}: its mean plus its own field.");
             let of_error = format!("The standard error of the coefficient of {name}.");
             let layers = vec![

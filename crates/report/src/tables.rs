@@ -71,6 +71,9 @@ pub fn estimates(fit: &Fit) -> String {
         );
     }
     let mut markup = format!("<p>{}</p>\n{}", escape(&words), table(&fit.estimate_rows()));
+    if let Some(note) = fit.variation_note() {
+        markup += &format!("<p>{note}</p>\n{}", table(&fit.variation_rows()));
+    }
     markup += &table(&fit.term_rows());
     if let Some(criteria) = fit.criteria {
         markup += &format!("<p>{}.</p>\n", escape(&criteria.to_string()));

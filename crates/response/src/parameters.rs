@@ -7,6 +7,8 @@ use farmer_covariance::Covariance;
 use farmer_effects::Posterior;
 use farmer_glgm::{Fitter, GlgmFit};
 use farmer_meta::Estimate;
+use farmer_nonstationary::{Nonstationary, Surfaces};
+use farmer_spatial::Sites;
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
@@ -27,6 +29,8 @@ pub struct Parameters {
     pub family: FamilyValues,
     /// The way in which a latent field was integrated out.
     pub fitter: Option<Fitter>,
+    /// How the sill and the nugget vary over the map, if they were allowed to.
+    pub nonstationary: Option<Nonstationary>,
 }
 
 impl Parameters {
@@ -41,7 +45,13 @@ impl Parameters {
             covariance,
             family: FamilyValues::new(),
             fitter: None,
+            nonstationary: None,
         }
+    }
+
+    /// The factors of the sill and the nugget for sites like these, if either varies.
+    pub fn surfaces(&self, sites: &Sites) -> Option<Surfaces<'_>> {
+        self.nonstationary.as_ref()?.surfaces(sites.spatial_dimension())
     }
 }
 

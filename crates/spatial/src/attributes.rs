@@ -12,6 +12,12 @@ pub(crate) struct Attributes {
     pub width: usize,
     /// The variance of each site's known error. It is empty if they have none.
     pub errors: Vec<f64>,
+    /// What multiplies the field at each site, and what multiplies its nugget. Each is empty if
+    /// that is the same all over the map. Sites at one point have the same.
+    #[serde(default)]
+    pub scales: Vec<f64>,
+    #[serde(default)]
+    pub nugget_factors: Vec<f64>,
 }
 
 impl Attributes {
@@ -25,22 +31,29 @@ impl Attributes {
             return Self::default();
         }
         let multipliers = sites.iter().flat_map(|&site| self.multipliers_of(site));
-        let errors = sites.iter().filter_map(|&site| self.errors.get(site));
+        let select =
+            |all: &[f64]| sites.iter().filter_map(|&site| all.get(site)).copied().collect();
         Self {
             multipliers: multipliers.copied().collect(),
             width: self.width,
-            errors: errors.copied().collect(),
+            errors: select(&self.errors),
+            scales: select(&self.scales),
+            nugget_factors: select(&self.nugget_factors),
         }
     }
 
-    /// These followed by `other`, which must have as many multipliers. Known errors are kept only
-    /// if both have them.
+    /// These followed by `other`, which must have as many multipliers. Any other attribute is kept
+    /// only if both have it.
     pub fn concat(&self, other: &Self) -> Self {
-        let keeps_errors = !(self.errors.is_empty() || other.errors.is_empty());
+        let join = |own: &[f64], other: &[f64]| {
+            if own.is_empty() || other.is_empty() { vec![] } else { [own, other].concat() }
+        };
         Self {
             multipliers: [&self.multipliers[..], &other.multipliers].concat(),
             width: self.width,
-            errors: if keeps_errors { [&self.errors[..], &other.errors].concat() } else { vec![] },
+            errors: join(&self.errors, &other.errors),
+            scales: join(&self.scales, &other.scales),
+            nugget_factors: join(&self.nugget_factors, &other.nugget_factors),
         }
     }
 

@@ -72,7 +72,21 @@ impl Sites {
         self
     }
 
-    /// The sites without their multipliers and known errors.
+    /// Multiplies the field at each site by its scale, and its nugget by its factor. Either list
+    /// may be empty. Sites at one point must agree in both.
+    ///
+    /// # Panics
+    /// If a list is neither empty nor as long as the sites.
+    #[doc(hidden)]
+    pub fn with_scales(mut self, scales: Vec<f64>, nugget_factors: Vec<f64>) -> Self {
+        let suits = |values: &[f64]| values.is_empty() || values.len() == self.len();
+        assert!(suits(&scales) && suits(&nugget_factors), "each site needs its own value");
+        self.attributes.scales = scales;
+        self.attributes.nugget_factors = nugget_factors;
+        self
+    }
+
+    /// The sites without their attributes.
     pub fn without_attributes(&self) -> Self {
         Self { values: self.values.clone(), attributes: Attributes::default(), ..*self }
     }
@@ -93,6 +107,34 @@ impl Sites {
     #[inline]
     pub fn known_error(&self, i: usize) -> f64 {
         self.attributes.errors.get(i).copied().unwrap_or(0.0)
+    }
+
+    /// Whether the field has a [scale](Self::with_scales) of its own at each site.
+    #[doc(hidden)]
+    #[inline]
+    pub fn has_scales(&self) -> bool {
+        !self.attributes.scales.is_empty()
+    }
+
+    /// That of site `i`, or one.
+    #[doc(hidden)]
+    #[inline]
+    pub fn scale(&self, i: usize) -> f64 {
+        self.attributes.scales.get(i).copied().unwrap_or(1.0)
+    }
+
+    /// Whether the nugget has a [factor](Self::with_scales) of its own at each site.
+    #[doc(hidden)]
+    #[inline]
+    pub fn has_nugget_factors(&self) -> bool {
+        !self.attributes.nugget_factors.is_empty()
+    }
+
+    /// That of site `i`, or one.
+    #[doc(hidden)]
+    #[inline]
+    pub fn nugget_factor(&self, i: usize) -> f64 {
+        self.attributes.nugget_factors.get(i).copied().unwrap_or(1.0)
     }
 
     /// Says that the last axis is time multiplied by `scale`. Distances and neighbours treat it as

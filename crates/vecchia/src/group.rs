@@ -188,9 +188,8 @@ impl<'a> GroupSummer<'a> {
     fn factor(&self, bundle: Bundle, work: &mut Workspace) -> Option<()> {
         let members = bundle.members;
         work.shares.clear();
-        if self.data.repeats() > 0 {
-            let counts = self.data.counts();
-            work.shares.extend(members.iter().map(|&site| counts[site as usize].recip()));
+        if self.data.has_shares() {
+            work.shares.extend(members.iter().map(|&site| self.data.share(site as usize)));
         }
         work.shares.resize(members.len(), 1.0);
         let sites = self.data.sites();
@@ -215,7 +214,7 @@ impl<'a> GroupSummer<'a> {
             panels::symmetric_product(derivative, contrast, change);
         }
         of_nugget.copy_from_slice(contrast);
-        if self.data.repeats() > 0 {
+        if self.data.has_shares() {
             panels::scale_columns(of_nugget, &work.shares);
         }
 
@@ -316,7 +315,7 @@ impl<'a> GroupSummer<'a> {
 }
 
 /// Makes each row of a panel the unit vector of one target, or else zero.
-fn select_targets(bundle: Bundle, panel: &mut [Lanes]) {
+pub(crate) fn select_targets(bundle: Bundle, panel: &mut [Lanes]) {
     panel.fill(Lanes::default());
     for (lane, &place) in bundle.places.iter().enumerate() {
         panel[place as usize].0[lane] = 1.0;

@@ -125,8 +125,15 @@ pub struct Kriging<'a> {
     sill: f64,
     pub(crate) finder: Finder,
     solver: Solver,
-    /// If only some of the structures are predicted, the multipliers that leave out the others.
-    chosen: Option<Array1<f64>>,
+    /// If only some of the structures are predicted, what each is to a target.
+    chosen: Option<Vec<Chosen>>,
+}
+
+#[derive(Clone, Copy)]
+enum Chosen {
+    No,
+    AsField,
+    AsCoefficient,
 }
 
 enum Solver {
@@ -181,7 +188,8 @@ impl<'a> Kriging<'a> {
         let finder = Finder::new(&observations.sites, covariance);
         // Every structure gets a multiplier, by which a target can do without it.
         let mut varying = observations.sites.multipliers().reversed_axes().into_outer_iter();
-        let mut multipliers = Array2::ones((observations.sites.len(), covariance.structures.len()));
+        let shape = (observations.sites.len(), covariance.structures.len());
+        let mut multipliers = Array2::from_shape_fn(shape, |(i, _)| observations.sites.scale(i));
         let mut multiplied = covariance.clone();
         for (structure, mut column) in
             multiplied.structures.iter_mut().zip(multipliers.columns_mut())
@@ -191,7 +199,12 @@ impl<'a> Kriging<'a> {
             }
         }
         observations.sites = observations.sites.with_multipliers(multipliers.view());
-        let chosen = Some(covariance.structures.iter().map(|own| f64::from(chosen(own))).collect());
+        let choose = |own: &Structure| match own.varying {
+            _ if !chosen(own) => Chosen::No,
+            None => Chosen::AsField,
+            Some(_) => Chosen::AsCoefficient,
+        };
+        let chosen = Some(covariance.structures.iter().map(choose).collect());
         let whole =
             Self::with_finder(Cow::Owned(observations), &multiplied, trend, neighbours, finder)?;
         Ok(Self { chosen, ..whole })
@@ -250,12 +263,14 @@ impl<'a> Kriging<'a> {
 
     /// The targets, with the multipliers that choose among the structures if any do.
     pub(crate) fn multiplied<'t>(&self, targets: &'t Sites) -> Cow<'t, Sites> {
-        let for_all =
-            |own: &Array1<f64>| Array2::from_shape_fn((targets.len(), own.len()), |(_, k)| own[k]);
-        match &self.chosen {
-            Some(chosen) => Cow::Owned(targets.clone().with_multipliers(for_all(chosen).view())),
-            None => Cow::Borrowed(targets),
-        }
+        let Some(chosen) = &self.chosen else { return Cow::Borrowed(targets) };
+        let multiplier = |(target, k): (usize, usize)| match chosen[k] {
+            Chosen::No => 0.0,
+            Chosen::AsField => targets.scale(target),
+            Chosen::AsCoefficient => 1.0,
+        };
+        let multipliers = Array2::from_shape_fn((targets.len(), chosen.len()), multiplier);
+        Cow::Owned(targets.clone().with_multipliers(multipliers.view()))
     }
 
     /// Predicts the signal at `targets`, whose covariates are the rows of `design`.
@@ -264,6 +279,7 @@ impl<'a> Kriging<'a> {
         if design.dim() != (targets.len(), self.trend.coefficients.len())
             || targets.multipliers().ncols() != self.observations.sites.multipliers().ncols()
             || targets.dimension() != self.observations.sites.dimension()
+            || (targets.has_scales() != self.observations.sites.has_scales() && !targets.is_empty())
         {
             return Err(Error::Data(
                 "the targets must have the coordinates and covariates of the observations".into(),

@@ -62,9 +62,10 @@ impl Stations {
         for (station, own) in (0..).zip(locations.iter()) {
             own.iter().for_each(|&site| stations[site] = station);
         }
-        let ones = Array2::ones((sites.len(), width - multipliers.ncols()));
+        let shape = (sites.len(), width - multipliers.ncols());
+        let scales = Array2::from_shape_fn(shape, |(site, _)| sites.scale(site));
         let loadings =
-            Term::new(locations.len(), stations, concatenate![Axis(1), ones, multipliers]);
+            Term::new(locations.len(), stations, concatenate![Axis(1), scales, multipliers]);
         Some(Self { places: locations.sites().clone(), loadings })
     }
 

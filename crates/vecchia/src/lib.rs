@@ -12,6 +12,7 @@ mod group;
 mod kept;
 mod kriging;
 mod lasting;
+mod local_scores;
 mod mixed;
 mod pass;
 mod rounds;
@@ -24,6 +25,8 @@ pub use fit::{Joint, JointFit, fit_by};
 pub use kriging::{Kriged, Kriging, Observations, Trend};
 #[doc(hidden)]
 pub use lasting::Stations;
+#[doc(hidden)]
+pub use local_scores::{LocalData, LocalScore};
 #[doc(hidden)]
 pub use mixed::MixedJoint;
 pub use pass::Vecchia;

@@ -46,7 +46,7 @@ struct Evaluation {
 /// The halves of the sandwiches of some vectors over the rows.
 struct RowHalves {
     of_means: Halves,
-    /// Their contrasts over τ², if there are any.
+    /// Their contrasts over τ² and the root of the nugget factor, if there are any.
     contrasts: Option<Panel>,
 }
 
@@ -96,7 +96,8 @@ impl<'a, F: Factored> Mixed<'a, F> {
 
     fn halves(&self, vectors: &Panel) -> RowHalves {
         let means = self.rows.means(vectors);
-        let contrasts = (self.rows.repeats() > 0).then(|| self.rows.contrasts(vectors, &means));
+        let contrasts =
+            (self.rows.repeats() > 0).then(|| self.rows.contrasts(vectors, &means, f64::sqrt));
         RowHalves { of_means: self.rows.factor.halves(&means), contrasts }
     }
 

@@ -57,8 +57,7 @@ impl<'a> DenseFactor<'a> {
     pub fn new(data: &'a GaussianData, specification: &Specification) -> Self {
         let mut covariance = LocalCovariance::default();
         covariance.load_all(data.sites(), specification.is_directional());
-        let shares = data.counts().iter().map(|count| count.recip()).collect();
-        Self { data, shares, covariance, inverse: Inverse::default() }
+        Self { data, shares: data.shares(), covariance, inverse: Inverse::default() }
     }
 
     /// The vectors, with zeros up to a whole number of tiles.

@@ -1,7 +1,8 @@
 //! The model of every row without the effects.
 //!
 //! A vector over the rows splits into its means at the locations, which have the covariance Σ, and
-//! its contrasts within them, which are independent with the variance τ².
+//! its contrasts within them, which are independent with the variance τ² times the location's
+//! nugget factor.
 
 use std::borrow::Cow;
 
@@ -18,6 +19,8 @@ pub(super) struct RowModel<F> {
     pub nugget: f64,
     /// The first row of each location, and then the number of rows.
     starts: Vec<usize>,
+    /// The nugget factor of each location.
+    factors: Vec<f64>,
     weights: Vec<f64>,
 }
 
@@ -30,7 +33,8 @@ impl<F: Factored> RowModel<F> {
             weights.extend(std::iter::repeat_n(variance.recip(), count as usize));
             starts.push(weights.len());
         }
-        Self { factor, nugget: 0.0, starts, weights }
+        let factors = (0..data.sites().len()).map(|own| data.sites().nugget_factor(own)).collect();
+        Self { factor, nugget: 0.0, starts, factors, weights }
     }
 
     /// The number of rows beyond the first at each location.
@@ -53,12 +57,14 @@ impl<F: Factored> RowModel<F> {
         Cow::Owned(Panel { rows, count: vectors.count })
     }
 
-    /// The contrasts of some vectors that have these `means`, over τ².
-    pub fn contrasts(&self, vectors: &Panel, means: &Panel) -> Panel {
+    /// The contrasts of some vectors that have these `means`, over τ² and over a function of each
+    /// location's nugget factor.
+    pub fn contrasts(&self, vectors: &Panel, means: &Panel, of_factor: fn(f64) -> f64) -> Panel {
         let mut contrasts = Panel::zeros(vectors.rows.len(), vectors.count);
-        for (span, &mean) in self.spans().zip(&means.rows).filter(|(span, _)| span.len() > 1) {
+        for (location, span) in self.spans().enumerate().filter(|(_, span)| span.len() > 1) {
+            let weight = (self.nugget * of_factor(self.factors[location])).recip();
             for row in span {
-                contrasts.rows[row] = (vectors.rows[row] - mean) * self.nugget.recip();
+                contrasts.rows[row] = (vectors.rows[row] - means.rows[location]) * weight;
             }
         }
         contrasts
@@ -74,7 +80,7 @@ impl<F: Factored> RowModel<F> {
         let mut changes: Vec<_> =
             self.factor.changes(&means.first()).into_iter().map(by_row).collect();
         if let Some(of_nugget) = changes.last_mut() {
-            *of_nugget += &self.contrasts(&vectors, &means).first();
+            *of_nugget += &self.contrasts(&vectors, &means, |_| 1.0).first();
         }
         changes
     }
@@ -87,7 +93,7 @@ impl<F: Factored> Working for RowModel<F> {
         if self.repeats() == 0 {
             return Fields { values: vectors, duals: solved };
         }
-        let mut duals = self.contrasts(&vectors, &means);
+        let mut duals = self.contrasts(&vectors, &means, |factor| factor);
         for (span, dual) in self.spans().zip(solved.rows) {
             let share = dual * (span.len() as f64).recip();
             duals.rows[span].iter_mut().for_each(|own| *own += share);

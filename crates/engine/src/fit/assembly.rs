@@ -15,7 +15,8 @@ use ndarray::{Array1, Array2, ArrayView2, s};
 use super::effects;
 use super::findings::Findings;
 use crate::plan::{Farmer, Neighbourhood, Plan};
-use crate::pool::{Blocks, warnings};
+use crate::pool::Blocks;
+use crate::pool::warnings::{self, Disagreement};
 use crate::result::{EXACT, JOINT, Outcome, REM, VECCHIA, effect_terms};
 
 /// Puts the outcome of a model with a field together. Its task need hold only a sample of the
@@ -155,7 +156,7 @@ impl<'a> Assembly<'a> {
         let mut pooling = farmer.pooling;
         pooling.shac.bandwidth.get_or_insert(default_bandwidth(blocks.centroids()?.view(), reach));
 
-        let mut outcome = blocks.pool(pooling)?;
+        let mut outcome = blocks.pool_with(pooling, self.disagreement())?;
         outcome.warnings.extend(warnings::of_reach(&self.layout, reach, spacing));
         if self.response.is_marginal() {
             outcome.warnings.extend(warnings::of_empty_blocks(empty, summaries.len()));
@@ -174,6 +175,16 @@ impl<'a> Assembly<'a> {
 
         let fem = Ok((coefficients_at(&outcome.estimates["fem"]), covariance));
         Ok(Pooled { outcome, fem })
+    }
+
+    fn disagreement(&self) -> Disagreement {
+        if self.plan.nonstationary {
+            Disagreement::Allowed
+        } else if self.response.is_marginal() {
+            Disagreement::FitApart
+        } else {
+            Disagreement::LetVary
+        }
     }
 
     /// Recommends rem, and says how any bias of pooling could be repaired.
@@ -332,6 +343,7 @@ impl<'a> Assembly<'a> {
                 estimate.parameters[self.layout.position_in_family(name)?].estimate
             }),
             fitter: self.response.fitter(),
+            nonstationary: None,
         })
     }
 

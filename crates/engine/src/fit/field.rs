@@ -216,20 +216,6 @@ impl Run<'_> {
     }
 
     fn joint(&self, neighbourhood: &Neighbourhood) -> JointFit<'_> {
-        let specification = self.task.specification;
-        let mut guess = specification.template().clone();
-        for k in 0..guess.structures.len() {
-            let vertical = Parameter::VerticalRange(k);
-            let is_open = |parameter| specification.needs_start(parameter);
-            if guess.structures[k].vertical_range.is_some()
-                && (is_open(vertical) || is_open(Parameter::Range(k)))
-            {
-                guess.set(vertical, guess.structures[k].range * specification.unit(vertical));
-            }
-        }
-        let first_metrics = guess.first_metrics(self.fitter.locations());
-        let screens_poorly = guess.screens_poorly();
-        let neighbourhood = neighbourhood.among(self.fitter.joint_locations());
-        JointFit { fitter: self.fitter, neighbourhood, first_metrics, screens_poorly }
+        JointFit::new(self.fitter, self.task.specification, neighbourhood)
     }
 }

@@ -1,7 +1,7 @@
 //! The nearest-neighbour fit of all the data, with its neighbours chosen in the fitted metric.
 
-use farmer_blockfit::Status;
-use farmer_covariance::{Covariance, Metric};
+use farmer_blockfit::{Specification, Status};
+use farmer_covariance::{Covariance, Metric, Parameter};
 use farmer_data::{Result, memory};
 use farmer_message::{message, option};
 use farmer_response::{WholeFit, WholeFitter};
@@ -26,21 +26,48 @@ const CANDIDATES: usize = 4;
 const PILOT_NEIGHBOURS: usize = 20;
 
 pub(super) struct JointFit<'a> {
-    pub fitter: &'a dyn WholeFitter,
-    pub neighbourhood: Neighbourhood,
+    fitter: &'a dyn WholeFitter,
+    neighbourhood: Neighbourhood,
     /// Those of any anisotropy which is fixed, given as a start, or suggested by the data's extent.
-    pub first_metrics: Vec<Metric>,
+    first_metrics: Vec<Metric>,
     /// Whether the nearest sites are [not the best neighbours](Covariance::screens_poorly).
-    pub screens_poorly: bool,
+    screens_poorly: bool,
 }
 
-impl JointFit<'_> {
+impl<'a> JointFit<'a> {
+    pub fn new(
+        fitter: &'a dyn WholeFitter,
+        specification: &Specification,
+        neighbourhood: &Neighbourhood,
+    ) -> Self {
+        let mut guess = specification.template().clone();
+        for k in 0..guess.structures.len() {
+            let vertical = Parameter::VerticalRange(k);
+            let is_open = |parameter| specification.needs_start(parameter);
+            if guess.structures[k].vertical_range.is_some()
+                && (is_open(vertical) || is_open(Parameter::Range(k)))
+            {
+                guess.set(vertical, guess.structures[k].range * specification.unit(vertical));
+            }
+        }
+        let first_metrics = guess.first_metrics(fitter.locations());
+        let screens_poorly = guess.screens_poorly();
+        let neighbourhood = neighbourhood.among(fitter.joint_locations());
+        Self { fitter, neighbourhood, first_metrics, screens_poorly }
+    }
+
     /// The neighbours with which the fit begins.
     pub fn first_conditioning(&self) -> Result<Conditioning> {
         if self.chooses_by_model() {
             return self.nearest(&self.first_metrics, PILOT_NEIGHBOURS);
         }
         self.conditioning(&self.first_metrics)
+    }
+
+    /// Neighbours in each metric of a `model`, those of the fields that last among them.
+    pub fn in_every_metric(&self, model: &Covariance) -> Result<Conditioning> {
+        let metrics = model.metrics(self.fitter.joint_locations());
+        self.nearest_in_all(&metrics, metrics.len() * self.neighbourhood.count)
     }
 
     /// Whether the neighbours are the most telling ones. Sites that pool theirs gain little by that.
@@ -61,6 +88,10 @@ impl JointFit<'_> {
     }
 
     fn nearest(&self, metrics: &[Metric], count: usize) -> Result<Conditioning> {
+        self.nearest_in_all(if self.fitter.has_stations() { &metrics[..1] } else { metrics }, count)
+    }
+
+    fn nearest_in_all(&self, metrics: &[Metric], count: usize) -> Result<Conditioning> {
         let sites = self.fitter.joint_locations();
         memory::require(
             4.0 * sites.len() as f64 * count.min(sites.len()) as f64,
@@ -68,10 +99,12 @@ impl JointFit<'_> {
             message!("use fewer {}", option("neighbours")),
         )?;
         let condition = |sites: &Sites| match self.fitter.pools_neighbours() {
-            true => Conditioning::in_branches(sites, self.neighbourhood.brought(sites.len())),
+            true => {
+                let neighbourhood = Neighbourhood { count, ..self.neighbourhood };
+                Conditioning::in_branches(sites, neighbourhood.brought(sites.len()))
+            }
             false => Conditioning::new(sites, count),
         };
-        let metrics = if self.fitter.has_stations() { &metrics[..1] } else { metrics };
         Ok(Conditioning::in_metrics(sites, metrics, condition)?)
     }
 

@@ -10,6 +10,7 @@ mod findings;
 mod hurdle;
 mod joint;
 mod lattice;
+mod nonstationary;
 mod single;
 mod steps;
 mod time;

@@ -4,6 +4,7 @@ use farmer_data::{Dataset, Error, Result};
 use farmer_response::Task;
 use farmer_response::kinds::Kind;
 
+use super::nonstationary::Learnt;
 use super::{alternatives, checks, copula, field, lattice, time};
 use crate::plan::{Alternative, Estimator, Plan};
 use crate::progress::Observer;
@@ -23,8 +24,14 @@ pub(super) fn fit_at_scale(
 ) -> Result<Outcome> {
     let stretched = time_scale.map(|scale| data.with_time_scale(scale));
     let data = stretched.as_ref().unwrap_or(data);
+    let learnt = Learnt::new(plan, data, observer);
+    let scaled = learnt.as_ref().map(|learnt| learnt.apply(data));
+    let data = scaled.as_deref().unwrap_or(data);
 
     let mut outcome = estimate(plan, data, observer)?;
+    if let Some(learnt) = learnt {
+        learnt.record(&mut outcome);
+    }
     outcome.time_scale = time_scale;
     time::report_rates(&mut outcome);
     checks::check_all(plan, data, &mut outcome)?;

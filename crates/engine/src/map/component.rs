@@ -3,11 +3,13 @@
 use farmer_covariance::Structure;
 use farmer_data::{Coding, Error, Result, Rows};
 use farmer_message::{message, option};
+use farmer_nonstationary::Variance;
 use farmer_table::Table;
 use ndarray::Array2;
 
 const FIELD: &str = "field";
 const LASTING: &str = "lasting";
+const VARIANCES: [(&str, Variance); 2] = [("sill", Variance::Sill), ("nugget", Variance::Nugget)];
 
 #[derive(Debug, Clone, PartialEq)]
 pub(super) enum Component {
@@ -19,6 +21,8 @@ pub(super) enum Component {
     Varying { name: String, column: usize },
     /// What a term of the formula adds to the linear predictor, by its name in the design.
     Term(String),
+    /// The variance of the field or of the errors, which may change over the map.
+    Variance(Variance),
 }
 
 impl Component {
@@ -34,9 +38,11 @@ impl Component {
         }
         let effects = coding.design.effects().iter().map(|own| (own.term(), own.name().into()));
         let terms = coding.design.terms().into_iter().map(|(name, _)| (name.clone(), name));
-        for (known_as, name) in effects.chain(terms) {
+        let terms = effects.chain(terms).map(|(known_as, name)| (known_as, Self::Term(name)));
+        let variances = VARIANCES.map(|(name, own)| (name.into(), Self::Variance(own)));
+        for (known_as, component) in terms.chain(variances) {
             if all.iter().all(|own| own.0 != known_as) {
-                all.push((known_as, Self::Term(name)));
+                all.push((known_as, component));
             }
         }
         Ok(all)
@@ -47,10 +53,12 @@ impl Component {
     pub fn find(name: &str, coding: &Coding, structures: &[Structure]) -> Result<Self> {
         let bare = |text: &str| text.replace(char::is_whitespace, "");
         let all = Self::all(coding, structures)?;
-        let by_name = || all.iter().find(|own| bare(&own.0) == bare(name));
+        let by_name = all.iter().find(|own| bare(&own.0) == bare(name));
         let by_term =
-            || all.iter().find(|own| matches!(&own.1, Self::Term(own) if bare(own) == bare(name)));
-        by_name().or_else(by_term).map(|own| own.1.clone()).ok_or_else(|| {
+            all.iter().find(|own| matches!(&own.1, Self::Term(own) if bare(own) == bare(name)));
+        // A column that is called `sill` keeps its name.
+        let first = by_name.filter(|own| !matches!(own.1, Self::Variance(_)));
+        first.or(by_term).or(by_name).map(|own| own.1.clone()).ok_or_else(|| {
             let known: Vec<&str> = all.iter().map(|own| own.0.as_str()).collect();
             Error::Input(message!(
                 "{}: this model has no part `{name}`; it has {}",
@@ -66,7 +74,7 @@ impl Component {
             Self::Field => structure.varying.is_none(),
             Self::Lasting => structure.varying.is_none() && !structure.kernel.has_time(),
             Self::Varying { name, .. } => structure.varying.as_ref() == Some(name),
-            Self::Term(_) => false,
+            Self::Term(_) | Self::Variance(_) => false,
         }
     }
 
@@ -75,7 +83,9 @@ impl Component {
         match self {
             Self::Term(name) => coding.design.term_columns(name).unwrap_or_default(),
             Self::Field => coding.columns.axes(),
-            Self::Lasting | Self::Varying { .. } => coding.columns.coords.clone(),
+            Self::Lasting | Self::Varying { .. } | Self::Variance(_) => {
+                coding.columns.coords.clone()
+            }
         }
     }
 

@@ -8,7 +8,7 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use farmer_covariance::Structure;
 use farmer_data::{Error, Result, memory};
 use farmer_effects::Posterior;
-use farmer_response::PRESENCE;
+use farmer_response::{PRESENCE, Parameters};
 use farmer_spatial::{Frame, Sites};
 use farmer_vecchia::Observations;
 use flate2::Compression;
@@ -23,7 +23,7 @@ use super::surface::{Blocked, Surface};
 
 const SIGNATURE: &str = "farmer model ";
 /// The latest format. A model is written in the first that can hold it.
-const FORMAT: u32 = 2;
+const FORMAT: u32 = 3;
 /// The array that has a row for each column of the effects, and not for each location.
 const EFFECTS: &str = "effects";
 const MULTIPLIERS: &str = "multipliers";
@@ -84,13 +84,17 @@ fn arrays_of<'a>(surface: &'a Surface, prefix: &str) -> Vec<(String, CowArray<'a
 }
 
 /// Format 1 has none of the terms that need more than a design matrix and kernels of one kind.
+/// Format 2 has no variance that changes over the map.
 fn format_of(surface: &Surface) -> u32 {
+    if surface.is_nonstationary() || surface.surveyed().is_nonstationary() {
+        return FORMAT;
+    }
     let structures = &surface.parameters.covariance.structures;
     let is_new = |own: &Structure| own.varying.is_some() || own.vertical_range.is_some();
     let has_lasting = surface.coding.columns.time.is_some() && structures.len() > 1;
     let is_extended =
         surface.coding.design.is_extended() || structures.iter().any(is_new) || has_lasting;
-    if is_extended { FORMAT } else { 1 }
+    if is_extended { 2 } else { 1 }
 }
 
 /// Writes a `header`, and the arrays of a surface.
@@ -247,11 +251,12 @@ impl Arrays {
         }))
     }
 
-    /// The observations of a surface in this `frame`, what was observed at its locations, and its
-    /// blocks, which have this `adjacency`.
+    /// The observations of a surface with this `frame` and these `parameters`, what was observed at
+    /// its locations, and its blocks, which have this `adjacency`.
     pub fn into_parts(
         mut self,
         frame: &Frame,
+        parameters: &Parameters,
         adjacency: Vec<Vec<usize>>,
     ) -> Result<(Observations, Array1<f64>, Blocked)> {
         let mut sites = Sites::new(self.take("points")?)?;
@@ -263,6 +268,9 @@ impl Arrays {
                 return Err(Surface::mismatch());
             }
             sites = sites.with_multipliers(multipliers.view());
+        }
+        if let Some(surfaces) = parameters.surfaces(&sites) {
+            sites = surfaces.apply(&sites);
         }
         let values = self.take("values")?.into_flat();
         let noise = self.take("noise")?.into_flat();

@@ -1,9 +1,10 @@
 //! What a surface can show of its data, and of its own fit to them.
 
 use farmer_covariance::{Bin, Evaluator, variogram};
-use farmer_data::{Error, Result};
+use farmer_data::{Area, Error, Result};
 use farmer_response::Interpolation;
 use farmer_response::forecast::quantile_residual;
+use farmer_spatial::Sites;
 use farmer_vecchia::Kriging;
 use ndarray::{Array1, Array2, Axis};
 use rand::{RngExt, SeedableRng};
@@ -17,12 +18,28 @@ const LEFT_OUT_AMONG: usize = 60;
 const LEAST_LEFT: f64 = 0.01;
 /// The directions over which a variogram is averaged.
 const TURNS: usize = 12;
+/// Up to this many locations are left out to check the areas of the map.
+const CHECKED_IN_AREAS: usize = 16_000;
+
+/// Standardised leave-one-out errors, and where they lie.
+#[derive(Debug, Clone)]
+pub struct AreaErrors {
+    /// Those of a sound model are standard normal in every area.
+    pub errors: Vec<f64>,
+    /// A row for each, as in [`Surface::coordinates`].
+    pub coordinates: Array2<f64>,
+    /// The areas, whose members are positions among those.
+    pub areas: Vec<Area>,
+}
 
 impl Surface {
     /// The locations, a row each, in the user's coordinates. Longitudes run on across the date line
     /// where the data do.
     pub fn coordinates(&self) -> Array2<f64> {
-        let sites = self.surveyed().observations.sites();
+        self.coordinates_of(self.surveyed().observations.sites())
+    }
+
+    fn coordinates_of(&self, sites: &Sites) -> Array2<f64> {
         let [west, east] = self.coding.bounds[0];
         let mut coordinates = Array2::zeros((sites.len(), self.coding.bounds.len()));
         for (i, mut row) in coordinates.outer_iter_mut().enumerate() {
@@ -57,7 +74,8 @@ impl Surface {
         let few_spacings = 3.0 * diameter / (data.sites().len() as f64).sqrt();
         let reach = (2.0 * field.practical_range()).max(few_spacings).min(diameter / 2.0);
         let residuals = &data.values() - data.design().dot(self.trend().0);
-        let sampling = &data.noise() - field.nugget;
+        let nugget = |location: usize| field.nugget * data.sites().nugget_factor(location);
+        let sampling = &data.noise() - Array1::from_shape_fn(data.sites().len(), nugget);
         Ok(variogram(data.sites(), residuals.view(), Some(sampling.view()), reach, bins))
     }
 
@@ -94,6 +112,27 @@ impl Surface {
         rows.map(|&own| (own.centre, quantile_residual(&*model, own, rng.random()))).collect()
     }
 
+    /// The errors of many locations, or under a latent field the quantile residuals of its rows.
+    pub fn errors_by_area(&self, seed: u64) -> Result<AreaErrors> {
+        let mut found: Vec<(usize, f64)> = if self.left_out.is_empty() {
+            let chosen = self.evenly_spread(CHECKED_IN_AREAS);
+            chosen.into_iter().zip(self.leave_one_out(CHECKED_IN_AREAS)?.1).collect()
+        } else {
+            let rows = self.left_out.iter().zip(self.quantile_residuals(seed));
+            rows.filter_map(|(row, (_, error))| Some((row.location?, error))).collect()
+        };
+        found.retain(|(_, error)| error.is_finite());
+        let (locations, errors): (Vec<usize>, _) = found.into_iter().unzip();
+        let sites = &self.observations.sites().select(&locations);
+        let (coordinates, areas) = (self.coordinates_of(sites), self.coding.areas(sites));
+        Ok(AreaErrors { errors, coordinates, areas })
+    }
+
+    fn evenly_spread(&self, most: usize) -> Vec<usize> {
+        let n = self.observations.sites().len();
+        (0..n).step_by(n.div_ceil(most.max(1))).collect()
+    }
+
     /// As [`leave_one_out`](Self::leave_one_out), among so many `neighbours`.
     pub(crate) fn leave_out_among(
         &self,
@@ -104,8 +143,7 @@ impl Surface {
             return Err(Error::input("an autologistic model has no residuals to krige"));
         }
         let data = &self.observations;
-        let n = data.sites().len();
-        let chosen: Vec<usize> = (0..n).step_by(n.div_ceil(most.max(1))).collect();
+        let chosen = self.evenly_spread(most);
         let kriging =
             Kriging::new(data, &self.parameters.covariance, self.as_trend(), Some(neighbours))?;
         let kriged = kriging.leave_one_out(&chosen, neighbours)?;

@@ -9,9 +9,12 @@ mod predictor;
 mod request;
 mod surface;
 mod targets;
+mod variances;
 
 pub use curves::Curve;
 pub use effects::FittedEffects;
+pub use inspect::AreaErrors;
 pub use predictor::{Predicted, Predictor};
 pub use request::Request;
 pub use surface::{Blocked, Surface};
+pub use variances::CommonErrors;

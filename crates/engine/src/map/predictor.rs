@@ -1,5 +1,6 @@
 //! Predictions and joint draws at new sites.
 
+use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use farmer_composite::BlockPairs;
@@ -7,9 +8,10 @@ use farmer_data::{Error, Result, Rows, memory};
 use farmer_glgm::autologistic::Lattice;
 use farmer_linalg::multiply;
 use farmer_message::{message, option};
+use farmer_nonstationary::Surfaces;
 use farmer_response::forecast::{Forecast, Normal, Quantity, Target};
 use farmer_response::{Interpolation, Linearised};
-use farmer_spatial::Extent;
+use farmer_spatial::{Extent, Sites};
 use farmer_table::{Design, Table};
 use farmer_vecchia::Kriging;
 use ndarray::{Array1, Array2, ArrayView2, Axis};
@@ -22,6 +24,7 @@ use super::component::Component;
 use super::effects::{add_new_draws, add_new_variances};
 use super::request::Request;
 use super::surface::Surface;
+use super::variances;
 
 /// Kriging uses all the data up to this many locations, and whenever the fit did.
 const EXACT_UP_TO: usize = 1000;
@@ -35,6 +38,8 @@ pub struct Predictor<'a> {
     pub(super) surface: &'a Surface,
     pub(super) request: Request,
     source: Source<'a>,
+    /// The factors of the sill and the nugget, if either varies.
+    factors: Option<Surfaces<'a>>,
     pub(super) design: Design,
     pub(super) component: Option<Component>,
     pub(super) forecast: Forecast,
@@ -51,7 +56,7 @@ enum Source<'a> {
         pairs: Option<BlockPairs>,
     },
     Lattice(Lattice),
-    /// A term of the formula needs no data.
+    /// A term of the formula needs no data, nor does a variance.
     Trend,
 }
 
@@ -67,6 +72,8 @@ pub struct Predicted {
 /// Targets on the scale on which they are kriged.
 struct Targets<'a> {
     rows: &'a Rows,
+    /// Their sites, with any factors of the sill and the nugget.
+    sites: Cow<'a, Sites>,
     /// For a moment model, that is the scale of the Pearson residuals.
     pearson: Option<Linearised>,
     /// With effects, the design that they extend.
@@ -98,7 +105,7 @@ impl<'a> Predictor<'a> {
         let sites = surface.observations.sites();
         let source = if let Interpolation::Lattice(neighbours) = surface.interpolation() {
             Source::Lattice(Lattice::new(sites, neighbours)?)
-        } else if let Some(Component::Term(_)) = component {
+        } else if let Some(Component::Term(_) | Component::Variance(_)) = component {
             Source::Trend
         } else {
             let is_usual = request.neighbours.is_none();
@@ -121,6 +128,7 @@ impl<'a> Predictor<'a> {
             surface,
             component,
             source,
+            factors: surface.parameters.surfaces(sites),
             design: request.design(&surface.plan, &surface.coding),
             forecast: request.forecast(surface),
             presence: presence.transpose()?.map(Box::new),
@@ -154,6 +162,11 @@ impl<'a> Predictor<'a> {
 
     /// Predicts each row by itself.
     pub fn predict(&self, rows: &Rows) -> Result<Predicted> {
+        if let Some(Component::Variance(own)) = self.component {
+            let model = (&self.surface.parameters.covariance, self.factors.as_ref());
+            let (columns, exceedance) = variances::describe(own, model, &rows.sites, &self.request);
+            return Ok(Predicted { columns, exceedance });
+        }
         let targets = self.linear_predictors(rows)?;
         let describe = |run: &[Target]| {
             let mut forecaster = self.forecast.forecaster(self.request.tail());
@@ -179,7 +192,7 @@ impl<'a> Predictor<'a> {
         let targets = self.targets(rows)?;
         let (centres, mut variances) = self.signal(&targets)?;
         add_new_variances(&rows.effects, &self.surface.parameters.covariance, &mut variances);
-        let mut deviations = (variances + self.error_variances(rows)).sqrt();
+        let mut deviations = (variances + self.error_variances(&targets.sites)).sqrt();
         if let Some(pearson) = &targets.pearson {
             deviations *= &pearson.deviations;
         }
@@ -213,6 +226,9 @@ impl<'a> Predictor<'a> {
                 message!("an autologistic model has no field to draw; leave out {}", draws);
             return Err(Error::Input(refusal));
         }
+        if let Some(Component::Variance(_)) = self.component {
+            return Err(Error::Input(message!("a variance has no draws; leave out {}", draws)));
+        }
         memory::require(
             rows.len() as f64 * (8.0 * count as f64 + TARGET_BYTES),
             format!("drawing {} targets {count} times", rows.len()),
@@ -221,7 +237,7 @@ impl<'a> Predictor<'a> {
         let targets = self.targets(rows)?;
         let mut values = match &self.source {
             Source::Kriging { kriging, .. } => {
-                kriging.draws(&rows.sites, targets.design(), count, seed)?
+                kriging.draws(&targets.sites, targets.design(), count, seed)?
             }
             _ => self.surface.as_trend().draws(targets.design(), count, seed)?,
         };
@@ -229,7 +245,7 @@ impl<'a> Predictor<'a> {
         // The signal's draws use the streams from 0 upwards.
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         rng.set_stream(u64::MAX);
-        let deviations = self.error_variances(rows).sqrt();
+        let deviations = self.error_variances(&targets.sites).sqrt();
         for mut draw in values.outer_iter_mut() {
             add_new_draws(
                 &rows.effects,
@@ -254,23 +270,29 @@ impl<'a> Predictor<'a> {
         };
         let Surface { effects, parameters, .. } = self.surface;
         let extended = effects.as_ref().map(|own| own.design(rows, &parameters.coefficients));
-        Ok(Targets { rows, pearson, extended, has_offset: self.design.formula().has_offset() })
+        let sites = match (&self.factors, &self.source) {
+            (Some(factors), Source::Kriging { .. }) => Cow::Owned(factors.apply(&rows.sites)),
+            _ => Cow::Borrowed(&rows.sites),
+        };
+        let has_offset = self.design.formula().has_offset();
+        Ok(Targets { rows, sites, pearson, extended, has_offset })
     }
 
     /// The variance that each target's linear predictor has beyond the signal's. Only a row that was
     /// observed, and is held out, has a known error.
-    fn error_variances(&self, rows: &Rows) -> Array1<f64> {
+    fn error_variances(&self, sites: &Sites) -> Array1<f64> {
         // The nugget of a family of measurements is the scale of its own errors.
         let is_of_family =
             matches!(&self.forecast.quantity, Quantity::Row(own) if own.values().is_measurement());
         let has_none = self.request.of_signal || is_of_family || self.component.is_some();
         let nugget = if has_none { 0.0 } else { self.surface.parameters.covariance.nugget };
-        Array1::from_shape_fn(rows.len(), |row| nugget + rows.sites.known_error(row))
+        let variance = |row: usize| nugget * sites.nugget_factor(row) + sites.known_error(row);
+        Array1::from_shape_fn(sites.len(), variance)
     }
 
     /// The mean and the variance of each target's signal, without its offset.
     fn signal(&self, targets: &Targets) -> Result<(Array1<f64>, Array1<f64>)> {
-        let sites = &targets.rows.sites;
+        let sites = &*targets.sites;
         let kriged = match &self.source {
             Source::Lattice(lattice) => return Ok(self.given_neighbours(lattice, targets.rows)),
             Source::Trend => self.surface.as_trend().at(targets.design()),

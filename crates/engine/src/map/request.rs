@@ -11,6 +11,7 @@ use farmer_table::{Design, Transform};
 
 use super::component::Component;
 use super::surface::Surface;
+use super::variances::CommonErrors;
 use crate::plan::Plan;
 
 const USUAL_NEIGHBOURS: usize = 63;
@@ -42,6 +43,8 @@ pub struct Request {
     pub component: Option<String>,
     /// That of all the data, if the model holds only a tile of them.
     pub whole: Option<Extent>,
+    /// Those of the model that has the component, which count if that is its sill or its nugget.
+    pub common_errors: CommonErrors,
 }
 
 impl Request {

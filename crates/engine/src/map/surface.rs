@@ -5,6 +5,7 @@ use std::sync::Arc;
 use farmer_data::{Coding, Dataset, Error, Result};
 use farmer_glgm::LeftOut;
 use farmer_glgm::family::DataModel;
+use farmer_nonstationary::Nonstationary;
 use farmer_response::kinds::Kind;
 use farmer_response::{Interpolation, KrigingData, Parameters, Scale, Task};
 use farmer_vecchia::{Kriging, Observations, Trend};
@@ -68,6 +69,9 @@ impl Blocked {
 impl Surface {
     /// Joins a `fitted` model to the data that predictions are to draw on. It has no blocks.
     pub fn new(plan: &Plan, data: &Dataset, fitted: &Parameters, is_exact: bool) -> Result<Self> {
+        let sites = &data.rows.sites;
+        let scaled = fitted.surfaces(sites).map(|surfaces| data.at_sites(surfaces.apply(sites)));
+        let data = scaled.as_ref().unwrap_or(data);
         let task = Task { data, specification: &plan.specification(data) };
         let KrigingData { observations, conditional, left_out, effects } =
             plan.response().kriging_data(task, fitted, plan.estimator.neighbours())?;
@@ -120,6 +124,11 @@ impl Surface {
         self.presence.as_deref().unwrap_or(self)
     }
 
+    /// Whether its sill or its nugget varies over the map.
+    pub fn is_nonstationary(&self) -> bool {
+        self.parameters.nonstationary.as_ref().is_some_and(Nonstationary::varies)
+    }
+
     /// The distribution of a row given its linear predictor, if there is a latent field.
     pub fn distribution(&self) -> Option<Arc<dyn DataModel>> {
         self.plan.response().distribution(&self.parameters)
@@ -138,6 +147,7 @@ impl Surface {
         let agrees = self.parameters.coefficients.len() == coefficients
             && self.observations.design().ncols() == self.trend().0.len() + columns - coefficients
             && self.suits_terms()
+            && self.parameters.surfaces(&origin).is_some() == self.is_nonstationary()
             && self.observations.sites().dimension() == origin.dimension()
             && self.observed.iter().all(|value| value.is_finite())
             && self.coding.bounds.len() == axes
@@ -165,9 +175,12 @@ impl Surface {
     /// Whether each parameter of the family has a value in its range, and each row in its support.
     fn suits_family(&self) -> bool {
         let Kind::Latent(family) = &self.plan.kind else { return true };
-        let is_sound = |&LeftOut { row, centre, variance }: &LeftOut| {
+        let is_sound = |&LeftOut { row, centre, variance, location }: &LeftOut| {
             let values = family.model.values();
-            values.check(row.response, row.trials).is_ok() && centre.is_finite() && variance > 0.0
+            values.check(row.response, row.trials).is_ok()
+                && centre.is_finite()
+                && variance > 0.0
+                && location < Some(self.observations.sites().len())
         };
         self.left_out.iter().all(is_sound)
             && family.named_parameters().all(|(_, own)| {

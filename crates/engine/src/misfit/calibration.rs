@@ -67,7 +67,7 @@ impl Calibration {
 
     fn log_densities(&self, rows: &[LeftOut]) -> Array1<f64> {
         let model = self.model.at(self.own);
-        let of_row = |&LeftOut { row, centre, variance }: &LeftOut| {
+        let of_row = |&LeftOut { row, centre, variance, .. }: &LeftOut| {
             let at = |variance: f64| model.log_density(centre + self.shift, variance, row);
             let mut others = if row.response == 0.0 { self.extra_zeros } else { 0.0 };
             if self.outliers > 0.0 {

@@ -8,7 +8,7 @@ use farmer_spatial::Frame;
 use ndarray::{Array2, ArrayView2, s};
 use rayon::prelude::*;
 
-use super::warnings;
+use super::warnings::{self, Disagreement};
 use crate::result::{Outcome, POOLED};
 
 /// Block summaries that are to be pooled.
@@ -32,7 +32,16 @@ impl Blocks {
 
     /// bar, fem and rem, of which the last is recommended. Blocks that failed or did not converge
     /// are left out.
-    pub fn pool(&self, mut options: PoolOptions) -> Result<Outcome> {
+    pub fn pool(&self, options: PoolOptions) -> Result<Outcome> {
+        self.pool_with(options, Disagreement::FitApart)
+    }
+
+    /// The same, with this answer to any `disagreement` among them.
+    pub(crate) fn pool_with(
+        &self,
+        mut options: PoolOptions,
+        disagreement: Disagreement,
+    ) -> Result<Outcome> {
         options.leading = self.layout.coefficients();
         let adjacency = self.summaries.iter().map(|block| block.neighbours.clone()).collect();
         let pooled = farmer_meta::pool(&self.studies(adjacency)?, &options)?;
@@ -49,13 +58,8 @@ impl Blocks {
         outcome.shac = Some(pooled.shac);
         outcome.heterogeneity = pooled.heterogeneity;
         outcome.warnings = warnings::of_blocks(&self.layout, &self.summaries);
-        for mut warning in pooled.diagnostics {
-            if warning.topic == Topic::Heterogeneity {
-                warning.message =
-                    message!("{}; for local values, fit each region alone", warning.message);
-            }
-            outcome.warnings.push(warning);
-        }
+        let answered = pooled.diagnostics.into_iter().filter_map(|own| disagreement.answer(own));
+        outcome.warnings.extend(answered);
         Ok(outcome)
     }
 

@@ -2,13 +2,39 @@
 
 use farmer_blockfit::Status;
 use farmer_covariance::Parameter;
-use farmer_message::{Message, Topic, Warning, message, setting, significant};
+use farmer_message::{Message, Topic, Warning, message, setting, significant, switch};
 use farmer_response::{BlockSummary, Layout};
 
 /// Pooled estimates are suspect once this share of the blocks is in trouble.
 const MANY: f64 = 0.05;
 /// With less information than this, a log nugget has a standard error above a half.
 const VAGUE: f64 = 4.0;
+
+/// What a model can do about blocks that disagree.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Disagreement {
+    FitApart,
+    /// Its variance could follow the map.
+    LetVary,
+    /// Its variance already may.
+    Allowed,
+}
+
+impl Disagreement {
+    /// Adds the remedy to a warning that the blocks disagree, or drops that. Others pass as they are.
+    pub(super) fn answer(self, mut warning: Warning) -> Option<Warning> {
+        let remedy = match self {
+            _ if warning.topic != Topic::Heterogeneity => return Some(warning),
+            Self::FitApart => "for local values, fit each region alone".into(),
+            Self::LetVary => {
+                message!("for a variance that follows the map, add {}", switch("nonstationary"))
+            }
+            Self::Allowed => return None,
+        };
+        warning.message = message!("{}; {}", warning.message, remedy);
+        Some(warning)
+    }
+}
 
 fn note(message: impl Into<Message>) -> Warning {
     Warning::new(Topic::Pooling, message)

@@ -118,7 +118,7 @@ impl<'a> Mixture<'a> {
 /// The normal deviate that has the rank of a row in its predictive distribution. A row whose value
 /// has a probability of its own spans a range of ranks, and takes this `share` of that.
 pub fn quantile_residual(model: &dyn DataModel, left_out: LeftOut, share: f64) -> f64 {
-    let LeftOut { row, centre, variance } = left_out;
+    let LeftOut { row, centre, variance, .. } = left_out;
     let mut mixture = Mixture { trials: row.trials, ..Mixture::new(model) };
     let eta = Normal { centre, sd: variance.sqrt() };
     let highest = mixture.cdf(eta, row.response);

@@ -205,7 +205,7 @@ pub(super) fn weighted_means(
         sum(l, &|row| rows.response[row] - rows.offset[row]) / totals[l]
     });
     let sites = locations.sites();
-    let noise =
-        Array1::from_shape_fn(count, |l| covariance.nugget / totals[l] + sites.known_error(l));
+    let nugget = |l: usize| covariance.nugget * sites.nugget_factor(l);
+    let noise = Array1::from_shape_fn(count, |l| nugget(l) / totals[l] + sites.known_error(l));
     Ok(Observations::new(sites.clone(), design, values, noise)?)
 }

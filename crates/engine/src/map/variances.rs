@@ -1,0 +1,99 @@
+//! The sill and the nugget themselves, at any sites.
+
+use farmer_covariance::{Covariance, Parameter};
+use farmer_meta::Estimate;
+use farmer_nonstationary::{Surfaces, Variance};
+use farmer_spatial::Sites;
+use ndarray::Array1;
+use statrs::distribution::{ContinuousCDF, Normal};
+
+use super::request::Request;
+
+/// A logarithm with this standard error is as good as unknown. A larger one could overflow.
+const VAGUEST: f64 = 10.0;
+
+/// The variances of the errors of the logarithms of the common sill and the common nugget.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct CommonErrors {
+    sill: f64,
+    nugget: f64,
+}
+
+impl CommonErrors {
+    /// From the `estimate` of a `covariance`, in which its names have this `prefix`. A variance that
+    /// is held has no error.
+    pub fn new(estimate: &Estimate, prefix: &str, covariance: &Covariance) -> Self {
+        let position = |parameter: Parameter| {
+            let name = format!("{prefix}{}", covariance.working_name(parameter));
+            estimate.parameters.iter().rposition(|own| own.name == name)
+        };
+        let entry = |a: Parameter, b: Parameter| {
+            *estimate.covariance.get(position(a)?)?.get(position(b)?)?
+        };
+        // The derivative of the log sill by that of one field's variance is the field's share.
+        let total = covariance.sill().max(f64::MIN_POSITIVE);
+        let shares = || covariance.fields().map(|own| own.variance / total).enumerate();
+        let term = |(j, first): (usize, f64), (k, second): (usize, f64)| {
+            first * second * entry(Parameter::Variance(j), Parameter::Variance(k)).unwrap_or(0.0)
+        };
+        Self {
+            sill: shares().flat_map(|a| shares().map(move |b| term(a, b))).sum(),
+            nugget: entry(Parameter::Nugget, Parameter::Nugget).unwrap_or(0.0),
+        }
+    }
+}
+
+/// A variance at one site.
+#[derive(Clone, Copy)]
+struct Local {
+    /// The value that predictions use.
+    value: f64,
+    /// Its distribution is lognormal, with this median and this standard error of the logarithm.
+    median: f64,
+    error: f64,
+}
+
+impl Local {
+    fn at_deviate(self, z: f64) -> f64 {
+        self.median * (z * self.error).exp()
+    }
+
+    fn exceedance(self, threshold: f64) -> f64 {
+        if self.error == 0.0 || self.median == 0.0 || threshold <= 0.0 {
+            return f64::from(self.median > threshold);
+        }
+        Normal::standard().cdf((self.median / threshold).ln() / self.error)
+    }
+}
+
+/// The value, the standard error and the interval of one `variance` at each site, and any
+/// probability of exceeding a threshold. Without `surfaces`, it is the common value.
+pub(super) fn describe(
+    variance: Variance,
+    (covariance, surfaces): (&Covariance, Option<&Surfaces>),
+    sites: &Sites,
+    request: &Request,
+) -> ([Array1<f64>; 4], Option<Array1<f64>>) {
+    let (common, of_common) = match variance {
+        Variance::Sill => (covariance.sill(), request.common_errors.sill),
+        Variance::Nugget => (covariance.nugget, request.common_errors.nugget),
+    };
+    let constant = || vec![[0.0; 2]; sites.len()];
+    let logarithms = surfaces.map_or_else(constant, |own| own.logarithms(variance, sites));
+    // A factor is the mean of its own distribution.
+    let local = |[logarithm, of_factor]: [f64; 2]| Local {
+        value: common * logarithm.exp(),
+        median: common * (logarithm - 0.5 * of_factor).exp(),
+        error: (of_factor + of_common).max(0.0).sqrt().min(VAGUEST),
+    };
+    let all: Array1<Local> = logarithms.into_iter().map(local).collect();
+
+    let z = Normal::standard().inverse_cdf(request.tail());
+    let columns = [
+        all.mapv(|own| own.value),
+        all.mapv(|own| own.value * own.error),
+        all.mapv(|own| own.at_deviate(z)),
+        all.mapv(|own| own.at_deviate(-z)),
+    ];
+    (columns, request.exceeds.map(|threshold| all.mapv(|own| own.exceedance(threshold))))
+}
