@@ -9,7 +9,7 @@ use crate::cells::{Residuals, summarise};
 use crate::knots::{Knots, Weights, stretched};
 use crate::pair::Pair;
 use crate::smoother::{Smoothed, Smoother};
-use crate::surfaces::{FURTHEST, Nonstationary, Variation};
+use crate::surfaces::{FURTHEST, Nonstationary, PLACES_FOR_A_THREAD, Variation};
 
 /// A cell has about this many rows, as far as the limits on the number of cells allow.
 const CELL_ROWS: usize = 20;
@@ -104,8 +104,7 @@ impl Learner {
                 if smoothed.gain < CLEAR_GAIN {
                     break;
                 }
-                let knots = Knots::new(self.knots()?, self.stretch(), smoothed.reach);
-                self.weights = knots.map(&residuals.sites, |weights| weights);
+                self.weights = self.weights_at(&residuals.sites)?;
             }
             let step = self.step_towards(&smoothed);
             let [sill, nugget] = self.normalise();
@@ -159,8 +158,13 @@ impl Learner {
         self.scope.stretch.unwrap_or(1.0)
     }
 
-    fn knots(&self) -> Result<Sites, Error> {
-        Ok(Sites::new(self.cells.centroids().to_owned())?)
+    fn weights_at(&self, sites: &Sites) -> Result<Vec<Weights>, Error> {
+        let knots = Knots::new(Sites::new(self.cells.centroids().to_owned())?);
+        let places = stretched(sites, self.stretch());
+        let all = (0..places.len()).into_par_iter().with_min_len(PLACES_FOR_A_THREAD);
+        Ok(all
+            .map_init(Vec::new, |nearest, own| knots.weights(places.point(own), nearest))
+            .collect())
     }
 
     /// The surfaces so far. That of a variance which is zero in the `covariance` is constant.
@@ -178,7 +182,6 @@ impl Learner {
             effective_parameters: smoothed.effective_parameters,
             knots: self.cells.centroids().outer_iter().map(|knot| knot.to_vec()).collect(),
             stretch: self.stretch(),
-            reach: smoothed.reach,
         }
     }
 

@@ -45,8 +45,6 @@ pub(crate) struct Smoothed {
     pub(crate) gain: f64,
     /// The trace of the matrix that smooths.
     pub(crate) effective_parameters: f64,
-    /// The number of cells over which the values are correlated.
-    pub(crate) reach: f64,
 }
 
 /// A smoother for one graph. Each search begins where the last one ended.
@@ -263,7 +261,6 @@ impl<'a> Posterior<'a> {
             prior_variances: self.prior.variances,
             gain: self.gain,
             effective_parameters: used.sum(),
-            reach: self.prior.kappa.sqrt().recip(),
         }
     }
 }
@@ -291,7 +288,7 @@ impl Objective for Marginal<'_> {
         self.last.as_ref().map_or(0.0, |own| SHARE_OF_GAIN * own.gain)
     }
 
-    /// The reach is at most about half the width of the map.
+    /// The correlation reaches over at most about half the width of the map.
     fn limits(&self, _: &Array1<f64>, _: &Array2<f64>) -> Vec<Limits> {
         let deviation = Limits::new(-5.0, 1.2, 1.0);
         let least_kappa = (4.0 / self.cells.len() as f64).ln().min(CENTRE[3]);
@@ -334,7 +331,7 @@ mod tests {
         let log_det = |matrix: &Array2<f64>| Cholesky::new(matrix.view()).unwrap().log_det();
         let lambda = Array2::from(product(prior.root, transposed(prior.root)).to_vec());
         let omega = kron(&inverse(&b.dot(&b)), &lambda);
-        let of_level = kron(&Array2::ones((6, 6)), &Array2::eye(2));
+        let of_level = kron(&Array2::<f64>::ones((6, 6)), &Array2::eye(2));
         let information = Array2::from_shape_fn((12, 12), |(i, j)| {
             f64::from(i / 2 == j / 2) * cells[i / 2].information[i % 2][j % 2]
         });

@@ -6,7 +6,8 @@ use farmer_blockfit::Specification;
 use farmer_covariance::Parameter;
 use farmer_data::{Dataset, Error, Result, Rows};
 use farmer_glgm::Fitter;
-use farmer_message::{Message, Topic, Warning, message, option, switch};
+use farmer_linalg::Cholesky;
+use farmer_message::{Message, Topic, Warning, message, option, significant, switch};
 use farmer_meta::ShacOptions;
 use farmer_nonstationary::{
     FEWEST_CELLS, FEWEST_ROWS, Learner, Nonstationary, Repeats, Residuals, Scope,
@@ -14,7 +15,7 @@ use farmer_nonstationary::{
 use farmer_response::kinds::Kind;
 use farmer_response::{FamilyValues, FieldResponse, Parameters, Task, WholeFit};
 use farmer_vecchia::Conditioning;
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, s};
 
 use super::assembly::has_variances;
 use super::joint::JointFit;
@@ -25,8 +26,17 @@ use crate::result::Outcome;
 /// The neighbours of each site in the quick fits, and in the scores of the surfaces.
 const NEIGHBOURS: usize = 12;
 
+/// A coefficient that moves by this many of its standard errors has not moved by chance.
+const FAR: f64 = 3.0;
+
 /// The surfaces, or why there are none.
-pub(super) struct Learnt(Result<Nonstationary, Message>);
+pub(super) struct Learnt(Result<Found, Message>);
+
+struct Found {
+    surfaces: Nonstationary,
+    /// Each coefficient with a constant variance, and its standard error.
+    stationary: Vec<[f64; 2]>,
+}
 
 impl Learnt {
     /// Learns them, if the plan asks for that.
@@ -43,13 +53,17 @@ impl Learnt {
 
     /// The data with the factors of the sill and the nugget at their sites.
     pub fn apply<'d>(&self, data: &'d Dataset) -> Cow<'d, Dataset> {
-        self.0.as_ref().map_or(Cow::Borrowed(data), |learnt| scaled(data, learnt))
+        self.0.as_ref().map_or(Cow::Borrowed(data), |found| scaled(data, &found.surfaces))
     }
 
     /// Adds the surfaces to a fit of those data.
-    pub fn record(self, outcome: &mut Outcome) {
+    pub fn record(self, data: &Dataset, outcome: &mut Outcome) {
         match (self.0, &mut outcome.parameters) {
-            (Ok(learnt), Some(parameters)) => parameters.nonstationary = Some(learnt),
+            (Ok(found), Some(parameters)) => {
+                let warning = found.moved(data.coding.design.names(), &parameters.coefficients);
+                parameters.nonstationary = Some(found.surfaces);
+                outcome.warn_first_on_best(warning);
+            }
             (Ok(_), None) => {}
             (Err(cause), _) => {
                 let message = message!("{} had no effect, as {}", switch("nonstationary"), cause);
@@ -57,6 +71,33 @@ impl Learnt {
             }
         }
     }
+}
+
+impl Found {
+    /// If the trend is right, the surfaces change only the weights of its estimate.
+    fn moved(&self, names: &[String], coefficients: &Array1<f64>) -> Option<Warning> {
+        let all = names.iter().zip(coefficients).zip(&self.stationary);
+        let moved = all.filter(|&((_, now), [before, se])| (now - before).abs() > FAR * se);
+        let listed: Vec<String> = moved
+            .map(|((name, _), [before, _])| format!("{name} is about {}", significant(*before, 2)))
+            .collect();
+        let message = message!(
+            "with a constant variance {}, which differs by more than chance: the quiet parts of the \
+             map now have most say, and their trend is another; add covariates, or take the \
+             coefficients from a fit without {}",
+            listed.join(" and "),
+            switch("nonstationary")
+        );
+        (self.surfaces.varies() && !listed.is_empty()).then(|| Warning::new(Topic::Misfit, message))
+    }
+}
+
+/// Each coefficient with its standard error, or none if they cannot all be identified.
+fn with_errors(fit: &WholeFit) -> Vec<[f64; 2]> {
+    let (count, information) = (fit.coefficients.len(), fit.search.summary.information());
+    let Ok(factor) = Cholesky::new(information.slice(s![..count, ..count])) else { return vec![] };
+    let errors = factor.inverse().diag().sqrt();
+    fit.coefficients.iter().zip(errors).map(|(&estimate, se)| [estimate, se]).collect()
 }
 
 fn scaled<'d>(data: &'d Dataset, learnt: &Nonstationary) -> Cow<'d, Dataset> {
@@ -76,7 +117,7 @@ struct Pilot<'a> {
 }
 
 impl Pilot<'_> {
-    fn learn(&self, data: &Dataset) -> Result<Nonstationary> {
+    fn learn(&self, data: &Dataset) -> Result<Found> {
         let free = self.free()?;
         let fitter = &*self.response.prepare(Task { data, specification: self.specification })?;
         let (count, shac) = (NEIGHBOURS, ShacOptions::default());
@@ -100,17 +141,18 @@ impl Pilot<'_> {
                 "it needs {FEWEST_ROWS} rows, at {FEWEST_CELLS} places or more; leave it out"
             ))
         })?;
-        let learnt = self.improve(&mut learner, data, of_scores, &mut fit)?;
-        if !learnt.varies() {
-            return Ok(learnt);
+        let stationary = with_errors(&fit);
+        let surfaces = self.improve(&mut learner, data, of_scores, &mut fit)?;
+        if !surfaces.varies() {
+            return Ok(Found { surfaces, stationary });
         }
 
         // The range, the smoothness and the trend change with the surfaces, and those with them.
-        let data = &*scaled(data, &learnt);
+        let data = &*scaled(data, &surfaces);
         let fitter = self.response.prepare(Task { data, specification: self.specification })?;
         let start = has_variances(&fit.covariance).then_some((&fit.coefficients, &fit.covariance));
         let (mut fit, _) = fitter.fit_jointly(conditioning, start, on_pass)?;
-        self.improve(&mut learner, data, of_scores, &mut fit)
+        Ok(Found { surfaces: self.improve(&mut learner, data, of_scores, &mut fit)?, stationary })
     }
 
     /// Whether the sill may vary, and whether the nugget may. One that is held does not.

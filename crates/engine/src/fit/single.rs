@@ -30,7 +30,7 @@ pub(super) fn fit_at_scale(
 
     let mut outcome = estimate(plan, data, observer)?;
     if let Some(learnt) = learnt {
-        learnt.record(&mut outcome);
+        learnt.record(data, &mut outcome);
     }
     outcome.time_scale = time_scale;
     time::report_rates(&mut outcome);
