@@ -12,12 +12,12 @@ use serde::{Deserialize, Serialize};
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Criteria {
-    /// The ordinary log-likelihood, with any field, smooths and random effects integrated out.
+    /// The ordinary log-likelihood, with any field, smooths, random effects and surfaces of the sill
+    /// and the nugget integrated out.
     pub loglik: f64,
     /// Whether the estimate's own `loglik` is the restricted one, and so differs from that.
     pub restricted: bool,
-    /// The number of coefficients and of other estimated parameters, with what any surfaces of the
-    /// sill and the nugget are worth.
+    /// The number of coefficients and of other estimated parameters.
     pub parameters: usize,
     /// −2·loglik + 2·parameters.
     pub aic: f64,
@@ -31,8 +31,9 @@ impl Criteria {
         let loglik = outcome.unrestricted.or(best.loglik).filter(|own| own.is_finite())?;
         let models = outcome.parameters.iter().chain(&outcome.presence);
         let surfaces = models.filter_map(|own| own.nonstationary.as_ref());
-        let of_surfaces: f64 = surfaces.map(|own| own.effective_parameters).sum();
-        let parameters = best.parameters.len() + of_surfaces.round() as usize;
+        let loglik = loglik - surfaces.clone().map(|own| own.cost).sum::<f64>();
+        let of_surfaces: usize = surfaces.map(|own| own.prior_parameters()).sum();
+        let parameters = best.parameters.len() + of_surfaces;
         let penalised = |cost: f64| cost * parameters as f64 - 2.0 * loglik;
         Some(Self {
             loglik,

@@ -50,10 +50,9 @@ pub struct Candidate {
     pub name: String,
     /// The options that fit it.
     pub options: Options,
-    /// Its number of estimated covariance parameters, with what any surfaces of the sill and the
-    /// nugget are worth.
+    /// Its number of estimated covariance parameters.
     pub parameters: usize,
-    /// Its log-likelihood on all the data.
+    /// Its log-likelihood on all the data, with any surfaces of the sill and the nugget integrated out.
     pub loglik: f64,
     /// −2·loglik + 2·parameters.
     pub aic: f64,
@@ -97,9 +96,9 @@ pub struct Comparison {
 ///
 /// Each is fitted once to all the data, whole or by the nearest-neighbour likelihood, and each fold
 /// is then kriged from the others. Only a model whose variance changes over the map is refitted
-/// without each fold, as its surfaces would remember that. Cross-validation is robust to a wrong model but noisy, so it
-/// only rules out the models that predict clearly worse than the best, and BIC chooses among the
-/// rest.
+/// without each fold, as its surfaces would remember that. Cross-validation is robust to a wrong
+/// model but noisy, so it only rules out the models that predict clearly worse than the best, and
+/// BIC chooses among the rest.
 pub fn compare(problem: &Problem, folds: &Folds, progress: &dyn Progress) -> Result<Comparison> {
     let base = problem.options();
     if base.copula {
@@ -204,12 +203,15 @@ fn assess(problem: &Problem, options: &Options, start: &Start, folds: &Folds) ->
     let direct = if is_exact { direct } else { starting_from(direct, start) };
     let problem = problem.clone().with_options(&direct)?;
     let fit = farmer::fit(&problem, &())?;
-    let (Some(best), Some(_)) = (fit.best(), &fit.model) else {
+    let (Some(best), Some(model)) = (fit.best(), &fit.model) else {
         return Err(Error::NoFit("there is no estimate".into()));
     };
     let loglik = best.loglik.ok_or(Error::Input(
         "models can be compared only by a fitter that has a likelihood".into(),
     ))?;
+    let parts = [model].into_iter().chain(model.presence.as_deref());
+    let loglik =
+        loglik - parts.filter_map(|own| Some(own.nonstationary.as_ref()?.cost)).sum::<f64>();
 
     let varies = !fit.variation_rows().is_empty();
     let mut by_row = vec![Scores::default(); problem.len()];

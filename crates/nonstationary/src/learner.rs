@@ -180,6 +180,7 @@ impl Learner {
             nugget: variation(1, covariance.nugget),
             gain: self.gain,
             effective_parameters: smoothed.effective_parameters,
+            cost: smoothed.cost,
             knots: self.cells.centroids().outer_iter().map(|knot| knot.to_vec()).collect(),
             stretch: self.stretch(),
         }

@@ -45,6 +45,8 @@ pub(crate) struct Smoothed {
     pub(crate) gain: f64,
     /// The trace of the matrix that smooths.
     pub(crate) effective_parameters: f64,
+    /// The log-likelihood at the means, less the marginal one.
+    pub(crate) cost: f64,
 }
 
 /// A smoother for one graph. Each search begins where the last one ended.
@@ -255,7 +257,11 @@ impl<'a> Posterior<'a> {
         let of_values = |own: Square| product(product(root, own), transposed(root));
         let covariances: Vec<Square> = self.covariances().map(of_values).collect();
         let used = cells.iter().zip(&covariances).map(|(cell, &own)| inner(cell.information, own));
+        // At the posterior mean, w′B²w = (Rw)′(h − Hθ).
+        let pulls = self.fields.iter().zip(self.residuals(cells));
+        let roughness: f64 = pulls.map(|(&own, pull)| dot(times(root, own), pull)).sum();
         Smoothed {
+            cost: 0.5 * (roughness + self.of_precision.log_det()) - 2.0 * self.of_root.log_det(),
             means: self.means().collect(),
             variances: covariances.iter().map(|own| [own[0][0], own[1][1]]).collect(),
             prior_variances: self.prior.variances,
@@ -349,6 +355,10 @@ mod tests {
         let found = Posterior::new(&smoother, &cells, prior).unwrap().smoothed(&cells);
         assert!((found.gain - gain / 2.0).abs() < 1e-9);
         assert!((found.effective_parameters - (&covariance * &information).sum()).abs() < 1e-9);
+        let fields = omega.dot(&inverse(&(&noise + &of_level + &omega)).dot(&working));
+        let cost = fields.dot(&inverse(&omega).dot(&fields)) + log_det(&(&noise + &omega))
+            - log_det(&noise);
+        assert!((found.cost - cost / 2.0).abs() < 1e-9);
         for i in 0..12 {
             assert!((found.means[i / 2][i % 2] - means[i]).abs() < 1e-9);
             assert!((found.variances[i / 2][i % 2] - covariance[[i, i]]).abs() < 1e-9);

@@ -28,6 +28,8 @@ pub struct Nonstationary {
     pub gain: f64,
     /// The number of parameters that the surfaces are worth.
     pub effective_parameters: f64,
+    /// By how much the log-likelihood falls when they are integrated out, and not taken as known.
+    pub cost: f64,
     /// The coordinates of each knot, in the space of the sites.
     pub(crate) knots: Vec<Vec<f64>>,
     /// The factor of any third coordinate there.
@@ -62,6 +64,12 @@ impl Nonstationary {
     /// Whether either is anything but constant.
     pub fn varies(&self) -> bool {
         self.sill.is_some() || self.nugget.is_some()
+    }
+
+    /// The number of the parameters of their prior: a range, and a variance each and a correlation.
+    #[doc(hidden)]
+    pub fn prior_parameters(&self) -> usize {
+        2 * self.sill.iter().chain(&self.nugget).count()
     }
 
     /// Makes ready to give the factors at sites with so many `axes` of space. `None` if nothing

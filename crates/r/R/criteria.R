@@ -6,6 +6,8 @@ logLik.farmer <- function(object, ...) {
   if (is.null(value)) {
     refuse("the ", fit$recommended, " estimate has no likelihood")
   }
+  # Any surfaces of the sill and the nugget are integrated out.
+  value <- value - sum(fit$model$nonstationary$cost, fit$model$presence$nonstationary$cost)
   structure(value, df = max(length(fit$names), fit$criteria$parameters), nobs = fit$n, class = "logLik")
 }
 

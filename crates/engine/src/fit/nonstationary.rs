@@ -7,7 +7,7 @@ use farmer_covariance::Parameter;
 use farmer_data::{Dataset, Error, Result, Rows};
 use farmer_glgm::Fitter;
 use farmer_linalg::Cholesky;
-use farmer_message::{Message, Topic, Warning, message, option, significant, switch};
+use farmer_message::{Message, Topic, Warning, message, option, switch};
 use farmer_meta::ShacOptions;
 use farmer_nonstationary::{
     FEWEST_CELLS, FEWEST_ROWS, Learner, Nonstationary, Repeats, Residuals, Scope,
@@ -78,14 +78,12 @@ impl Found {
     fn moved(&self, names: &[String], coefficients: &Array1<f64>) -> Option<Warning> {
         let all = names.iter().zip(coefficients).zip(&self.stationary);
         let moved = all.filter(|&((_, now), [before, se])| (now - before).abs() > FAR * se);
-        let listed: Vec<String> = moved
-            .map(|((name, _), [before, _])| format!("{name} is about {}", significant(*before, 2)))
-            .collect();
+        let listed: Vec<&str> = moved.map(|((name, _), _)| name.as_str()).collect();
         let message = message!(
-            "with a constant variance {}, which differs by more than chance: the quiet parts of the \
-             map now have most say, and their trend is another; add covariates, or take the \
-             coefficients from a fit without {}",
-            listed.join(" and "),
+            "the surfaces move {} by more than chance, as the quiet parts of the map have most say \
+             and their trend is another; add covariates, or report the coefficients of a fit without \
+             {}",
+            listed.join(", "),
             switch("nonstationary")
         );
         (self.surfaces.varies() && !listed.is_empty()).then(|| Warning::new(Topic::Misfit, message))

@@ -1,5 +1,6 @@
 //! Prediction from a fitted model, and the file that keeps it.
 
+mod common_errors;
 mod component;
 pub mod container;
 mod curves;
@@ -11,10 +12,10 @@ mod surface;
 mod targets;
 mod variances;
 
+pub use common_errors::CommonErrors;
 pub use curves::Curve;
 pub use effects::FittedEffects;
 pub use inspect::AreaErrors;
 pub use predictor::{Predicted, Predictor};
 pub use request::Request;
 pub use surface::{Blocked, Surface};
-pub use variances::CommonErrors;

@@ -9,9 +9,9 @@ use farmer_response::{PRESENCE, Scale};
 use farmer_spatial::Extent;
 use farmer_table::{Design, Transform};
 
+use super::common_errors::CommonErrors;
 use super::component::Component;
 use super::surface::Surface;
-use super::variances::CommonErrors;
 use crate::plan::Plan;
 
 const USUAL_NEIGHBOURS: usize = 63;

@@ -1,7 +1,6 @@
 //! The sill and the nugget themselves, at any sites.
 
-use farmer_covariance::{Covariance, Parameter};
-use farmer_meta::Estimate;
+use farmer_covariance::Covariance;
 use farmer_nonstationary::{Surfaces, Variance};
 use farmer_spatial::Sites;
 use ndarray::Array1;
@@ -11,37 +10,6 @@ use super::request::Request;
 
 /// A logarithm with this standard error is as good as unknown. A larger one could overflow.
 const VAGUEST: f64 = 10.0;
-
-/// The variances of the errors of the logarithms of the common sill and the common nugget.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct CommonErrors {
-    sill: f64,
-    nugget: f64,
-}
-
-impl CommonErrors {
-    /// From the `estimate` of a `covariance`, in which its names have this `prefix`. A variance that
-    /// is held has no error.
-    pub fn new(estimate: &Estimate, prefix: &str, covariance: &Covariance) -> Self {
-        let position = |parameter: Parameter| {
-            let name = format!("{prefix}{}", covariance.working_name(parameter));
-            estimate.parameters.iter().rposition(|own| own.name == name)
-        };
-        let entry = |a: Parameter, b: Parameter| {
-            *estimate.covariance.get(position(a)?)?.get(position(b)?)?
-        };
-        // The derivative of the log sill by that of one field's variance is the field's share.
-        let total = covariance.sill().max(f64::MIN_POSITIVE);
-        let shares = || covariance.fields().map(|own| own.variance / total).enumerate();
-        let term = |(j, first): (usize, f64), (k, second): (usize, f64)| {
-            first * second * entry(Parameter::Variance(j), Parameter::Variance(k)).unwrap_or(0.0)
-        };
-        Self {
-            sill: shares().flat_map(|a| shares().map(move |b| term(a, b))).sum(),
-            nugget: entry(Parameter::Nugget, Parameter::Nugget).unwrap_or(0.0),
-        }
-    }
-}
 
 /// A variance at one site.
 #[derive(Clone, Copy)]
