@@ -25,6 +25,7 @@ const TERM_REPLICATES: usize = 20;
 /// The side of the square that the sites lie in.
 const SIDE: f64 = 10.0;
 const RANGE: f64 = 0.5;
+const LONG_RANGE: f64 = 2.0;
 const NUGGET: f64 = 0.25;
 const COEFFICIENTS: [(&str, f64); 2] = [("(Intercept)", 0.0), ("x", 0.5)];
 
@@ -35,6 +36,14 @@ enum Truth {
     HeavyTails,
     /// The sill is a wave, and the nugget a slope across it. Each varies 20-fold.
     Varying,
+    /// The same, with a practical range of over half the side.
+    VaryingLongRange,
+}
+
+impl Truth {
+    fn varies(self) -> bool {
+        matches!(self, Self::Varying | Self::VaryingLongRange)
+    }
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -44,7 +53,7 @@ struct Design {
     rows: usize,
 }
 
-const DESIGNS: [(Truth, Family, usize); 10] = [
+const DESIGNS: [(Truth, Family, usize); 11] = [
     (Truth::Constant, Family::Gaussian, 500),
     (Truth::Constant, Family::Gaussian, 5_000),
     (Truth::HeavyTails, Family::Gaussian, 5_000),
@@ -53,6 +62,7 @@ const DESIGNS: [(Truth, Family, usize); 10] = [
     (Truth::Varying, Family::Gaussian, 500),
     (Truth::Varying, Family::Gaussian, 5_000),
     (Truth::Varying, Family::Gaussian, 25_000),
+    (Truth::VaryingLongRange, Family::Gaussian, 5_000),
     (Truth::Varying, Family::Poisson, 5_000),
     (Truth::Varying, Family::Binomial, 5_000),
 ];
@@ -102,7 +112,8 @@ impl Design {
     fn run(self, replicates: usize) -> Result<Figures, Box<dyn Error>> {
         let mut rng = ChaCha8Rng::seed_from_u64(SEED);
         let points = Array2::from_shape_simple_fn((self.rows, 2), || SIDE * rng.random::<f64>());
-        let unit = Covariance::new(Structure::new(Kernel::Exponential, 1.0, RANGE), 0.0);
+        let range = if self.truth == Truth::VaryingLongRange { LONG_RANGE } else { RANGE };
+        let unit = Covariance::new(Structure::new(Kernel::Exponential, 1.0, range), 0.0);
         let field = Simulator::new(&unit, &Sites::new(points.clone())?)?;
         let mut figures = Figures::default();
         for done in 0..replicates {
@@ -121,7 +132,7 @@ impl Design {
         rng: &mut ChaCha8Rng,
     ) -> Result<Table, Box<dyn Error>> {
         let [east, north] = [0, 1].map(|axis| points.column(axis).to_owned());
-        let amplitude = if self.truth == Truth::Varying { 1.5 } else { 0.0 };
+        let amplitude = if self.truth.varies() { 1.5 } else { 0.0 };
         let sill = ((&east * (TAU / SIDE)).sin() * amplitude).exp();
         let nugget = ((&north * (2.0 / SIDE) - 1.0) * amplitude).exp() * NUGGET;
 
@@ -193,7 +204,7 @@ impl Design {
         table: &Table,
         figures: &mut Figures,
     ) -> Result<(), Box<dyn Error>> {
-        if self.truth != Truth::Varying || !varies(model.fit()) {
+        if !self.truth.varies() || !varies(model.fit()) {
             return Ok(());
         }
         let count = if self.family == Family::Gaussian { 2 } else { 1 };

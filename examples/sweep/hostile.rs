@@ -101,6 +101,11 @@ pub const KINDS: &[(&str, &str)] = &[
         r#"{"family": "poisson", "formula": "+ (1|village)", "varying": ["x"], "blocks": 3}"#,
     ),
     ("amount", r#"{"family": "compound-poisson", "formula": "+ s(east)", "method": "vecchia"}"#),
+    ("measure", r#"{"nonstationary": true}"#),
+    ("measure", r#"{"nonstationary": true, "time": "day", "blocks": 3}"#),
+    ("measure", r#"{"nonstationary": true, "formula": "+ (1|village)", "method": "vecchia"}"#),
+    ("count", r#"{"nonstationary": true, "family": "poisson"}"#),
+    ("amount", r#"{"nonstationary": true, "family": "gamma", "hurdle": true}"#),
 ];
 
 const TRIALS: f64 = 10.0;

@@ -47,6 +47,7 @@ fn sample(name: &str) -> Value {
         "lonlat"
         | "hurdle"
         | "anisotropic"
+        | "nonstationary"
         | "adjacency_standardised"
         | "shac_raw"
         | "no_joint"

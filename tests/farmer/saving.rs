@@ -101,4 +101,8 @@ fn models_of_every_format_version_open_and_predict_as_they_did() {
     let terms: Vec<&str> = second.fit().terms.iter().map(|term| term.name.as_str()).collect();
     assert_eq!(terms, ["poly(hour, 2)", "s(d)", "(1|soil)"]);
     assert_eq!(second.options().varying, ["x"]);
+
+    let third = saved_in_format(3);
+    let surfaces = third.fitted().nonstationary.as_ref().unwrap();
+    assert!(surfaces.sill.is_some() && surfaces.nugget.is_some());
 }

@@ -2,12 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use farmer::table::Column;
-use farmer::{
-    Correction, Family, Fit, Kernel, Method, Model, Options, PredictOptions, Predictions, Problem,
-    Smoothness, Table, Target,
-};
-use farmer_linalg::Cholesky;
+use farmer::{Correction, Family, Fit, Kernel, Method, Model, Options, Problem, Smoothness, Table};
 use ndarray::{Array1, Array2, Axis};
 use proptest::prelude::*;
 use rand::seq::SliceRandom;
@@ -15,21 +10,12 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
+use crate::textbook::*;
+
 /// The rows that are fitted. The rest are targets, at later times and some at new places and levels.
 const FITTED: usize = 120;
 const TARGETS: usize = 20;
 const NUGGET: f64 = 0.2;
-
-#[derive(Debug, Clone, Copy)]
-struct Row {
-    place: [f64; 2],
-    /// A time, or a depth.
-    third: f64,
-    x: f64,
-    sd: f64,
-    g: usize,
-    h: usize,
-}
 
 /// Visits to 30 stations, of which the targets have one more.
 fn rows() -> Vec<Row> {
@@ -44,25 +30,6 @@ fn rows() -> Vec<Row> {
         h: i % 7,
     };
     (0..FITTED + TARGETS).map(row).collect()
-}
-
-fn table(rows: &[Row], y: &[f64]) -> Table {
-    let numbers = |value: fn(&Row) -> f64| Column::Numbers(rows.iter().map(value).collect());
-    let columns = [
-        ("east", numbers(|row| row.place[0])),
-        ("north", numbers(|row| row.place[1])),
-        ("third", numbers(|row| row.third)),
-        ("x", numbers(|row| row.x)),
-        ("sd", numbers(|row| row.sd)),
-        ("g", numbers(|row| row.g as f64)),
-        ("h", numbers(|row| row.h as f64)),
-        ("y", Column::Numbers(y.to_vec())),
-    ];
-    Table::from_columns("the rows", columns.map(|(name, own)| (name.into(), own)).into()).unwrap()
-}
-
-fn apart(a: &Row, b: &Row) -> f64 {
-    (a.place[0] - b.place[0]).hypot(a.place[1] - b.place[1])
 }
 
 fn field(a: &Row, b: &Row) -> f64 {
@@ -139,23 +106,6 @@ fn cases() -> Vec<Case> {
     vec![crossed(), varying(), lasting(), separable, yearly, known, vertical]
 }
 
-fn matrix(left: &[Row], right: &[Row], entry: impl Fn(&Row, &Row) -> f64) -> Array2<f64> {
-    Array2::from_shape_fn((left.len(), right.len()), |(i, j)| entry(&left[i], &right[j]))
-}
-
-fn design(rows: &[Row]) -> Array2<f64> {
-    Array2::from_shape_fn((rows.len(), 2), |(i, j)| [1.0, rows[i].x][j])
-}
-
-/// Generalised least squares and universal kriging.
-struct Dense {
-    rows: Vec<Row>,
-    y: Array1<f64>,
-    whole: Cholesky,
-    information: Cholesky,
-    beta: Array1<f64>,
-}
-
 impl Dense {
     fn new(case: &Case) -> Self {
         Self::of_rows(case, rows()[..FITTED].to_vec())
@@ -166,44 +116,7 @@ impl Dense {
         for (variance, row) in covariance.diag_mut().iter_mut().zip(&rows) {
             *variance += NUGGET + case.options.error_sd.as_ref().map_or(0.0, |_| row.sd.powi(2));
         }
-        let (whole, design) = (Cholesky::new(covariance.view()).unwrap(), design(&rows));
-        let mut rng = ChaCha8Rng::seed_from_u64(2);
-        let noise = Array1::from_shape_simple_fn(rows.len(), || rng.sample(StandardNormal));
-        let y = whole.colour(noise.view()) + design.sum_axis(Axis(1));
-        let solved = whole.solve(design.view());
-        let information = Cholesky::new(solved.t().dot(&design).view()).unwrap();
-        let beta = information.solve_vector(solved.t().dot(&y).view());
-        Self { rows, y, whole, information, beta }
-    }
-
-    fn residual(&self) -> Array1<f64> {
-        &self.y - design(&self.rows).dot(&self.beta)
-    }
-
-    fn loglik(&self) -> f64 {
-        let quadratic = self.residual().dot(&self.whole.solve_vector(self.residual().view()));
-        -0.5 * (self.rows.len() as f64 * TAU.ln() + self.whole.log_det() + quadratic)
-    }
-
-    /// The mean and the covariance of some targets, which have this `trend`, these covariances
-    /// `across` to the data, and these `among` themselves.
-    fn krige(
-        &self,
-        trend: Array2<f64>,
-        across: Array2<f64>,
-        among: Array2<f64>,
-    ) -> (Array1<f64>, Array2<f64>) {
-        let weights = self.whole.solve(across.t()).reversed_axes();
-        let left = &trend - weights.dot(&design(&self.rows));
-        let of_trend = left.dot(&self.information.solve(left.t()));
-        (
-            trend.dot(&self.beta) + weights.dot(&self.residual()),
-            among - weights.dot(&across.t()) + of_trend,
-        )
-    }
-
-    fn problem(&self, options: &Options) -> Problem {
-        Problem::new(&table(&self.rows, &self.y.to_vec()), options).unwrap()
+        Self::drawn(rows, &covariance)
     }
 
     /// Holds every parameter at its truth. Every earlier site is a neighbour.
@@ -228,28 +141,6 @@ fn targets() -> (Vec<Row>, Table) {
     let rows = rows()[FITTED..].to_vec();
     let table = table(&rows, &[0.0; TARGETS]);
     (rows, table)
-}
-
-fn of_signal(component: Option<&str>) -> PredictOptions {
-    let mut options = PredictOptions::default();
-    (options.target, options.component) = (Target::Signal, component.map(String::from));
-    options
-}
-
-#[track_caller]
-fn assert_near(found: &Array1<f64>, expected: &Array1<f64>, tolerance: f64, what: &Options) {
-    let gap = (found - expected).abs().fold(0.0, |most: f64, &own| most.max(own));
-    assert!(gap < tolerance, "{found} is not {expected} for {what:?}");
-}
-
-#[track_caller]
-fn assert_kriges(
-    found: &Predictions,
-    (mean, covariance): &(Array1<f64>, Array2<f64>),
-    what: &Options,
-) {
-    assert_near(&found.mean, mean, 1e-8, what);
-    assert_near(&found.sd, &covariance.diag().sqrt(), 1e-8, what);
 }
 
 #[test]
@@ -347,17 +238,6 @@ fn many_rows_at_a_station_lose_nothing_to_few_neighbours() {
     assert!((exact.0 - near.0).abs() < 1e-8);
     assert_near(&near.1.mean, &exact.1.mean, 1e-8, &case.options);
     assert_near(&near.1.sd, &exact.1.sd, 1e-8, &case.options);
-}
-
-fn estimates(fit: &Fit) -> Array1<f64> {
-    fit.best().unwrap().parameters.iter().map(|own| own.estimate.unwrap_or(0.0)).collect()
-}
-
-/// The largest difference between two fits, in the first one's standard errors.
-fn gap(one: &Fit, other: &Fit) -> f64 {
-    let errors = one.best().unwrap().parameters.iter().map(|own| own.se_model.unwrap_or(f64::MAX));
-    let gaps = (estimates(one) - estimates(other)).into_iter().zip(errors);
-    gaps.map(|(gap, se)| (gap / se).abs()).fold(0.0, f64::max)
 }
 
 #[test]

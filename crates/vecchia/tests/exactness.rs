@@ -8,7 +8,7 @@ use farmer_blockfit::{
 use farmer_covariance::{Covariance, Kernel, Parameter, Simulator, Structure};
 use farmer_linalg::Cholesky;
 use farmer_spatial::Sites;
-use farmer_vecchia::{Conditioning, Joint, Kriging, Observations, Trend};
+use farmer_vecchia::{Conditioning, Joint, Kriging, LocalData, Observations, Trend};
 use ndarray::{Array1, Array2, Axis, s};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -98,6 +98,38 @@ fn with_few_neighbours_the_score_is_still_the_gradient() {
                 joint.value(&specification.covariance(&moved)).unwrap()
             });
             assert_near([found], [&((up - down) / 2e-5)], 1e-5);
+        }
+    }
+}
+
+#[test]
+fn with_all_earlier_sites_the_local_scores_add_up_to_the_dense_ones() {
+    let model = Covariance::new(Structure::new(Kernel::Exponential, 1.3, 0.25), 0.0);
+    let (sites, x, y) = case(90, 0, &model);
+    let [scales, nuggets, others] = [1.0, 2.0, 3.0].map(|k| (&x.column(1) * k).cos() + 1.1);
+    let field = Array2::from_shape_fn((90, 90), |(i, j)| {
+        1.3 * scales[i] * scales[j] * (-sites.distance(i, j) / 0.25).exp()
+    });
+    let parts = [field, Array2::from_diag(&nuggets)];
+    let whole = &parts[0] + &parts[1] + Array2::from_diag(&others);
+    let inverse = Cholesky::new(whole.view()).unwrap().inverse();
+    let (solved, shares) = (inverse.dot(&y), parts.each_ref().map(|own| inverse.dot(own)));
+
+    let sites = &sites.with_scales(scales.to_vec(), vec![]);
+    let [residuals, nuggets, other_errors] =
+        [&y, &nuggets, &others].map(|own| own.as_slice().unwrap());
+    let data = LocalData { sites, residuals, nuggets, other_errors };
+    let found = Conditioning::new(sites, 1000).unwrap().local_scores(data, &model).unwrap();
+    for j in 0..2 {
+        let score = 0.5 * (solved.dot(&parts[j].dot(&solved)) - shares[j].diag().sum());
+        assert_near([&found.iter().map(|own| own.score[j]).sum()], [&score], 1e-9);
+        for k in 0..2 {
+            let information = 0.5 * (&shares[j] * &shares[k].t()).sum();
+            assert_near(
+                [&found.iter().map(|own| own.information[j][k]).sum()],
+                [&information],
+                1e-9,
+            );
         }
     }
 }

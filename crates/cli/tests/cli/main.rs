@@ -23,6 +23,7 @@ mod marginal;
 mod methods;
 mod misfit;
 mod models;
+mod nonstationary;
 mod page;
 mod predict;
 mod presence;
