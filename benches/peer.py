@@ -304,6 +304,22 @@ def terms(bench: Bench) -> None:
     estimates_table({"GPBoost": peer.estimates, "farmer": ours.estimates()["joint"]})
 
 
+def nonstationary(bench: Bench) -> None:
+    """Fits with and without `--nonstationary`, on data whose variances are constant and on others."""
+    least, lines = bench.rows or STANDARD_ROWS, []
+    for rows in (least, 50 * least):
+        constant, varying = bench.simulate(rows), Problem(bench.folder / f"varying-{rows}.csv")
+        term_designs.let_variances_vary(constant.path, varying.path)
+        for name, problem in (("constant", constant), ("varying", varying)):
+            for label, method in (("default", []), ("`vecchia`", ["--method", "vecchia"])):
+                commands = [problem.fit_arguments(*method, *own) for own in ([], ["--nonstationary"])]
+                plain, own = bench.time(commands)
+                ratio = f"{own.seconds / plain.seconds:.1f}"
+                lines.append([f"{rows:,}", name, label, plain, own, ratio, round(own.megabytes)])
+    print("## A variance that follows the map\n")
+    table(["rows", "variances", "method", "stationary, seconds", "nonstationary", "ratio", "peak MB"], lines)
+
+
 def methods(bench: Bench) -> None:
     """The other estimators on usprecip, and on ten times the rows of simulated data."""
     problem = Problem(ROOT / "examples/usprecip.csv", "anomaly", (), ("lon", "lat"))
@@ -456,6 +472,7 @@ JOBS: dict[str, Callable[[Bench], None]] = {
         scaling,
         families,
         terms,
+        nonstationary,
         standard,
         binomial,
         real,

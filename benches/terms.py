@@ -1,4 +1,4 @@
-"""The standard design with a response for each kind of term."""
+"""The standard design with a response for each kind of term, or with variances that vary."""
 
 import importlib
 from pathlib import Path
@@ -43,6 +43,17 @@ def add_responses(standard: Path, path: Path) -> None:
         rows[name] = rows["y"] + values
         rows[f"{name}_count"] = rng.binomial(TRIALS, 1 / (1 + np.exp(-rows[name])))
     rows.to_csv(path, index=False, float_format="%.6f")
+
+
+def let_variances_vary(standard: Path, path: Path) -> None:
+    """Writes the rows with a sill that is a wave from west to east, and a nugget that rises to the north."""
+    np = importlib.import_module("numpy")
+    rows, rng = importlib.import_module("pandas").read_csv(standard), np.random.default_rng(1)
+    east, north = (rows[axis] / rows[axis].max() for axis in ("east", "north"))
+    trend = 1 + rows["x"]
+    noise = rng.normal(0, 0.3 * np.exp(0.75 * (2 * north - 1)))
+    rows["y"] = trend + (rows["y"] - trend) * np.exp(0.75 * np.sin(2 * np.pi * east)) + noise
+    rows.to_csv(path, index=False)
 
 
 def fit_arguments(path: Path, name: str, family: str) -> list[str]:
