@@ -19,8 +19,9 @@ use crate::{SEED, designs, terms};
 
 pub const NAME: &str = "nonstationary";
 const REPLICATES: usize = 200;
+const LATENT_REPLICATES: usize = 100;
 /// Those of each kind of term, on data whose variance is constant.
-const TERM_REPLICATES: usize = 20;
+const TERM_REPLICATES: usize = 10;
 
 /// The side of the square that the sites lie in.
 const SIDE: f64 = 10.0;
@@ -88,7 +89,8 @@ impl Figures {
 
 pub fn run(replicates: Option<usize>) -> Result<(), Box<dyn Error>> {
     for (truth, family, rows) in DESIGNS {
-        let figures = Design { truth, family, rows }.run(replicates.unwrap_or(REPLICATES))?;
+        let usual = if family == Family::Gaussian { REPLICATES } else { LATENT_REPLICATES };
+        let figures = Design { truth, family, rows }.run(replicates.unwrap_or(usual))?;
         figures.print(&format!("{NAME}: {truth:?}, {family}, {rows} rows"));
     }
     let mut figures = Figures::default();

@@ -56,7 +56,7 @@ impl Evaluator {
         for out in derivatives.iter_mut().chain([values]) {
             vectorised(
                 #[inline(always)]
-                || out.iter_mut().zip(scales).for_each(|(out, &scale)| *out = *out * scale),
+                || out.iter_mut().zip(scales).for_each(|(out, &scale)| *out *= scale),
             );
         }
     }

@@ -198,6 +198,14 @@ def test_terms_their_tests_and_their_parts():
     assert np.corrcoef(curve, np.sin(data["d"] / 25))[0, 1] > 0.98
 
 
+def test_a_variance_that_follows_the_map(simulated):
+    growth = np.exp(3 * simulated["east"] / simulated["east"].max())
+    data = simulated.assign(y=(simulated["y"] - 1 - simulated["x"]) * growth)
+    model = farmer.fit("y ~ x", data, XY, nonstationary=True)
+    sill = model.predict(data[XY], component="sill")["mean"]
+    assert np.corrcoef(np.log(sill), data["east"])[0, 1] > 0.9
+
+
 def test_a_group_is_read_if_the_targets_have_it_and_the_dot_is_every_other_column():
     data = pd.read_csv(Path(__file__).parents[2] / "cli/tests/data/terms.csv")
     model = farmer.fit("np.log(count + 1) ~ (1|top)", data, ["e", "n"])

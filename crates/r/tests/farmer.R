@@ -58,6 +58,13 @@ test("terms are fitted, and formulas are not compared by restricted likelihoods"
   stopifnot(identical(rownames(table), c("plain", "curved")), estimates(plain)$p_value[2] < 0.05)
 })
 
+test("a variance that follows the map is predicted, and paid for in the criteria", {
+  uneven <- transform(data, y = (y - 1 - x) * exp(3 * east / max(east)))
+  fit <- farmer(y ~ x, uneven, xy, nonstationary = TRUE, correction = "none")
+  sill <- predict(fit, uneven, component = "sill")$mean
+  stopifnot(cor(log(sill), uneven$east) > 0.9, near(AIC(fit), fit$fit$criteria$aic))
+})
+
 test("the methods agree with generalised least squares", {
   fit <- farmer(y ~ x, data, xy, fix = c(sigma2 = 1, phi = 0.4, tau2 = 0.3), correction = "none")
   sigma <- exp(-as.matrix(dist(data[xy])) / 0.4) + diag(0.3, 300)

@@ -91,6 +91,18 @@ fn the_log_score_is_that_of_the_predictions() {
 }
 
 #[test]
+fn that_of_presence_is_of_the_predicted_probabilities() {
+    let folder = Folder::simulated("--n 500 --family binomial --trials 1 --beta 0,1 --phi 0.5");
+    folder.edit(|sheet| folder.write("test.csv", sheet.split_off(400).to_string()));
+    folder.fit("--family binomial --out model");
+    let found = folder.csv("predict model --at test.csv");
+    let pairs = found.numbers("y").into_iter().zip(found.numbers("mean"));
+    let expected = mean(&Vec::from_iter(pairs.map(|(y, chance)| -(1.0 - y - chance).abs().ln())));
+    let scores = folder.json(&format!("cv {MODEL} --family binomial --test test.csv"));
+    assert_near(number(&scores["log_score"]), expected, 1e-3, "the log score");
+}
+
+#[test]
 fn it_says_when_it_can_do_nothing() {
     let few = Folder::simulated("--n 100");
     assert!(warning(&few.fit("--nonstationary"), "had no effect, as it needs 120 rows").is_some());
