@@ -52,8 +52,10 @@ type Entry = fn(&Row, &Row) -> f64;
 struct Case {
     options: Options,
     places: usize,
-    /// The correlation of each of the fields, which the sill's surface scales alike.
+    /// The correlation of each of the fields that the sill's surface scales.
     fields: Vec<Entry>,
+    /// The variance of any longer field, which is held.
+    longer: f64,
     /// The covariance of the rest of the signal.
     others: Entry,
 }
@@ -63,11 +65,20 @@ fn case(formula: &str, places: usize, held: &[(&str, f64)]) -> Case {
     options.nonstationary = true;
     options.correction = Some(Correction::None);
     options.fix.extend([("phi", 0.2)].iter().chain(held).map(|&(name, own)| (name.into(), own)));
-    Case { options, places, fields: vec![near], others: |_, _| 0.0 }
+    Case { options, places, fields: vec![near], longer: 0.0, others: |_, _| 0.0 }
 }
 
 fn plain() -> Case {
     case("y ~ x", FITTED, &[])
+}
+
+/// Its second field is held, so only the first has the surface.
+fn nested() -> Case {
+    let mut nested = case("y ~ x", FITTED / 2, &[("sigma2_2", 0.4), ("phi_2", 0.8)]);
+    nested.options.kernel = vec![Kernel::Exponential; 2];
+    nested.longer = 0.4;
+    nested.others = |a, b| 0.4 * (-apart(a, b) / 0.8).exp();
+    nested
 }
 
 fn cases() -> Vec<Case> {
@@ -91,7 +102,7 @@ fn cases() -> Vec<Case> {
     vertical.options.coords.push("third".into());
     vertical.options.vertical_range = true;
     vertical.fields = vec![|a, b| (-(apart(a, b) / 0.2).hypot((a.third - b.third) / 3.0)).exp()];
-    vec![plain(), repeated, known, grouped, varying, lasting, vertical]
+    vec![plain(), repeated, known, grouped, varying, lasting, nested(), vertical]
 }
 
 fn table_of(rows: &[Row]) -> Table {
@@ -137,7 +148,7 @@ impl Case {
         let variances = covariance.structures[..self.fields.len()].iter().map(|own| own.variance);
         let shares =
             Vec::from_iter(variances.clone().map(|own| own / variances.clone().sum::<f64>()));
-        let signal = self.signal(&all, &surface(model, "sill", &all), &shares);
+        let signal = self.signal(&all, &(surface(model, "sill", &all) - self.longer), &shares);
 
         let (rows, targets) = all.split_at(FITTED);
         let (of_rows, of_targets) = signal.view().split_at(Axis(0), FITTED);
@@ -192,6 +203,20 @@ fn the_likelihood_the_coefficients_and_the_forecasts_are_the_dense_ones() {
     }
 }
 
+#[test]
+fn the_field_alone_is_the_signal_less_the_trend() {
+    for case in [plain(), nested()] {
+        let data = case.simulate(FITTED);
+        let model = fitted(&data.problem(&case.options));
+        let (dense, (signal, _)) = case.textbook(&model, &data.y);
+        let mut request = of_signal(Some("field"));
+        request.neighbours = Some(FITTED);
+        let found = model.predictor(&request).unwrap().predict(&table_of(&case.targets())).unwrap();
+        let expected = signal - design(&case.targets()).dot(&dense.beta);
+        assert_near(&found.mean, &expected, 1e-6, &case.options);
+    }
+}
+
 /// A draw hears from 32 observations, which here are all the places.
 #[test]
 fn draws_have_the_dense_covariance() {
@@ -235,6 +260,22 @@ fn both_surfaces_are_recovered_and_far_away_are_the_common_values() {
         assert!((surface(&model, name, &far)[0] / common - 1.0).abs() < 1e-9, "{name}");
         let among_the_data = surface(&model, name, &data.rows).mean().unwrap();
         assert!((among_the_data / common - 1.0).abs() < 1e-3, "{name}");
+    }
+}
+
+#[test]
+fn a_long_field_gets_the_surface_only_if_it_varies_too() {
+    let short: Entry = |a, b| (-apart(a, b) / 0.03).exp();
+    let long: Entry = |a, b| (-(apart(a, b) / 0.1).powi(2)).exp();
+    let none: Entry = |_, _| 0.0;
+    let truths = [(vec![short, long], none, "sill"), (vec![short], long, "sill, first kernel")];
+    for (fields, others, name) in truths {
+        let held = [("phi", 0.03), ("phi_2", 0.1)];
+        let mut case = Case { fields, others, ..case("y ~ x", 1000, &held) };
+        case.options.kernel = vec![Kernel::Exponential, Kernel::Gaussian];
+        case.options.method = Some(Method::Vecchia);
+        let fit = farmer::fit(&case.simulate(1000).problem(&case.options), &()).unwrap();
+        assert_eq!(fit.variation_rows()[1][0], name, "{fit}");
     }
 }
 

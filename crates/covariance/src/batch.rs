@@ -1,7 +1,7 @@
 //! The distribution of a site given its neighbours, for eight sites at a time.
 
 use farmer_linalg::lanes::{self, Lanes, WIDTH, triangle};
-use farmer_spatial::Sites;
+use farmer_spatial::{Scaled, Sites};
 
 use crate::lags::{factor, factor_count};
 use crate::{Error, Evaluator, Lags};
@@ -21,7 +21,7 @@ pub struct Batch {
     members: Vec<[u32; WIDTH]>,
     points: Vec<Lanes>,
     factors: Vec<Lanes>,
-    has_scales: bool,
+    scaled: Option<Scaled>,
     time_scale: Option<f64>,
     lags: Lags,
     factor: Vec<Lanes>,
@@ -79,7 +79,7 @@ impl Batch {
                 std::array::from_fn(|lane| factor(targets, k)(first + lane.min(count - 1)));
         }
         self.factors = factors;
-        self.has_scales = sites.has_scales();
+        self.scaled = sites.scaled();
     }
 
     /// The order of each problem: its slots and the target.
@@ -107,7 +107,7 @@ impl Batch {
         let order = self.order();
         let directional = evaluator.is_directional();
         self.lags.interleaved(&self.points, order, self.time_scale, directional);
-        self.lags.interleave_factors(&self.factors, order, self.has_scales);
+        self.lags.interleave_factors(&self.factors, order, self.scaled);
         evaluator.fill(&self.lags, &mut self.factor, &mut self.derivatives);
         let last = triangle(order) - 1;
         for lane in 0..WIDTH {

@@ -52,7 +52,7 @@ impl Evaluator {
             values: flat_mut(values),
             by_range: derivatives.first_mut().map(|out| flat_mut(out)),
         });
-        let Some(scales) = lags.scales() else { return };
+        let Some(scales) = lags.scales(term) else { return };
         for out in derivatives.iter_mut().chain([values]) {
             vectorised(
                 #[inline(always)]
@@ -92,7 +92,8 @@ impl Evaluator {
     pub fn variance_at(&self, sites: &Sites, site: usize) -> f64 {
         let factor = |term: &Term| match term.multiplier {
             Some(multiplier) => sites.multipliers()[[site, multiplier]],
-            None => sites.scale(site),
+            None if term.follows(sites.scaled()) => sites.scale(site),
+            None => 1.0,
         };
         let variance = |term: &Term| term.structure.variance * factor(term).powi(2);
         self.terms.iter().map(|term| variance(term) * (1.0 + JITTER)).sum()
@@ -132,7 +133,7 @@ impl WithSimd for Fill<'_> {
                     Some(Some(own)) => Some(chunk(own, index)),
                     // Lags that are not between sites are those of the field alone.
                     Some(None) => Some(&[0.0; CHUNK]),
-                    None => lags.scales().map(|own| chunk(own, index)),
+                    None => lags.scales(term).map(|own| chunk(own, index)),
                 };
                 if let Some(products) = products {
                     multiply(&mut terms.value, products);

@@ -4,13 +4,14 @@ use std::ops::Range;
 
 use farmer_linalg::lanes::{Lanes, WIDTH, flat, flat_mut, triangle, vectorised};
 use farmer_linalg::panels::packed_length;
-use farmer_spatial::Sites;
+use farmer_spatial::{Scaled, Sites};
 
 use crate::kernel::CHUNK;
+use crate::term::Term;
 
 /// The number of a site's *factors*: its multipliers, and then any scale of the field.
 pub(crate) fn factor_count(sites: &Sites) -> usize {
-    sites.multipliers().ncols() + usize::from(sites.has_scales())
+    sites.multipliers().ncols() + usize::from(sites.scaled().is_some())
 }
 
 /// Gives factor `k` of any of the sites.
@@ -26,7 +27,7 @@ pub(crate) struct Points {
     axes: Vec<Vec<Lanes>>,
     /// Their factors, in the same form.
     factors: Vec<Vec<Lanes>>,
-    has_scales: bool,
+    scaled: Option<Scaled>,
     count: usize,
     time_scale: Option<f64>,
 }
@@ -36,7 +37,7 @@ impl Points {
     pub(crate) fn gather(&mut self, sites: &Sites, rows: &[u32]) {
         self.count = rows.len();
         self.time_scale = sites.time_scale();
-        self.has_scales = sites.has_scales();
+        self.scaled = sites.scaled();
         let dimension = sites.dimension();
         let points = sites.points().to_slice().expect("sites are stored by row");
         self.axes.resize(dimension, vec![]);
@@ -71,7 +72,7 @@ pub struct Lags {
     pub(crate) along: [Vec<Lanes>; 3],
     /// For each factor of the sites, its product over each pair.
     pub(crate) products: Vec<Vec<Lanes>>,
-    has_scales: bool,
+    scaled: Option<Scaled>,
     /// The time lags, if the sites have time, and else empty. The distances are then those in
     /// space, which has `dimension` axes.
     pub(crate) time: Vec<Lanes>,
@@ -92,17 +93,17 @@ impl Lags {
     }
 
     /// Makes room for the products of so many factors.
-    fn begin_products(&mut self, count: usize, has_scales: bool) {
-        self.has_scales = has_scales;
+    fn begin_products(&mut self, count: usize, scaled: Option<Scaled>) {
+        self.scaled = scaled;
         self.products.resize(count, vec![]);
         for products in &mut self.products {
             products.resize(self.distance.len(), Lanes::default());
         }
     }
 
-    /// The products of the field's scales, if the sites have any.
-    pub(crate) fn scales(&self) -> Option<&Vec<Lanes>> {
-        self.products.last().filter(|_| self.has_scales)
+    /// The products of the scales, if the sites have any that a `term` follows.
+    pub(crate) fn scales(&self, term: &Term) -> Option<&Vec<Lanes>> {
+        self.products.last().filter(|_| term.follows(self.scaled))
     }
 
     /// Writes the products of the factors of some `sites`, from the `pairs` of values of each.
@@ -111,7 +112,7 @@ impl Lags {
         sites: &Sites,
         pairs: impl Fn(usize) -> I,
     ) {
-        self.begin_products(factor_count(sites), sites.has_scales());
+        self.begin_products(factor_count(sites), sites.scaled());
         for (k, products) in self.products.iter_mut().enumerate() {
             flat_mut(products).iter_mut().zip(pairs(k)).for_each(|(out, (a, b))| *out = a * b);
         }
@@ -242,8 +243,13 @@ impl Lags {
     }
 
     /// Gives those lags their `factors`, of which each has `order` entries.
-    pub(crate) fn interleave_factors(&mut self, factors: &[Lanes], order: usize, has_scales: bool) {
-        self.begin_products(factors.len() / order, has_scales);
+    pub(crate) fn interleave_factors(
+        &mut self,
+        factors: &[Lanes],
+        order: usize,
+        scaled: Option<Scaled>,
+    ) {
+        self.begin_products(factors.len() / order, scaled);
         for (products, values) in self.products.iter_mut().zip(factors.chunks(order)) {
             combine_pairs(values, products, |own, other| own * other);
         }
@@ -270,7 +276,7 @@ impl Lags {
         let axes = points.axes.len() - usize::from(points.time_scale.is_some());
         self.begin_time(axes, points.time_scale);
         self.clear_from_axis(axes);
-        self.begin_products(points.factors.len(), points.has_scales);
+        self.begin_products(points.factors.len(), points.scaled);
     }
 
     /// Writes a `span` of the lags: from eight of the `rows`, those of that `index`, to each

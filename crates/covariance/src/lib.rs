@@ -9,6 +9,7 @@ mod lags;
 mod local;
 mod metric;
 mod model;
+mod scaled;
 mod simulate;
 mod space;
 mod spacetime;

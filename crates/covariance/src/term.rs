@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use farmer_linalg::lanes::{Lanes, flat, flat_mut};
+use farmer_spatial::Scaled;
 
 use crate::kernel::{CHUNK, Correlation};
 use crate::{Covariance, Parameter, Structure};
@@ -17,6 +18,8 @@ pub(crate) struct Term {
     pub is_directional: bool,
     /// For a varying coefficient, which of the sites' multipliers is its covariate.
     pub multiplier: Option<usize>,
+    /// Whether it is a field, and nested in no earlier one.
+    is_first: bool,
 }
 
 impl Term {
@@ -35,6 +38,16 @@ impl Term {
                 || wanted.contains(&Parameter::AnisoCos(k))
                 || wanted.contains(&Parameter::AnisoSin(k)),
             multiplier: structure.varying.as_ref().map(|_| earlier.count()),
+            is_first: covariance.is_scaled(k, Scaled::First),
+        }
+    }
+
+    /// Whether it follows the scales of some sites.
+    pub fn follows(&self, scaled: Option<Scaled>) -> bool {
+        match scaled {
+            None => false,
+            Some(Scaled::Every) => self.multiplier.is_none(),
+            Some(Scaled::First) => self.is_first,
         }
     }
 }

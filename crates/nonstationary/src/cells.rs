@@ -1,7 +1,7 @@
 //! From the residuals of a fit to the log-likelihood of each cell.
 
 use farmer_covariance::Covariance;
-use farmer_spatial::{Partition, Sites};
+use farmer_spatial::{Partition, Scaled, Sites};
 use farmer_vecchia::{Conditioning, Error, LocalData, LocalScore};
 use rayon::prelude::*;
 
@@ -31,15 +31,16 @@ pub struct Repeats {
 }
 
 impl Residuals {
-    /// The score of each location, given the `logarithms` of its factors.
+    /// The score of each location, given the `logarithms` of its factors and the `scaled` fields.
     pub(crate) fn scores(
         &self,
         conditioning: &Conditioning,
         covariance: &Covariance,
         logarithms: &[Pair],
+        scaled: Scaled,
     ) -> Result<Vec<LocalScore>, Error> {
         let scales = logarithms.par_iter().map(|own| (0.5 * own[0]).exp()).collect();
-        let sites = &self.sites.clone().with_scales(scales, vec![]);
+        let sites = &self.sites.clone().with_scales(scales, vec![]).scaling(scaled);
         let of_mean = |(location, own): (usize, &Pair)| {
             let rows = self.repeats.get(location);
             rows.map_or(0.0, |rows| covariance.nugget * own[1].exp() / rows.count)

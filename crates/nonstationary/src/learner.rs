@@ -1,7 +1,7 @@
 //! Fisher scoring for the surfaces: a pass over the data, then smoothing, a few times over.
 
 use farmer_covariance::{Covariance, Error as CovarianceError};
-use farmer_spatial::{Partition, Sites};
+use farmer_spatial::{Partition, Scaled, Sites};
 use farmer_vecchia::{Conditioning, Error};
 use rayon::prelude::*;
 
@@ -34,6 +34,8 @@ const TAIL: f64 = 0.05;
 pub struct Scope {
     /// Whether the sill may, and whether the nugget may.
     pub free: [bool; 2],
+    /// The fields whose sill it is.
+    pub scaled: Scaled,
     /// If the places fill a volume, the factor that makes their third axis like the others.
     pub stretch: Option<f64>,
     /// The number of rows.
@@ -95,9 +97,10 @@ impl Learner {
         conditioning: &Conditioning,
         covariance: &mut Covariance,
     ) -> Result<(), Error> {
+        let Scope { free, scaled, .. } = self.scope;
         for _ in 0..MOST_PASSES {
-            let scores = residuals.scores(conditioning, covariance, &self.at_locations)?;
-            let cells = summarise(&self.cells, &scores, &self.at_locations, self.scope.free);
+            let scores = residuals.scores(conditioning, covariance, &self.at_locations, scaled)?;
+            let cells = summarise(&self.cells, &scores, &self.at_locations, free);
             let smoothed = self.smoother.smooth(&cells).ok_or(CovarianceError::Singular)?;
             self.gain = smoothed.gain;
             if self.smoothed.is_none() {
@@ -108,8 +111,8 @@ impl Learner {
             }
             let step = self.step_towards(&smoothed);
             let [sill, nugget] = self.normalise();
-            for structure in covariance.structures.iter_mut().filter(|own| own.varying.is_none()) {
-                structure.variance *= sill;
+            for k in covariance.scaled_fields(scaled) {
+                covariance.structures[k].variance *= sill;
             }
             covariance.nugget *= nugget;
             self.smoothed = Some(smoothed);
@@ -176,8 +179,9 @@ impl Learner {
             (self.scope.free[a] && common > 0.0).then(|| self.variation(smoothed, a))
         };
         Nonstationary {
-            sill: variation(0, covariance.sill()),
+            sill: variation(0, covariance.parts_of_sill(self.scope.scaled)[0]),
             nugget: variation(1, covariance.nugget),
+            scaled: self.scope.scaled,
             gain: self.gain,
             effective_parameters: smoothed.effective_parameters,
             cost: smoothed.cost,

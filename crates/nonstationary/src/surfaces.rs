@@ -1,6 +1,6 @@
 //! The surfaces that were learnt, and their values anywhere.
 
-use farmer_spatial::{Partition, Sites};
+use farmer_spatial::{Partition, Scaled, Sites};
 use ndarray::Array2;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -24,6 +24,10 @@ pub struct Nonstationary {
     pub sill: Option<Variation>,
     /// That of the nugget, likewise.
     pub nugget: Option<Variation>,
+    /// The nested fields that have the sill's factor.
+    #[doc(hidden)]
+    #[serde(default)]
+    pub scaled: Scaled,
     /// The log-likelihood that variation gains over none, with the surfaces integrated out.
     pub gain: f64,
     /// The number of parameters that the surfaces are worth.
@@ -139,11 +143,16 @@ impl<'a> Surfaces<'a> {
 
     /// The sites, with their scales and their nugget factors.
     pub fn apply(&self, sites: &Sites) -> Sites {
-        let Nonstationary { sill, nugget, .. } = self.learnt;
+        let Nonstationary { sill, nugget, scaled, .. } = self.learnt;
         let logarithms = self.map(sites, |values| values.map(|[logarithm, _]| logarithm));
         let scales = logarithms.iter().filter(|_| sill.is_some()).map(|own| (0.5 * own[0]).exp());
         let factors = logarithms.iter().filter(|_| nugget.is_some()).map(|own| own[1].exp());
-        sites.clone().with_scales(scales.collect(), factors.collect())
+        sites.clone().with_scales(scales.collect(), factors.collect()).scaling(*scaled)
+    }
+
+    /// The nested fields that have the sill's factor.
+    pub fn scaled(&self) -> Scaled {
+        self.learnt.scaled
     }
 
     /// At each site, the logarithm of one factor and the variance of its error.

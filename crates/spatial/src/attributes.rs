@@ -4,6 +4,17 @@ use std::cmp::Ordering;
 
 use serde::{Deserialize, Serialize};
 
+/// Which of several nested fields are multiplied by the scales of the sites.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Scaled {
+    /// Each of them.
+    #[default]
+    Every,
+    /// Only the first, whose search starts from the shortest range.
+    First,
+}
+
 /// The attributes of some sites. They take no part in distances.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Attributes {
@@ -18,6 +29,8 @@ pub(crate) struct Attributes {
     pub scales: Vec<f64>,
     #[serde(default)]
     pub nugget_factors: Vec<f64>,
+    #[serde(default)]
+    pub scaled: Scaled,
 }
 
 impl Attributes {
@@ -39,6 +52,7 @@ impl Attributes {
             errors: select(&self.errors),
             scales: select(&self.scales),
             nugget_factors: select(&self.nugget_factors),
+            scaled: self.scaled,
         }
     }
 
@@ -54,6 +68,7 @@ impl Attributes {
             errors: join(&self.errors, &other.errors),
             scales: join(&self.scales, &other.scales),
             nugget_factors: join(&self.nugget_factors, &other.nugget_factors),
+            scaled: self.scaled,
         }
     }
 

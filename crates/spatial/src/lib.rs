@@ -16,6 +16,8 @@ mod sector;
 mod sites;
 mod tree;
 
+#[doc(hidden)]
+pub use attributes::Scaled;
 pub use bundles::arrange_in_bundles;
 pub use error::{Error, Result};
 pub use extent::Extent;

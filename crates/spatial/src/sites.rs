@@ -4,7 +4,7 @@ use ndarray::{Array2, ArrayView2};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::attributes::Attributes;
+use crate::attributes::{Attributes, Scaled};
 use crate::{Error, Result};
 
 /// The radius of the sphere on which longitude and latitude are placed, in kilometres.
@@ -86,6 +86,13 @@ impl Sites {
         self
     }
 
+    /// Says which fields those scales multiply.
+    #[doc(hidden)]
+    pub fn scaling(mut self, scaled: Scaled) -> Self {
+        self.attributes.scaled = scaled;
+        self
+    }
+
     /// The sites without their attributes.
     pub fn without_attributes(&self) -> Self {
         Self { values: self.values.clone(), attributes: Attributes::default(), ..*self }
@@ -109,14 +116,14 @@ impl Sites {
         self.attributes.errors.get(i).copied().unwrap_or(0.0)
     }
 
-    /// Whether the field has a [scale](Self::with_scales) of its own at each site.
+    /// The fields that have a [scale](Self::with_scales) of their own at each site, if any do.
     #[doc(hidden)]
     #[inline]
-    pub fn has_scales(&self) -> bool {
-        !self.attributes.scales.is_empty()
+    pub fn scaled(&self) -> Option<Scaled> {
+        (!self.attributes.scales.is_empty()).then_some(self.attributes.scaled)
     }
 
-    /// That of site `i`, or one.
+    /// The scale of site `i`, or one.
     #[doc(hidden)]
     #[inline]
     pub fn scale(&self, i: usize) -> f64 {

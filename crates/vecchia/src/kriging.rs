@@ -132,8 +132,9 @@ pub struct Kriging<'a> {
 #[derive(Clone, Copy)]
 enum Chosen {
     No,
-    AsField,
-    AsCoefficient,
+    /// It is multiplied by the target's scale.
+    Scaled,
+    AsItIs,
 }
 
 enum Solver {
@@ -188,8 +189,12 @@ impl<'a> Kriging<'a> {
         let finder = Finder::new(&observations.sites, covariance);
         // Every structure gets a multiplier, by which a target can do without it.
         let mut varying = observations.sites.multipliers().reversed_axes().into_outer_iter();
+        let scaled = observations.sites.scaled().unwrap_or_default();
         let shape = (observations.sites.len(), covariance.structures.len());
-        let mut multipliers = Array2::from_shape_fn(shape, |(i, _)| observations.sites.scale(i));
+        let scale = |(i, k)| {
+            if covariance.is_scaled(k, scaled) { observations.sites.scale(i) } else { 1.0 }
+        };
+        let mut multipliers = Array2::from_shape_fn(shape, scale);
         let mut multiplied = covariance.clone();
         for (structure, mut column) in
             multiplied.structures.iter_mut().zip(multipliers.columns_mut())
@@ -199,12 +204,12 @@ impl<'a> Kriging<'a> {
             }
         }
         observations.sites = observations.sites.with_multipliers(multipliers.view());
-        let choose = |own: &Structure| match own.varying {
-            _ if !chosen(own) => Chosen::No,
-            None => Chosen::AsField,
-            Some(_) => Chosen::AsCoefficient,
+        let choose = |(k, own): (usize, &Structure)| match chosen(own) {
+            false => Chosen::No,
+            true if covariance.is_scaled(k, scaled) => Chosen::Scaled,
+            true => Chosen::AsItIs,
         };
-        let chosen = Some(covariance.structures.iter().map(choose).collect());
+        let chosen = Some(covariance.structures.iter().enumerate().map(choose).collect());
         let whole =
             Self::with_finder(Cow::Owned(observations), &multiplied, trend, neighbours, finder)?;
         Ok(Self { chosen, ..whole })
@@ -266,8 +271,8 @@ impl<'a> Kriging<'a> {
         let Some(chosen) = &self.chosen else { return Cow::Borrowed(targets) };
         let multiplier = |(target, k): (usize, usize)| match chosen[k] {
             Chosen::No => 0.0,
-            Chosen::AsField => targets.scale(target),
-            Chosen::AsCoefficient => 1.0,
+            Chosen::Scaled => targets.scale(target),
+            Chosen::AsItIs => 1.0,
         };
         let multipliers = Array2::from_shape_fn((targets.len(), chosen.len()), multiplier);
         Cow::Owned(targets.clone().with_multipliers(multipliers.view()))
@@ -279,7 +284,7 @@ impl<'a> Kriging<'a> {
         if design.dim() != (targets.len(), self.trend.coefficients.len())
             || targets.multipliers().ncols() != self.observations.sites.multipliers().ncols()
             || targets.dimension() != self.observations.sites.dimension()
-            || (targets.has_scales() != self.observations.sites.has_scales() && !targets.is_empty())
+            || (targets.scaled() != self.observations.sites.scaled() && !targets.is_empty())
         {
             return Err(Error::Data(
                 "the targets must have the coordinates and covariates of the observations".into(),

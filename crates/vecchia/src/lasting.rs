@@ -11,7 +11,7 @@ use farmer_covariance::{Covariance, Evaluator, Lags, Parameter, Structure};
 use farmer_effects::{Panel, Term};
 use farmer_linalg::lanes::{Lanes, WIDTH};
 use farmer_linalg::{Cholesky, multiply};
-use farmer_spatial::Sites;
+use farmer_spatial::{Scaled, Sites};
 use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate, s};
 
 use crate::kept::Kept;
@@ -63,7 +63,9 @@ impl Stations {
             own.iter().for_each(|&site| stations[site] = station);
         }
         let shape = (sites.len(), width - multipliers.ncols());
-        let scales = Array2::from_shape_fn(shape, |(site, _)| sites.scale(site));
+        let is_scaled = |field: usize| field == 0 || sites.scaled() == Some(Scaled::Every);
+        let scale = |(site, field)| if is_scaled(field) { sites.scale(site) } else { 1.0 };
+        let scales = Array2::from_shape_fn(shape, scale);
         let loadings =
             Term::new(locations.len(), stations, concatenate![Axis(1), scales, multipliers]);
         Some(Self { places: locations.sites().clone(), loadings })

@@ -58,9 +58,11 @@ impl Conditioning {
         data: LocalData,
         covariance: &Covariance,
     ) -> Result<Vec<LocalScore>, Error> {
-        let varying = covariance.fields().count()..covariance.structures.len();
+        let scaled = data.sites.scaled().unwrap_or_default();
+        let unscaled =
+            (0..covariance.structures.len()).filter(|&k| !covariance.is_scaled(k, scaled));
         let evaluator =
-            Evaluator::new(covariance, &Vec::from_iter(varying.map(Parameter::Variance)))?;
+            Evaluator::new(covariance, &Vec::from_iter(unscaled.map(Parameter::Variance)))?;
         let of_group = |work: &mut Workspace, bundles: &Bundles| {
             let mut scores = vec![];
             for bundle in bundles.iter() {
@@ -100,14 +102,14 @@ impl Workspace {
         select_targets(bundle, contrast);
         panels::back_substitute(covariance.cholesky(), contrast);
 
-        // The field is all of Σ but the errors and any varying coefficients, and L⁻¹Σb is a unit vector.
+        // The sill scales all of Σ but the errors and some structures, and L⁻¹Σb is a unit vector.
         for member in 0..bundle.members.len() {
             of_sill[member] = contrast[member] * -noise(member);
             of_nugget[member] = contrast[member] * data.nuggets[site(member)];
             innovations[member] = Lanes([data.residuals[site(member)]; WIDTH]);
         }
-        for of_coefficient in covariance.derivatives() {
-            panels::symmetric_product(of_coefficient, contrast, product);
+        for of_unscaled in covariance.derivatives() {
+            panels::symmetric_product(of_unscaled, contrast, product);
             of_sill.iter_mut().zip(&*product).for_each(|(sum, &own)| *sum -= own);
         }
         for panel in [&mut *of_sill, of_nugget, innovations] {

@@ -11,6 +11,7 @@ mod hurdle;
 mod joint;
 mod lattice;
 mod nonstationary;
+mod pilot;
 mod single;
 mod steps;
 mod time;

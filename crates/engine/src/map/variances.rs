@@ -42,17 +42,24 @@ pub(super) fn describe(
     sites: &Sites,
     request: &Request,
 ) -> ([Array1<f64>; 4], Option<Array1<f64>>) {
-    let (common, of_common) = match variance {
-        Variance::Sill => (covariance.sill(), request.common_errors.sill),
-        Variance::Nugget => (covariance.nugget, request.common_errors.nugget),
+    let fields = surfaces.map(Surfaces::scaled).unwrap_or_default();
+    let ([scaled, constant], of_common) = match variance {
+        Variance::Sill => (covariance.parts_of_sill(fields), request.common_errors.sill),
+        Variance::Nugget => ([covariance.nugget, 0.0], request.common_errors.nugget),
     };
-    let constant = || vec![[0.0; 2]; sites.len()];
-    let logarithms = surfaces.map_or_else(constant, |own| own.logarithms(variance, sites));
-    // A factor is the mean of its own distribution.
-    let local = |[logarithm, of_factor]: [f64; 2]| Local {
-        value: common * logarithm.exp(),
-        median: common * (logarithm - 0.5 * of_factor).exp(),
-        error: (of_factor + of_common).max(0.0).sqrt().min(VAGUEST),
+    let level = || vec![[0.0; 2]; sites.len()];
+    let logarithms = surfaces.map_or_else(level, |own| own.logarithms(variance, sites));
+    let local = |[logarithm, of_factor]: [f64; 2]| {
+        let value = scaled * logarithm.exp() + constant;
+        // A part of the sill that is constant takes none of the factor's error.
+        let share = 1.0 - constant / value.max(f64::MIN_POSITIVE);
+        let of_surface = share * share * of_factor;
+        // A factor is the mean of its own distribution.
+        Local {
+            value,
+            median: value * (-0.5 * of_surface).exp(),
+            error: (of_surface + of_common).max(0.0).sqrt().min(VAGUEST),
+        }
     };
     let all: Array1<Local> = logarithms.into_iter().map(local).collect();
 

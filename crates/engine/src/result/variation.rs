@@ -11,8 +11,9 @@ pub fn variation_rows<'a>(
 ) -> Vec<Vec<String>> {
     let mut rows = vec![];
     for (prefix, covariance, surfaces) in models {
+        let [scaled, constant] = covariance.parts_of_sill(surfaces.scaled);
         let both = [
-            ("sill", covariance.sill(), &surfaces.sill),
+            (if constant > 0.0 { "sill, first kernel" } else { "sill" }, scaled, &surfaces.sill),
             ("nugget", covariance.nugget, &surfaces.nugget),
         ];
         for (name, mean, variation) in both {
