@@ -19,7 +19,6 @@ use crate::{SEED, designs, terms};
 
 pub const NAME: &str = "nonstationary";
 const REPLICATES: usize = 200;
-const LATENT_REPLICATES: usize = 100;
 /// Those of each kind of term, on data whose variance is constant.
 const TERM_REPLICATES: usize = 10;
 
@@ -89,8 +88,7 @@ impl Figures {
 
 pub fn run(replicates: Option<usize>) -> Result<(), Box<dyn Error>> {
     for (truth, family, rows) in DESIGNS {
-        let usual = if family == Family::Gaussian { REPLICATES } else { LATENT_REPLICATES };
-        let figures = Design { truth, family, rows }.run(replicates.unwrap_or(usual))?;
+        let figures = Design { truth, family, rows }.run(replicates.unwrap_or(REPLICATES))?;
         figures.print(&format!("{NAME}: {truth:?}, {family}, {rows} rows"));
     }
     let mut figures = Figures::default();
