@@ -63,6 +63,8 @@ fn the_page_stands_alone_and_is_the_same_from_a_saved_model() {
         "standard-error",
         "variogram",
         "residual-quantiles",
+        "calibration",
+        "calibration-map",
         "blocks-5",
         "forest-5",
     ] {
@@ -153,7 +155,7 @@ fn a_browser_shows_and_saves_every_figure() {
     let shown = String::from_utf8(browser.output().expect("install chromium").stdout).unwrap();
     assert_eq!(
         shown.split(['<', '>']).skip_while(|part| *part != "title").nth(1),
-        Some("17 figures; faults: []")
+        Some("19 figures; faults: []")
     );
 }
 
