@@ -6,6 +6,7 @@ pub mod progress;
 pub mod plan;
 
 pub mod result;
+mod surfaces;
 
 pub mod pool;
 

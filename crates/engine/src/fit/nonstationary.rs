@@ -6,10 +6,11 @@ use farmer_data::{Dataset, Error};
 use farmer_message::{Message, Topic, Warning, message, switch};
 use ndarray::Array1;
 
-use super::pilot::{Found, Pilot, with_surfaces};
+use super::pilot::{Found, Pilot};
 use crate::plan::Plan;
 use crate::progress::Observer;
 use crate::result::Outcome;
+use crate::surfaces::with_surfaces;
 
 /// A coefficient that moves by this many of its standard errors has not moved by chance.
 const FAR: f64 = 3.0;
@@ -32,7 +33,7 @@ impl Learnt {
 
     /// The data with any surfaces that were found.
     pub fn apply<'d>(&self, data: &'d Dataset) -> Cow<'d, Dataset> {
-        self.0.as_ref().map_or(Cow::Borrowed(data), |found| with_surfaces(data, &found.surfaces))
+        with_surfaces(data, self.0.as_ref().ok().map(|found| &found.surfaces))
     }
 
     /// Adds the surfaces to a fit of those data.

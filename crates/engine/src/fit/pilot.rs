@@ -1,7 +1,5 @@
 //! Learning how the sill and the nugget vary, by turns with a quick fit of the other parameters.
 
-use std::borrow::Cow;
-
 use farmer_blockfit::Specification;
 use farmer_covariance::Parameter;
 use farmer_data::{Dataset, Error, Result, Rows};
@@ -22,6 +20,7 @@ use super::assembly::has_variances;
 use super::joint::JointFit;
 use crate::plan::{Neighbourhood, Plan};
 use crate::progress::Observer;
+use crate::surfaces::with_surfaces;
 
 /// The neighbours of each site in the quick fits, and in the scores of the surfaces.
 const NEIGHBOURS: usize = 12;
@@ -81,7 +80,7 @@ impl Pilot<'_> {
             let surfaces = self.improve(&mut learner, data, of_scores, &mut fit)?;
             // The range, the smoothness and the trend change with the surfaces, and those with them.
             if surfaces.varies() {
-                fit = self.refit(&with_surfaces(data, &surfaces), conditioning, &fit)?;
+                fit = self.refit(&with_surfaces(data, Some(&surfaces)), conditioning, &fit)?;
             }
             Ok(Attempt { learner, surfaces, fit })
         };
@@ -90,7 +89,7 @@ impl Pilot<'_> {
         let Attempt { mut learner, mut surfaces, mut fit } =
             attempts.into_iter().reduce(better).expect("there is a choice");
         if surfaces.varies() {
-            let data = &with_surfaces(data, &surfaces);
+            let data = &with_surfaces(data, Some(&surfaces));
             surfaces = self.improve(&mut learner, data, of_scores, &mut fit)?;
         }
         Ok(Found { surfaces, stationary: with_errors(&level) })
@@ -214,13 +213,4 @@ fn with_errors(fit: &WholeFit) -> Vec<[f64; 2]> {
     let Ok(factor) = Cholesky::new(information.slice(s![..count, ..count])) else { return vec![] };
     let errors = factor.inverse().diag().sqrt();
     fit.coefficients.iter().zip(errors).map(|(&estimate, se)| [estimate, se]).collect()
-}
-
-/// The data with the factors of the sill and the nugget at their sites.
-pub(super) fn with_surfaces<'d>(data: &'d Dataset, learnt: &Nonstationary) -> Cow<'d, Dataset> {
-    let sites = &data.rows.sites;
-    match learnt.surfaces(sites.spatial_dimension()) {
-        Some(surfaces) => Cow::Owned(data.at_sites(surfaces.apply(sites))),
-        None => Cow::Borrowed(data),
-    }
 }

@@ -14,6 +14,7 @@ use ndarray::{Array1, Array2, Axis};
 use super::component::Component;
 use super::effects::FittedEffects;
 use crate::plan::{Alternative, Estimator, Plan};
+use crate::surfaces::with_surfaces;
 
 /// All that prediction needs.
 #[derive(Debug, Clone)]
@@ -69,9 +70,7 @@ impl Blocked {
 impl Surface {
     /// Joins a `fitted` model to the data that predictions are to draw on. It has no blocks.
     pub fn new(plan: &Plan, data: &Dataset, fitted: &Parameters, is_exact: bool) -> Result<Self> {
-        let sites = &data.rows.sites;
-        let scaled = fitted.surfaces(sites).map(|surfaces| data.at_sites(surfaces.apply(sites)));
-        let data = scaled.as_ref().unwrap_or(data);
+        let data = &*with_surfaces(data, fitted.nonstationary.as_ref());
         let task = Task { data, specification: &plan.specification(data) };
         let KrigingData { observations, conditional, left_out, effects } =
             plan.response().kriging_data(task, fitted, plan.estimator.neighbours())?;
