@@ -42,7 +42,7 @@ struct Header {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     presence_left_out: Vec<SavedRow>,
     /// The location of each of the former rows, and then of each of the latter.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[serde(default)]
     left_out_locations: Vec<Vec<usize>>,
     /// With effects, the mean of each column of the design, and then the same for presence.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]

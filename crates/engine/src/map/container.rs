@@ -87,7 +87,7 @@ fn arrays_of<'a>(surface: &'a Surface, prefix: &str) -> Vec<(String, CowArray<'a
 /// Format 2 has no variance that changes over the map.
 fn format_of(surface: &Surface) -> u32 {
     if surface.is_nonstationary() || surface.surveyed().is_nonstationary() {
-        return FORMAT;
+        return 3;
     }
     let structures = &surface.parameters.covariance.structures;
     let is_new = |own: &Structure| own.varying.is_some() || own.vertical_range.is_some();
