@@ -35,6 +35,7 @@ mod fit;
 
 mod model;
 
+pub mod owners;
 pub mod tiles;
 
 pub use data::{Problem, Simulated, Simulation};
@@ -49,7 +50,7 @@ pub use farmer_spatial as spatial;
 pub use farmer_subsample as subsample;
 pub use farmer_table::{self as table, Table};
 pub use farmer_vecchia as vecchia;
-pub use fit::{combine, fit, fit_blocks};
+pub use fit::{combine, fit, fit_blocks, fit_rounds};
 pub use model::{
     Grid, LeftOut, Model, PredictOptions, PredictScale, Predictions, Predictor, Target,
 };

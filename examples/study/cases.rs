@@ -6,6 +6,9 @@ use farmer::{Correction, Family, Fitter, Kernel, Link, Method, Options, Simulati
 use crate::designs::Special;
 use crate::{families, terms};
 
+/// The most rounds behind the common estimate.
+const ROUNDS: usize = 3;
+
 #[derive(Clone)]
 pub struct Case {
     pub name: String,
@@ -36,8 +39,8 @@ impl Case {
 
     /// Each parameter's name and true value, on the working scale.
     pub fn truth(&self) -> Vec<(String, f64)> {
-        if let Some(special) = self.special {
-            return special.truth();
+        if let Some(truth) = self.special.and_then(Special::truth) {
+            return truth;
         }
         let covariance = &self.simulation.covariance;
         let coefficients =
@@ -78,9 +81,16 @@ fn gaussian() -> Vec<Case> {
             } else if correction == Correction::Mean {
                 // The joint estimate is judged on data that owe nothing to its own approximation.
                 (case.simulation.exact, case.replicates) = (true, 500);
+                case.options.rounds = Some(ROUNDS);
             }
             cases.push(case);
         }
+    }
+    for (design, range) in [("clustered-short", 0.15), ("clustered-long", 2.0)] {
+        let mut case = Case::new(design.into(), 20_000, 400);
+        case.simulation.covariance.structures[0].range = range;
+        (case.special, case.options.rounds) = (Some(Special::Clustered), Some(ROUNDS));
+        cases.push(case);
     }
     cases
 }
@@ -122,6 +132,9 @@ fn counts() -> Vec<Case> {
         options.blocks = Some(20);
         options.fix.insert("tau2".into(), 0.0);
         cases.push(case);
+    }
+    for case in cases.iter_mut().filter(|case| case.options.fitter == Some(Fitter::Ep)) {
+        case.options.rounds = Some(ROUNDS);
     }
     let mut case = Case::new("lattice".into(), 250_000, 100);
     (case.simulation.family, case.options.family) = (Family::Autologistic, Family::Autologistic);

@@ -7,8 +7,10 @@ use farmer::spatial::Sites;
 use farmer::table::Column;
 use farmer::{Family, Simulation, Table};
 use ndarray::{Array1, Array2};
+use rand::distr::weighted::WeightedIndex;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
 
 use crate::terms::Term;
 
@@ -23,6 +25,8 @@ pub enum Special {
     /// 10 × 10 clusters of four at unit spacing, with ρ = 0.8 and φ = 1, and a covariate at each
     /// level.
     Clusters { probit: bool },
+    /// The simulation's Gaussian model, at sites that lie in clusters of very unequal size.
+    Clustered,
     /// One kind of term, in a response of this family.
     Term(Term, Family),
 }
@@ -37,6 +41,9 @@ pub fn tables(
     };
     if let Special::Term(term, family) = special {
         return term.tables(family, seed);
+    }
+    if let Special::Clustered = special {
+        return clustered(simulation, seed);
     }
     let (sites, covariance) = special.field()?;
     let (simulator, mut rng) =
@@ -60,14 +67,34 @@ pub fn tables(
             columns.extend([("x", shared), ("x2", own)]);
         }
         columns.push(("y", y));
-        Ok(Table::from_columns(
-            "the simulation",
-            columns
-                .into_iter()
-                .map(|(name, values)| (name.into(), Column::Numbers(values.to_vec())))
-                .collect(),
-        )?)
+        table(columns)
     })))
+}
+
+/// A hundred centres are uniform on the square, with log-normal shares of the sites. Those are normal
+/// about their centre, with a standard deviation of a hundredth of the side.
+fn clustered(simulation: &Simulation, seed: u64) -> Result<Tables<'_>, Box<dyn Error>> {
+    let Simulation { n, side, ref beta, ref covariance, .. } = *simulation;
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    let centres = Array2::from_shape_simple_fn((100, 2), || side * rng.random::<f64>());
+    let shares = WeightedIndex::new((0..100).map(|_| rng.sample::<f64, _>(StandardNormal).exp()))?;
+    let cluster_of: Vec<usize> = (0..n).map(|_| rng.sample(&shares)).collect();
+    let points = Array2::from_shape_fn((n, 2), |(i, axis)| {
+        centres[[cluster_of[i], axis]] + 0.01 * side * rng.sample::<f64, _>(StandardNormal)
+    });
+    let simulator = Simulator::exact(covariance, &Sites::new(points.clone())?)?;
+    Ok(Box::new(std::iter::repeat_with(move || {
+        let x = Array1::from_shape_simple_fn(n, || 0.5 * rng.sample::<f64, _>(StandardNormal));
+        let y = simulator.draw(&mut rng) + &x * beta[1] + beta[0];
+        let [east, north] = [0, 1].map(|axis| points.column(axis).to_owned());
+        table(vec![("east", east), ("north", north), ("x", x), ("y", y)])
+    })))
+}
+
+fn table(columns: Vec<(&str, Array1<f64>)>) -> farmer::Result<Table> {
+    let column =
+        |(name, values): (&str, Array1<f64>)| (name.into(), Column::Numbers(values.to_vec()));
+    Ok(Table::from_columns("the simulation", columns.into_iter().map(column).collect())?)
 }
 
 impl Special {
@@ -93,9 +120,11 @@ impl Special {
         ))
     }
 
-    pub fn truth(self) -> Vec<(String, f64)> {
+    /// `None` if it is that of the simulation.
+    pub fn truth(self) -> Option<Vec<(String, f64)>> {
         let truth = match self {
-            Self::Term(term, _) => return term.truth(),
+            Self::Clustered => return None,
+            Self::Term(term, _) => return Some(term.truth()),
             Self::SpaceTime([a, b, interaction]) => {
                 vec![
                     ("(Intercept)", 0.0),
@@ -114,6 +143,6 @@ impl Special {
                 ]
             }
         };
-        truth.into_iter().map(|(name, value)| (name.into(), value)).collect()
+        Some(truth.into_iter().map(|(name, value)| (name.into(), value)).collect())
     }
 }

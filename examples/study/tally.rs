@@ -81,9 +81,9 @@ impl fmt::Display for Tally {
         writeln!(
             f,
             "| estimator | parameter | estimates | 10% trimmed mean | bias | sd | RMSE | natural \
-             RMSE | coverage |"
+             RMSE | largest error | coverage |"
         )?;
-        writeln!(f, "|---|---|--:|--:|--:|--:|--:|--:|--:|")?;
+        writeln!(f, "|---|---|--:|--:|--:|--:|--:|--:|--:|--:|")?;
         for ((estimator, j), cell) in self.cells.iter().filter(|(_, cell)| cell.estimates.len() > 1)
         {
             let ((name, truth), mut sorted) = (&self.truth[*j], cell.estimates.clone());
@@ -98,10 +98,11 @@ impl fmt::Display for Tally {
                     .sqrt();
             let sd = ((square - bias * bias) * count as f64 / (count - 1) as f64).sqrt();
             let (rmse, coverage) = (square.sqrt(), cell.covered as f64 / self.seconds.len() as f64);
+            let largest = (sorted[count - 1] - truth).max(truth - sorted[0]);
             writeln!(
                 f,
                 "| {estimator} | {name} | {count} | {trimmed:.4} | {bias:.4} | {sd:.4} | \
-                 {rmse:.4} | {natural:.4} | {coverage:.3} |"
+                 {rmse:.4} | {natural:.4} | {largest:.3} | {coverage:.3} |"
             )?;
         }
         let endings: Vec<String> =

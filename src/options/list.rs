@@ -95,8 +95,11 @@ options! {
     /// coefficient, a vertical range, the separable kernel or a field that lasts. On a lattice,
     /// those of a cell: 4 by default, or 8.
     neighbours: usize = USUAL_NEIGHBOURS, Count("M"), NEIGHBOURS;
-    /// Stops after pooling the blocks, and recommends rem.
+    /// Stops after pooling the blocks, and recommends rem, or common if there are rounds.
     no_joint: bool, Switch, JOINT;
+    /// Adds the common estimate, after at most so many rounds in which every block is scored at one
+    /// value. There are none by default, but 10 for a latent field on a cluster.
+    rounds: Option<usize>, Count("N"), ROUNDS;
     /// How many of the neighbours are distant ones; none by default.
     distant_neighbours: usize, Count("K"), DISTANT;
     /// The number of subsamples; 25 by default.

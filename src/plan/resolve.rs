@@ -167,6 +167,8 @@ fn estimator(options: &Options) -> Estimator {
                 pooling,
                 neighbourhood,
                 stops_after_pooling,
+                rounds: options.rounds,
+                seed,
             });
         }
         Method::Subsemble => Alternative::Subsemble(subsemble(options)),

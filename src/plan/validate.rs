@@ -59,15 +59,20 @@ impl Options {
 
     /// Refuses what a cluster cannot fit, and all that [`validate`](Self::validate) refuses.
     pub fn validate_for_cluster(&self) -> Result<()> {
+        self.validate_for_parts("on a cluster")
+    }
+
+    /// The same for any data in parts, which lie in this `place`.
+    pub(crate) fn validate_for_parts(&self, place: &str) -> Result<()> {
         self.validate()?;
         let formula = self.parsed_formula();
         let dot = formula.as_ref().filter(|own| own.has_dot()).map(|_| "`.`".into());
         if let Some(term) = formula.and_then(|own| own.term_needing_all_rows()).or(dot) {
             return Err(Error::Input(format!(
-                "the term {term} is not available on a cluster; write it out as columns of the \
+                "the term {term} is not available {place}; write it out as columns of the \
                  data, or fit in one process"
             )));
         }
-        combination(self).and_then(|own| own.check_cluster()).map_err(Error::input)
+        combination(self).and_then(|own| own.check_parts_in(place)).map_err(Error::input)
     }
 }

@@ -10,6 +10,7 @@ const MOST_NEIGHBOURS: usize = 2000;
 /// Any family but the Gaussian keeps a neighbour's slot in one byte.
 const MOST_LATENT_NEIGHBOURS: usize = 254;
 const MOST_SUBSAMPLES: usize = 10_000;
+const MOST_ROUNDS: usize = 1000;
 const SMALLEST_BLOCK: usize = 10;
 
 /// Refuses with this message unless the condition holds.
@@ -79,6 +80,8 @@ pub(super) fn check_sizes(options: &Options) -> Result<(), Message> {
     require!(options.blocks != Some(0), "{} must be at least 1", option("blocks"));
     let is_large_enough = options.block_size.is_none_or(|size| size >= SMALLEST_BLOCK);
     require!(is_large_enough, "{} must be at least {SMALLEST_BLOCK}", option("block_size"));
+    let has_end = options.rounds <= Some(MOST_ROUNDS);
+    require!(has_end, "{} can be at most {MOST_ROUNDS}", option("rounds"));
     let are_few_enough = options.subsamples <= Some(MOST_SUBSAMPLES);
     require!(are_few_enough, "{} can be at most {MOST_SUBSAMPLES}", option("subsamples"));
 

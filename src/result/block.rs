@@ -65,6 +65,31 @@ pub struct BlockSet {
     pub blocks: Vec<Block>,
 }
 
+impl BlockSet {
+    /// Adds the blocks of another set, none of which is adjacent to any of these.
+    ///
+    /// # Errors
+    /// Both must have the same parameters, and the same kind of coordinates.
+    pub fn join(mut self, other: Self) -> Result<Self> {
+        if self.names != other.names {
+            return Err(Error::Input(format!(
+                "its parameters are {}, and not {}; fit one model, with the same levels, to all the \
+                 data",
+                other.names.join(", "),
+                self.names.join(", ")
+            )));
+        }
+        if (self.lonlat, self.time_scale) != (other.lonlat, other.time_scale) {
+            return Err(Error::input(
+                "its centroids differ from the others' in lonlat or time_scale",
+            ));
+        }
+        let first = self.blocks.len();
+        self.blocks.extend(other.blocks.into_iter().map(|block| block.after(first)));
+        Ok(self)
+    }
+}
+
 impl Block {
     /// The estimate and information, checked.
     pub fn summary(&self) -> Result<Summary> {
@@ -74,6 +99,12 @@ impl Block {
     /// Whether it counts in bar, fem and rem. One whose search did not converge does not.
     pub fn is_pooled(&self) -> bool {
         BlockSummary::counts(self.status)
+    }
+
+    /// The same in a list that has so many other blocks first.
+    pub(crate) fn after(mut self, others: usize) -> Self {
+        self.neighbours.iter_mut().for_each(|own| *own = own.saturating_add(others));
+        self
     }
 
     pub(crate) fn from_arrays(own: BlockSummary) -> Self {

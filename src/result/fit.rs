@@ -71,6 +71,10 @@ pub struct Fit {
     pub diagnostics: Vec<Warning>,
 }
 
+fn as_command(warning: &Warning) -> String {
+    warning.worded(Language::Command)
+}
+
 impl Fit {
     /// The outcome of fitting a problem.
     pub(crate) fn new(problem: &Problem, outcome: Outcome) -> Self {
@@ -99,7 +103,6 @@ impl Fit {
             let coefficients = estimate.parameters.iter_mut().take(outcome.layout.coefficients());
             coefficients.for_each(|own| own.test());
         }
-        let text = |warning: &Warning| warning.worded(Language::Command);
         let notes = outcome.warnings.iter().filter(|warning| outcome.is_mere_note(warning));
         let runaway = outcome.warnings.iter().find(|warning| warning.topic == Topic::Runaway);
         Self {
@@ -111,8 +114,8 @@ impl Fit {
             lonlat,
             time_scale: outcome.time_scale,
             recommended: outcome.recommended.into(),
-            warnings: outcome.warnings.iter().map(text).collect(),
-            pooling_notes: notes.map(text).collect(),
+            warnings: outcome.warnings.iter().map(as_command).collect(),
+            pooling_notes: notes.map(as_command).collect(),
             runaway: runaway.map(|warning| warning.message.worded(Language::Command)),
             diagnostics: outcome.warnings,
             estimates: outcome.estimates,
@@ -124,6 +127,21 @@ impl Fit {
             model: None,
             pairs: outcome.pairs,
         }
+    }
+
+    /// Adds an estimate that is better than the pooled ones, with some `notes` on it.
+    pub(crate) fn recommend(&mut self, name: &str, mut estimate: Estimate, notes: Vec<String>) {
+        estimate.parameters.iter_mut().take(self.coefficient_count()).for_each(|own| own.test());
+        self.estimates.insert(name.into(), estimate);
+        self.recommended = name.into();
+        let is_of_pooling = |own: &&Warning| {
+            matches!(own.topic, Topic::Pooling | Topic::PoolingBias | Topic::BarIncomplete)
+        };
+        self.pooling_notes =
+            self.diagnostics.iter().filter(is_of_pooling).map(as_command).collect();
+        self.diagnostics
+            .extend(notes.into_iter().map(|own| Warning::new(Topic::Convergence, own).on(name)));
+        self.warnings = self.diagnostics.iter().map(as_command).collect();
     }
 
     /// The recommended estimate.

@@ -3,7 +3,7 @@
 use std::fmt::{self, Display, Formatter};
 
 use farmer_blockfit::Correction;
-use farmer_engine::result::{self as print, REM};
+use farmer_engine::result::{self as print, COMMON, REM};
 use farmer_glgm::Fitter;
 use farmer_message::{aligned, significant, wrapped};
 use farmer_meta::Estimate;
@@ -65,6 +65,7 @@ impl Fit {
         if let Some(count) = self.model.as_ref().and_then(|model| model.neighbours) {
             words.push(format!("{count} neighbour{}", if count == 1 { "" } else { "s" }));
         }
+        words.extend((self.recommended == COMMON).then(|| rounds_in_words(best)));
         let is_restricted = self.criteria.is_some_and(|own| own.restricted);
         let kind = if is_restricted { "restricted log-likelihood" } else { "log-likelihood" };
         words.extend(best.loglik.map(|value| format!("{kind} {value:.3}")));
@@ -95,6 +96,15 @@ impl Fit {
         text
     }
 
+    fn write_common(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let Some(common) = self.estimates.get(COMMON).filter(|_| self.recommended != COMMON) else {
+            return Ok(());
+        };
+        let rows = print::estimate_rows(&self.layout(), common, None);
+        writeln!(f, "\nThe common estimate of the blocks, {}", rounds_in_words(common))?;
+        f.write_str(&aligned(&rows, |column| column == 3))
+    }
+
     fn write_pooled(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let note = self.pooling_note().map(|note| wrapped(&note)).unwrap_or_default();
         let (Some(shac), Some(rem)) = (&self.shac, self.estimates.get(REM)) else {
@@ -106,6 +116,13 @@ impl Fit {
         write!(f, "{}{note}", aligned(&self.pooled_rows(), |column| column % 2 == 0))?;
         let blocks: Vec<_> = self.blocks.iter().map(|block| (block.n, block.status)).collect();
         f.write_str(&print::block_lines(&blocks, &self.heterogeneity, rem))
+    }
+}
+
+fn rounds_in_words(common: &Estimate) -> String {
+    match common.iterations.unwrap_or(0) {
+        1 => "after 1 round".into(),
+        count => format!("after {count} rounds"),
     }
 }
 
@@ -135,6 +152,7 @@ impl Display for Fit {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let pairs = self.pairs.as_ref().map(print::pair_lines);
         write!(f, "{}{}", self.brief(), pairs.unwrap_or_default())?;
+        self.write_common(f)?;
         self.write_pooled(f)
     }
 }

@@ -9,10 +9,10 @@ use farmer_spatial::tiling::{Outline, Tiling};
 use serde::{Deserialize, Serialize};
 
 use super::cluster::{Cluster, Handle, Step};
-use super::coding::Template;
 use super::halo::Patch;
 use super::tiled::Tiled;
 use super::wire::{first, json};
+use crate::data::Template;
 use crate::support::{Error, Result};
 
 /// All the blocks, and what else pooling needs to know of them.

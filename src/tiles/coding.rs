@@ -1,23 +1,20 @@
 //! From parts of a table to rows that are all coded alike.
 
 use farmer_blockfit::GaussianData;
-use farmer_data::{Bounds, Coding, Columns, Dataset, Rows, misplaced, notes, points, without};
+use farmer_data::{Columns, Dataset, Rows, notes};
 use farmer_engine::plan::Plan;
 use farmer_response::Task;
-use farmer_spatial::{Bearing, Extent, Frame};
-use farmer_table::{Column, Formula, Levels, Moments, Table};
+use farmer_spatial::Extent;
+use farmer_table::{Column, Moments, Table};
 use ndarray::{Axis, array, concatenate, s};
 use serde::{Deserialize, Serialize};
 
 use super::cluster::{Cluster, Handle, Step};
 use super::wire::{encode, first, json};
-use crate::data::Problem;
+use crate::data::{Contents, SOURCE, Template, tried};
 use crate::options::Options;
-use crate::plan::resolve;
 use crate::support::{Error, Result};
 
-/// What messages call all the parts together.
-const SOURCE: &str = "the data";
 /// Like notes from many parts say no more than the first few.
 pub(super) const MOST_NOTES: usize = 5;
 
@@ -30,24 +27,6 @@ pub fn pack(source: &str, before: usize, columns: Vec<(String, Column)>) -> Vec<
 pub(super) fn table(inputs: &[&[u8]]) -> Result<Table> {
     let (source, before, columns) = first(inputs)?;
     Ok(Table::from_part(source, before, columns)?)
-}
-
-/// A problem without its rows.
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Template {
-    pub options: Options,
-    pub coding: Coding,
-}
-
-impl Template {
-    pub fn plan(&self) -> Result<Plan> {
-        resolve(&self.options)
-    }
-
-    pub fn problem(&self, rows: Rows) -> Result<Problem> {
-        let data = Dataset::from_rows(self.coding.clone(), rows, SOURCE);
-        Ok(Problem { options: self.options.clone(), plan: self.plan()?, data })
-    }
 }
 
 /// What is known of all the coded rows.
@@ -140,58 +119,6 @@ fn lacking(surveys: &[Surveyed]) -> Vec<(String, usize)> {
     totals
 }
 
-/// What some complete rows hold.
-#[derive(Serialize, Deserialize)]
-struct Contents {
-    levels: Levels,
-    bearing: Bearing,
-    bounds: Bounds,
-}
-
-impl Contents {
-    /// `None` if the table has no rows.
-    fn of(table: &Table, columns: &Columns) -> Result<Option<Self>> {
-        let all: Vec<usize> = (0..table.rows()).collect();
-        let points = points(table, &columns.coords, &all)?;
-        let bearing =
-            if columns.lonlat { Bearing::of(points.view()) } else { Ok(Bearing::default()) };
-        let bearing = bearing.map_err(|error| misplaced(table, &columns.coords, &all, error))?;
-        let levels = Levels::of(&Formula::parse(&columns.formula)?, table)?;
-        let bounds = || Bounds::of(points.view(), columns.lonlat);
-        Ok((!all.is_empty()).then(|| Self { levels, bearing, bounds: bounds() }))
-    }
-
-    fn merge(self, other: Self) -> Result<Self> {
-        Ok(Self {
-            levels: self.levels.merge(other.levels)?,
-            bearing: self.bearing.merge(other.bearing),
-            bounds: self.bounds.merge(&other.bounds),
-        })
-    }
-
-    fn coding(self, columns: &Columns) -> Result<Coding> {
-        let design = self.levels.design(&Formula::parse(&columns.formula)?)?;
-        let frame = if columns.lonlat {
-            self.bearing.frame()
-        } else {
-            Frame::euclidean(columns.coords.len())?
-        };
-        Ok(Coding { columns: columns.clone(), design, frame, bounds: self.bounds.finish() })
-    }
-}
-
-/// The table less its rows of no events in no trials. As in one process, they have no say in the
-/// levels or the frame.
-fn tried(table: &Table, columns: &Columns) -> Result<Table> {
-    let Some(trials) = &columns.trials else { return Ok(table.clone()) };
-    let mut untried: Vec<usize> = (0..table.rows()).collect();
-    for name in Formula::parse(&columns.formula)?.response_columns().iter().chain([trials]) {
-        let counts = table.numbers(name).ok();
-        untried.retain(|&row| counts.as_ref().is_some_and(|counts| counts[row] == 0.0));
-    }
-    Ok(without(table, &untried))
-}
-
 /// Looks over one part.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Survey(Columns);
@@ -240,11 +167,7 @@ impl Step for Code {
     type Output = Rows;
 
     fn run(self, inputs: &[&[u8]]) -> Result<Rows> {
-        let table = table(inputs)?;
-        let coding = &self.0.coding;
-        let (complete, _) = table.complete_rows(&coding.columns.all()?)?;
-        let usable = tried(&table.select(&complete), &coding.columns)?;
-        Ok(coding.recode(&usable, self.0.plan()?.response())?)
+        self.0.code(&table(inputs)?)
     }
 }
 

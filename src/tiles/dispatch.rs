@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::cluster::{Cluster, Handle, Step, VERSION};
 use super::wire::{decode, encode};
-use super::{blocks, coding, exchange, halo, joint, order, predict, shuffle};
+use super::{blocks, coding, exchange, halo, joint, order, predict, rounds, shuffle};
 use crate::support::{Error, Result};
 
 /// Runs one task of a [`Cluster`]. The same bytes always give the same result, so a lost one can be
@@ -41,6 +41,7 @@ pub fn work(step: &str, argument: &[u8], inputs: &[&[u8]]) -> Result<Vec<u8>> {
         halo::Describe,
         halo::Share,
         blocks::FitBlocks,
+        rounds::ScoreBlocks,
         order::Arrange,
         order::Order,
         order::Gaps,

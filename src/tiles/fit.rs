@@ -2,7 +2,8 @@
 
 use farmer_data::notes;
 use farmer_engine::fit::{Assembly, check_sample, warn_of_data};
-use farmer_engine::result::Outcome;
+use farmer_engine::plan::USUAL_ROUNDS;
+use farmer_engine::result::{Outcome, REM};
 use farmer_message::{Topic, Warning};
 use farmer_response::kinds::{Gaussian, Kind, Latent};
 use farmer_response::{FieldResponse, Task};
@@ -17,7 +18,7 @@ use crate::support::{Error, Result};
 impl Tiled {
     /// Fits the blocks and pools them exactly as [`fit`](crate::fit()) does, and for Gaussian data
     /// adds the joint estimate. That has the ordering of a single process, and its neighbours as
-    /// far as a tile's halo reaches.
+    /// far as a tile's halo reaches. A latent field has the common estimate in its place.
     pub fn fit(&self, cluster: &dyn Cluster) -> Result<Fit> {
         // The coarse set of sites stands for all the rows wherever a check needs some.
         let sample = self.template.problem(self.atlas.coarse.rows.clone())?;
@@ -58,6 +59,8 @@ impl Tiled {
         let tiling = self.division.joint.as_ref();
         let pieces = tiling.map(|tiling| Pieces::new(cluster, self, tiling, data)).transpose()?;
         let pooled = assembly.pool(&found.blocks, &self.farmer, found.spacing, found.empty)?;
+        let rounds = self.farmer.rounds.unwrap_or(0);
+        let pooled = self.run_rounds(cluster, assembly, (&found.blocks, pooled), rounds)?;
 
         let mut outcome = match pieces {
             Some(pieces) => assembly.join(pooled, &self.farmer.neighbourhood, |start| {
@@ -89,12 +92,14 @@ impl Tiled {
         }
         let found = blocks::fit(cluster, self, assembly, task)?;
         let pooled = assembly.pool(&found.blocks, &self.farmer, found.spacing, found.empty)?;
+        let wants_better = !self.farmer.stops_after_pooling && !family.is_marginal();
+        let rounds = self.farmer.rounds.unwrap_or(if wants_better { USUAL_ROUNDS } else { 0 });
+        let pooled = self.run_rounds(cluster, assembly, (&found.blocks, pooled), rounds)?;
 
         let mut outcome = pooled.alone()?;
-        if !self.farmer.stops_after_pooling && !family.is_marginal() {
-            let message = "a latent field has no joint estimate on a cluster, so rem is \
-                           recommended; it is the more biased for rare events and long ranges, \
-                           where one process does better";
+        if wants_better && outcome.recommended == REM {
+            let message = "a latent field has no joint estimate on a cluster, so without the \
+                           common one rem is recommended, which is biased for the covariance";
             outcome.warnings.push(Warning::new(Topic::Method, message));
         }
         assembly.warn_of_unused_neighbours(&mut outcome);

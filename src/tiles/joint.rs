@@ -13,11 +13,11 @@ use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
 use super::cluster::{Cluster, Handle, Step};
-use super::coding::Template;
 use super::halo::{Atlas, Patch};
 use super::order;
 use super::tiled::Tiled;
 use super::wire::{first, json};
+use crate::data::Template;
 use crate::support::{Error, Result};
 
 /// The tiles, each with its neighbours found.

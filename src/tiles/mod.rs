@@ -33,6 +33,7 @@ mod halo;
 mod joint;
 mod order;
 mod predict;
+mod rounds;
 mod shuffle;
 mod tiled;
 mod wire;

@@ -8,11 +8,12 @@ use ndarray::Array1;
 use serde::{Deserialize, Serialize};
 
 use super::cluster::{Cluster, Handle, Step};
-use super::coding::{MOST_NOTES, Template, table};
+use super::coding::{MOST_NOTES, table};
 use super::exchange::{Bundle, Pick, bundle, exchange, parcels};
 use super::halo::Patch;
 use super::tiled::Tiled;
 use super::wire::{Bytes, decode, encode, first, json};
+use crate::data::Template;
 use crate::model::{Model, PredictOptions, Predictions};
 use crate::result::Fit;
 use crate::support::{Error, Result};

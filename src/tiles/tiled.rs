@@ -5,9 +5,10 @@ use farmer_message::option;
 use farmer_response::kinds::Kind;
 
 use super::cluster::{Cluster, Handle};
-use super::coding::{self, Census, Template};
+use super::coding::{self, Census};
 use super::halo::Atlas;
 use super::shuffle::{self, Division};
+use crate::data::Template;
 use crate::options::Options;
 use crate::plan::resolve;
 use crate::support::{Error, Result};

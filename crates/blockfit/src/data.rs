@@ -31,7 +31,7 @@ pub struct GaussianData {
     /// The number of distinct locations and their extent, also of any that are held elsewhere.
     pub(crate) locations: usize,
     pub(crate) diameter: f64,
-    basis: Basis,
+    pub(crate) basis: Basis,
     /// Q′y.
     projection: Array1<f64>,
     pub(crate) residual_squares: f64,

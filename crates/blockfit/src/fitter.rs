@@ -3,13 +3,15 @@
 use std::cmp::Ordering;
 use std::fmt;
 
-use farmer_meta::{MonteCarlo, Summary};
+use farmer_meta::{Domain, MonteCarlo, Score, Summary};
+use ndarray::ArrayView1;
 use serde::{Deserialize, Serialize};
 
 /// Fits a model to any subset of the rows of the data that it holds.
 ///
 /// Implementing this is all it takes to get partitioning, threads and pooling from
-/// `farmer::fit_blocks`.
+/// `farmer::fit_blocks`. With [`score_at`](Self::score_at) too, `farmer::fit_rounds` adds the common
+/// estimate.
 pub trait BlockFitter: Sync {
     /// Scratch memory that one thread reuses from block to block. It must not affect the results.
     type Workspace: Default;
@@ -22,6 +24,23 @@ pub trait BlockFitter: Sync {
     /// Fits the block made of these rows.
     fn fit(&self, rows: &[usize], workspace: &mut Self::Workspace)
     -> Result<BlockFit, Self::Error>;
+
+    /// The score of the block made of these rows, `at` coordinates that every block is given.
+    /// `None`, as by default, means that this fitter has no scores.
+    fn score_at(
+        &self,
+        _rows: &[usize],
+        _at: ArrayView1<f64>,
+        _workspace: &mut Self::Workspace,
+    ) -> Option<Result<Score, Self::Error>> {
+        None
+    }
+
+    /// The domain of each of those coordinates, for rounds that `start` near these values of the
+    /// parameters. By default they are the parameters themselves, with no bounds.
+    fn score_domains(&self, start: &[Option<f64>]) -> Vec<Domain> {
+        vec![Domain::default(); start.len()]
+    }
 }
 
 /// How a fit ended. The variants are ordered as they stand here, from the best to the worst.

@@ -4,6 +4,7 @@ use std::f64::consts::TAU;
 
 use farmer_covariance::{Covariance, Parameter};
 use farmer_linalg::{Cholesky, multiply, multiply_into, select_rows};
+use farmer_meta::{Domain, Score};
 use farmer_spatial::Sites;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 
@@ -11,7 +12,7 @@ use crate::paneled::{HASTY_FROM, MOST_LOCATIONS, Paneled};
 use crate::scoring::{LastStep, Memory, Outcome, Stop};
 use crate::{
     BlockFit, BlockFitter, Correction, Dense, DenseWorkspace, Engine, Error, GaussianData,
-    Likelihood, Specification, StartingVariogram, Status, Sums,
+    Likelihood, Noise, Specification, StartingVariogram, Status, Sums,
 };
 
 /// A block stops within a thousandth of its standard errors, and a whole fit a hundred times
@@ -289,9 +290,7 @@ impl<'a> GaussianFitter<'a> {
         rows: &[usize],
         workspace: &mut DenseWorkspace,
     ) -> Result<GaussianFit, Error> {
-        let design = select_rows(self.design, rows);
-        let response = self.response.select(Axis(0), rows);
-        let data = GaussianData::new(&self.sites.select(rows), design.view(), response.view())?;
+        let data = self.select(rows)?;
         data.check(self.specification)?;
         if self.correction.needs_cumulants() || data.sites().len() > MOST_LOCATIONS {
             let engine = Dense::new(&data, self.specification, workspace);
@@ -308,6 +307,30 @@ impl<'a> GaussianFitter<'a> {
             likelihood = likelihood.with_last_step(BLOCK_LAST_STEP);
         }
         likelihood.fit(&guess, BLOCK_TOLERANCE)
+    }
+
+    fn select(&self, rows: &[usize]) -> Result<GaussianData, Error> {
+        let design = select_rows(self.design, rows);
+        let response = self.response.select(Axis(0), rows);
+        GaussianData::new(&self.sites.select(rows), design.view(), response.view())
+    }
+
+    /// The score of some of the rows `at` a common point, and the noise at each of their locations.
+    #[doc(hidden)]
+    pub fn score_rows(
+        &self,
+        rows: &[usize],
+        at: ArrayView1<f64>,
+        workspace: &mut DenseWorkspace,
+    ) -> Result<(Score, Vec<Noise>), Error> {
+        let data = self.select(rows)?;
+        let score = data.with_exact_likelihood(self.specification, workspace, |own| own.score(at));
+        let singular = || Error::Data("its covariance matrix is singular".into());
+        let noise = |own: usize| Noise {
+            nugget_share: data.share(own),
+            variance: data.sites().known_error(own),
+        };
+        Ok((score.ok_or_else(singular)?, (0..data.locations).map(noise).collect()))
     }
 
     /// The model that suits the variogram of all pairs of locations. `in_space` gives the distance
@@ -369,5 +392,19 @@ impl BlockFitter for GaussianFitter<'_> {
 
     fn fit(&self, rows: &[usize], workspace: &mut DenseWorkspace) -> Result<BlockFit, Error> {
         Ok(self.fit_rows(rows, workspace)?.block)
+    }
+
+    fn score_at(
+        &self,
+        rows: &[usize],
+        at: ArrayView1<f64>,
+        workspace: &mut DenseWorkspace,
+    ) -> Option<Result<Score, Error>> {
+        Some(self.score_rows(rows, at, workspace).map(|(score, _)| score))
+    }
+
+    fn score_domains(&self, start: &[Option<f64>]) -> Vec<Domain> {
+        let q = self.design.ncols();
+        [vec![Domain::default(); q], self.specification.domains(&start[q..], 0.0)].concat()
     }
 }

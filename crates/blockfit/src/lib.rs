@@ -6,20 +6,22 @@ mod basis;
 mod correction;
 mod data;
 mod dense;
+mod dependence;
 mod diagnosis;
 mod fitter;
 mod gaussian;
 mod likelihood;
 #[doc(hidden)]
 pub mod mixed;
+mod outline;
 mod paneled;
+mod pointwise;
 mod replicates;
 mod ridge;
 pub mod scoring;
 mod search;
 mod specification;
 mod start;
-mod step;
 mod sums;
 
 pub use approximate::{ApproximateFit, mean_square};
@@ -32,6 +34,10 @@ pub use diagnosis::NEGLIGIBLE_INFORMATION;
 pub use fitter::{BlockFit, BlockFitter, Status};
 pub use gaussian::{GaussianFit, GaussianFitter};
 pub use likelihood::{Engine, Likelihood};
+#[doc(hidden)]
+pub use outline::{Noise, Outline};
+#[doc(hidden)]
+pub use pointwise::{Conditional, Pointwise};
 pub use replicates::Slopes;
 pub use specification::{Directions, Specification};
 pub use start::StartingVariogram;

@@ -22,6 +22,13 @@ pub trait Engine {
     /// The sums at `covariance`, or `None` if Σ is singular there.
     fn sums(&mut self, covariance: &Covariance, directions: &Directions) -> Option<Sums>;
 
+    /// The same, if only log det Σ and Z′Σ⁻¹Z are wanted. They may have no directions, and may leave
+    /// the engine with no information.
+    #[doc(hidden)]
+    fn plain_sums(&mut self, covariance: &Covariance) -> Option<Sums> {
+        self.sums(covariance, &Specification::fixed(covariance.clone()).directions())
+    }
+
     /// ½ tr(Σ⁻¹ΣⱼΣ⁻¹Σₖ) at the covariance of the last sums.
     fn information(&mut self) -> Array2<f64>;
 
@@ -179,19 +186,24 @@ impl<'a, E: Engine> Likelihood<'a, E> {
             .engine
             .sums(covariance, &self.directions)?
             .combined(&self.directions.weights(nugget));
-        sums.log_det += self.data.log_factors;
+        self.add_contrasts(&mut sums, nugget);
         let repeats = self.data.repeats() as f64;
-        if repeats > 0.0 {
-            sums.log_det += repeats * nugget.ln();
-            sums.cross.scaled_add(nugget.recip(), &self.data.within);
-            if let Some(j) = self.specification.position(Parameter::Nugget) {
-                sums.traces[j] += repeats / nugget;
-                sums.sandwiches
-                    .index_axis_mut(Axis(0), j)
-                    .scaled_add(nugget.powi(-2), &self.data.within);
-            }
+        if let Some(j) = self.specification.position(Parameter::Nugget).filter(|_| repeats > 0.0) {
+            sums.traces[j] += repeats / nugget;
+            sums.sandwiches
+                .index_axis_mut(Axis(0), j)
+                .scaled_add(nugget.powi(-2), &self.data.within);
         }
         Some(sums)
+    }
+
+    /// Adds those contrasts to log det Σ and to Z′Σ⁻¹Z.
+    pub(crate) fn add_contrasts(&self, sums: &mut Sums, nugget: f64) {
+        sums.log_det += self.data.log_factors;
+        if self.data.repeats() > 0 {
+            sums.log_det += self.data.repeats() as f64 * nugget.ln();
+            sums.cross.scaled_add(nugget.recip(), &self.data.within);
+        }
     }
 
     /// Evaluates at `covariance`, or with `rescale` at its best multiple.

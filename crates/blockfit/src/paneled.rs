@@ -1,6 +1,6 @@
 //! The exact likelihood of a block, in [panels](farmer_linalg::panels).
 
-use farmer_covariance::{Covariance, Evaluator, LocalCovariance};
+use farmer_covariance::{Covariance, Evaluator, LocalCovariance, Parameter};
 use farmer_linalg::dot;
 use farmer_linalg::lanes::WIDTH;
 use farmer_linalg::panels::{self, Inverse, Panels, panel};
@@ -68,10 +68,40 @@ impl<'a> Paneled<'a> {
         }
     }
 
+    /// The same with every trace in full precision.
+    pub(crate) fn precise(self) -> Self {
+        Self { quick_evaluations: 0, ..self }
+    }
+
     /// The distance in space between location `i` and an earlier one.
     #[inline]
     pub(crate) fn distance(&self, i: usize, earlier: usize) -> f64 {
         panel(self.work.covariance.distances(), i - i % WIDTH)[earlier].0[i % WIDTH]
+    }
+
+    /// Factorises Σ and fills its `wanted` derivatives. Returns the sums in so many `directions`,
+    /// with only the log determinant and Z′Σ⁻¹Z in them.
+    fn factor(
+        &mut self,
+        covariance: &Covariance,
+        wanted: &[Parameter],
+        directions: usize,
+    ) -> Option<Sums> {
+        let evaluator = Evaluator::new(covariance, wanted).ok()?;
+        let sites = self.data.sites();
+        let noise = |own: usize| covariance.nugget * self.shares[own] + sites.known_error(own);
+        let local = &mut self.work.covariance;
+        local.factor(&evaluator, noise).ok()?;
+        self.whitened.clone_from(&self.columns);
+        self.whitened.whiten(local.cholesky());
+
+        let mut sums = Sums::zeros(self.columns.rows(), directions);
+        sums.log_det = panels::log_det(local.cholesky(), self.shares.len());
+        if self.data.has_shares() {
+            sums.log_det -= self.shares.iter().map(|share| share.ln()).sum::<f64>();
+        }
+        sums.cross = self.whitened.symmetric_products(&self.whitened);
+        Some(sums)
     }
 
     /// Finds each tr(Σ⁻¹Σⱼ).
@@ -91,29 +121,17 @@ impl<'a> Paneled<'a> {
 impl Engine for Paneled<'_> {
     fn sums(&mut self, covariance: &Covariance, directions: &Directions) -> Option<Sums> {
         self.information = None;
-        let evaluator = Evaluator::new(covariance, directions.filled()).ok()?;
-        let sites = self.data.sites();
-        let noise = |own: usize| covariance.nugget * self.shares[own] + sites.known_error(own);
-        self.work.covariance.factor(&evaluator, noise).ok()?;
+        let filled = directions.filled().len();
+        let mut sums = self.factor(covariance, directions.filled(), filled + 2)?;
         self.find_traces();
 
         let local = &self.work.covariance;
-        self.whitened.clone_from(&self.columns);
-        self.whitened.whiten(local.cholesky());
         let mut solved = self.whitened.clone();
         solved.iter_mut().for_each(|rows| panels::back_substitute(local.cholesky(), rows));
-
-        let filled = local.derivatives().len();
         self.changed = local.derivatives().iter().map(|own| solved.times_symmetric(own)).collect();
         self.changed.push(solved.clone());
         self.changed[filled].iter_mut().for_each(|rows| panels::scale_columns(rows, &self.shares));
 
-        let mut sums = Sums::zeros(self.columns.rows(), filled + 2);
-        sums.log_det = panels::log_det(local.cholesky(), self.shares.len());
-        if self.data.has_shares() {
-            sums.log_det -= self.shares.iter().map(|share| share.ln()).sum::<f64>();
-        }
-        sums.cross = self.whitened.symmetric_products(&self.whitened);
         sums.traces.assign(&self.traces);
         for (changed, mut sandwich) in self.changed.iter().zip(sums.sandwiches.outer_iter_mut()) {
             sandwich.assign(&solved.symmetric_products(changed));
@@ -121,6 +139,10 @@ impl Engine for Paneled<'_> {
         sums.sandwiches.index_axis_mut(Axis(0), filled + 1).assign(&sums.cross);
         self.cross = sums.cross.clone();
         Some(sums)
+    }
+
+    fn plain_sums(&mut self, covariance: &Covariance) -> Option<Sums> {
+        self.factor(covariance, &[], 0)
     }
 
     fn information(&mut self) -> Array2<f64> {

@@ -2,8 +2,10 @@
 
 mod arguments;
 mod assess;
+mod combine;
 mod fit;
 mod geotiff;
+mod json;
 mod manual;
 mod options;
 mod output;
@@ -11,6 +13,7 @@ mod predict;
 mod progress;
 mod report;
 mod simulate;
+mod summarise;
 mod values;
 mod variogram;
 
@@ -67,11 +70,17 @@ enum Command {
         after_help = "Example:\n  farmer variogram soil.csv --formula 'zinc ~ 1' --coords x,y --max-distance 1500"
     )]
     Variogram(variogram::Variogram),
-    /// Pool block summaries made anywhere
-    #[command(after_help = "Example:
+    /// Turn one owner's data into a summary for `combine`, which holds no row
+    #[command(after_help = "Examples:
+  farmer summarise north.csv --formula 'zinc ~ 1' --coords x,y --out north.json
+  farmer summarise north.csv --estimate estimate.json --out north.json")]
+    Summarise(summarise::Summarise),
+    /// Pool block summaries made anywhere, or those of several owners
+    #[command(after_help = "Examples:
+  farmer combine north.json south.json --out estimate.json
   farmer fit soil.csv --formula 'zinc ~ 1' --coords x,y --json > blocks.json
   farmer combine blocks.json --lambda free")]
-    Combine(fit::Combine),
+    Combine(combine::Combine),
     /// Simulate a data set with a known truth
     #[command(
         after_help = "Example:\n  farmer simulate --n 100000 --kernel matern --smoothness 1 --phi 0.3 --out data.csv"
@@ -97,6 +106,7 @@ fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Cv(command) => command.run(),
         Command::Compare(command) => command.run(),
         Command::Variogram(command) => command.run(),
+        Command::Summarise(command) => command.run(),
         Command::Combine(command) => command.run(),
         Command::Simulate(command) => command.run(),
     }

@@ -14,6 +14,8 @@ use farmer_vecchia::{Conditioning, Stations};
 pub const EXACT_UP_TO: usize = 500;
 /// The neighbours of each site in a nearest-neighbour likelihood, unless others were asked for.
 pub const USUAL_NEIGHBOURS: usize = 30;
+/// The most rounds of scores where they are the default. They end sooner once they have settled.
+pub const USUAL_ROUNDS: usize = 10;
 
 /// A fit that is known to make sense.
 #[derive(Debug, Clone)]
@@ -91,6 +93,10 @@ pub struct Farmer {
     pub neighbourhood: Neighbourhood,
     /// Whether the joint fit is left out.
     pub stops_after_pooling: bool,
+    /// The most rounds of scores for the common estimate, if the user has said.
+    pub rounds: Option<usize>,
+    /// The seed of its simulated standard errors.
+    pub seed: u64,
 }
 
 /// An estimator for large Gaussian data that has no likelihood of them all.

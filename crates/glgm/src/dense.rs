@@ -4,6 +4,8 @@ use farmer_blockfit::scoring::Stop;
 use farmer_blockfit::{BlockFit, BlockFitter, Specification, Status};
 use farmer_covariance::Parameter;
 use farmer_effects::Thoroughness;
+use farmer_meta::{Domain, Score};
+use ndarray::ArrayView1;
 
 use crate::approximation::{Equations, HASTY_FROM, is_runaway};
 use crate::data::Data;
@@ -11,6 +13,7 @@ use crate::effort::Effort;
 use crate::family::Given;
 use crate::latent::Dense;
 use crate::model::GlgmFitter;
+use crate::pointwise::domains;
 use crate::setting::{HELD_NUGGET, Setting};
 use crate::start::Guess;
 use crate::units::scaled_covariance;
@@ -170,5 +173,21 @@ impl BlockFitter for GlgmFitter<'_> {
             }
             _ => self.fit_held(&data, guess, work, NO_COVARIANCE.into()),
         }
+    }
+
+    fn score_at(
+        &self,
+        rows: &[usize],
+        at: ArrayView1<f64>,
+        work: &mut DenseWorkspace,
+    ) -> Option<Result<Score, Error>> {
+        let has_likelihood = self.fitter != Fitter::Gee;
+        has_likelihood.then(|| Ok(self.score_rows(rows, at, work)?.0))
+    }
+
+    fn score_domains(&self, start: &[Option<f64>]) -> Vec<Domain> {
+        let q = self.counts.design.ncols();
+        let others = domains(self.counts.model, self.given, self.specification, &start[q..]);
+        [vec![Domain::default(); q], others].concat()
     }
 }

@@ -17,6 +17,7 @@ mod likelihood;
 mod mcml;
 mod model;
 mod no_field;
+mod pointwise;
 mod reduced;
 mod result;
 mod robust;
@@ -31,6 +32,8 @@ pub use distribution::Distribution;
 pub use fitter::Fitter;
 pub use latent::DenseWorkspace;
 pub use model::GlgmFitter;
+#[doc(hidden)]
+pub use pointwise::domains;
 pub use result::GlgmFit;
 pub use working::{Fitted, LeftOut, WorkingData};
 

@@ -125,7 +125,7 @@ impl<'a> GlgmFitter<'a> {
 
     /// The parameters that follow the coefficients in every result: those of the covariance, and then
     /// those of the family.
-    fn slots(&self) -> Vec<Slot> {
+    pub(crate) fn slots(&self) -> Vec<Slot> {
         let parameters = self.counts.model.parameters();
         let is_free =
             |&p: &usize| parameters[p].kind != OwnKind::Nugget && self.given[p].is_estimated();

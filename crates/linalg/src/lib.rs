@@ -8,6 +8,8 @@ pub mod lanes;
 pub mod panels;
 mod simd;
 pub mod sparse;
+#[doc(hidden)]
+pub mod step;
 
 pub use cholesky::Cholesky;
 pub use dense::{

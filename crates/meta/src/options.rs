@@ -45,7 +45,8 @@ pub struct ShacOptions {
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Lambda {
-    /// The mean of Vᵢ = Iᵢ⁻¹ over the regular blocks, or K(ΣIᵢ)⁻¹ if there is none.
+    /// The mean of Vᵢ = Iᵢ⁻¹ over the regular blocks, or K(ΣIᵢ)⁻¹ if there is none. A block that is
+    /// far vaguer than the others has less weight, here and in the next form.
     #[default]
     Mean,
     /// The sample covariance of the regular blocks' estimates.

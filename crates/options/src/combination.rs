@@ -76,8 +76,8 @@ impl Combination {
         Ok(())
     }
 
-    /// Refuses what a cluster cannot fit.
-    pub fn check_cluster(&self) -> Result<(), Message> {
+    /// Refuses what cannot be fitted to data in parts, which lie in this `place`.
+    pub fn check_parts_in(&self, place: &str) -> Result<(), Message> {
         let missing = if !self.kind.row().on_cluster {
             self.model.clone()
         } else if !self.method.on_cluster {
@@ -87,10 +87,7 @@ impl Combination {
         } else {
             return Ok(());
         };
-        Err(message!(
-            "{} is not available on a cluster; leave it out, or fit in one process",
-            missing
-        ))
+        Err(message!("{} is not available {place}; leave it out, or fit in one process", missing))
     }
 
     fn is_copula(&self) -> bool {
@@ -200,7 +197,7 @@ impl Combination {
             let remedy = message!("use {}", any_of("correction", MEAN_OR_NONE));
             return refuse(setting("correction", correction), remedy);
         }
-        match self.given.iter().find(|given| given.name == "no_joint") {
+        match self.given.iter().find(|given| matches!(given.name, "no_joint" | "rounds")) {
             Some(given) => {
                 refuse(named(given), "only the joint fit estimates it, so leave that out".into())
             }

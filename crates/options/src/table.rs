@@ -276,6 +276,7 @@ pub mod scopes {
 
     pub const ESTIMATION: Scope = Scope { heading: "Estimation", ..MODEL };
     pub const JOINT: Scope = tuning("Estimation", &[FARMER]);
+    pub const ROUNDS: Scope = Scope { purpose: Purpose::Blocks, needs: Some(Part::Terms), ..JOINT };
     const NEAREST: Scope = tuning("Estimation", &[FARMER, VECCHIA]);
     pub const NEIGHBOURS: Scope = Scope { describes: Some(Part::Lattice), ..NEAREST };
     pub const DISTANT: Scope = Scope { needs: Some(Part::Field), ..NEAREST };

@@ -104,21 +104,26 @@ impl BlockJob<'_> {
     /// Fits the blocks on rayon's threads. One that fails is recorded, with no information.
     pub fn run<F: BlockFitter>(&self, fitter: &F) -> Vec<BlockSummary> {
         let size = fitter.names().len();
+        self.map(|block, workspace| self.fit_one(fitter, block, size, workspace))
+    }
+
+    /// Does some `work` on each block by its number, on rayon's threads.
+    pub fn map<W: Default, T: Send>(&self, work: impl Fn(usize, &mut W) -> T + Sync) -> Vec<T> {
         // Each thread keeps one workspace, and takes the next block that is waiting.
         let next = AtomicUsize::new(0);
-        let work = |_| {
-            let mut workspace = F::Workspace::default();
-            let mut fitted = vec![];
+        let of_thread = |_| {
+            let mut workspace = W::default();
+            let mut done = vec![];
             while let Some(&block) = self.listed.get(next.fetch_add(1, Ordering::Relaxed)) {
-                fitted.push((block, self.fit_one(fitter, block, size, &mut workspace)));
+                done.push((block, work(block, &mut workspace)));
                 (self.on_block)();
             }
-            fitted
+            done
         };
         let threads = (0..rayon::current_num_threads()).into_par_iter().with_max_len(1);
-        let mut fitted: Vec<_> = threads.flat_map_iter(work).collect();
-        fitted.sort_unstable_by_key(|(block, _)| *block);
-        fitted.into_iter().map(|(_, summary)| summary).collect()
+        let mut done: Vec<_> = threads.flat_map_iter(of_thread).collect();
+        done.sort_unstable_by_key(|(block, _)| *block);
+        done.into_iter().map(|(_, result)| result).collect()
     }
 
     fn fit_one<F: BlockFitter>(

@@ -9,6 +9,7 @@ mod linearised;
 mod parameters;
 mod response;
 mod scale;
+mod scores;
 pub mod simulate;
 mod verdict;
 
@@ -18,7 +19,9 @@ pub use layout::{Entry, Layout, PRESENCE, Role, Transform};
 pub use linearised::Linearised;
 pub use parameters::{FamilyValues, Held, Parameters, WholeFit};
 pub use response::{
-    FieldResponse, Interpolation, JointStart, KrigingData, Response, Task, WholeFitter,
+    FieldResponse, Interpolation, JointStart, KrigingData, PointwiseResponse, Response, Task,
+    WholeFitter,
 };
 pub use scale::Scale;
+pub use scores::{BlockScore, Scored};
 pub use verdict::{Evidence, MEAN_RATIO, Verdict};

@@ -4,22 +4,24 @@ use std::fmt::Debug;
 use std::panic::RefUnwindSafe;
 use std::sync::Arc;
 
-use farmer_blockfit::Specification;
+use farmer_blockfit::{Pointwise, Specification};
 use farmer_covariance::Covariance;
-use farmer_data::{Dataset, Result, Support};
+use farmer_data::{Dataset, Error, Result, Support};
 use farmer_effects::Posterior;
 use farmer_glgm::family::{DataModel, OwnParameter};
 use farmer_glgm::tweedie::Moments;
 use farmer_glgm::{Fitter, LeftOut};
 use farmer_message::{Message, Warning};
+use farmer_meta::Domain;
 use farmer_spatial::Sites;
 use farmer_vecchia::{Conditioning, Observations};
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, ArrayView1};
 
 use crate::blocks::{BlockJob, BlockSummary};
 use crate::layout::Entry;
 use crate::parameters::{FamilyValues, Held, Parameters, WholeFit};
 use crate::scale::Scale;
+use crate::scores::Scored;
 use crate::verdict::{Evidence, Verdict};
 
 /// Some rows, and the covariance model that is to be fitted to them.
@@ -144,6 +146,23 @@ pub trait FieldResponse: Response {
 
     /// Checks that all the rows together can be fitted, and makes ready for that.
     fn prepare<'a>(&'a self, task: Task<'a>) -> Result<Box<dyn WholeFitter + 'a>>;
+
+    /// What rounds and the posterior need of it, if it has a likelihood.
+    fn pointwise(&self) -> Option<&dyn PointwiseResponse> {
+        None
+    }
+}
+
+/// A response whose likelihood can be evaluated at any [point](Pointwise).
+pub trait PointwiseResponse: Sync {
+    /// Whether its covariance is estimated as in REML.
+    fn is_restricted(&self) -> bool;
+
+    /// The domains of all but the coefficients, for rounds that `start` at these values of them.
+    fn domains(&self, specification: &Specification, start: &[Option<f64>]) -> Vec<Domain>;
+
+    /// Scores some blocks `at` a common point. The rows may be only a part of the data.
+    fn score_blocks(&self, task: Task, job: &BlockJob, at: ArrayView1<f64>) -> Result<Vec<Scored>>;
 }
 
 /// Where a joint fit begins.
@@ -191,6 +210,15 @@ pub trait WholeFitter: Sync {
         start: Option<(&Array1<f64>, &Covariance)>,
         on_pass: &(dyn Fn() + Sync),
     ) -> Result<(WholeFit, Array2<f64>)>;
+
+    /// Lends the likelihood to some `work`: that of a `conditioning`, or else the dense one.
+    fn with_likelihood(
+        &self,
+        _conditioning: Option<&Conditioning>,
+        _work: &mut dyn FnMut(&mut dyn Pointwise),
+    ) -> Result<()> {
+        Err(Error::input("this model has no likelihood"))
+    }
 
     /// What should be said of these rows, given the name of the `recommended` estimate.
     fn warning(&self, recommended: &str) -> Result<Option<Warning>>;

@@ -143,6 +143,33 @@ impl<'a> GroupSummer<'a> {
         Some(total)
     }
 
+    /// Only the log determinant and Z′Σ⁻¹Z, as sums in no direction. They need no more than L⁻¹Z.
+    pub(crate) fn plain_sum<'b>(
+        &self,
+        bundles: impl Iterator<Item = Bundle<'b>>,
+        work: &mut Workspace,
+    ) -> Option<Sums> {
+        let width = self.width();
+        let mut sums = Sums::zeros(width, 0);
+        work.slopes.clear();
+        for bundle in bundles {
+            self.factor(bundle, work)?;
+            self.gather_data(bundle, work);
+            let factor = work.covariance.cholesky();
+            work.columns.whiten(factor);
+            for place in bundle.places.iter().map(|&place| place as usize) {
+                // The diagonal of the factor holds the reciprocals of its pivots.
+                let pivot = panels::panel(factor, place - place % WIDTH)[place].0[place % WIDTH];
+                sums.log_det -= (pivot * pivot * work.shares[place]).ln();
+                work.slopes.extend((0..width).map(|j| work.columns.get(j, place)));
+            }
+        }
+        let shape = (work.slopes.len() / width, width);
+        let innovations = ArrayView2::from_shape(shape, &work.slopes).expect("a row for each site");
+        sums.cross = multiply(innovations.t(), innovations);
+        Some(sums)
+    }
+
     /// The contrast and the slopes of each target, in place of their products with the data. `None`
     /// if the covariance matrix of some bundle is singular.
     pub(crate) fn keep(
@@ -247,12 +274,17 @@ impl<'a> GroupSummer<'a> {
         }
     }
 
-    /// Finds each Z′L⁻ᵀwⱼ, and z.
-    fn multiply_by_data(&self, bundle: Bundle, work: &mut Workspace) {
-        let (factor, length) = (work.covariance.cholesky(), work.covariance.padded_order());
+    /// Finds the members' rows of Z.
+    fn gather_data(&self, bundle: Bundle, work: &mut Workspace) {
         let data = self.data.columns().to_slice().expect("the columns are stored by row");
         let width = self.width();
         work.columns.gather(width, bundle.members, |site, j| data[site * width + j]);
+    }
+
+    /// Finds each Z′L⁻ᵀwⱼ, and z.
+    fn multiply_by_data(&self, bundle: Bundle, work: &mut Workspace) {
+        self.gather_data(bundle, work);
+        let (factor, length) = (work.covariance.cholesky(), work.covariance.padded_order());
 
         // L⁻¹ goes to the side that has fewer panels.
         let (changes, contrast) = work.vectors.split_at_mut(self.solved * length);

@@ -1,7 +1,7 @@
 //! The nearest-neighbour fit of a Gaussian model with smooths, random effects or stations.
 
 use farmer_blockfit::mixed::{Factored, Mixed, MixedData};
-use farmer_blockfit::{Correction, GaussianFit, Likelihood, Specification};
+use farmer_blockfit::{Correction, GaussianFit, Likelihood, Pointwise, Specification};
 use farmer_covariance::{Covariance, Parameter};
 use farmer_effects::{Panel, Posterior};
 use ndarray::{Array1, Array2, Axis, s};
@@ -73,6 +73,11 @@ impl<'a> MixedJoint<'a> {
     /// The log-likelihood at a covariance model, with β profiled out.
     pub fn value(&self, covariance: &Covariance) -> Option<f64> {
         self.likelihood(self.conditioning.bundles()).value(covariance)
+    }
+
+    /// Lends the likelihood to some `work`.
+    pub fn with_likelihood(&self, work: &mut dyn FnMut(&mut dyn Pointwise)) {
+        work(&mut self.likelihood(self.conditioning.bundles()));
     }
 
     /// Fits from `start`, or from a variogram's guess. Also returns the coefficients of the effects.

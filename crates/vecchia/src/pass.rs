@@ -122,6 +122,20 @@ impl Engine for Vecchia<'_> {
         Some(total.sums)
     }
 
+    fn plain_sums(&mut self, covariance: &Covariance) -> Option<Sums> {
+        let directions = Specification::fixed(covariance.clone()).directions();
+        let summer = GroupSummer::new(self.data, covariance, &directions)?;
+        let sum_run = |work: &mut Workspace, groups: &[Bundles]| {
+            summer.plain_sum(groups.iter().flat_map(Bundles::iter), work)
+        };
+        let runs = self.bundles.par_chunks(self.bundles.len().div_ceil(MOST_RUNS));
+        let runs: Vec<Sums> = runs.map_init(Workspace::default, sum_run).collect::<Option<_>>()?;
+        runs.into_iter().reduce(|mut earlier, later| {
+            earlier.add(&later);
+            earlier
+        })
+    }
+
     fn information(&mut self) -> Array2<f64> {
         self.information.clone()
     }

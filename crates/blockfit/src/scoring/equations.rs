@@ -8,7 +8,7 @@ use farmer_linalg::pseudo_inverse;
 use ndarray::{Array1, Array2};
 
 use super::{Objective, Outcome, Stop, room};
-use crate::step::boxed_step;
+use farmer_linalg::step::boxed_step;
 
 const MAX_STEPS: usize = 100;
 const MAX_HALVINGS: usize = 8;

@@ -14,7 +14,7 @@ pub use self::equations::solve;
 pub use self::haste::LastStep;
 pub(crate) use self::haste::Memory;
 use self::region::Region;
-use crate::step::{boxed_step, match_secant};
+use farmer_linalg::step::{boxed_step, match_secant};
 
 const MAX_STEPS: usize = 100;
 /// A search that needs more evaluations than this spends most of them on steps that fail.

@@ -7,7 +7,7 @@
 use ndarray::{Array1, Array2};
 
 use super::{Limits, Point, room};
-use crate::step::boxed_step;
+use farmer_linalg::step::boxed_step;
 
 /// The box never shrinks below this share of the longest steps.
 const SMALLEST: f64 = 0.01;

@@ -14,7 +14,7 @@ use ndarray::{Array1, Array2, ArrayView2, s};
 
 use super::effects;
 use super::findings::Findings;
-use crate::plan::{Farmer, Neighbourhood, Plan};
+use crate::plan::{Farmer, Neighbourhood, Plan, USUAL_ROUNDS};
 use crate::pool::Blocks;
 use crate::pool::warnings::{self, Disagreement};
 use crate::result::{EXACT, JOINT, Outcome, REM, VECCHIA, effect_terms};
@@ -24,12 +24,12 @@ use crate::result::{EXACT, JOINT, Outcome, REM, VECCHIA, effect_terms};
 #[derive(Debug)]
 pub struct Assembly<'a> {
     plan: &'a Plan,
-    response: &'a dyn FieldResponse,
-    task: Task<'a>,
+    pub(super) response: &'a dyn FieldResponse,
+    pub(super) task: Task<'a>,
     layout: Layout,
     /// The number of distinct locations in all the data, and their extent.
-    locations: usize,
-    diameter: f64,
+    pub(super) locations: usize,
+    pub(super) diameter: f64,
 }
 
 /// The coefficients and the covariance from which a search begins, if not from its own guess.
@@ -56,13 +56,13 @@ pub struct Refined {
 /// The blocks of a fit, and what came of pooling them.
 #[derive(Debug)]
 pub struct Pooled {
-    outcome: Outcome,
+    pub(super) outcome: Outcome,
     /// The coefficients and the covariance of fem, or why the blocks could not be pooled.
-    fem: Result<(Array1<f64>, Covariance), Message>,
+    pub(super) fem: Result<(Array1<f64>, Covariance), Message>,
 }
 
 impl Pooled {
-    /// The outcome with rem recommended, or an error if there is no rem.
+    /// The outcome with common or else rem recommended, or an error if there is neither.
     pub fn alone(self) -> Result<Outcome> {
         self.fem.map(|_| self.outcome).map_err(Error::NoFit)
     }
@@ -96,7 +96,7 @@ impl<'a> Assembly<'a> {
     }
 
     /// An outcome with no estimate yet.
-    pub(super) fn begin(&self) -> Outcome {
+    pub fn begin(&self) -> Outcome {
         Outcome::new(self.layout.clone(), self.task.data.rows.len())
     }
 
@@ -187,9 +187,12 @@ impl<'a> Assembly<'a> {
         }
     }
 
-    /// Recommends rem, and says how any bias of pooling could be repaired.
+    /// Ends without a joint estimate, and says how any bias of rem could be repaired.
     pub fn stop_after_pooling(&self, pooled: Pooled) -> Result<Outcome> {
         let mut outcome = pooled.alone()?;
+        if outcome.recommended != REM {
+            return Ok(outcome);
+        }
         let remedy = if self.response.joint_start(self.task.specification) == JointStart::Never {
             message!(
                 "gee has no joint estimate to repair the bias of pooling: raise {}, or use {}",
@@ -197,9 +200,11 @@ impl<'a> Assembly<'a> {
                 setting("method", EXACT)
             )
         } else {
+            let rounds = self.response.pointwise().map(|_| setting("rounds", USUAL_ROUNDS));
             message!(
-                "the joint estimate repairs the bias of pooling: leave out {}",
-                switch("no_joint")
+                "the joint estimate repairs the bias of pooling: leave out {}{}",
+                switch("no_joint"),
+                rounds.map(|own| message!(", or add {}", own)).unwrap_or_default()
             )
         };
         if outcome.warnings.iter().any(|warning| warning.topic == Topic::PoolingBias) {

@@ -1,13 +1,10 @@
 //! The exact fit, the nearest-neighbour fit, and the fit by blocks.
 
-use farmer_blockfit::Status;
-use farmer_covariance::Parameter;
 use farmer_data::{Error, Result, memory};
 use farmer_message::{message, setting};
-use farmer_response::{
-    BlockJob, BlockSummary, FieldResponse, Held, JointStart, Role, Task, WholeFitter,
-};
+use farmer_response::{FieldResponse, JointStart, Task, WholeFitter};
 use farmer_spatial::Partition;
+use ndarray::ArrayView1;
 
 use super::assembly::{Assembly, Pooled, Start};
 use super::effects::check_distinct;
@@ -154,65 +151,21 @@ impl Run<'_> {
         self.assembly.join_after_effects(pooled, neighbourhood, refined)
     }
 
-    /// The blocks, if they can be fitted.
     fn partition(&self, farmer: &Farmer) -> Result<Partition> {
-        let data = self.task.data;
-        let partition = farmer.blocking.partition(data, self.fitter.locations().len())?;
-        let sizes: Vec<usize> = (0..partition.len()).map(|k| partition.rows(k).len()).collect();
-        self.assembly.check_block_sizes(&sizes)?;
-        data.require_room(&partition, |size| self.dense_bytes(size))?;
-        Ok(partition)
+        self.assembly.partition(&farmer.blocking)
     }
 
     fn fit_all_blocks(&self, partition: Partition) -> Result<FittedBlocks> {
-        let layout = self.assembly.layout();
-        let all: Vec<usize> = (0..partition.len()).collect();
-        let mut summaries = self.fit_blocks(&partition, &all, None)?;
-
-        // A block with too few events for a covariance of its own borrows that of the others.
-        let mut few = all;
-        few.retain(|&block| summaries[block].status == Status::FewEvents);
-        if !few.is_empty()
-            && let Some(mut held) = self.assembly.median_model(&summaries)
-        {
-            held.covariance.effects.clear();
-            for (&block, summary) in
-                few.iter().zip(self.fit_blocks(&partition, &few, Some(&held))?)
-            {
-                summaries[block] = summary;
-            }
-        }
-
-        let blocks = Blocks::new(layout.clone(), &self.task.data.coding.frame, summaries);
+        let blocks = self.assembly.fit_blocks(self.task, &partition, self.observer)?;
         Ok(FittedBlocks { partition, blocks })
     }
 
     fn pool(&self, farmer: &Farmer, fitted: FittedBlocks) -> Result<Pooled> {
         let FittedBlocks { partition, blocks } = fitted;
         let empty = self.task.data.empty_blocks(&partition);
-        self.assembly.pool(&blocks, farmer, partition.spacing(), empty)
-    }
-
-    fn fit_blocks(
-        &self,
-        partition: &Partition,
-        listed: &[usize],
-        held: Option<&Held>,
-    ) -> Result<Vec<BlockSummary>> {
-        self.observer.begin("fitting blocks", Some(listed.len()));
-        let frame = &self.task.data.coding.frame;
-        let job = BlockJob { partition, listed, frame, on_block: &|| self.observer.step() };
-        let summaries = self.response.fit_blocks(self.task, &job, held)?;
-
-        // They have all the parameters but the variances of any effects.
-        let entries = self.assembly.layout().entries();
-        let is_own =
-            |&j: &usize| !matches!(entries[j].role, Role::Covariance(Parameter::Effect(_)));
-        let places: Vec<usize> = (0..entries.len()).filter(is_own).collect();
-        if places.len() == entries.len() {
-            return Ok(summaries);
-        }
-        Ok(summaries.iter().map(|block| block.among(entries.len(), &places)).collect())
+        let pooled = self.assembly.pool(&blocks, farmer, partition.spacing(), empty)?;
+        let ask = |at: ArrayView1<f64>| self.assembly.score_blocks(&partition, at);
+        self.assembly.run_rounds(pooled, (&blocks, farmer), farmer.rounds.unwrap_or(0), ask)
     }
 
     fn joint(&self, neighbourhood: &Neighbourhood) -> JointFit<'_> {

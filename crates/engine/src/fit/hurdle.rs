@@ -9,7 +9,7 @@ use super::checks::check_hurdle;
 use super::single::{find_time_scale, fit_at_scale};
 use crate::plan::{Estimator, Farmer, Plan};
 use crate::progress::Observer;
-use crate::result::{Outcome, REM};
+use crate::result::{COMMON, JOINT, Outcome};
 
 /// What messages call the two parts. Every pair in this file is in this order.
 const PARTS: [&str; 2] = ["the positive values", "presence"];
@@ -38,9 +38,15 @@ pub(super) fn fit(
     if let Estimator::Farmer(farmer) = estimator
         && outcomes[0].recommended != outcomes[1].recommended
     {
-        let part = usize::from(outcomes[0].recommended == REM);
+        let part = usize::from(outcomes[0].recommended != JOINT);
         let pooling = Estimator::Farmer(Farmer { stops_after_pooling: true, ..*farmer });
         outcomes[part] = fit_part(part, &pooling)?;
+        // So it must do without the common estimate, if only one part has that.
+        if outcomes[0].recommended != outcomes[1].recommended {
+            let part = usize::from(outcomes[1].recommended == COMMON);
+            let plain = Farmer { stops_after_pooling: true, rounds: None, ..*farmer };
+            outcomes[part] = fit_part(part, &Estimator::Farmer(plain))?;
+        }
     }
     let mut outcome = join(outcomes);
     check_hurdle(plan, data, &mut outcome)?;

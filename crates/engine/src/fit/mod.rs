@@ -2,7 +2,9 @@
 
 mod alternatives;
 mod assembly;
+mod blocks;
 mod checks;
+mod common;
 mod copula;
 mod effects;
 mod field;
@@ -20,4 +22,5 @@ mod vertical;
 pub use alternatives::variogram;
 pub use assembly::{Assembly, Pooled, Refined};
 pub use checks::{check_sample, warn_of_data};
+pub use common::{LastRound, advance};
 pub use steps::fit;

@@ -124,7 +124,7 @@ impl Blocks {
     }
 
     /// The centroids in Euclidean space.
-    pub(crate) fn centroids(&self) -> Result<Array2<f64>> {
+    pub fn centroids(&self) -> Result<Array2<f64>> {
         let blocks = &self.summaries;
         let first = blocks.first().ok_or_else(|| Error::input("there are no blocks to pool"))?;
         let dimension = first.centroid.len();

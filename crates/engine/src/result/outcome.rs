@@ -20,6 +20,8 @@ pub const VECCHIA: &str = "vecchia";
 pub const JOINT: &str = "joint";
 /// The name of the best pooled estimate.
 pub const REM: &str = "rem";
+/// The name of the estimate from rounds of scores.
+pub const COMMON: &str = "common";
 /// The names of all the pooled estimates.
 pub const POOLED: [&str; 3] = ["bar", "fem", REM];
 
@@ -97,6 +99,7 @@ impl Outcome {
         let named = &warning.estimates;
         let concerns_rem = named.is_empty() || named.iter().any(|name| name == REM);
         match warning.topic {
+            _ if warning.is_on(COMMON) => self.recommended != COMMON,
             Topic::BarIncomplete => true,
             Topic::Pooling | Topic::PoolingBias => self.recommended != REM || !concerns_rem,
             _ => false,

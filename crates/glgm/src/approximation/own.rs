@@ -30,7 +30,7 @@ impl Coordinate {
     }
 
     /// The coordinate of a value on the natural scale.
-    fn of(self, value: f64) -> f64 {
+    pub(super) fn of(self, value: f64) -> f64 {
         match self.parameter.kind {
             OwnKind::Concentration => value.recip(),
             OwnKind::Scale => value.ln(),

@@ -2,18 +2,19 @@
 
 mod dependence;
 mod free;
+mod given;
 mod graph;
 mod iterative;
 mod likelihood;
 
-use ndarray::{Array2, Axis, s};
+use ndarray::{Array2, s};
 
 use crate::estimate::rows;
 use crate::estimators::{Reported, fem, least_squares};
 use crate::frame::{Frame, block_products};
 use crate::shac::Sandwich;
 use crate::spectrum::Spectrum;
-use crate::{Estimate, Lambda, PoolOptions, Result, Studies, Summary};
+use crate::{Estimate, Lambda, PoolOptions, Result, Studies};
 use free::Family;
 use graph::{Fit, Graph};
 use iterative::{Iterative, MOST_FACTORED};
@@ -37,7 +38,7 @@ pub(crate) fn estimate(
     // `natural` is a square root of Λ in the parameters' coordinates.
     let (search, fit, natural) = match options.lambda {
         Lambda::Mean | Lambda::Empirical => {
-            let lambda = given_lambda(studies, frame, options.lambda, &mut warnings);
+            let lambda = given::lambda(studies, frame, options.lambda, &mut warnings)?;
             let root = Spectrum::new(lambda.view())?.root.reversed_axes();
             if root.is_empty() {
                 let (mut estimate, more) = fem(studies, frame, sandwich)?;
@@ -96,43 +97,6 @@ fn fit_given(frame: &Frame, graph: &Graph, root: &Array2<f64>) -> Result<(Search
     let search = dependence::search(graph, effects, &cost)?;
     let fit = likelihood.evaluate(search.nu, root.view())?.fit;
     Ok((search, fit))
-}
-
-/// The mean or the empirical Λ, in the frame's coordinates.
-fn given_lambda(
-    studies: &Studies,
-    frame: &Frame,
-    form: Lambda,
-    warnings: &mut Vec<String>,
-) -> Array2<f64> {
-    let regular: Vec<&Summary> =
-        studies.summaries().iter().filter(|summary| summary.is_regular()).collect();
-    let (n, q, to_frame) = (regular.len(), frame.axes.rank(), &frame.axes.root);
-    if form == Lambda::Empirical {
-        if n >= 2 {
-            // About the first estimate, so that equal estimates give exactly zero.
-            let origin = regular[0].estimate();
-            let mut gaps = Array2::from_shape_fn((n, origin.len()), |(i, j)| {
-                regular[i].estimate()[j] - origin[j]
-            });
-            gaps -= &(gaps.sum_axis(Axis(0)) / n as f64);
-            let gaps = gaps.dot(&to_frame.t());
-            return gaps.t().dot(&gaps) / (n - 1) as f64;
-        }
-        warnings.push(
-            "the empirical lambda needs two blocks with a regular fit, so the mean is used".into(),
-        );
-    }
-    if n == 0 {
-        // K(ΣIᵢ)⁻¹.
-        return Array2::eye(q);
-    }
-    let mut sum = Array2::zeros((q, q));
-    for summary in regular {
-        let root = to_frame.dot(&summary.spectrum.basis);
-        sum += &root.dot(&root.t());
-    }
-    sum / n as f64
 }
 
 /// For a Λ with two diagonal blocks: a block-diagonal p × m matrix whose columns have unit mean

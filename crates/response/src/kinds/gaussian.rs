@@ -1,19 +1,25 @@
 //! A measurement: the trend, plus a Gaussian field, plus independent errors.
 
-use farmer_blockfit::{Correction, DenseWorkspace, GaussianData, GaussianFitter, Specification};
+use farmer_blockfit::{
+    Correction, DenseWorkspace, GaussianData, GaussianFitter, Pointwise, Specification,
+};
 use farmer_covariance::Covariance;
 use farmer_data::{Result, Rows, Support, notes};
 use farmer_glgm::family::OutOfSupport;
 use farmer_message::Warning;
+use farmer_meta::Domain;
 use farmer_spatial::Sites;
 use farmer_vecchia::{Conditioning, Joint, Observations, Stations};
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, ArrayView1};
 
 use super::mixed::{self, MixedRows};
 use crate::blocks::{BlockJob, BlockSummary};
 use crate::parameters::{Held, Parameters, WholeFit};
-use crate::response::{FieldResponse, JointStart, KrigingData, Response, Task, WholeFitter};
+use crate::response::{
+    FieldResponse, JointStart, KrigingData, PointwiseResponse, Response, Task, WholeFitter,
+};
 use crate::scale::Scale;
+use crate::scores::Scored;
 use crate::verdict::{Evidence, RowMoments, Variance, Verdict};
 
 /// The Gaussian family.
@@ -102,6 +108,26 @@ impl FieldResponse for Gaussian {
             stations,
         }))
     }
+
+    fn pointwise(&self) -> Option<&dyn PointwiseResponse> {
+        Some(self)
+    }
+}
+
+impl PointwiseResponse for Gaussian {
+    fn is_restricted(&self) -> bool {
+        self.correction != Correction::None
+    }
+
+    fn domains(&self, specification: &Specification, start: &[Option<f64>]) -> Vec<Domain> {
+        specification.domains(start, 0.0)
+    }
+
+    fn score_blocks(&self, task: Task, job: &BlockJob, at: ArrayView1<f64>) -> Result<Vec<Scored>> {
+        let response = task.data.rows.net_response();
+        let fitter = self.dense_fitter(task, &response)?;
+        Ok(job.score(task, at, |rows, workspace| fitter.score_rows(rows, at, workspace)))
+    }
 }
 
 impl Gaussian {
@@ -166,6 +192,21 @@ impl WholeFitter for GaussianRows<'_> {
             Joint::new(&self.data, conditioning, self.task.specification, self.family.correction);
         let found = joint.watched(on_pass).fit(start.map(|(_, covariance)| covariance))?;
         Ok((found.fit.into(), found.scores))
+    }
+
+    fn with_likelihood(
+        &self,
+        conditioning: Option<&Conditioning>,
+        work: &mut dyn FnMut(&mut dyn Pointwise),
+    ) -> Result<()> {
+        let (data, specification) = (&self.data, self.task.specification);
+        match conditioning {
+            Some(own) => {
+                work(&mut Joint::new(data, own, specification, Correction::None).likelihood())
+            }
+            None => data.with_exact_likelihood(specification, &mut DenseWorkspace::default(), work),
+        }
+        Ok(())
     }
 
     fn warning(&self, _: &str) -> Result<Option<Warning>> {

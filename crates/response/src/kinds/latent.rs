@@ -2,22 +2,26 @@
 
 use std::sync::Arc;
 
-use farmer_blockfit::{Correction, Specification};
+use farmer_blockfit::{Correction, Pointwise, Specification};
 use farmer_covariance::Covariance;
 use farmer_data::{Dataset, Error, Result, Support, memory};
 use farmer_glgm::family::{DataModel, Given, MOST_OWN, OutOfSupport, Own, OwnKind, OwnParameter};
 use farmer_glgm::{Counts, DenseWorkspace, Fitted, Fitter, GlgmFitter, LeftOut, WorkingData};
 use farmer_linalg::pseudo_inverse;
 use farmer_message::{Message, Topic, Warning, message, option, setting, switch};
+use farmer_meta::Domain;
 use farmer_spatial::Sites;
 use farmer_vecchia::Conditioning;
-use ndarray::{Array1, Array2, Axis};
+use ndarray::{Array1, Array2, ArrayView1, Axis};
 
 use crate::blocks::{BlockJob, BlockSummary};
 use crate::layout::Entry;
 use crate::parameters::{FamilyValues, Held, Parameters, WholeFit};
-use crate::response::{FieldResponse, JointStart, KrigingData, Response, Task, WholeFitter};
+use crate::response::{
+    FieldResponse, JointStart, KrigingData, PointwiseResponse, Response, Task, WholeFitter,
+};
 use crate::scale::Scale;
+use crate::scores::Scored;
 use crate::verdict::{Evidence, RowMoments, Variance, Verdict};
 
 /// Up to this many locations, the field behind a map is found under the dense prior.
@@ -173,6 +177,26 @@ impl FieldResponse for Latent {
         let locations = task.data.rows.sites.locations().sites().clone();
         Ok(Box::new(LatentRows { family: self, task, counts, locations }))
     }
+
+    fn pointwise(&self) -> Option<&dyn PointwiseResponse> {
+        (!self.is_marginal()).then_some(self)
+    }
+}
+
+impl PointwiseResponse for Latent {
+    fn is_restricted(&self) -> bool {
+        self.correction != Correction::None
+    }
+
+    fn domains(&self, specification: &Specification, start: &[Option<f64>]) -> Vec<Domain> {
+        farmer_glgm::domains(self.model, self.given, specification, start)
+    }
+
+    fn score_blocks(&self, task: Task, job: &BlockJob, at: ArrayView1<f64>) -> Result<Vec<Scored>> {
+        let counts = counts(task.data, self.model)?;
+        let fitter = self.glgm_fitter(task, &counts)?;
+        Ok(job.score(task, at, |rows, workspace| fitter.score_rows(rows, at, workspace)))
+    }
 }
 
 impl Latent {
@@ -267,6 +291,15 @@ impl WholeFitter for LatentRows<'_> {
         let found = fitter.fit_jointly(conditioning, start, on_pass);
         let (fit, scores) = found.map_err(|error| self.task.data.blame(error))?;
         Ok((fit.into(), scores))
+    }
+
+    fn with_likelihood(
+        &self,
+        conditioning: Option<&Conditioning>,
+        work: &mut dyn FnMut(&mut dyn Pointwise),
+    ) -> Result<()> {
+        let fitter = self.family.glgm_fitter(self.task, &self.counts)?;
+        fitter.with_likelihood(conditioning, work).map_err(|error| self.task.data.blame(error))
     }
 
     fn warning(&self, recommended: &str) -> Result<Option<Warning>> {

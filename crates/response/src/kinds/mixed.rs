@@ -1,7 +1,7 @@
 //! A measurement with smooths, random effects, or many rows at each station.
 
-use farmer_blockfit::Correction;
 use farmer_blockfit::mixed::{DenseFactor, MixedData};
+use farmer_blockfit::{Correction, Pointwise};
 use farmer_covariance::Covariance;
 use farmer_data::{Dataset, Result, Rows, memory};
 use farmer_effects::{Posterior, Thoroughness};
@@ -71,6 +71,25 @@ impl WholeFitter for MixedRows<'_> {
         let (found, effects) = joint.fit(start.map(|(_, covariance)| covariance))?;
         let effects = (!task.data.rows.effects.is_empty()).then_some(effects);
         Ok((WholeFit { effects, ..found.fit.into() }, found.scores))
+    }
+
+    fn with_likelihood(
+        &self,
+        conditioning: Option<&Conditioning>,
+        work: &mut dyn FnMut(&mut dyn Pointwise),
+    ) -> Result<()> {
+        let (specification, correction) = (self.task.specification, Correction::None);
+        let Some(conditioning) = conditioning else {
+            let data = mixed_data(self.task.data, Thoroughness::Exact)?;
+            let factor = DenseFactor::new(data.by_location(), specification);
+            work(&mut data.likelihood(factor, specification, correction));
+            return Ok(());
+        };
+        let data = &mixed_data(self.task.data, conditioning.thoroughness(Thoroughness::Search))?;
+        let (stations, on_pass) = (self.stations.as_ref(), &|| {});
+        MixedJoint { data, conditioning, stations, specification, correction, on_pass }
+            .with_likelihood(work);
+        Ok(())
     }
 
     fn warning(&self, recommended: &str) -> Result<Option<Warning>> {

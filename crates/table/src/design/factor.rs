@@ -65,10 +65,7 @@ impl Factor {
     /// The position of the level that `variable` names as its reference, or else 0.
     pub(super) fn reference(&self, variable: &Expr) -> Result<usize> {
         let Some(given) = reference_level(variable)? else { return Ok(0) };
-        let level = match given.trim().parse() {
-            Ok(value) if self.numeric => format_level(value),
-            _ => canonical(given.trim()),
-        };
+        let level = self.level(&given);
         self.levels.iter().position(|own| *own == level).ok_or_else(|| {
             Error::Formula(format!(
                 "the reference of {} is no level of the rows used; choose one of {}",
@@ -76,6 +73,14 @@ impl Factor {
                 list(&self.levels, '"')
             ))
         })
+    }
+
+    /// A level as the user has written it, in the form in which it is kept.
+    pub(super) fn level(&self, given: &str) -> String {
+        match given.trim().parse() {
+            Ok(value) if self.numeric => format_level(value),
+            _ => canonical(given.trim()),
+        }
     }
 
     pub(super) fn check_size(&self) -> Result<()> {

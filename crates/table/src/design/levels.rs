@@ -1,5 +1,7 @@
 //! Learning a design from tables that are never in one place.
 
+use std::collections::HashSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::Design;
@@ -7,7 +9,7 @@ use super::coding::Coding;
 use super::factor::{Factor, subject};
 use super::learnt::Learnt;
 use super::rows::Rows;
-use crate::error::{Error, Result, shorten};
+use crate::error::{Error, Result, list, shorten};
 use crate::formula::{Expr, Formula};
 use crate::labels::sort_levels;
 use crate::table::Table;
@@ -71,6 +73,47 @@ impl Levels {
             }
         }
         Ok(self)
+    }
+
+    /// The same with another name for its table, and without any order that its columns declare,
+    /// which could name levels that no row has.
+    #[doc(hidden)]
+    pub fn called(mut self, source: &str) -> Self {
+        self.factors.iter_mut().flatten().for_each(|(_, order)| *order = None);
+        Self { source: source.into(), ..self }
+    }
+
+    /// Each factor as the formula prints it, with its levels.
+    #[doc(hidden)]
+    pub fn factors(&self) -> impl Iterator<Item = (&str, &[String])> {
+        self.factors.iter().flatten().map(|(own, _)| (own.variable.as_str(), &own.levels[..]))
+    }
+
+    /// Gives the factor of this `name` exactly these levels, in this order. They must include all
+    /// that it has.
+    #[doc(hidden)]
+    pub fn declare(&mut self, name: &str, levels: &[String]) -> Result<()> {
+        let known = Vec::from_iter(self.factors().map(|(variable, _)| variable.to_owned()));
+        let is_named = |own: &str| own == name || own == format!("factor({name})");
+        let mut factors = self.factors.iter_mut().flatten();
+        let Some((factor, _)) = factors.find(|(own, _)| is_named(&own.variable)) else {
+            let choice = if known.is_empty() { "it has none".into() } else { list(&known, '`') };
+            return Err(Error::Invalid(format!(
+                "`{name}` is no factor of the formula; the factors are: {choice}"
+            )));
+        };
+        let mut declared: Vec<String> = levels.iter().map(|own| factor.level(own)).collect();
+        let mut seen = HashSet::new();
+        declared.retain(|level| seen.insert(level.clone()));
+        if let Some(lacking) = factor.levels.iter().find(|own| !seen.contains(*own)) {
+            return Err(Error::Invalid(format!(
+                "{}: `{name}` has the level {:?}, which is not among those given; add it",
+                self.source,
+                shorten(lacking)
+            )));
+        }
+        factor.levels = declared;
+        factor.check_size()
     }
 
     /// The design with these levels. Its [rank](Design::check_rank) is still to be checked.

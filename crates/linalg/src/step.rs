@@ -1,10 +1,11 @@
 //! One scoring step: the maximum of a quadratic within a box.
 
-use farmer_linalg::Cholesky;
 use ndarray::{Array1, Array2, Axis};
 
+use crate::Cholesky;
+
 /// Maximises score·s − ½ s′·curvature·s for lower ≤ s ≤ upper, by an active set from s = 0.
-pub(crate) fn boxed_step(
+pub fn boxed_step(
     score: &Array1<f64>,
     curvature: &Array2<f64>,
     lower: &[f64],
@@ -53,7 +54,7 @@ fn solve(matrix: Array2<f64>, right: &Array1<f64>) -> Option<Array1<f64>> {
 
 /// Corrects `curvature` so that it reproduces the fall in the score along one step: the BFGS
 /// update, with Powell's damping to keep it positive definite.
-pub(crate) fn match_secant(curvature: &mut Array2<f64>, step: &Array1<f64>, fall: &Array1<f64>) {
+pub fn match_secant(curvature: &mut Array2<f64>, step: &Array1<f64>, fall: &Array1<f64>) {
     let expected = curvature.dot(step);
     let (planned, found) = (step.dot(&expected), step.dot(fall));
     if !(planned > 0.0 && found.is_finite()) {
