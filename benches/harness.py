@@ -55,6 +55,14 @@ def build() -> Path:
     return Path(next(path for path in paths if path))
 
 
+def real_data(name: str) -> Path:
+    """A file in the folder that FARMER_DATA names."""
+    folder = os.environ.get("FARMER_DATA")
+    if not folder or not (Path(folder) / name).is_file():
+        raise BenchmarkError(f"set FARMER_DATA to a folder that holds {name}")
+    return Path(folder) / name
+
+
 def processor() -> str:
     """The processor's name, as far as the system tells it."""
     info = Path("/proc/cpuinfo")

@@ -31,14 +31,20 @@ from pathlib import Path
 
 import peers
 import terms as term_designs
-from harness import ROOT, BenchmarkError, build, positive, processor, run_once, table
+from harness import ROOT, BenchmarkError, build, positive, processor, real_data, run_once, table
 from peers import Estimates, PeerFit, Problem
 
 STANDARD_ROWS = 20_000
 SCALING_ROWS = 100_000
 # The defaults of `farmer simulate`.
 TRUTH = {"(Intercept)": 1.0, "x": 1.0, "sigma2": 1.0, "phi": 0.15, "tau2": 0.1}
-VARIANTS = {"default": [], "`--method vecchia`": ["--method", "vecchia"], "`--no-joint`": ["--no-joint"]}
+VARIANTS = {
+    "default": [],
+    "`--method vecchia`": ["--method", "vecchia"],
+    "`--no-joint`": ["--no-joint"],
+    "`--no-joint --rounds 3`": ["--no-joint", "--rounds", "3"],
+    "`--posterior`": ["--posterior"],
+}
 # The flags that simulate each family, and those that fit it.
 FAMILIES = {
     "binomial": ("--family binomial", "--family binomial --trials trials"),
@@ -337,7 +343,7 @@ def methods(bench: Bench) -> None:
 
 
 def spacetime(bench: Bench) -> None:
-    """The pairwise estimators on ten times the space-time rows, at the same density."""
+    """The estimators of pairs and triples on ten times the space-time rows, at the same density."""
     rows, problems, lines = bench.rows or SCALING_ROWS, [], []
     for n in (rows, 10 * rows):
         problems.append(Problem(bench.folder / f"spacetime-{n}.csv"))
@@ -345,7 +351,7 @@ def spacetime(bench: Bench) -> None:
         options = ["--n", str(n // 20), "--times", "20", *model.split()]
         run_once([str(bench.farmer), "simulate", *options], problems[-1].path)
     print(f"## Space and time, from {rows:,} to {10 * rows:,} rows\n")
-    for method in ("wcl", "jcef"):
+    for method in ("wcl", "jcef", "tcl"):
         options = ["--time", "time", "--kernel", "cressie-huang", "--method", method]
         small, large = bench.time([p.fit_arguments(*options) for p in problems])
         ratio = f"{large.seconds / small.seconds:.1f}"
@@ -377,14 +383,6 @@ def reading(bench: Bench) -> None:
         ["farmer, whole process, seconds", f"pandas {pandas.__version__}, seconds"],
         [[f"{statistics.median(runs):.3f}" for runs in (ours, theirs)]],
     )
-
-
-def real_data(name: str) -> Path:
-    """A file in the folder that FARMER_DATA names."""
-    folder = os.environ.get("FARMER_DATA")
-    if not folder or not (Path(folder) / name).is_file():
-        raise BenchmarkError(f"set FARMER_DATA to a folder that holds {name}")
-    return Path(folder) / name
 
 
 def thinned(path: Path, bench: Bench) -> Path:

@@ -55,7 +55,7 @@ pub use model::{
     Grid, LeftOut, Model, PredictOptions, PredictScale, Predictions, Predictor, Target,
 };
 pub use options::{Family, Link, Method, Options, Smoothness};
-pub use result::{Block, BlockSet, Criteria, Fit, Fitted, Term, TermKind};
+pub use result::{Block, BlockSet, Criteria, Fit, Fitted, Posterior, Term, TermKind};
 pub use support::{Error, Progress, Result, aligned, significant, write_atomically};
 
 /// What farmer's own command, bindings and tests need. It may change in any release.

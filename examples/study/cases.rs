@@ -4,7 +4,7 @@ use farmer::covariance::{Covariance, Structure};
 use farmer::{Correction, Family, Fitter, Kernel, Link, Method, Options, Simulation};
 
 use crate::designs::Special;
-use crate::{families, terms};
+use crate::{families, spacetime, terms};
 
 /// The most rounds behind the common estimate.
 const ROUNDS: usize = 3;
@@ -62,7 +62,8 @@ impl Case {
 }
 
 pub fn all() -> Vec<Case> {
-    [gaussian(), counts(), families::all(), terms::all(), alternatives(), pairwise()].concat()
+    let of_methods = [alternatives(), tapers(), small(), spacetime::all(), copulas()];
+    [gaussian(), counts(), families::all(), terms::all(), of_methods.concat()].concat()
 }
 
 fn gaussian() -> Vec<Case> {
@@ -163,21 +164,38 @@ fn alternatives() -> Vec<Case> {
     cases
 }
 
-fn pairwise() -> Vec<Case> {
+/// The default taper, on the standard design and at a range that is long beside it.
+fn tapers() -> Vec<Case> {
     let mut cases = vec![];
-    for (k, setting) in
-        [[3.0, 8.0, 5.0], [3.0, 3.0, 5.0], [1.0, 3.0, 2.0], [1.0, 3.0, 5.0]].into_iter().enumerate()
-    {
-        for method in [Method::Farmer, Method::Wcl, Method::Jcef] {
-            let mut case = Case::new(format!("spacetime-{}-{method}", k + 1), 0, 200);
-            let options = &mut case.options;
-            (options.formula, options.time, options.kernel) =
-                ("y ~ 1".into(), Some("time".into()), vec![Kernel::CressieHuang]);
-            options.fix.insert("tau2".into(), 0.0);
-            (options.method, case.special) = (Some(method), Some(Special::SpaceTime(setting)));
+    for (design, n, range) in [("standard", 20_000, 0.15), ("long", 10_000, 0.8)] {
+        for method in [Method::Taper, Method::Vecchia] {
+            let mut case = Case::new(format!("taper-{design}-{method}"), n + 1000, 100);
+            case.simulation.side = Simulation::standard(n).side;
+            case.simulation.covariance.structures[0].range = range;
+            (case.options.method, case.held_out) = (Some(method), 1000);
             cases.push(case);
         }
     }
+    cases
+}
+
+/// Predictions from 60 sites on the unit square, with the estimate plugged in and over the posterior.
+fn small() -> Vec<Case> {
+    let mut cases = vec![];
+    for range in [0.05, 0.2, 0.5] {
+        for (name, posterior) in [("plug-in", false), ("posterior", true)] {
+            let mut case = Case::new(format!("small-{range}-{name}"), 100, 500);
+            case.simulation.side = 1.0;
+            case.simulation.covariance.structures[0].range = range;
+            (case.options.posterior, case.held_out) = (posterior, 40);
+            cases.push(case);
+        }
+    }
+    cases
+}
+
+fn copulas() -> Vec<Case> {
+    let mut cases = vec![];
     let fits = [
         ("wcl", Method::Wcl, None),
         ("jcef", Method::Jcef, None),

@@ -9,6 +9,7 @@ mod cases;
 mod designs;
 mod families;
 mod nonstationary;
+mod spacetime;
 mod tally;
 mod terms;
 

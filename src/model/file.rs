@@ -10,6 +10,7 @@ use farmer_engine::plan::Plan;
 use farmer_engine::result::EXACT;
 use farmer_glgm::LeftOut;
 use farmer_glgm::family::Row;
+use farmer_response::Parameters;
 use farmer_spatial::Frame;
 use farmer_table::{Design, ReadOptions};
 use serde::{Deserialize, Serialize};
@@ -161,6 +162,21 @@ impl Header {
         part: usize,
     ) -> Result<Surface> {
         let parameters = parameters(fitted)?;
+        let points = parameters.points();
+        let of_points = arrays.split_off_points(points.len()).into_iter().zip(points);
+        let posterior = of_points.map(|(arrays, point)| self.surface_at(plan, point, arrays, part));
+        let posterior = posterior.collect::<Result<_>>()?;
+        Ok(Surface { posterior, ..self.surface_at(plan, parameters, arrays, part)? })
+    }
+
+    /// The same at these `parameters`, without any posterior.
+    fn surface_at(
+        &self,
+        plan: &Plan,
+        parameters: Parameters,
+        mut arrays: container::Arrays,
+        part: usize,
+    ) -> Result<Surface> {
         let count = parameters.coefficients.len();
         let complete = |posterior| {
             let means = self.mean_covariates.get(part).filter(|own| own.len() == count);
@@ -188,6 +204,7 @@ impl Header {
             blocked,
             left_out: vec![],
             presence: None,
+            posterior: vec![],
         })
     }
 }

@@ -22,7 +22,8 @@ pub struct Predictor<'a> {
 }
 
 impl Model {
-    /// Prepares for prediction by universal kriging, with the recommended estimate plugged in.
+    /// Prepares for prediction by universal kriging, with the recommended estimate plugged in, or
+    /// over the posterior if there is one.
     pub fn predictor(&self, options: &PredictOptions) -> Result<Predictor<'_>> {
         self.predictor_for(options.request())
     }

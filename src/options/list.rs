@@ -102,6 +102,15 @@ options! {
     rounds: Option<usize>, Count("N"), ROUNDS;
     /// How many of the neighbours are distant ones; none by default.
     distant_neighbours: usize, Count("K"), DISTANT;
+    /// Adds the posterior of the exact or the nearest-neighbour likelihood. Predictions then allow for
+    /// the uncertainty of the covariance.
+    posterior: bool, Switch, POSTERIOR;
+    /// Sets priors by statements such as `P(phi < 10) = 0.05` or `P(sigma > 2) = 0.01`. The defaults
+    /// are scaled by the data, and are printed.
+    prior: Vec<String>, Syntax::Statements, POSTERIOR;
+    /// The values at which the posterior is evaluated, and the draws that are kept. By default 200 to
+    /// 4,000 are evaluated, and 1,000 kept.
+    posterior_draws: Option<usize>, Count("N"), POSTERIOR;
     /// The number of subsamples; 25 by default.
     subsamples: Option<usize>, Count("B"), ENSEMBLE;
     /// The locations in a subsample; by default 300 for subsemble, and 250 for rsa.
@@ -114,7 +123,9 @@ options! {
     taper_range: Option<f64>, Number("D"), TAPERING;
     /// The longest distance of the variogram. By default it follows from a guess at the range.
     max_distance: Option<f64>, Number("D"), VARIOGRAM;
-    /// The number of bins of the variogram; 20 by default.
+    /// With time, the longest lag of the variogram; six usual steps of time by default.
+    max_lag: Option<f64>, Number("Q"), VARIOGRAM;
+    /// The number of the variogram's bins of distance; 20 by default.
     bins: Option<usize>, Count("N"), VARIOGRAM;
     /// The longest distance within a pair. By default it follows from the spacing of the data.
     pair_distance: Option<f64>, Number("P"), PAIRS;
@@ -126,7 +137,7 @@ options! {
     /// locations.
     weights: Option<Weights>, Word("WEIGHTS", || vec!["bootstrap", "windows"]), PAIRS;
     /// Fits the GeoCopula model of clustered rows, whose coefficients are population-averaged.
-    copula: bool, Switch, PAIRS;
+    copula: bool, Switch, COPULA;
     /// The column of a copula's clusters. Without it, a cluster is the rows at one location.
     cluster: Option<String>, Text("COL"), CLUSTERS;
     /// The seed of folds, subsamples, draws and simulated standard errors; 1 by default.

@@ -81,6 +81,8 @@ choice! {
         Wcl = "wcl" => methods::WCL,
         /// The same pairs in groups, weighted by the covariance of their scores.
         Jcef = "jcef" => methods::JCEF,
+        /// The composite likelihood of close triples.
+        Tcl = "tcl" => methods::TCL,
     }
 }
 

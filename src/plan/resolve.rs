@@ -5,11 +5,13 @@ use std::collections::BTreeMap;
 use farmer_blockfit::Correction;
 use farmer_composite::{Pairwise, Wls};
 use farmer_data::{BlockShape, Blocking, Columns};
-use farmer_engine::plan::{Alternative, Estimator, Farmer, Neighbourhood, Plan};
+use farmer_engine::plan::{Alternative, Bayes, Estimator, Farmer, Neighbourhood, Plan};
 use farmer_glgm::Fitter;
 use farmer_glgm::family::{DataModel, Given, MOST_OWN};
+use farmer_message::option;
 use farmer_meta::PoolOptions;
 use farmer_options::table::ModelKind;
+use farmer_posterior::Statement;
 use farmer_response::kinds::{Autologistic, Copula, Gaussian, Kind, Latent, Tweedie};
 use farmer_response::{CovarianceModel, CovarianceRequest, PRESENCE};
 use farmer_subsample::{Rsa, Subsemble};
@@ -36,6 +38,7 @@ fn plan(options: &Options) -> Result<Plan> {
         nonstationary: options.nonstationary,
         kind,
         estimator: estimator(options),
+        posterior: options.posterior.then(|| bayes(options)).transpose()?,
         exact_if_small: options.method_for(0) == Method::Exact,
         chose_neighbours: options.is_given("neighbours") || options.distant_neighbours > 0,
         pilot: None,
@@ -61,6 +64,15 @@ fn presence_options(options: &Options) -> Options {
     let mut presence = options.clone();
     (presence.family, presence.link, presence.hurdle) = (Family::Binomial, None, false);
     (presence.fix, presence.start) = (own(&options.fix), own(&options.start));
+    presence.prior.retain(|statement| statement.contains(PRESENCE));
+    presence
+        .prior
+        .iter_mut()
+        .for_each(|statement| *statement = statement.replacen(PRESENCE, "", 1));
+    // Its draws are set beside those of the positive values, and must not move with them.
+    if options.posterior {
+        presence.seed = !options.seed;
+    }
     presence
 }
 
@@ -176,8 +188,16 @@ fn estimator(options: &Options) -> Estimator {
         Method::BlockCl => Alternative::BlockCl { blocking: blocking(options), seed },
         Method::Taper => Alternative::Taper { range: options.taper_range, seed },
         Method::Wls => Alternative::Wls { binning: binning(options), seed },
-        Method::Wcl | Method::Jcef => Alternative::Pairwise(pairwise(options)),
+        Method::Wcl | Method::Jcef | Method::Tcl => Alternative::Pairwise(pairwise(options)),
     })
+}
+
+fn bayes(options: &Options) -> Result<Bayes> {
+    let own = options.prior.iter().filter(|text| !(options.hurdle && text.contains(PRESENCE)));
+    let statements = own.map(|text| text.parse()).collect::<Result<Vec<Statement>, _>>();
+    let statements =
+        statements.map_err(|cause| Error::Input(format!("{}: {cause}", option("prior"))))?;
+    Ok(Bayes { statements, draws: options.posterior_draws, seed: options.seed })
 }
 
 fn blocking(options: &Options) -> Blocking {
@@ -215,6 +235,7 @@ fn rsa(options: &Options) -> Rsa {
 pub(crate) fn binning(options: &Options) -> Wls {
     let mut own = Wls::default();
     own.reach = options.max_distance;
+    own.lag = options.max_lag;
     own.bins = options.bins.unwrap_or(own.bins);
     own
 }
@@ -222,6 +243,7 @@ pub(crate) fn binning(options: &Options) -> Wls {
 fn pairwise(options: &Options) -> Pairwise {
     let mut own = Pairwise::default();
     own.joint = options.method == Some(Method::Jcef);
+    own.triplets = options.method == Some(Method::Tcl);
     own.distance = options.pair_distance;
     own.lag = options.pair_lag;
     own.choose = options.choose_lags;

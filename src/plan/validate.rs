@@ -20,6 +20,7 @@ fn check(options: &Options) -> Result<(), Message> {
     values::check_sizes(options)?;
     values::check_block_shape(options)?;
     combination(options)?.check()?;
+    values::check_posterior(options)?;
     values::check_model(options)?;
     values::check_trials(options)?;
     values::check_family_parameters(options)

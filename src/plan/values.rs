@@ -11,6 +11,7 @@ const MOST_NEIGHBOURS: usize = 2000;
 const MOST_LATENT_NEIGHBOURS: usize = 254;
 const MOST_SUBSAMPLES: usize = 10_000;
 const MOST_ROUNDS: usize = 1000;
+const POSTERIOR_DRAWS: [usize; 2] = [20, 1_000_000];
 const SMALLEST_BLOCK: usize = 10;
 
 /// Refuses with this message unless the condition holds.
@@ -55,8 +56,14 @@ pub(super) fn check_axes(options: &Options) -> Result<(), Message> {
         option("time"),
         option("coords")
     );
-    let has_lag_without_time = options.pair_lag.is_some() && options.time.is_none();
-    require!(!has_lag_without_time, "{} needs {}", option("pair_lag"), option("time"));
+    for (name, lag) in [("pair_lag", options.pair_lag), ("max_lag", options.max_lag)] {
+        require!(
+            lag.is_none() || options.time.is_some(),
+            "{} needs {}",
+            option(name),
+            option("time")
+        );
+    }
     Ok(())
 }
 
@@ -94,6 +101,28 @@ pub(super) fn check_sizes(options: &Options) -> Result<(), Message> {
         let is_valid = distance.is_none_or(|distance| (0.0..f64::MAX).contains(&distance));
         require!(is_valid, "{} must be a finite distance, and not negative", option(name));
     }
+    Ok(())
+}
+
+pub(super) fn check_posterior(options: &Options) -> Result<(), Message> {
+    let posterior = switch("posterior");
+    for name in ["prior", "posterior_draws"] {
+        require!(
+            options.posterior || !options.is_given(name),
+            "{} needs {}",
+            option(name),
+            posterior
+        );
+    }
+    require!(
+        !(options.posterior && options.no_joint),
+        "{} needs the likelihood of all the data; leave out {}",
+        posterior,
+        switch("no_joint")
+    );
+    let [fewest, most] = POSTERIOR_DRAWS;
+    let is_valid = options.posterior_draws.is_none_or(|count| (fewest..=most).contains(&count));
+    require!(is_valid, "{} must be from {fewest} to {most}", option("posterior_draws"));
     Ok(())
 }
 

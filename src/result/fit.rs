@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use farmer_engine::result::{self as tables, FieldModel, Outcome, Term};
+use farmer_engine::result::{self as tables, FieldModel, Outcome, POSTERIOR, Term};
 use farmer_message::{Language, Topic, Warning};
 use farmer_meta::{Estimate, Heterogeneity, Shac};
 use farmer_response::{Layout, PRESENCE};
@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::block::Block;
 use super::criteria::Criteria;
 use super::fitted::Fitted;
+use super::posterior::Posterior;
 use crate::data::Problem;
 
 /// All that a fit found. It serialises to the JSON of `farmer fit --json`, and displays as the
@@ -53,7 +54,10 @@ pub struct Fit {
     pub heterogeneity: Vec<Heterogeneity>,
     /// The recommended model on its natural scale. Pooling summaries alone gives none.
     pub model: Option<Fitted>,
-    /// The pairs behind `wcl` or `jcef`.
+    /// The priors and the draws behind the estimate `posterior`, if there is one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub posterior: Option<Posterior>,
+    /// The pairs behind `wcl`, `jcef` or `tcl`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub pairs: Option<farmer_composite::Pairs>,
     /// What the reader should know before trusting the estimates, as the command words it. The
@@ -99,7 +103,7 @@ impl Fit {
     }
 
     pub(crate) fn without_model(mut outcome: Outcome, lonlat: bool) -> Self {
-        for estimate in outcome.estimates.values_mut() {
+        for (_, estimate) in outcome.estimates.iter_mut().filter(|(name, _)| *name != POSTERIOR) {
             let coefficients = estimate.parameters.iter_mut().take(outcome.layout.coefficients());
             coefficients.for_each(|own| own.test());
         }
@@ -125,6 +129,7 @@ impl Fit {
             blocks: outcome.blocks.into_iter().map(Block::from_arrays).collect(),
             heterogeneity: outcome.heterogeneity,
             model: None,
+            posterior: outcome.posterior.map(Posterior::new),
             pairs: outcome.pairs,
         }
     }
@@ -185,8 +190,12 @@ impl Fit {
     }
 
     /// What each prediction should repeat, if the recommended estimate ran away or did not
-    /// converge.
+    /// converge, or if the posterior that it uses is rough.
     pub fn caution(&self) -> Option<String> {
+        if self.posterior.is_some() && self.runaway.is_none() {
+            let is_rough = |own: &&Warning| own.topic == Topic::Convergence && own.is_on(POSTERIOR);
+            return self.diagnostics.iter().find(is_rough).map(Warning::to_string);
+        }
         let on_best = |topic: Topic| {
             self.diagnostics.iter().find(|own| own.topic == topic && own.is_on(&self.recommended))
         };
@@ -216,6 +225,12 @@ impl Fit {
             presence: model.presence.as_ref().map(|own| &own.covariance),
         });
         tables::estimate_rows(&self.layout(), best, field)
+    }
+
+    /// The posterior on its natural scale, for people to read. It is empty without one.
+    pub fn posterior_rows(&self) -> Vec<Vec<String>> {
+        let rows = |own: &Estimate| tables::posterior_rows(&self.layout(), own);
+        self.estimates.get(POSTERIOR).map(rows).unwrap_or_default()
     }
 
     /// How much the sill and the nugget vary over the map, for people to read. It is empty unless one

@@ -55,9 +55,49 @@ pub struct Fitted {
     /// How the sill and the nugget vary over the map, if they were allowed to.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub nonstationary: Option<Nonstationary>,
+    /// With a posterior, the equally likely models over which a prediction is averaged.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) posterior: Vec<Point>,
     /// With a hurdle, the model for presence. The other fields are then those of the positive values.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub presence: Option<Box<Fitted>>,
+}
+
+/// A model at one draw of the covariance and the family, with the coefficients given that.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Point {
+    coefficients: Vec<f64>,
+    coefficient_covariance: Vec<Vec<f64>>,
+    covariance: Covariance,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    family_parameters: BTreeMap<String, f64>,
+}
+
+impl Point {
+    fn all_of(parameters: &Parameters) -> Vec<Self> {
+        let point = |own: &Parameters| Self {
+            coefficients: own.coefficients.to_vec(),
+            coefficient_covariance: to_rows(&own.coefficient_covariance),
+            covariance: own.covariance.clone(),
+            family_parameters: own.family.clone(),
+        };
+        parameters.posterior.iter().map(point).collect()
+    }
+
+    fn parameters(&self, fitter: Option<Fitter>) -> Option<Parameters> {
+        Some(Parameters {
+            coefficients: self.coefficients.clone().into(),
+            coefficient_covariance: from_rows(
+                &self.coefficient_covariance,
+                self.coefficients.len(),
+            )?,
+            covariance: self.covariance.clone(),
+            family: self.family_parameters.clone(),
+            fitter,
+            nonstationary: None,
+            posterior: vec![],
+        })
+    }
 }
 
 impl Fitted {
@@ -82,6 +122,7 @@ impl Fitted {
             coefficient_covariance: to_rows(&parameters.coefficient_covariance),
             covariance: parameters.covariance.clone(),
             nonstationary: parameters.nonstationary.clone(),
+            posterior: Point::all_of(parameters),
             presence: None,
         };
         let presence = outcome.presence.as_ref().map(|own| Self {
@@ -107,22 +148,24 @@ impl Fitted {
             coefficient_covariance: to_rows(&parameters.coefficient_covariance),
             covariance: parameters.covariance.clone(),
             nonstationary: parameters.nonstationary.clone(),
+            posterior: Point::all_of(parameters),
             ..self.clone()
         }
     }
 
     /// Its values, unless their sizes disagree.
     pub(crate) fn parameters(&self) -> Option<Parameters> {
-        Some(Parameters {
-            coefficients: self.coefficients.clone().into(),
-            coefficient_covariance: from_rows(
-                &self.coefficient_covariance,
-                self.coefficients.len(),
-            )?,
+        let own = Point {
+            coefficients: self.coefficients.clone(),
+            coefficient_covariance: self.coefficient_covariance.clone(),
             covariance: self.covariance.clone(),
-            family: self.family_values(),
-            fitter: self.fitter,
+            family_parameters: self.family_values(),
+        };
+        let posterior = self.posterior.iter().map(|point| point.parameters(self.fitter));
+        Some(Parameters {
             nonstationary: self.nonstationary.clone(),
+            posterior: posterior.collect::<Option<_>>()?,
+            ..own.parameters(self.fitter)?
         })
     }
 }

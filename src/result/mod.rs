@@ -5,6 +5,7 @@ mod criteria;
 mod fit;
 mod fitted;
 mod matrix;
+mod posterior;
 mod summary;
 
 pub use block::{Block, BlockSet};
@@ -12,3 +13,4 @@ pub use criteria::Criteria;
 pub use farmer_engine::result::{Term, TermKind};
 pub use fit::Fit;
 pub use fitted::Fitted;
+pub use posterior::Posterior;

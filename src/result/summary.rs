@@ -3,7 +3,7 @@
 use std::fmt::{self, Display, Formatter};
 
 use farmer_blockfit::Correction;
-use farmer_engine::result::{self as print, COMMON, REM};
+use farmer_engine::result::{self as print, COMMON, POSTERIOR, REM};
 use farmer_glgm::Fitter;
 use farmer_message::{aligned, significant, wrapped};
 use farmer_meta::Estimate;
@@ -13,10 +13,12 @@ use super::fitted::Fitted;
 use crate::options::{Family, Method};
 
 impl Fit {
-    /// The start of the printed summary: the model, the data and the recommended estimate.
+    /// The start of the printed summary: the model, the data, the recommended estimate and any posterior.
     pub fn brief(&self) -> impl Display {
         let recommendation = self.best().map(|best| self.recommendation(best));
-        self.heading() + &recommendation.unwrap_or_default()
+        self.heading()
+            + &recommendation.unwrap_or_default()
+            + &self.posterior_lines().unwrap_or_default()
     }
 
     /// The [notes on pooling](Self::pooling_notes) as one paragraph, if there are any.
@@ -79,6 +81,17 @@ impl Fit {
         let monte_carlo = print::monte_carlo_lines(best, &of_blocks.collect::<Vec<_>>());
         let words = words.join(", ");
         format!("\nRecommended estimate: {words}\n{table}{monte_carlo}{}", self.comparisons())
+    }
+
+    fn posterior_lines(&self) -> Option<String> {
+        let table = aligned(&self.posterior_rows(), |column| column == 3);
+        let monte_carlo = print::monte_carlo_lines(self.estimates.get(POSTERIOR)?, &[]);
+        let mut priors = vec!["flat for the coefficients".into()];
+        priors.extend(self.posterior.as_ref()?.priors.iter().cloned());
+        let priors = priors.join("\n          ");
+        Some(format!(
+            "\nPosterior, which predictions use\n{table}{monte_carlo}  Priors: {priors}\n"
+        ))
     }
 
     /// Any variation over the map, the tests of terms, and the criteria.

@@ -95,7 +95,9 @@ fn argument(option: &Declaration) -> Arg {
         Syntax::Word(_, words) => {
             flag.value_parser(PossibleValuesParser::new(words()).map(Value::from))
         }
-        Syntax::Columns => list(flag).value_parser(infallible(|text| list_items(text).collect())),
+        Syntax::Columns | Syntax::Statements => {
+            list(flag).value_parser(infallible(|text| list_items(text).collect()))
+        }
         Syntax::Kernels => flag.value_parser(parser(|text| text.parse().map(|Kernels(own)| own))),
         Syntax::Smoothness => signed(flag).value_parser(parser(smoothness)),
         Syntax::Shape => flag.value_parser(parser(shape)),
@@ -132,7 +134,7 @@ fn field(option: &Declaration, matches: &ArgMatches) -> Result<Value, clap::Erro
     let items = || values().flat_map(|list| list.as_array().cloned().unwrap_or_default());
     match option.syntax {
         Syntax::Switch => Ok(true.into()),
-        Syntax::Columns => Ok(items().collect()),
+        Syntax::Columns | Syntax::Statements => Ok(items().collect()),
         Syntax::Assignments => {
             let mut named = Map::new();
             for pair in items() {

@@ -36,7 +36,7 @@ struct Binning;
 impl Selection for Binning {
     fn has(option: &Declaration) -> bool {
         option.scope.heading == scopes::VARIOGRAM.heading
-            || matches!(option.name, "formula" | "coords" | "lonlat")
+            || matches!(option.name, "formula" | "coords" | "lonlat" | "time")
     }
 }
 
@@ -65,12 +65,15 @@ impl Variogram {
                 )?);
             }
             let mut rows = Rows::new(out);
-            rows.write(["distance", "semivariance", "pairs"].into_iter(), std::iter::empty())?;
-            let numbers =
-                bins.iter().map(|bin| [bin.distance, bin.semivariance, bin.pairs as f64].map(Some));
-            Ok(numbers
-                .into_iter()
-                .try_for_each(|numbers| rows.write(std::iter::empty(), numbers.into_iter()))?)
+            let lag = options.time.as_ref().map(|_| "lag");
+            let header = ["distance"].into_iter().chain(lag).chain(["semivariance", "pairs"]);
+            rows.write(header, std::iter::empty())?;
+            for bin in &bins {
+                let numbers = [bin.distance].into_iter().chain(bin.lag);
+                let numbers = numbers.chain([bin.semivariance, bin.pairs as f64]);
+                rows.write(std::iter::empty(), numbers.map(Some))?;
+            }
+            Ok(())
         })
     }
 }

@@ -1,9 +1,11 @@
 #![doc = include_str!("../README.md")]
 
+mod bins;
 mod blocks;
 pub mod copula;
 mod pairwise;
 mod predict;
+mod quadratic;
 mod taper;
 mod wls;
 

@@ -1,4 +1,8 @@
-//! The likelihood with Σ multiplied, entry by entry, by a correlation that ends at some distance.
+//! The two-taper equations (Kaufman, Schervish and Nychka 2008).
+//!
+//! Let T be a correlation that ends at some distance, and A = Σ∘T, entry by entry. The estimate
+//! maximises −½ log det A − ½ r′(A⁻¹∘T)r. The second taper makes its score unbiased, as
+//! tr((W∘T)Σ) = tr(WA) for any W. Only the entries of A⁻¹ within the taper are ever needed.
 
 use farmer_blockfit::{
     ApproximateFit, Correction, Directions, Engine, GaussianData, Likelihood, Specification,
@@ -6,17 +10,21 @@ use farmer_blockfit::{
 };
 use farmer_covariance::{Covariance, Evaluator, Lags, close_pairs, count_close_pairs};
 use farmer_linalg::lanes::flat;
-use farmer_linalg::multiply;
-use farmer_linalg::sparse::{SparseCholesky, SparsePattern};
+use farmer_linalg::sparse::SparsePattern;
+use farmer_linalg::{Cholesky, multiply};
 use farmer_message::option;
-use ndarray::{Array1, Array2, ArrayView2, Axis, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, concatenate, s};
 use rayon::prelude::*;
 
 use crate::pairwise::search::reach_of;
-use crate::{Error, REPLICATES, TOLERANCE};
+use crate::{Error, REPLICATES, quadratic};
 
 /// By default the taper reaches as far as a typical location's neighbour of this rank.
 const USUAL_NEIGHBOURS: usize = 50;
+/// The relative step of the differences of A⁻¹.
+const DIFFERENCE: f64 = 1e-6;
+/// The search stops within a hundredth of a standard error.
+const TOLERANCE: f64 = 1e-4;
 
 /// The pattern of a tapered covariance matrix, ready for any covariance model.
 #[derive(Debug)]
@@ -25,18 +33,19 @@ pub struct Taper<'a> {
     range: f64,
     /// The diagonal, then each close pair once.
     entries: Vec<(usize, usize)>,
-    /// Wendland's correlation at each, times the square roots of both counts.
-    scales: Vec<f64>,
+    /// Wendland's correlation at each.
+    tapers: Array1<f64>,
     lags: Lags,
     pattern: SparsePattern,
 }
 
-/// The tapered Σ at one covariance model.
-struct Factored<'a> {
-    factor: SparseCholesky<'a>,
-    /// Each of the filled derivatives at the entries, and then that by the nugget.
-    derivatives: Vec<Vec<f64>>,
-    traces: Array1<f64>,
+/// The entries of A⁻¹ and its derivatives, at one covariance model.
+struct Inverted {
+    log_det: f64,
+    /// A column for each Aⱼ: those of the filled directions, that of the nugget, and A itself.
+    changes: Array2<f64>,
+    /// A column for each A⁻¹AⱼA⁻¹. The last is A⁻¹.
+    sandwiches: Array2<f64>,
 }
 
 struct Tapered<'a> {
@@ -53,7 +62,7 @@ impl<'a> Taper<'a> {
         range: Option<f64>,
         afford: &dyn Fn(f64) -> Result<(), Error>,
     ) -> Result<Self, Error> {
-        let (sites, counts) = (data.sites(), data.counts());
+        let sites = data.sites();
         let range = range.unwrap_or_else(|| {
             let [distance, lag] = reach_of(sites, USUAL_NEIGHBOURS);
             distance.max(lag * sites.time_scale().unwrap_or(0.0))
@@ -64,7 +73,7 @@ impl<'a> Taper<'a> {
                 option("taper_range")
             )));
         }
-        afford(200.0 * count_close_pairs(sites, range) + 32.0 * (REPLICATES * sites.len()) as f64)?;
+        afford(300.0 * count_close_pairs(sites, range) + 32.0 * (REPLICATES * sites.len()) as f64)?;
         let pairs = close_pairs(sites, range, usize::MAX, |_, _, _| true);
         if pairs.is_empty() {
             return Err(Error::Data(format!(
@@ -73,21 +82,19 @@ impl<'a> Taper<'a> {
             )));
         }
         let entries: Vec<_> = (0..sites.len()).map(|i| (i, i)).chain(pairs).collect();
-        let scale = |&(i, j): &(usize, usize)| {
+        let wendland = |&(i, j): &(usize, usize)| {
             let h = (sites.distance(i, j) / range).min(1.0);
-            (1.0 - h).powi(6)
-                * (1.0 + 6.0 * h + 35.0 / 3.0 * h * h)
-                * (counts[i] * counts[j]).sqrt()
+            (1.0 - h).powi(6) * (1.0 + 6.0 * h + 35.0 / 3.0 * h * h)
         };
         let pattern = SparsePattern::new(sites.len(), &entries)
             .map_err(|error| Error::Data(error.to_string()))?;
-        afford(24.0 * pattern.factor_entries() as f64)?;
+        afford(24.0 * (rayon::current_num_threads().min(3) * pattern.factor_entries()) as f64)?;
         let mut lags = Lags::default();
         lags.between(sites, &entries, true);
         Ok(Self {
             data,
             range,
-            scales: entries.iter().map(scale).collect(),
+            tapers: entries.iter().map(wendland).collect(),
             entries,
             lags,
             pattern,
@@ -99,46 +106,61 @@ impl<'a> Taper<'a> {
         self.range
     }
 
-    fn factor(&self, covariance: &Covariance, directions: &Directions) -> Option<Factored<'_>> {
-        let (n, mut values, mut packed) = (self.data.sites().len(), vec![], vec![]);
-        Evaluator::new(covariance, directions.filled()).ok()?.fill(
-            &self.lags,
-            &mut values,
-            &mut packed,
-        );
-        let tapered = |values: &Vec<_>| {
-            flat(values)
-                .iter()
-                .zip(&self.scales)
-                .map(|(value, scale)| value * scale)
-                .collect::<Vec<f64>>()
+    /// The columns of [`Inverted::changes`], for locations that are weighted by their counts.
+    fn changes(&self, covariance: &Covariance, directions: &Directions) -> Option<Array2<f64>> {
+        let (counts, filled) = (self.data.counts(), directions.filled().len());
+        let (mut values, mut slopes) = (vec![], vec![]);
+        let evaluator = Evaluator::new(covariance, directions.filled()).ok()?;
+        evaluator.fill(&self.lags, &mut values, &mut slopes);
+        let entry = |(place, direction): (usize, usize)| {
+            let (i, j) = self.entries[place];
+            let scale = self.tapers[place] * (counts[i] * counts[j]).sqrt();
+            let identity = f64::from(i == j);
+            match slopes.get(direction) {
+                Some(slope) => flat(slope)[place] * scale,
+                None if direction == filled => identity,
+                None => flat(&values)[place] * scale + covariance.nugget * identity,
+            }
         };
-        let mut matrix = tapered(&values);
-        matrix[..n].iter_mut().for_each(|variance| *variance += covariance.nugget);
-        let factor = self.pattern.factor(&matrix).ok()?;
-        let (derivatives, inverse): (Vec<_>, _) =
-            (packed.iter().map(tapered).chain([vec![1.0; n]]).collect(), factor.inverse_entries());
-        let trace = |derivative: &Vec<f64>| {
-            derivative
-                .iter()
-                .zip(&inverse)
-                .enumerate()
-                .map(|(k, (a, b))| a * b * if k < n { 1.0 } else { 2.0 })
-                .sum()
-        };
-        Some(Factored {
-            traces: derivatives.iter().map(trace).chain([n as f64]).collect(),
-            factor,
-            derivatives,
-        })
+        Some(Array2::from_shape_fn((self.entries.len(), filled + 2), entry))
     }
 
-    /// The symmetric matrix with these values at the first entries, times `right`.
-    fn times(&self, values: &[f64], right: &Array2<f64>) -> Array2<f64> {
+    /// A⁻¹AⱼA⁻¹ is minus the derivative of A⁻¹, whose entries Takahashi's recursion gives. So each
+    /// costs one more factorisation.
+    fn invert(&self, covariance: &Covariance, directions: &Directions) -> Option<Inverted> {
+        let changes = self.changes(covariance, directions)?;
+        let last = changes.ncols() - 1;
+        let matrix = changes.column(last);
+        // The nugget has units, and the other directions are of logarithms.
+        let least = covariance.nugget.max(1e-3 * covariance.sill());
+        let step = |j: usize| if j + 1 == last { DIFFERENCE * least } else { DIFFERENCE };
+        let invert = |j: usize| {
+            let moved = &matrix + &(&changes.column(j) * if j == last { 0.0 } else { step(j) });
+            let factor = self.pattern.factor(&moved.to_vec()).ok()?;
+            Some((factor.log_det(), factor.inverse_entries()))
+        };
+        let inverses: Vec<_> = (0..=last).into_par_iter().map(invert).collect::<Option<_>>()?;
+        let (log_det, inverse) = &inverses[last];
+        let entry = |(place, j): (usize, usize)| match j == last {
+            true => inverse[place],
+            false => (inverse[place] - inverses[j].1[place]) / step(j),
+        };
+        let sandwiches = Array2::from_shape_fn(changes.dim(), entry);
+        Some(Inverted { log_det: *log_det, changes, sandwiches })
+    }
+
+    /// The entries, with each pair counted twice, as a trace of a product counts it.
+    fn doubled(&self, mut entries: Array2<f64>) -> Array2<f64> {
+        entries.slice_mut(s![self.data.sites().len().., ..]).mapv_inplace(|entry| 2.0 * entry);
+        entries
+    }
+
+    /// The symmetric matrix with these values at the entries, tapered, times `right`.
+    fn times(&self, values: ArrayView1<f64>, right: &Array2<f64>) -> Array2<f64> {
         let (width, right, mut out) =
             (right.ncols(), right.as_standard_layout(), vec![0.0; right.len()]);
         let right = right.as_slice().expect("the layout is standard");
-        for (&(i, j), value) in self.entries.iter().zip(values) {
+        for (&(i, j), value) in self.entries.iter().zip(&values * &self.tapers) {
             for (to, from) in [(i, j), (j, i)].into_iter().take(if i == j { 1 } else { 2 }) {
                 out[to * width..][..width]
                     .iter_mut()
@@ -156,7 +178,7 @@ impl<'a> Taper<'a> {
                 .insert_axis(Axis(1))
     }
 
-    /// Fits the tapered likelihood, restricted under the mean correction, and calls `on_pass` after
+    /// Solves the equations, restricted under the mean correction, and calls `on_pass` after
     /// each evaluation.
     pub fn fit(
         &self,
@@ -180,58 +202,57 @@ impl<'a> Taper<'a> {
         ApproximateFit::sandwiched(data, specification, fit, &excess)
     }
 
-    /// How much more the score of β varies when the data have the untapered covariance than the
-    /// tapered one. That of the covariance parameters is left as it is: their trouble is bias,
-    /// which no variance covers.
+    /// How much more the score varies than its information says, in data sets that are simulated
+    /// without a taper.
     fn excess(
         &self,
         specification: &Specification,
         covariance: &Covariance,
         seed: u64,
     ) -> Result<Array2<f64>, Error> {
-        let (q, size) = (self.data.rank(), self.data.rank() + specification.free().len());
-        let factor = self
-            .factor(covariance, &Specification::fixed(covariance.clone()).directions())
-            .ok_or(Error::Singular)?
-            .factor;
-        let design = self.weighted(self.data.columns().slice(s![.., ..q]));
-        let solved = factor.solve(design.view()).map_err(|_| Error::Singular)?;
+        let (q, directions) = (self.data.rank(), specification.directions());
+        let Inverted { changes, sandwiches, .. } =
+            self.invert(covariance, &directions).ok_or(Error::Singular)?;
         let errors = self.weighted(self.data.simulate(covariance, REPLICATES, seed)?.view());
-        let mut excess = Array2::zeros((size, size));
-        excess.slice_mut(s![..q, ..q]).assign(
-            &(mean_square(&multiply(errors.t(), solved.view()))
-                - multiply(design.t(), solved.view())),
-        );
+
+        let design = self.weighted(self.data.columns().slice(s![.., ..q]));
+        let solved = self.times(sandwiches.column(sandwiches.ncols() - 1), &design);
+        let of_coefficients = multiply(design.t(), solved.view());
+        let by_coefficients = multiply(errors.t(), solved.view());
+        let factor = Cholesky::new(of_coefficients.view()).map_err(|_| Error::Singular)?;
+        let residuals = errors - multiply(design.view(), factor.solve(by_coefficients.t()).view());
+
+        // By θⱼ, the score is ½ Σ Wᵢₖ(Tᵢₖrᵢrₖ − Aᵢₖ) for W = A⁻¹AⱼA⁻¹.
+        let combination = directions.weights(covariance.nugget);
+        let halves = self.doubled(sandwiches.dot(&combination.t())) / 2.0;
+        let tapered = &halves * &self.tapers.view().insert_axis(Axis(1));
+        let by_covariance = quadratic::forms(&self.entries, tapered.view(), residuals.view())
+            - changes.column(changes.ncols() - 1).dot(&halves);
+        let of_covariance = halves.t().dot(&changes).dot(&combination.t());
+
+        let mut excess = mean_square(&concatenate![Axis(1), by_coefficients, by_covariance]);
+        excess.slice_mut(s![..q, ..q]).scaled_add(-1.0, &of_coefficients);
+        excess.slice_mut(s![q.., q..]).scaled_add(-0.5, &(&of_covariance + &of_covariance.t()));
         Ok(excess)
     }
 }
 
 impl Engine for Tapered<'_> {
     fn sums(&mut self, covariance: &Covariance, directions: &Directions) -> Option<Sums> {
-        let (taper, Factored { factor, derivatives, traces }) =
-            (self.taper, self.taper.factor(covariance, directions)?);
+        let taper = self.taper;
+        let Inverted { log_det, changes, sandwiches } = taper.invert(covariance, directions)?;
         let columns = taper.weighted(taper.data.columns());
-        let (solved, mut sums) =
-            (factor.solve(columns.view()).ok()?, Sums::zeros(columns.ncols(), traces.len()));
-        let mut changed: Vec<Array2<f64>> =
-            derivatives.par_iter().map(|derivative| taper.times(derivative, &solved)).collect();
-        (sums.log_det, sums.cross, sums.traces) =
-            (factor.log_det(), multiply(columns.t(), solved.view()), traces);
-        changed.push(columns);
-        sums.sandwiches
-            .outer_iter_mut()
-            .zip(&changed)
-            .for_each(|(mut out, changed)| out.assign(&multiply(solved.t(), changed.view())));
+        let last = changes.ncols() - 1;
 
-        // The expected information needs all of Σ⁻¹, so the average information stands in for it.
-        let profile = sums.profile()?;
-        let residual: Array1<f64> = profile.shift.iter().map(|value| -value).chain([1.0]).collect();
-        let vectors: Vec<Array1<f64>> =
-            changed.iter().map(|changed| changed.dot(&residual)).collect();
-        let vectors =
-            Array2::from_shape_fn((solved.nrows(), vectors.len()), |(i, j)| vectors[j][i]);
-        let gram = multiply(vectors.t(), factor.solve(vectors.view()).ok()?.view());
-        self.information = (&gram + &gram.t()) * (0.25 * solved.nrows() as f64 / profile.quadratic);
+        let mut sums = Sums::zeros(columns.ncols(), last + 1);
+        for (mut out, entries) in sums.sandwiches.outer_iter_mut().zip(sandwiches.columns()) {
+            out.assign(&multiply(columns.t(), taper.times(entries, &columns).view()));
+        }
+        let traces = multiply(sandwiches.t(), taper.doubled(changes).view());
+        sums.log_det = log_det;
+        sums.cross = sums.sandwiches.index_axis(Axis(0), last).to_owned();
+        sums.traces = traces.row(last).to_owned();
+        self.information = (&traces + &traces.t()) / 4.0;
         (self.on_pass)();
         Some(sums)
     }

@@ -4,19 +4,24 @@ use farmer_blockfit::scoring::{Limits, Objective, Point, Stop, maximise};
 use farmer_blockfit::{
     ApproximateFit, GaussianData, Specification, StartingVariogram, Status, mean_square,
 };
-use farmer_covariance::{Bin, Covariance, Evaluator, Lags, Parameter, close_pairs, variogram};
+use farmer_covariance::{Bin, Evaluator, Lags, Parameter};
 use farmer_linalg::lanes::flat;
 use farmer_linalg::{multiply, pseudo_inverse};
-use farmer_message::{option, setting};
+use farmer_message::option;
+use farmer_spatial::Sites;
 use ndarray::{Array1, Array2, ArrayView1, Axis, s};
 use rayon::prelude::*;
 
+use crate::bins::Binning;
+use crate::pairwise::search::{separation, usual_lags};
 use crate::{Error, REPLICATES, TOLERANCE};
 
-/// The simulation behind the standard errors keeps about this many pairs in each bin, from this
-/// many candidates.
+/// The simulation behind the standard errors keeps about this many pairs in each bin of distance.
 const SIMULATED_PAIRS: f64 = 30_000.0;
-const CANDIDATES: usize = 100_000_000;
+/// By default a variogram reaches over this many usual steps of time, and it never has more lags than
+/// the second number.
+const USUAL_STEPS: f64 = 6.0;
+const MOST_LAGS: f64 = 20.0;
 
 /// The settings of the empirical variogram.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -27,17 +32,22 @@ pub struct Wls {
     pub reach: Option<f64>,
     /// The number of bins, of equal width.
     pub bins: usize,
+    /// With time, the longest lag. By default it is six usual steps, and at most half the data's
+    /// duration.
+    pub lag: Option<f64>,
 }
 
 impl Default for Wls {
     fn default() -> Self {
-        Self { reach: None, bins: 20 }
+        Self { reach: None, bins: 20, lag: None }
     }
 }
 
 /// −¼ Σ pairs·(γ̂/γ − 1)², which would be a log-likelihood if pairs were independent.
 struct Criterion<'a> {
     bins: &'a [Bin],
+    /// Zero, and then the lag of each bin.
+    lags: Lags,
     specification: &'a Specification,
     limits: Vec<Limits>,
     /// At the point last evaluated: γ, and the derivatives of its logarithm.
@@ -54,11 +64,8 @@ impl Criterion<'_> {
 impl Objective for Criterion<'_> {
     fn evaluate(&mut self, at: Array1<f64>) -> Option<Point> {
         let (covariance, free) = (self.specification.covariance(&at), self.specification.free());
-        let (mut lags, mut values, mut packed) = (Lags::default(), vec![], vec![]);
-        lags.along_first_axis(
-            &[0.0].into_iter().chain(self.bins.iter().map(|bin| bin.distance)).collect::<Vec<_>>(),
-        );
-        Evaluator::new(&covariance, free).ok()?.fill(&lags, &mut values, &mut packed);
+        let (mut values, mut packed) = (vec![], vec![]);
+        Evaluator::new(&covariance, free).ok()?.fill(&self.lags, &mut values, &mut packed);
         let fall = |values: &[f64], k: usize| values[0] - values[k + 1];
         self.heights =
             Array1::from_shape_fn(self.bins.len(), |k| covariance.nugget + fall(flat(&values), k));
@@ -85,51 +92,67 @@ impl Objective for Criterion<'_> {
     }
 }
 
+/// Zero and then the lag of each bin, as between sites `like` these.
+fn lags_of(bins: &[Bin], like: &Sites) -> Result<Lags, Error> {
+    let mut points = Array2::zeros((1 + bins.len(), like.dimension()));
+    for (mut point, bin) in points.outer_iter_mut().skip(1).zip(bins) {
+        point[like.dimension() - 1] = bin.lag.unwrap_or(0.0);
+        point[0] = bin.distance;
+    }
+    let sites = Sites::new(points).map_err(|error| Error::Data(error.to_string()))?;
+    let sites = if like.time_scale().is_some() { sites.timed(1.0) } else { sites };
+    let mut lags = Lags::default();
+    lags.between(&sites, &Vec::from_iter((0..sites.len()).map(|own| (own, 0))), false);
+    Ok(lags)
+}
+
 impl Wls {
-    fn reach(&self, data: &GaussianData, guess: &Covariance) -> Result<f64, Error> {
-        if data.sites().time_scale().is_some() {
-            return Err(Error::Data(format!(
-                "a variogram in distance alone cannot show time; use {}",
-                setting("method", "wcl")
-            )));
-        }
-        if self.reach.is_some_and(|reach| !(reach.is_finite() && reach > 0.0))
-            || !(1..=1000).contains(&self.bins)
-        {
+    fn binning(
+        &self,
+        data: &GaussianData,
+        specification: &Specification,
+    ) -> Result<Binning, Error> {
+        let is_valid = |length: Option<f64>| length.is_none_or(|own| own.is_finite() && own > 0.0);
+        if !is_valid(self.reach) || !(1..=1000).contains(&self.bins) {
             return Err(Error::Data(format!(
                 "{} must be a positive distance, and {} from 1 to 1000",
                 option("max_distance"),
                 option("bins")
             )));
         }
-        let (diameter, longest) = (data.sites().diameter(), guess.practical_range());
-        let spacing = diameter / (data.sites().len() as f64).sqrt();
-        Ok(self.reach.unwrap_or((2.0 * longest).max(3.0 * spacing).min(diameter / 3.0)))
+        if !is_valid(self.lag) {
+            return Err(Error::Data(format!("{} must be a positive time", option("max_lag"))));
+        }
+        let guess = StartingVariogram::of_nearby_pairs(data).guess(specification)?;
+        let places = data.sites().places().locations();
+        let diameter = places.sites().diameter();
+        let spacing = diameter / (places.len() as f64).sqrt();
+        let usual = (2.0 * guess.practical_range()).max(3.0 * spacing).min(diameter / 3.0);
+        let lags = data.sites().time_scale().map(|scale| self.lags(data.sites(), scale));
+        Ok(Binning { reach: self.reach.unwrap_or(usual), distances: self.bins, lags })
+    }
+
+    /// The longest time lag, and the number of steps up to it.
+    fn lags(&self, sites: &Sites, scale: f64) -> (f64, usize) {
+        let times = sites.points().index_axis_move(Axis(1), sites.spatial_dimension());
+        let end = |pick: fn(f64, f64) -> f64| times.fold(times[0], |end, &own| pick(end, own));
+        let duration = (end(f64::max) - end(f64::min)) / scale;
+        let step = Some(usual_lags(sites)[1] / 2.0).filter(|&own| own > 0.0);
+        let step = step.unwrap_or(duration / MOST_LAGS);
+        let usual = step * (0.5 * duration / step).floor().clamp(1.0, USUAL_STEPS);
+        let longest = self.lag.unwrap_or(usual);
+        (longest, (longest / step).round().clamp(1.0, MOST_LAGS) as usize)
     }
 
     /// The variogram of the least-squares residuals, averaged at each location, and its reach.
-    /// `specification` serves only to guess that.
+    /// `specification` serves only to guess that. With time, it has bins of distance at each lag.
     pub fn variogram(
         &self,
         data: &GaussianData,
         specification: &Specification,
     ) -> Result<(Vec<Bin>, f64), Error> {
-        let reach =
-            self.reach(data, &StartingVariogram::of_nearby_pairs(data).guess(specification)?)?;
-        // A mean of several rows has less than the nugget's variance, which the rows themselves
-        // estimate.
-        let excess: Array1<f64> =
-            data.counts().iter().map(|count| data.pure_error() * (count.recip() - 1.0)).collect();
-        Ok((
-            variogram(
-                data.sites(),
-                data.columns().column(data.rank()),
-                Some(excess.view()),
-                reach,
-                self.bins,
-            ),
-            reach,
-        ))
+        let binning = self.binning(data, specification)?;
+        Ok((of_residuals(data, &binning)?, binning.reach))
     }
 
     /// β is that of ordinary least squares.
@@ -146,8 +169,9 @@ impl Wls {
                 option("method")
             )));
         }
-        let ((bins, reach), size, q) =
-            (self.variogram(data, specification)?, specification.free().len(), data.rank());
+        let binning = self.binning(data, specification)?;
+        let bins = of_residuals(data, &binning)?;
+        let (size, q) = (specification.free().len(), data.rank());
         if bins.len() <= size {
             return Err(Error::Data(format!(
                 "only {} bins hold pairs, for {size} parameters; raise {} or {}",
@@ -159,6 +183,7 @@ impl Wls {
         let limits = specification.limits(data.residual_variance(), data.sites().diameter());
         let mut criterion = Criterion {
             bins: &bins,
+            lags: lags_of(&bins, data.sites())?,
             specification,
             limits,
             heights: Default::default(),
@@ -180,8 +205,8 @@ impl Wls {
             ArrayView1::from(data.counts()).insert_axis(Axis(1)),
         );
         let shifts = multiply(errors.t(), (&design * &counts).view());
-        let simulated =
-            self.semivariances(data, (&bins, reach), &(errors - multiply(design, shifts.t())));
+        let residuals = errors - multiply(design, shifts.t());
+        let simulated = semivariances(data.sites(), &binning, &bins, &residuals)?;
         let mut variance = Array2::zeros((q + size, q + size));
         variance.slice_mut(s![..q, ..q]).assign(&mean_square(&shifts));
         let centred = &simulated - &simulated.sum_axis(Axis(0)) / REPLICATES as f64;
@@ -199,38 +224,42 @@ impl Wls {
         fit.block.iterations = outcome.steps;
         Ok(fit)
     }
+}
 
-    /// A row of the bins' semivariances for each column of `residuals`, from an even share of the
-    /// pairs of a crowded bin.
-    fn semivariances(
-        &self,
-        data: &GaussianData,
-        (bins, reach): (&[Bin], f64),
-        residuals: &Array2<f64>,
-    ) -> Array2<f64> {
-        let number =
-            |distance: f64| ((distance / reach * self.bins as f64) as usize).min(self.bins - 1);
-        let mut places = vec![0; self.bins];
-        bins.iter().enumerate().for_each(|(k, bin)| places[number(bin.distance)] = k);
-        let keep = |i: usize, j: usize, distance: f64| {
-            let chance =
-                (i as f64 * 0.754_877_666_246_692_7 + j as f64 * 0.569_840_290_998_053_2).fract();
-            chance * (bins[places[number(distance)]].pairs as f64)
-                < SIMULATED_PAIRS.max(data.sites().len() as f64)
-        };
-        let pairs = close_pairs(data.sites(), reach, CANDIDATES, keep);
-        let pairs: Vec<_> = pairs
-            .into_iter()
-            .map(|(i, j)| (i, j, places[number(data.sites().distance(i, j))]))
-            .collect();
-        let one = |k: usize| {
-            let (values, mut sums) = (residuals.column(k).to_vec(), vec![(0.0, 0.0); bins.len()]);
-            pairs.iter().for_each(|&(i, j, bin)| {
-                sums[bin] = (sums[bin].0 + (values[i] - values[j]).powi(2), sums[bin].1 + 2.0)
-            });
-            sums.into_iter().map(|(squares, count): (f64, f64)| squares / count.max(2.0))
-        };
-        let values = (0..residuals.ncols()).into_par_iter().flat_map_iter(one).collect();
-        Array2::from_shape_vec((residuals.ncols(), bins.len()), values).expect("a row a data set")
+fn of_residuals(data: &GaussianData, binning: &Binning) -> Result<Vec<Bin>, Error> {
+    // A mean of several rows has less than the nugget's variance, which the rows themselves estimate.
+    let excess: Array1<f64> =
+        data.counts().iter().map(|count| data.pure_error() * (count.recip() - 1.0)).collect();
+    binning.variogram(data.sites(), data.columns().column(data.rank()), excess.view())
+}
+
+/// A row of the semivariances of some `bins` for each column of `residuals`, from an even share of
+/// the pairs of a crowded bin.
+fn semivariances(
+    sites: &Sites,
+    binning: &Binning,
+    bins: &[Bin],
+    residuals: &Array2<f64>,
+) -> Result<Array2<f64>, Error> {
+    let mut places = vec![0; binning.len()];
+    for (place, bin) in bins.iter().enumerate() {
+        places[binning.number([bin.distance, bin.lag.unwrap_or(0.0)])] = place;
     }
+    let kept = SIMULATED_PAIRS.max(sites.len() as f64);
+    let keep = |i: usize, j: usize, number: usize| {
+        let chance =
+            (i as f64 * 0.754_877_666_246_692_7 + j as f64 * 0.569_840_290_998_053_2).fract();
+        chance * (bins[places[number]].pairs as f64) < kept
+    };
+    let place = |(i, j): (usize, usize)| (i, j, places[binning.number(separation(sites, i, j))]);
+    let pairs: Vec<_> = binning.pairs(sites, keep)?.into_iter().map(place).collect();
+    let one = |k: usize| {
+        let (values, mut sums) = (residuals.column(k).to_vec(), vec![(0.0, 0.0); bins.len()]);
+        pairs.iter().for_each(|&(i, j, bin)| {
+            sums[bin] = (sums[bin].0 + (values[i] - values[j]).powi(2), sums[bin].1 + 2.0)
+        });
+        sums.into_iter().map(|(squares, count): (f64, f64)| squares / count.max(2.0))
+    };
+    let values = (0..residuals.ncols()).into_par_iter().flat_map_iter(one).collect();
+    Ok(Array2::from_shape_vec((residuals.ncols(), bins.len()), values).expect("a row a data set"))
 }

@@ -87,10 +87,23 @@ pub fn count_close_pairs(sites: &Sites, reach: f64) -> f64 {
 pub struct Bin {
     /// Their mean distance.
     pub distance: f64,
+    /// Their mean time lag, if there is time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lag: Option<f64>,
     /// Half their mean squared difference.
     pub semivariance: f64,
     /// Their number.
     pub pairs: u64,
+}
+
+impl Bin {
+    /// From the number of its pairs, and the sums over those of the distance, of any time lag, and of
+    /// half the squared difference.
+    #[doc(hidden)]
+    pub fn from_sums(pairs: f64, distances: f64, lags: Option<f64>, halves: f64) -> Self {
+        let lag = lags.map(|lags| lags / pairs);
+        Self { distance: distances / pairs, lag, semivariance: halves / pairs, pairs: pairs as u64 }
+    }
 }
 
 /// Matheron's estimator, in `count` bins of equal width up to the distance `reach`. Empty bins and
@@ -118,11 +131,7 @@ pub fn variogram(
     let (runs, _) = sweep(sites, reach, MOST_CANDIDATES, || vec![[0.0; 3]; count.max(1)], add);
     let totals = (0..count)
         .map(|bin| [0, 1, 2].map(|part| runs.iter().map(|sums| sums[bin][part]).sum::<f64>()));
-    let bin = |[pairs, distance, half]: [f64; 3]| Bin {
-        distance: distance / pairs,
-        semivariance: half / pairs,
-        pairs: pairs as u64,
-    };
+    let bin = |[pairs, distances, halves]: [f64; 3]| Bin::from_sums(pairs, distances, None, halves);
     totals.filter(|total| total[0] > 0.0).map(bin).collect()
 }
 

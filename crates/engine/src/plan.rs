@@ -4,6 +4,7 @@ use farmer_blockfit::Specification;
 use farmer_composite::{Pairwise, Wls};
 use farmer_data::{Blocking, Columns, Dataset};
 use farmer_meta::{PoolOptions, ShacOptions};
+use farmer_posterior::Statement;
 use farmer_response::kinds::Kind;
 use farmer_response::{CovarianceModel, Response};
 use farmer_spatial::Sites;
@@ -30,6 +31,8 @@ pub struct Plan {
     pub nonstationary: bool,
     /// The estimator.
     pub estimator: Estimator,
+    /// The posterior that is to follow its fit, if any.
+    pub posterior: Option<Bayes>,
     /// Whether small data are fitted exactly in its place.
     pub exact_if_small: bool,
     /// Whether the user chose the neighbours, and should hear if the estimate has no use for them.
@@ -38,6 +41,17 @@ pub struct Plan {
     pub pilot: Option<Box<Plan>>,
     /// With a hurdle, the model for presence. The rest of this plan is for the positive values.
     pub presence: Option<Box<Plan>>,
+}
+
+/// The settings of a posterior.
+#[derive(Debug, Clone)]
+pub struct Bayes {
+    /// What the user has said of the priors.
+    pub statements: Vec<Statement>,
+    /// The number of draws, if not the usual one.
+    pub draws: Option<usize>,
+    /// Their seed.
+    pub seed: u64,
 }
 
 /// A way to estimate the parameters.
@@ -127,7 +141,7 @@ pub enum Alternative {
         /// The seed of the simulated standard errors.
         seed: u64,
     },
-    /// The composite likelihood of close pairs. It fits a copula too.
+    /// The composite likelihood of close pairs or triples. That of pairs fits a copula too.
     Pairwise(Pairwise),
 }
 
@@ -168,14 +182,21 @@ impl Estimator {
         }
     }
 
+    /// The settings of its nearest-neighbour fit, if it has one.
+    pub(crate) fn neighbourhood(&self) -> Option<&Neighbourhood> {
+        match self {
+            Self::Vecchia(neighbourhood) | Self::Farmer(Farmer { neighbourhood, .. }) => {
+                Some(neighbourhood)
+            }
+            Self::Exact | Self::Alternative(_) => None,
+        }
+    }
+
     /// The neighbours of each site in the prior behind a map, unless that is to be dense.
     pub(crate) fn neighbours(&self) -> Option<usize> {
         match self {
             Self::Exact => None,
-            Self::Vecchia(neighbourhood) | Self::Farmer(Farmer { neighbourhood, .. }) => {
-                Some(neighbourhood.count)
-            }
-            Self::Alternative(_) => Some(USUAL_NEIGHBOURS),
+            _ => Some(self.neighbourhood().map_or(USUAL_NEIGHBOURS, |own| own.count)),
         }
     }
 }
@@ -190,6 +211,7 @@ impl Alternative {
             Self::Taper { .. } => "taper",
             Self::Wls { .. } => "wls",
             Self::Pairwise(pairwise) if pairwise.joint => "jcef",
+            Self::Pairwise(pairwise) if pairwise.triplets => "tcl",
             Self::Pairwise(_) => "wcl",
         }
     }

@@ -32,6 +32,8 @@ pub enum Syntax {
     Word(&'static str, fn() -> Vec<&'static str>),
     /// Names, joined by commas.
     Columns,
+    /// Statements of probability, joined by commas.
+    Statements,
     /// Kernels, joined by `+`.
     Kernels,
     /// A number, or `estimate`.
@@ -51,6 +53,7 @@ impl Syntax {
                 Some(name)
             }
             Self::Columns => Some("A,B"),
+            Self::Statements => Some("STATEMENT"),
             Self::Kernels => Some("KERNEL"),
             Self::Smoothness => Some("KAPPA"),
             Self::Shape => Some("NXxNY"),

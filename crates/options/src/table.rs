@@ -30,7 +30,7 @@ pub struct MethodRow {
     pub has_likelihood: bool,
     /// Whether it weights groups of pairs, which only time or a copula gives it.
     pub needs_groups: bool,
-    /// Whether it sees the data only through a variogram in distance.
+    /// Whether it sees the data only through a variogram over all directions.
     pub is_variogram: bool,
     /// Whether it runs on a cluster.
     pub on_cluster: bool,
@@ -76,10 +76,11 @@ pub mod methods {
     pub const WLS: MethodRow = MethodRow { is_variogram: true, ..without_likelihood("wls") };
     pub const WCL: MethodRow = without_likelihood("wcl");
     pub const JCEF: MethodRow = MethodRow { needs_groups: true, ..without_likelihood("jcef") };
+    pub const TCL: MethodRow = without_likelihood("tcl");
 
     /// Every method. Each fits Gaussian data.
     pub const ALL: &[MethodRow] =
-        &[FARMER, EXACT, VECCHIA, SUBSEMBLE, RSA, BLOCK_CL, TAPER, WLS, WCL, JCEF];
+        &[FARMER, EXACT, VECCHIA, SUBSEMBLE, RSA, BLOCK_CL, TAPER, WLS, WCL, JCEF, TCL];
 }
 
 use methods::*;
@@ -265,8 +266,7 @@ pub mod scopes {
     pub const CENSORING: Scope = Scope { on_cluster: false, ..of_model(Some(Part::Censoring)) };
     pub const ANISOTROPY: Scope =
         Scope { purpose: Purpose::BeyondVariogram("anisotropy"), with_time: false, ..FIELD };
-    pub const TIME: Scope =
-        Scope { purpose: Purpose::BeyondVariogram("time"), on_cluster: false, ..FIELD };
+    pub const TIME: Scope = Scope { on_cluster: false, ..FIELD };
     pub const TERMS: Scope = Scope {
         methods: &[FARMER, EXACT, VECCHIA],
         on_cluster: false,
@@ -280,6 +280,7 @@ pub mod scopes {
     const NEAREST: Scope = tuning("Estimation", &[FARMER, VECCHIA]);
     pub const NEIGHBOURS: Scope = Scope { describes: Some(Part::Lattice), ..NEAREST };
     pub const DISTANT: Scope = Scope { needs: Some(Part::Field), ..NEAREST };
+    pub const POSTERIOR: Scope = Scope { heading: "Posterior", purpose: Purpose::Tuning, ..TERMS };
 
     pub const BLOCKS: Scope =
         Scope { purpose: Purpose::Blocks, ..tuning("Blocks", &[FARMER, BLOCK_CL]) };
@@ -292,6 +293,7 @@ pub mod scopes {
     pub const STEPS: Scope = tuning("Other methods", &[RSA]);
     pub const TAPERING: Scope = tuning("Other methods", &[TAPER]);
     pub const VARIOGRAM: Scope = tuning("Variogram", &[WLS]);
-    pub const PAIRS: Scope = tuning("Pairs", &[WCL, JCEF]);
-    pub const CLUSTERS: Scope = Scope { needs: Some(Part::Clusters), ..PAIRS };
+    pub const PAIRS: Scope = tuning("Pairs", &[WCL, JCEF, TCL]);
+    pub const COPULA: Scope = tuning("Pairs", &[WCL, JCEF]);
+    pub const CLUSTERS: Scope = Scope { needs: Some(Part::Clusters), ..COPULA };
 }

@@ -31,6 +31,9 @@ pub struct Parameters {
     pub fitter: Option<Fitter>,
     /// How the sill and the nugget vary over the map, if they were allowed to.
     pub nonstationary: Option<Nonstationary>,
+    /// With a posterior, the equally likely models over which a prediction is averaged. They share
+    /// the surfaces above, and hold none of their own.
+    pub posterior: Vec<Parameters>,
 }
 
 impl Parameters {
@@ -46,7 +49,15 @@ impl Parameters {
             family: FamilyValues::new(),
             fitter: None,
             nonstationary: None,
+            posterior: vec![],
         }
+    }
+
+    /// The models of its posterior, each with any surfaces.
+    pub fn points(&self) -> Vec<Self> {
+        let complete =
+            |own: &Self| Self { nonstationary: self.nonstationary.clone(), ..own.clone() };
+        self.posterior.iter().map(complete).collect()
     }
 
     /// The factors of the sill and the nugget for sites like these, if either varies.

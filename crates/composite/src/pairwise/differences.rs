@@ -3,26 +3,22 @@
 use std::ops::Range;
 
 use farmer_blockfit::scoring::Limits;
-use farmer_blockfit::{
-    ApproximateFit, GaussianData, Specification, StartingVariogram, Status, mean_square,
-};
+use farmer_blockfit::{GaussianData, Specification};
 use farmer_covariance::{Evaluator, Lags, Parameter};
 use farmer_linalg::lanes::flat;
 use farmer_linalg::multiply;
-use farmer_message::{option, setting, switch};
 use ndarray::{Array1, Array2, ArrayView1, Axis, s};
 use rayon::prelude::*;
 
-use super::gmm::{PairModel, Totals, solve};
-use super::search::{separation, usual_lags, within};
-use super::{Pairs, Pairwise, Weights, windows};
-use crate::{Error, REPLICATES};
+use super::gaussian::ResidualModel;
+use super::gmm::{PairModel, Totals};
+use super::search::separation;
 
 /// Pairs are summed in runs of this many, whatever the number of threads.
 const RUN: usize = 2047;
 const ALL: Range<usize> = 0..usize::MAX;
 
-struct Differences<'a> {
+pub(super) struct Differences<'a> {
     data: &'a GaussianData,
     specification: &'a Specification,
     residuals: Vec<f64>,
@@ -49,7 +45,22 @@ impl Run<'_> {
     }
 }
 
-impl Differences<'_> {
+impl<'a> Differences<'a> {
+    /// Sorts some `pairs` into spatial, temporal and cross ones, if there is time.
+    pub(super) fn new(
+        data: &'a GaussianData,
+        specification: &'a Specification,
+        pairs: Vec<[u32; 2]>,
+    ) -> Self {
+        let sites = data.sites();
+        let mut groups = vec![vec![]; if sites.time_scale().is_some() { 3 } else { 1 }];
+        for pair in pairs {
+            let [distance, lag] = separation(sites, pair[0] as usize, pair[1] as usize);
+            groups[if lag == 0.0 { 0 } else { 1 + usize::from(distance > 0.0) }].push(pair);
+        }
+        Self { data, specification, residuals: data.columns().column(data.rank()).to_vec(), groups }
+    }
+
     /// These of the runs at a point, computed as they are asked for.
     fn runs(
         &self,
@@ -103,27 +114,13 @@ impl Differences<'_> {
             },
         ))
     }
+}
 
-    /// Q's columns, each times its location's count: β's estimate moves by their products with the
-    /// errors.
-    fn influence(&self) -> Array2<f64> {
-        &self.data.columns().slice(s![.., ..self.data.rank()])
-            * &ArrayView1::from(self.data.counts()).insert_axis(Axis(1))
-    }
-
-    /// For each simulated data set, the error of β and then the stacked scores.
-    fn bootstrap(&self, at: &Array1<f64>, seed: u64) -> Result<Array2<f64>, Error> {
-        let (q, size, errors) = (
-            self.data.rank(),
-            at.len(),
-            self.data.simulate(&self.specification.covariance(at), REPLICATES, seed)?,
-        );
-        let shifts = multiply(errors.t(), self.influence().view());
-        let residuals = (errors - multiply(self.data.columns().slice(s![.., ..q]), shifts.t()))
-            .as_standard_layout()
-            .into_owned();
+impl ResidualModel for Differences<'_> {
+    fn simulated_scores(&self, at: &Array1<f64>, residuals: &Array2<f64>) -> Option<Array2<f64>> {
+        let (size, count) = (at.len(), residuals.ncols());
         let scores = |run: Run| {
-            let mut excess = Array2::zeros((run.pairs.len(), REPLICATES));
+            let mut excess = Array2::zeros((run.pairs.len(), count));
             for ((mut row, &[i, j]), variance) in
                 excess.outer_iter_mut().zip(run.pairs).zip(&run.variances)
             {
@@ -134,37 +131,27 @@ impl Differences<'_> {
             }
             (run.group, multiply(excess.t(), run.slopes.view()))
         };
-        let mut rows = Array2::zeros((REPLICATES, q + self.groups.len() * size));
-        rows.slice_mut(s![.., ..q]).assign(&shifts);
-        for (group, scores) in
-            self.runs(at, ALL).ok_or(Error::Singular)?.map(scores).collect::<Vec<_>>()
-        {
-            rows.slice_mut(s![.., q + group * size..q + (group + 1) * size])
-                .scaled_add(1.0, &scores);
+        let mut rows = Array2::zeros((count, self.groups.len() * size));
+        for (group, scores) in self.runs(at, ALL)?.map(scores).collect::<Vec<_>>() {
+            rows.slice_mut(s![.., group * size..(group + 1) * size]).scaled_add(1.0, &scores);
         }
-        Ok(rows)
+        Some(rows)
     }
 
-    /// Each location's share of the error of β and of the stacked scores. A pair's score is its two
-    /// ends'.
-    fn shares(&self, at: &Array1<f64>) -> Result<Array2<f64>, Error> {
-        let (q, size, runs) =
-            (self.data.rank(), at.len(), self.runs(at, ALL).ok_or(Error::Singular)?.len());
-        let mut shares = Array2::zeros((self.residuals.len(), q + self.groups.len() * size));
-        shares
-            .slice_mut(s![.., ..q])
-            .assign(&(self.influence() * ArrayView1::from(&self.residuals).insert_axis(Axis(1))));
+    /// A pair's score is its two ends'.
+    fn shares(&self, at: &Array1<f64>) -> Option<Array2<f64>> {
+        let (size, runs) = (at.len(), self.runs(at, ALL)?.len());
+        let mut shares = Array2::zeros((self.residuals.len(), self.groups.len() * size));
         let (width, flat) = (shares.ncols(), shares.as_slice_mut().expect("a row a location"));
         // A few runs at a time, so that the pairs' scores are never all in memory.
         for first in (0..runs).step_by(512) {
-            let some: Vec<Run> =
-                self.runs(at, first..first + 512).ok_or(Error::Singular)?.collect();
+            let some: Vec<Run> = self.runs(at, first..first + 512)?.collect();
             for run in some {
                 for ((pair, slopes), ratio) in
                     run.pairs.iter().zip(run.slopes.outer_iter()).zip(run.ratios(&self.residuals))
                 {
                     for site in pair {
-                        let own = &mut flat[*site as usize * width + q + run.group * size..];
+                        let own = &mut flat[*site as usize * width + run.group * size..];
                         own.iter_mut()
                             .zip(slopes)
                             .for_each(|(share, slope)| *share += 0.25 * slope * (ratio - 1.0));
@@ -172,7 +159,7 @@ impl Differences<'_> {
                 }
             }
         }
-        Ok(shares)
+        Some(shares)
     }
 }
 
@@ -209,84 +196,5 @@ impl PairModel for Differences<'_> {
                 .fold(zeros(), Totals::plus),
         )
         .filter(|totals| totals.value.is_finite())
-    }
-}
-
-impl Pairwise {
-    /// Fits the covariance to the differences of least-squares residuals, in space or in space and
-    /// time.
-    pub fn fit(
-        &self,
-        data: &GaussianData,
-        specification: &Specification,
-    ) -> Result<(ApproximateFit, Pairs), Error> {
-        data.check(specification)?;
-        let (sites, q, size) = (data.sites(), data.rank(), specification.free().len());
-        let (timed, weights) = (sites.time_scale().is_some(), self.weights_for(sites.len()));
-        if self.joint && !timed {
-            return Err(Error::Data(format!(
-                "jcef weights spatial pairs against temporal ones, so it needs {} or {}; use {}",
-                option("time"),
-                switch("copula"),
-                setting("method", "wcl")
-            )));
-        }
-        let start = specification
-            .coordinates(&StartingVariogram::of_nearby_pairs(data).guess(specification)?);
-        self.over_lags(usual_lags(sites), |lags| {
-            let mut groups = vec![vec![]; if timed { 3 } else { 1 }];
-            for pair in within(sites, lags)? {
-                let [distance, lag] = separation(sites, pair[0] as usize, pair[1] as usize);
-                groups[if lag == 0.0 { 0 } else { 1 + usize::from(distance > 0.0) }].push(pair);
-            }
-            let model = Differences {
-                data,
-                specification,
-                residuals: data.columns().column(q).to_vec(),
-                groups,
-            };
-            // W = √N·Cov(G)·√N for the mean scores G is the covariance of the summed ones over √N.
-            let scales: Vec<f64> =
-                model.groups.iter().map(|pairs| (pairs.len() as f64).sqrt().recip()).collect();
-            let mut variance = Array2::zeros((q + size, q + size));
-            let solved = solve(&model, start.clone(), self.joint.then_some(&scales), |at| {
-                let (rows, worth) = match weights {
-                    Weights::Bootstrap => (model.bootstrap(at, self.seed)?, REPLICATES as f64),
-                    Weights::Windows => windows::replicates(sites, &model.shares(at)?)?,
-                };
-                variance
-                    .slice_mut(s![..q, ..q])
-                    .assign(&mean_square(&rows.slice(s![.., ..q]).to_owned()));
-                Ok((rows.slice_move(s![.., q..]), worth))
-            })?;
-            variance.slice_mut(s![q.., q..]).assign(&solved.variance);
-            let (covariance, status) = (
-                specification.covariance(&solved.at),
-                if solved.converged { Status::Converged } else { Status::NotConverged },
-            );
-            let mut fit = ApproximateFit::new(
-                data,
-                specification,
-                (&Array1::zeros(q), covariance),
-                &variance,
-                status,
-            )?;
-            fit.block.iterations = solved.steps;
-            let unit = |j: usize| {
-                if specification.free()[j] == Parameter::Nugget {
-                    data.residual_variance().powi(2)
-                } else {
-                    1.0
-                }
-            };
-            let pairs = Pairs {
-                distance: lags[0],
-                lag: timed.then_some(lags[1]),
-                groups: model.groups(),
-                weights,
-                overidentification: solved.test,
-            };
-            Ok(((fit, pairs), (0..size).map(|j| solved.variance[[j, j]] / unit(j)).sum()))
-        })
     }
 }

@@ -1,11 +1,13 @@
 //! Estimating equations from the likelihoods of close pairs (Bai, Song and Raghunathan 2012).
 //!
 //! Pairs fall into groups. `wcl` sets the sum of all their scores to zero, and `jcef` weights the
-//! groups' mean scores by the inverse of their covariance.
+//! groups' mean scores by the inverse of their covariance. `tcl` takes triples in their place.
 
 mod differences;
+mod gaussian;
 pub(crate) mod gmm;
 pub(crate) mod search;
+mod triplets;
 pub(crate) mod windows;
 
 use std::str::FromStr;
@@ -43,12 +45,14 @@ impl FromStr for Weights {
     }
 }
 
-/// The settings of `wcl` and `jcef`.
+/// The settings of `wcl`, `jcef` and `tcl`.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Pairwise {
     /// Whether to go on from `wcl` to `jcef`.
     pub joint: bool,
+    /// Whether it is `tcl`, whose terms are the triples of Gaussian data in which every pair is close.
+    pub triplets: bool,
     /// The longest distance within a pair. By default it comes from the spacing of the data.
     pub distance: Option<f64>,
     /// The longest time lag, likewise.
@@ -70,7 +74,7 @@ pub struct Pairs {
     pub distance: f64,
     /// The longest time lag, if there is time.
     pub lag: Option<f64>,
-    /// The name of each group, and its number of pairs.
+    /// The name of each group, and its number of pairs or of triples.
     pub groups: Vec<(String, u64)>,
     /// Where the covariance of the scores came from.
     pub weights: Weights,

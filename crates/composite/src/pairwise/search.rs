@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use crate::Error;
 
 /// Lags that are equal on paper may differ by this much in floating point.
-const SLACK: f64 = 1.0 + 1e-7;
+pub(crate) const SLACK: f64 = 1.0 + 1e-7;
 /// More pairs than this would not fit in memory, and would add nothing.
 const MOST_PAIRS: f64 = 5e8;
 
@@ -19,16 +19,20 @@ pub(crate) fn separation(sites: &Sites, i: usize, j: usize) -> [f64; 2] {
     [distance, sites.time_scale().map_or(0.0, |scale| (a[axes] - b[axes]).abs() / scale)]
 }
 
-/// Each pair i < j within a distance and a time lag.
-pub(crate) fn within(sites: &Sites, [distance, lag]: [f64; 2]) -> Result<Vec<[u32; 2]>, Error> {
-    // With both lags stretched to one, a close site is within √2.
+/// The sites with a distance and a time lag both stretched to one, so that a close site is within √2.
+pub(crate) fn stretched(sites: &Sites, [distance, lag]: [f64; 2]) -> Result<Sites, Error> {
     let (axes, least) = (sites.spatial_dimension(), 1e-7 * sites.diameter() + f64::MIN_POSITIVE);
     let units = [distance.max(least), (lag * sites.time_scale().unwrap_or(1.0)).max(least)];
     let point = |(i, axis): (usize, usize)| {
         (sites.point(i)[axis] - sites.point(0)[axis]) / units[usize::from(axis == axes)]
     };
-    let stretched = Sites::new(Array2::from_shape_fn((sites.len(), sites.dimension()), point))
-        .map_err(|error| Error::Data(error.to_string()))?;
+    Sites::new(Array2::from_shape_fn((sites.len(), sites.dimension()), point))
+        .map_err(|error| Error::Data(error.to_string()))
+}
+
+/// Each pair i < j within a distance and a time lag.
+pub(crate) fn within(sites: &Sites, [distance, lag]: [f64; 2]) -> Result<Vec<[u32; 2]>, Error> {
+    let stretched = stretched(sites, [distance, lag])?;
     let (index, radius) =
         (SiteIndex::new(&stretched), 1.001 * if lag > 0.0 { 2f64.sqrt() } else { 1.0 });
     let of_site = |(near, count): &mut (Vec<u32>, usize), i: usize| {

@@ -19,8 +19,6 @@ use crate::result::Outcome;
 const LEVEL: f64 = 0.01;
 /// rsa simulates its standard errors at the sites of up to this many subsamples.
 const RSA_SUBSAMPLES: usize = 200;
-/// A taper should end at no less than five practical ranges.
-const LONGEST_RANGE_IN_TAPER: f64 = 0.2;
 
 pub(super) fn fit(
     plan: &Plan,
@@ -163,12 +161,11 @@ impl Run<'_> {
         let correction = self.family.correction;
         let found =
             taper.fit(self.task.specification, correction, seed, &|| self.observer.step())?;
-        if found.covariance.practical_range() > LONGEST_RANGE_IN_TAPER * taper.range() {
+        if found.covariance.practical_range() > taper.range() {
             let message = message!(
-                "the taper ends at {}, which is not long beside the practical range, so sigma2 and \
-                 {} are biased and their intervals cannot be trusted; raise {}, or use {}",
+                "the taper ends at {}, within the practical range, so the estimates are far less \
+                 precise than they could be; raise {}, or use {}",
                 significant(taper.range(), 3),
-                self.outcome.layout.label(Parameter::Range(0)),
                 option("taper_range"),
                 use_farmer()
             );
@@ -187,7 +184,8 @@ impl Run<'_> {
         if settings.weights == Some(Weights::Bootstrap) {
             self.require_room(0, usize::MAX, message!("use {}", setting("weights", "windows")))?;
         }
-        self.observer.begin("fitting pairs", None);
+        self.observer
+            .begin(if settings.triplets { "fitting triples" } else { "fitting pairs" }, None);
         let (found, pairs) = settings.fit(&self.rows.data, self.task.specification)?;
         self.warn_of_repeats();
         self.outcome.warnings.extend(disagreement(&pairs).map(|warning| warning.on(self.name)));

@@ -349,6 +349,7 @@ impl<'a> Assembly<'a> {
             }),
             fitter: self.response.fitter(),
             nonstationary: None,
+            posterior: vec![],
         })
     }
 

@@ -4,12 +4,13 @@ use farmer_data::{Dataset, Error, Result};
 use farmer_message::{Message, Warning, message, setting, switch};
 use farmer_meta::{Estimate, Heterogeneity};
 use farmer_response::{BlockSummary, Layout, PRESENCE};
+use ndarray::Array2;
 
 use super::checks::check_hurdle;
 use super::single::{find_time_scale, fit_at_scale};
 use crate::plan::{Estimator, Farmer, Plan};
 use crate::progress::Observer;
-use crate::result::{COMMON, JOINT, Outcome};
+use crate::result::{COMMON, Drawn, JOINT, Outcome};
 
 /// What messages call the two parts. Every pair in this file is in this order.
 const PARTS: [&str; 2] = ["the positive values", "presence"];
@@ -120,10 +121,13 @@ fn join([positive, presence]: [Outcome; 2]) -> Outcome {
             warning
         })
     };
+    let posterior =
+        positive.posterior.zip(presence.posterior.clone()).map(|both| joiner.drawn(both.into()));
     let mut terms = positive.terms;
     terms.extend(presence.terms.iter().map(|term| term.clone().with_prefix(PRESENCE)));
     Outcome {
         terms,
+        posterior,
         layout,
         estimates,
         blocks,
@@ -187,7 +191,25 @@ impl Joiner {
         joined.loglik = positive.loglik.zip(presence.loglik).map(|(one, other)| one + other);
         joined.converged = positive.converged.min(presence.converged);
         joined.iterations = positive.iterations.max(presence.iterations);
+        if let Some((own, other)) = joined.monte_carlo.as_mut().zip(presence.monte_carlo.as_ref()) {
+            own.se = self.list([&own.se, &other.se]);
+            if other.effective_size < own.effective_size {
+                (own.draws, own.effective_size, own.redraws) =
+                    (other.draws, other.effective_size, other.redraws);
+            }
+        }
         joined
+    }
+
+    fn drawn(&self, parts: [Drawn; 2]) -> Drawn {
+        let entry = |(draw, place): (usize, usize)| {
+            let (part, j) = self.source(place);
+            parts[part].draws[[draw, j]]
+        };
+        let draws = Array2::from_shape_fn((parts[0].draws.nrows(), self.names.len()), entry);
+        let prefixed = |prior: &String| prior.replacen("P(", &format!("P({PRESENCE}"), 1);
+        let priors = parts[0].priors.iter().cloned().chain(parts[1].priors.iter().map(prefixed));
+        Drawn { priors: priors.collect(), draws }
     }
 
     /// A block of one part, whose blocks begin at the number `first`.

@@ -64,6 +64,17 @@ impl<'a> JointFit<'a> {
         self.conditioning(&self.first_metrics)
     }
 
+    /// Those with which a fit that has found this `model` ends.
+    pub fn last_conditioning(&self, model: &Covariance) -> Result<Conditioning> {
+        if self.chooses_by_model() {
+            return self.most_telling(model);
+        }
+        let fitted = model.metrics(self.fitter.joint_locations());
+        let is_other =
+            has_variances(model) && fitted[0].ratio_in(&self.first_metrics[0]) > TOLERATED_RATIO;
+        self.conditioning(if is_other { &fitted } else { &self.first_metrics })
+    }
+
     /// Neighbours in each metric of a `model`, those of the fields that last among them.
     pub fn in_every_metric(&self, model: &Covariance) -> Result<Conditioning> {
         let metrics = model.metrics(self.fitter.joint_locations());

@@ -14,6 +14,8 @@ mod joint;
 mod lattice;
 mod nonstationary;
 mod pilot;
+mod posterior;
+mod priors;
 mod single;
 mod steps;
 mod time;

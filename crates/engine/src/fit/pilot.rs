@@ -165,6 +165,7 @@ impl Pilot<'_> {
             family: self.family_values(fit),
             fitter: self.response.fitter().map(Fitter::approximation),
             nonstationary: None,
+            posterior: vec![],
         };
         let task = Task { data, specification: &self.specification.without_effects() };
         let working = self.response.kriging_data(task, &parameters, Some(NEIGHBOURS))?.observations;

@@ -5,6 +5,7 @@ use farmer_response::Task;
 use farmer_response::kinds::Kind;
 
 use super::nonstationary::Learnt;
+use super::posterior::Planned;
 use super::{alternatives, checks, copula, field, lattice, time};
 use crate::plan::{Alternative, Estimator, Plan};
 use crate::progress::Observer;
@@ -24,6 +25,7 @@ pub(super) fn fit_at_scale(
 ) -> Result<Outcome> {
     let stretched = time_scale.map(|scale| data.with_time_scale(scale));
     let data = stretched.as_ref().unwrap_or(data);
+    let posterior = Planned::new(plan, data)?;
     let learnt = Learnt::new(plan, data, observer);
     let scaled = learnt.as_ref().map(|learnt| learnt.apply(data));
     let data = scaled.as_deref().unwrap_or(data);
@@ -35,6 +37,9 @@ pub(super) fn fit_at_scale(
     outcome.time_scale = time_scale;
     time::report_rates(&mut outcome);
     checks::check_all(plan, data, &mut outcome)?;
+    if let Some(posterior) = posterior {
+        posterior.add(data, &mut outcome, observer)?;
+    }
     Ok(outcome)
 }
 

@@ -2,6 +2,7 @@
 //! space.
 
 use farmer_data::{Dataset, Result};
+use farmer_meta::Estimate;
 use farmer_response::Transform;
 
 use crate::plan::{Alternative, Estimator, Plan};
@@ -21,7 +22,8 @@ pub(super) fn find_scale(
     let first = data.rows.sites.time_scale()?;
     let is_of_use = !matches!(
         plan.estimator_for(data.rows.len()),
-        Estimator::Exact | Estimator::Alternative(Alternative::Pairwise(_))
+        Estimator::Exact
+            | Estimator::Alternative(Alternative::Pairwise(_) | Alternative::Wls { .. })
     );
     let pilot = plan.pilot.as_deref().filter(|_| is_of_use && plan.covariance.has_one_speed());
     let Some(found) = pilot.and_then(|pilot| fit(pilot).ok()?.parameters) else {
@@ -38,24 +40,30 @@ pub(super) fn report_rates(outcome: &mut Outcome) {
         if outcome.layout.entries()[j].transform != Transform::LogOfReciprocal {
             continue;
         }
-        let others = (0..size).filter(|&k| k != j);
-        let crossing: Vec<(usize, usize)> = others.flat_map(|k| [(j, k), (k, j)]).collect();
-        let negated = |value: Option<f64>| value.map(|value| -value);
-        for estimate in outcome.estimates.values_mut() {
-            let own = &mut estimate.parameters[j];
-            own.estimate = negated(own.estimate);
-            [own.lower, own.upper] = [own.upper, own.lower].map(negated);
-            for matrix in estimate.lambda.iter_mut().chain([&mut estimate.covariance]) {
-                for &(row, column) in &crossing {
-                    matrix[row][column] = negated(matrix[row][column]);
-                }
-            }
-        }
+        outcome.estimates.values_mut().for_each(|estimate| negate(estimate, j));
         for block in &mut outcome.blocks {
             block.estimate[j] *= -1.0;
-            for &entry in &crossing {
+            for entry in crossing(size, j) {
                 block.information[entry] *= -1.0;
             }
         }
     }
+}
+
+/// Changes the sign of one parameter.
+pub(super) fn negate(estimate: &mut Estimate, j: usize) {
+    let negated = |value: Option<f64>| value.map(|value| -value);
+    let own = &mut estimate.parameters[j];
+    own.estimate = negated(own.estimate);
+    [own.lower, own.upper] = [own.upper, own.lower].map(negated);
+    for matrix in estimate.lambda.iter_mut().chain([&mut estimate.covariance]) {
+        for (row, column) in crossing(matrix.len(), j) {
+            matrix[row][column] = negated(matrix[row][column]);
+        }
+    }
+}
+
+/// The entries of a matrix that are in the row or the column `j`, but not in both.
+fn crossing(size: usize, j: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..size).filter(move |&k| k != j).flat_map(move |k| [(j, k), (k, j)])
 }

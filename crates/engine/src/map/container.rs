@@ -23,10 +23,12 @@ use super::surface::{Blocked, Surface};
 
 const SIGNATURE: &str = "farmer model ";
 /// The latest format. A model is written in the first that can hold it.
-const FORMAT: u32 = 3;
+const FORMAT: u32 = 4;
 /// The array that has a row for each column of the effects, and not for each location.
 const EFFECTS: &str = "effects";
 const MULTIPLIERS: &str = "multipliers";
+const SURVEY: &str = "survey";
+const POINT: &str = "posterior:";
 const MOST_HEADER_BYTES: u64 = 1 << 32;
 const MOST_COLUMNS: usize = 100_000;
 /// Stands in the array `survey` for a location that lies in no block.
@@ -58,8 +60,30 @@ struct Index {
 #[derive(Debug)]
 pub struct Arrays(BTreeMap<String, Array2<f64>>);
 
-/// The arrays of one surface, each with its name after a prefix.
+/// Begins the names of the arrays of one model of a posterior.
+fn point_prefix(point: usize) -> String {
+    format!("{POINT}{point}:")
+}
+
+/// The arrays of one surface, each with its name after a prefix. Those of the models of a posterior
+/// follow, where they differ from its own.
 fn arrays_of<'a>(surface: &'a Surface, prefix: &str) -> Vec<(String, CowArray<'a, f64, Ix2>)> {
+    let own = own_arrays(surface);
+    let mut of_points = vec![];
+    for (point, model) in surface.posterior.iter().enumerate() {
+        let changed =
+            own_arrays(model).into_iter().filter(|array| array.0 != SURVEY && !own.contains(array));
+        of_points.extend(
+            changed.map(|(name, array)| (format!("{prefix}{}{name}", point_prefix(point)), array)),
+        );
+    }
+    own.into_iter()
+        .map(|(name, array)| (format!("{prefix}{name}"), array))
+        .chain(of_points)
+        .collect()
+}
+
+fn own_arrays(surface: &Surface) -> Vec<(&'static str, CowArray<'_, f64, Ix2>)> {
     let data = &surface.observations;
     let block = |i: usize| surface.blocked.block_of.get(i).map_or(NO_BLOCK, |&block| block as f64);
     let entry = |(i, j): (usize, usize)| if j == 0 { surface.observed[i] } else { block(i) };
@@ -68,7 +92,7 @@ fn arrays_of<'a>(surface: &'a Surface, prefix: &str) -> Vec<(String, CowArray<'a
         ("design", data.design().into()),
         ("values", data.values().insert_axis(Axis(1)).into()),
         ("noise", data.noise().insert_axis(Axis(1)).into()),
-        ("survey", Array2::from_shape_fn((data.sites().len(), 2), entry).into()),
+        (SURVEY, Array2::from_shape_fn((data.sites().len(), 2), entry).into()),
     ];
     if data.sites().multipliers().ncols() > 0 {
         arrays.push((MULTIPLIERS, data.sites().multipliers().into()));
@@ -80,12 +104,15 @@ fn arrays_of<'a>(surface: &'a Surface, prefix: &str) -> Vec<(String, CowArray<'a
             concatenate![Axis(1), mean, posterior.by_trend, posterior.root].into(),
         ));
     }
-    arrays.into_iter().map(|(name, array)| (format!("{prefix}{name}"), array)).collect()
+    arrays
 }
 
 /// Format 1 has none of the terms that need more than a design matrix and kernels of one kind.
-/// Format 2 has no variance that changes over the map.
+/// Format 2 has no variance that changes over the map, and format 3 no posterior.
 fn format_of(surface: &Surface) -> u32 {
+    if surface.points() > 0 {
+        return 4;
+    }
     if surface.is_nonstationary() || surface.surveyed().is_nonstationary() {
         return 3;
     }
@@ -232,10 +259,20 @@ impl Arrays {
 
     /// Takes out the arrays of a hurdle's model for presence, under their usual names.
     pub fn split_off_presence(&mut self) -> Self {
+        self.split_off(PRESENCE)
+    }
+
+    fn split_off(&mut self, prefix: &str) -> Self {
         let (prefixed, others): (BTreeMap<_, _>, _) =
-            std::mem::take(&mut self.0).into_iter().partition(|own| own.0.starts_with(PRESENCE));
+            std::mem::take(&mut self.0).into_iter().partition(|own| own.0.starts_with(prefix));
         self.0 = others;
-        Self(prefixed.into_iter().map(|(name, own)| (name[PRESENCE.len()..].into(), own)).collect())
+        Self(prefixed.into_iter().map(|(name, own)| (name[prefix.len()..].into(), own)).collect())
+    }
+
+    /// Takes out the arrays of so many models of a posterior. Each gets a copy of those that it shares.
+    pub fn split_off_points(&mut self, count: usize) -> Vec<Self> {
+        let own: Vec<Self> = (0..count).map(|point| self.split_off(&point_prefix(point))).collect();
+        own.into_iter().map(|own| Self(self.0.clone().into_iter().chain(own.0).collect())).collect()
     }
 
     /// Takes out the coefficients of any effects, in a model with so many `coefficients`.
@@ -276,7 +313,7 @@ impl Arrays {
         let noise = self.take("noise")?.into_flat();
         let observations = Observations::new(sites, self.take("design")?, values, noise)?;
 
-        let survey = self.take("survey")?;
+        let survey = self.take(SURVEY)?;
         if survey.ncols() != 2 || !survey.iter().all(|value| value.is_finite()) {
             return Err(Surface::mismatch());
         }

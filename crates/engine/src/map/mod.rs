@@ -1,5 +1,6 @@
 //! Prediction from a fitted model, and the file that keeps it.
 
+mod blended;
 mod common_errors;
 mod component;
 pub mod container;

@@ -45,6 +45,8 @@ pub struct Predictor<'a> {
     pub(super) forecast: Forecast,
     /// With a hurdle, it predicts the logit of presence.
     presence: Option<Box<Predictor<'a>>>,
+    /// With a posterior, one for each of its models. They make every prediction and every draw.
+    pub(super) points: Vec<Predictor<'a>>,
     /// The box around the data, once a warning has needed it.
     pub(super) extent: OnceLock<Extent>,
 }
@@ -98,10 +100,21 @@ impl Targets<'_> {
 }
 
 impl<'a> Predictor<'a> {
-    /// Prepares for universal kriging, with the estimate plugged in.
+    /// Prepares for universal kriging, with the estimate plugged in, or over a posterior.
     pub fn new(surface: &'a Surface, request: Request) -> Result<Self> {
         request.check(&surface.plan, &surface.coding)?;
-        let (surface, component) = request.component_of(surface)?;
+        let mut predictor = Self::at(surface, request.clone(), None)?;
+        if !matches!(predictor.component, Some(Component::Variance(_))) {
+            let at_point = |point: usize| Self::at(surface, request.clone(), Some(point));
+            predictor.points = (0..surface.points()).map(at_point).collect::<Result<_>>()?;
+        }
+        Ok(predictor)
+    }
+
+    /// The same for one model: the estimate, or one `point` of the posterior.
+    fn at(whole: &'a Surface, request: Request, point: Option<usize>) -> Result<Self> {
+        let (part, component) = request.component_of(whole)?;
+        let surface = part.at(point);
         let sites = surface.observations.sites();
         let source = if let Interpolation::Lattice(neighbours) = surface.interpolation() {
             Source::Lattice(Lattice::new(sites, neighbours)?)
@@ -122,8 +135,8 @@ impl<'a> Predictor<'a> {
             let kriging = if is_usual { kriging.sharing_neighbours() } else { kriging };
             Source::Kriging { pairs: pairs.transpose()?, kriging: Box::new(kriging) }
         };
-        let presence = surface.presence.as_ref().filter(|_| component.is_none());
-        let presence = presence.map(|own| Self::new(own, request.of_presence()));
+        let presence = part.presence.as_ref().filter(|_| component.is_none());
+        let presence = presence.map(|own| Self::at(own, request.of_presence(), point));
         Ok(Self {
             surface,
             component,
@@ -132,6 +145,7 @@ impl<'a> Predictor<'a> {
             design: request.design(&surface.plan, &surface.coding),
             forecast: request.forecast(surface),
             presence: presence.transpose()?.map(Box::new),
+            points: vec![],
             extent: OnceLock::new(),
             request,
         })
@@ -167,6 +181,20 @@ impl<'a> Predictor<'a> {
             let (columns, exceedance) = variances::describe(own, model, &rows.sites, &self.request);
             return Ok(Predicted { columns, exceedance });
         }
+        let described = if self.points.is_empty() {
+            self.describe(rows)?
+        } else {
+            self.describe_blended(rows)?
+        };
+        check_finite(described.as_flattened())?;
+
+        let column = |k: usize| described.iter().map(|row| row[k]).collect();
+        let exceedance = self.request.exceeds.map(|_| column(4));
+        Ok(Predicted { columns: std::array::from_fn(column), exceedance })
+    }
+
+    /// The mean, the standard deviation, the interval and the chance to exceed of each row.
+    fn describe(&self, rows: &Rows) -> Result<Vec<[f64; 5]>> {
         let targets = self.linear_predictors(rows)?;
         let describe = |run: &[Target]| {
             let mut forecaster = self.forecast.forecaster(self.request.tail());
@@ -178,16 +206,15 @@ impl<'a> Predictor<'a> {
             run.iter().map(one).collect::<Vec<_>>()
         };
         let length = targets.len().div_ceil(rayon::current_num_threads()).max(1);
-        let described: Vec<[f64; 5]> = targets.par_chunks(length).flat_map_iter(describe).collect();
-        check_finite(described.as_flattened())?;
-
-        let column = |k: usize| described.iter().map(|row| row[k]).collect();
-        let exceedance = self.request.exceeds.map(|_| column(4));
-        Ok(Predicted { columns: std::array::from_fn(column), exceedance })
+        Ok(targets.par_chunks(length).flat_map_iter(describe).collect())
     }
 
-    /// The normal distributions from which each row is predicted.
+    /// The normal distributions from which each row is predicted. Over a posterior, they are those
+    /// with the moments of the mixture.
     pub fn linear_predictors(&self, rows: &Rows) -> Result<Vec<Target>> {
+        if !self.points.is_empty() {
+            return Ok(self.of_each_point(rows)?.iter().map(|own| Target::of_blend(own)).collect());
+        }
         let presence = self.presence.as_ref().map(|own| own.linear_predictors(rows)).transpose()?;
         let targets = self.targets(rows)?;
         let (centres, mut variances) = self.signal(&targets)?;
@@ -205,6 +232,9 @@ impl<'a> Predictor<'a> {
 
     /// Draws all the rows jointly, given the data. The result has a row for each draw.
     pub fn draw(&self, rows: &Rows, count: usize, seed: u64) -> Result<Array2<f64>> {
+        if !self.points.is_empty() {
+            return self.draw_blended(rows, count, seed);
+        }
         let mut values = self.draw_linear_predictors(rows, count, seed)?;
         let of_presence =
             |own: &Self| own.draw_linear_predictors(rows, count, seed ^ PRESENCE_SEED);
@@ -229,11 +259,7 @@ impl<'a> Predictor<'a> {
         if let Some(Component::Variance(_)) = self.component {
             return Err(Error::Input(message!("a variance has no draws; leave out {}", draws)));
         }
-        memory::require(
-            rows.len() as f64 * (8.0 * count as f64 + TARGET_BYTES),
-            format!("drawing {} targets {count} times", rows.len()),
-            message!("ask for fewer {} or targets", draws),
-        )?;
+        require_room_for_draws(rows.len(), count)?;
         let targets = self.targets(rows)?;
         let mut values = match &self.source {
             Source::Kriging { kriging, .. } => {
@@ -318,6 +344,14 @@ impl<'a> Predictor<'a> {
         let variances = products.sum_axis(Axis(1)).mapv(|variance| variance.max(0.0));
         (design.dot(&parameters.coefficients), variances)
     }
+}
+
+pub(super) fn require_room_for_draws(targets: usize, count: usize) -> Result<()> {
+    memory::require(
+        targets as f64 * (8.0 * count as f64 + TARGET_BYTES),
+        format!("drawing {targets} targets {count} times"),
+        message!("ask for fewer {} or targets", option("draws")),
+    )
 }
 
 fn check_finite<'v>(values: impl IntoIterator<Item = &'v f64>) -> Result<()> {

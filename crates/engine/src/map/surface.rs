@@ -42,6 +42,9 @@ pub struct Surface {
     /// With a hurdle, the surface of presence. It alone has all the locations, and so holds what was
     /// observed of the whole response, and the blocks.
     pub presence: Option<Box<Surface>>,
+    /// With a posterior, the same at each of the equally likely models over which a prediction is
+    /// averaged. Those have no blocks, no rows for checks, and no part for presence.
+    pub posterior: Vec<Surface>,
 }
 
 /// The blocks that some locations lie in. Without blocks, it is empty.
@@ -71,6 +74,15 @@ impl Surface {
     /// Joins a `fitted` model to the data that predictions are to draw on. It has no blocks.
     pub fn new(plan: &Plan, data: &Dataset, fitted: &Parameters, is_exact: bool) -> Result<Self> {
         let data = &*with_surfaces(data, fitted.nonstationary.as_ref());
+        let at_point = |point: Parameters| {
+            Ok(Self { left_out: vec![], ..Self::alone(plan, data, &point, is_exact)? })
+        };
+        let posterior = fitted.points().into_iter().map(at_point).collect::<Result<_>>()?;
+        Ok(Self { posterior, ..Self::alone(plan, data, fitted, is_exact)? })
+    }
+
+    /// The same without any posterior, for data that already have any surfaces.
+    fn alone(plan: &Plan, data: &Dataset, fitted: &Parameters, is_exact: bool) -> Result<Self> {
         let task = Task { data, specification: &plan.specification(data) };
         let KrigingData { observations, conditional, left_out, effects } =
             plan.response().kriging_data(task, fitted, plan.estimator.neighbours())?;
@@ -92,6 +104,7 @@ impl Surface {
             blocked: Blocked::default(),
             left_out,
             presence: None,
+            posterior: vec![],
         })
     }
 
@@ -118,6 +131,17 @@ impl Surface {
         Ok(Self { presence: Some(Box::new(presence)), ..positive })
     }
 
+    /// The number of models over which a prediction is averaged, or zero without a posterior.
+    pub(super) fn points(&self) -> usize {
+        self.posterior.len().max(self.surveyed().posterior.len())
+    }
+
+    /// Its own part of one of those, or itself.
+    pub(super) fn at(&self, point: Option<usize>) -> &Self {
+        let place = point.and_then(|point| point.checked_rem(self.posterior.len()));
+        place.map_or(self, |place| &self.posterior[place])
+    }
+
     /// The part that has all the locations.
     pub fn surveyed(&self) -> &Self {
         self.presence.as_deref().unwrap_or(self)
@@ -135,6 +159,14 @@ impl Surface {
 
     /// Checks that the parts go together, as those from a file may not.
     pub fn check(&self) -> Result<()> {
+        [self].into_iter().chain(&self.posterior).try_for_each(Self::check_alone)?;
+        if self.presence.is_some() != self.plan.presence.is_some() {
+            return Err(Self::mismatch());
+        }
+        self.presence.as_deref().map_or(Ok(()), Self::check)
+    }
+
+    fn check_alone(&self) -> Result<()> {
         let columns = self.coding.design.names().len();
         let mut coefficients = columns;
         match self.interpolation() {
@@ -150,12 +182,8 @@ impl Surface {
             && self.observations.sites().dimension() == origin.dimension()
             && self.observed.iter().all(|value| value.is_finite())
             && self.coding.bounds.len() == axes
-            && self.presence.is_some() == self.plan.presence.is_some()
             && self.suits_family();
-        if !agrees {
-            return Err(Self::mismatch());
-        }
-        self.presence.as_deref().map_or(Ok(()), Self::check)
+        if agrees { Ok(()) } else { Err(Self::mismatch()) }
     }
 
     /// Whether the effects and the varying coefficients are those of the formula and the options.

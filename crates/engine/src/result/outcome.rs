@@ -8,7 +8,7 @@ use farmer_data::Result;
 use farmer_message::{Topic, Warning};
 use farmer_meta::{Estimate, Heterogeneity, Shac};
 use farmer_response::{BlockSummary, Evidence, Layout, Parameters, Task, WholeFit};
-use ndarray::Array1;
+use ndarray::{Array1, Array2};
 
 use super::terms::Term;
 
@@ -22,6 +22,8 @@ pub const JOINT: &str = "joint";
 pub const REM: &str = "rem";
 /// The name of the estimate from rounds of scores.
 pub const COMMON: &str = "common";
+/// The name of the Bayesian estimate.
+pub const POSTERIOR: &str = "posterior";
 /// The names of all the pooled estimates.
 pub const POOLED: [&str; 3] = ["bar", "fem", REM];
 
@@ -54,6 +56,8 @@ pub struct Outcome {
     pub terms: Vec<Term>,
     /// What those add to each row, until the fit has been checked.
     pub fitted_effects: Option<Array1<f64>>,
+    /// The priors and the draws of any posterior.
+    pub posterior: Option<Drawn>,
     /// The block summaries.
     pub blocks: Vec<BlockSummary>,
     /// The settings of the pooled estimates' standard errors.
@@ -64,6 +68,15 @@ pub struct Outcome {
     pub pairs: Option<Pairs>,
     /// What the reader should know, with the most pressing first.
     pub warnings: Vec<Warning>,
+}
+
+/// What a posterior has besides its estimate.
+#[derive(Debug, Clone)]
+pub struct Drawn {
+    /// Each prior, as a statement.
+    pub priors: Vec<String>,
+    /// A row for each draw, with NaN for a parameter that has none.
+    pub draws: Array2<f64>,
 }
 
 impl Outcome {

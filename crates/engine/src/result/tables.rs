@@ -98,6 +98,14 @@ pub fn estimate_rows(layout: &Layout, estimate: &Estimate, field: Option<FieldMo
     rows
 }
 
+/// The medians and the credible intervals of a posterior, without any parameter that was held.
+pub fn posterior_rows(layout: &Layout, estimate: &Estimate) -> Vec<Row> {
+    let heading = cells(["", "median", "sd", "95% credible interval"]);
+    let rows = estimate_rows(layout, estimate, None).into_iter().skip(1).zip(&estimate.parameters);
+    let sampled = rows.filter(|(_, own)| own.estimate.is_some()).map(|(row, _)| row);
+    [heading].into_iter().chain(sampled).collect()
+}
+
 /// The rows of the covariance of a hurdle's model for presence.
 fn presence_rows(layout: &Layout, estimate: &Estimate, covariance: &Covariance) -> Vec<Row> {
     let (layout, places) = layout.presence();

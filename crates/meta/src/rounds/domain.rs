@@ -47,8 +47,18 @@ impl Domain {
         if self.is_variance { coordinate.ln() } else { coordinate }
     }
 
+    /// The same bounds for rounds that move in the parameter itself.
+    #[doc(hidden)]
+    pub fn of_parameter(&self) -> Self {
+        if !self.is_variance {
+            return *self;
+        }
+        Self::between(self.lower.ln(), self.upper.ln(), 2.0)
+    }
+
     /// The derivative of the coordinate by the parameter.
-    pub(super) fn rate(&self, coordinate: f64) -> f64 {
+    #[doc(hidden)]
+    pub fn rate(&self, coordinate: f64) -> f64 {
         if self.is_variance { coordinate } else { 1.0 }
     }
 

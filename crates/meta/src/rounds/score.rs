@@ -69,6 +69,26 @@ impl Score {
         self.information.view()
     }
 
+    /// The score by other coordinates. Each takes the place of one of these, which changes with it at
+    /// some rate. Any leading ones must stay as they are.
+    #[doc(hidden)]
+    pub fn by_others(&self, others: &[(usize, f64)]) -> Self {
+        let matrix = |own: &Array2<f64>| {
+            Array2::from_shape_fn([others.len(); 2], |(j, k)| {
+                own[[others[j].0, others[k].0]] * others[j].1 * others[k].1
+            })
+        };
+        let leading = self.gradient.len() - self.slopes.len();
+        let slope = |&(j, rate): &(usize, f64)| Some(&self.slopes[j.checked_sub(leading)?] * rate);
+        Self {
+            value: self.value,
+            gradient: others.iter().map(|&(j, rate)| self.gradient[j] * rate).collect(),
+            information: matrix(&self.information),
+            observed: self.observed.as_ref().map(matrix),
+            slopes: others.iter().filter_map(slope).collect(),
+        }
+    }
+
     /// The observed information if it was given, and else the expected one.
     pub(super) fn curvature(&self) -> &Array2<f64> {
         self.observed.as_ref().unwrap_or(&self.information)

@@ -90,28 +90,41 @@ impl<'a> Mixture<'a> {
         eta.centre + low + (high - low) * (eta.sd / step - below)
     }
 
-    fn search(&mut self, eta: Normal, probability: f64) -> f64 {
-        let model = self.model;
-        let values = model.values();
-        if let Some(floor) = values.floor().filter(|&own| self.cdf(eta, own) >= probability) {
-            return floor;
-        }
-        let typical = model.moments(eta.centre).0;
-        let spread = eta.sd.hypot(self.width(eta.centre, typical));
-        let [low, high] =
-            bracket(eta.centre, spread, probability, |link| self.cdf(eta, model.mean(link)));
-        if !values.is_discrete() {
-            return model.mean(interpolate(low, high, probability));
-        }
+    /// About how far the link of a row lies from the centre of its linear predictor.
+    pub(super) fn spread(&self, eta: Normal) -> f64 {
+        eta.sd.hypot(self.width(eta.centre, self.model.moments(eta.centre).0))
+    }
 
-        let [mut below, mut above] = [low, high].map(|(link, _)| model.mean(link).floor());
-        loop {
-            let middle = below.midpoint(above).floor();
-            if !(below < middle && middle < above) {
-                return above;
-            }
-            *(if self.cdf(eta, middle) < probability { &mut below } else { &mut above }) = middle;
+    fn search(&mut self, eta: Normal, probability: f64) -> f64 {
+        let rough = Normal { centre: eta.centre, sd: self.spread(eta) };
+        row_quantile(self.model, rough, probability, |response| self.cdf(eta, response))
+    }
+}
+
+/// The least response at which the `cdf` of a row reaches a probability. The row's link has `rough`ly
+/// this distribution.
+pub(super) fn row_quantile(
+    model: &dyn DataModel,
+    rough: Normal,
+    probability: f64,
+    mut cdf: impl FnMut(f64) -> f64,
+) -> f64 {
+    let values = model.values();
+    if let Some(floor) = values.floor().filter(|&own| cdf(own) >= probability) {
+        return floor;
+    }
+    let [low, high] = bracket(rough.centre, rough.sd, probability, |link| cdf(model.mean(link)));
+    if !values.is_discrete() {
+        return model.mean(interpolate(low, high, probability));
+    }
+
+    let [mut below, mut above] = [low, high].map(|(link, _)| model.mean(link).floor());
+    loop {
+        let middle = below.midpoint(above).floor();
+        if !(below < middle && middle < above) {
+            return above;
         }
+        *(if cdf(middle) < probability { &mut below } else { &mut above }) = middle;
     }
 }
 

@@ -82,6 +82,12 @@ impl Forecast {
         self.transform.as_ref().is_none_or(Transform::is_increasing)
     }
 
+    /// The lower and the upper end of an interval, in the units of the report.
+    pub(super) fn reported_ends(&self, [lower, upper]: [f64; 2]) -> [f64; 2] {
+        (if self.is_increasing() { [lower, upper] } else { [upper, lower] })
+            .map(|end| self.undo(end))
+    }
+
     /// Makes ready to describe many targets, by intervals that leave this `tail` on either side.
     pub fn forecaster(&self, tail: f64) -> Forecaster<'_> {
         let mut mixture = match &self.quantity {
@@ -114,25 +120,46 @@ impl Forecaster<'_> {
     pub fn describe(&mut self, target: Target) -> [f64; 4] {
         let forecast = self.forecast;
         let Target { eta, .. } = target;
-        let [mean, sd, lower, upper] = match &forecast.quantity {
-            Quantity::Mean(scale) => scale.describe(eta.centre, eta.sd, self.z),
+        let ends = match &forecast.quantity {
+            Quantity::Mean(scale) => {
+                [-self.z, self.z].map(|z| scale.apply(eta.centre + z * eta.sd))
+            }
             Quantity::HurdleMean(model) | Quantity::Row(model) => {
-                let (mean, variance) = self.moments(&**model, target);
-                let ends = [self.tail, 1.0 - self.tail];
-                let [lower, upper] = ends.map(|end| self.quantile(&**model, target, end));
-                [mean, variance.sqrt(), lower, upper]
+                [self.tail, 1.0 - self.tail].map(|end| self.quantile(&**model, target, end))
             }
         };
-        let (mean, sd) = self.undone_moments(eta, mean, sd);
-        let [lower, upper] = if forecast.is_increasing() { [lower, upper] } else { [upper, lower] };
-        [mean, sd, forecast.undo(lower), forecast.undo(upper)]
+        let (mean, sd) = self.reported_moments(target);
+        let [lower, upper] = forecast.reported_ends(ends);
+        [mean, sd, lower, upper]
+    }
+
+    /// The mean and the standard deviation, in the units of the report.
+    pub(super) fn reported_moments(&self, target: Target) -> (f64, f64) {
+        let Target { eta, .. } = target;
+        let (mean, sd) = match &self.forecast.quantity {
+            Quantity::Mean(scale) => {
+                let [mean, sd, ..] = scale.describe(eta.centre, eta.sd, self.z);
+                (mean, sd)
+            }
+            Quantity::HurdleMean(model) | Quantity::Row(model) => {
+                let (mean, variance) = self.moments(&**model, target);
+                (mean, variance.sqrt())
+            }
+        };
+        self.undone_moments(eta, mean, sd)
     }
 
     /// The probability of exceeding a threshold.
     pub fn exceedance(&mut self, target: Target, threshold: f64) -> f64 {
         let forecast = self.forecast;
         let threshold = forecast.transform.as_ref().map_or(threshold, |own| own.apply(threshold));
-        let above = match (&forecast.quantity, &mut self.mixture) {
+        let above = self.above(target, threshold);
+        (if forecast.is_increasing() { above } else { 1.0 - above }).clamp(0.0, 1.0)
+    }
+
+    /// The same before any transform is undone.
+    pub(super) fn above(&mut self, target: Target, threshold: f64) -> f64 {
+        match (&self.forecast.quantity, &mut self.mixture) {
             (Quantity::Mean(scale), _) => {
                 scale.exceedance(target.eta.centre, target.eta.sd, threshold)
             }
@@ -141,8 +168,7 @@ impl Forecaster<'_> {
             (Quantity::HurdleMean(model) | Quantity::Row(model), None) => {
                 1.0 - ExpectedValue::new(&**model, target.eta, target.presence).cdf(threshold)
             }
-        };
-        (if forecast.is_increasing() { above } else { 1.0 - above }).clamp(0.0, 1.0)
+        }
     }
 
     /// The mean and the variance, before any transform is undone.
