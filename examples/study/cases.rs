@@ -21,6 +21,8 @@ pub struct Case {
     pub held_out: usize,
     /// A part of the model whose intervals are set against the column `truth`.
     pub component: Option<&'static str>,
+    /// Whether each fit is set beside the exact one.
+    pub beside_exact: bool,
 }
 
 impl Case {
@@ -33,6 +35,7 @@ impl Case {
             replicates,
             held_out: 0,
             component: None,
+            beside_exact: false,
             special: None,
         }
     }

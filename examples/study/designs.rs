@@ -40,7 +40,7 @@ pub fn tables(
         return Ok(Box::new(simulation.replicates(seed)?.map(|data| data.table())));
     };
     if let Special::Term(term, family) = special {
-        return term.tables(family, seed);
+        return term.tables(family, simulation.n, seed);
     }
     if let Special::Clustered = special {
         return clustered(simulation, seed);

@@ -16,7 +16,7 @@ mod terms;
 use std::error::Error;
 use std::time::Instant;
 
-use farmer::{Model, PredictOptions, Problem};
+use farmer::{Method, Model, PredictOptions, Problem};
 
 use crate::cases::Case;
 use crate::tally::Tally;
@@ -37,6 +37,10 @@ fn run(case: &Case, replicates: usize) -> Result<(), Box<dyn Error>> {
         let fit = farmer::fit(&train, &());
         tally.add(&fit, fitting.elapsed().as_secs_f64());
         let Ok(fit) = fit else { continue };
+        if case.beside_exact {
+            let exact = train.clone().with_options(&case.options.for_method(Method::Exact))?;
+            tally.compare(&fit, &farmer::fit(&exact, &())?);
+        }
         let mut options = PredictOptions::default();
         options.component = case.component.map(String::from);
         if case.component.is_some() {

@@ -20,6 +20,8 @@ pub struct Tally {
     seconds: Vec<f64>,
     /// Each prediction's squared error, and whether its interval held.
     predictions: Vec<(f64, bool)>,
+    /// For each fit, its largest gap from the exact one in any parameter, in standard errors.
+    gaps: Vec<f64>,
     /// How many fits, blocks or estimates ended in each way.
     endings: BTreeMap<String, usize>,
 }
@@ -31,6 +33,7 @@ impl Tally {
             cells: BTreeMap::new(),
             seconds: vec![],
             predictions: vec![],
+            gaps: vec![],
             endings: BTreeMap::new(),
         }
     }
@@ -40,6 +43,14 @@ impl Tally {
             ((y - found.mean[i]).powi(2), (found.lower[i]..=found.upper[i]).contains(y))
         };
         self.predictions.extend(truth.indexed_iter().map(score));
+    }
+
+    pub fn compare(&mut self, fit: &Fit, exact: &Fit) {
+        let parameters = |own: &Fit| own.estimates[&own.recommended].parameters.clone();
+        let pairs = parameters(fit).into_iter().zip(parameters(exact));
+        let gaps = pairs.filter_map(|(a, b)| Some((a.estimate? - b.estimate?).abs() / b.se?));
+        self.gaps.push(gaps.fold(0.0, f64::max));
+        self.gaps.sort_by(f64::total_cmp);
     }
 
     pub fn add(&mut self, fit: &farmer::Result<Fit>, seconds: f64) {
@@ -111,6 +122,10 @@ impl fmt::Display for Tally {
             let error = mean(self.predictions.iter().map(|(square, _)| *square));
             let coverage = mean(self.predictions.iter().map(|(_, held)| f64::from(*held)));
             writeln!(f, "\nPredictions: mean squared error {error:.4}, coverage {coverage:.3}.")?;
+        }
+        if !self.gaps.is_empty() {
+            let [median, high] = [50, 95].map(|rank| self.gaps[self.gaps.len() * rank / 100]);
+            writeln!(f, "\nGap from the exact fit: median {median:.2}, 95% below {high:.2}.")?;
         }
         let (count, quickest) =
             (self.seconds.len(), self.seconds.iter().copied().fold(f64::MAX, f64::min));

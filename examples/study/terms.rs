@@ -1,4 +1,4 @@
-//! Each kind of term on 2,000 rows, for a Gaussian response and for a binomial one.
+//! Each kind of term, for a Gaussian response and for a binomial one.
 
 use std::error::Error;
 use std::f64::consts::TAU;
@@ -17,6 +17,9 @@ use crate::designs::{Special, Tables};
 
 const ROWS: usize = 2_000;
 const REPLICATES: usize = 200;
+/// Exact fits take longer.
+const EXACT_ROWS: usize = 1_000;
+const EXACT_REPLICATES: usize = 100;
 const TRIALS: usize = 10;
 /// The side of the square that the sites lie in.
 const SIDE: f64 = 10.0;
@@ -87,7 +90,16 @@ pub fn all() -> Vec<Case> {
         case
     };
     let of_family = |family| ALL.map(|term| case(family, term));
-    [Family::Gaussian, Family::Binomial].into_iter().flat_map(of_family).collect()
+    let cases: Vec<_> =
+        [Family::Gaussian, Family::Binomial].into_iter().flat_map(of_family).collect();
+    cases.iter().cloned().chain(cases.iter().cloned().map(beside_exact)).collect()
+}
+
+fn beside_exact(mut case: Case) -> Case {
+    case.name = case.name.replacen("terms", "exact", 1);
+    (case.simulation.n, case.replicates) = (EXACT_ROWS, EXACT_REPLICATES);
+    (case.beside_exact, case.component) = (true, None);
+    case
 }
 
 impl Term {
@@ -145,10 +157,10 @@ impl Term {
     }
 
     /// East, north, and a third column that only some terms read.
-    fn points(self, rng: &mut ChaCha8Rng) -> Array2<f64> {
-        let places = Array2::from_shape_simple_fn((ROWS, 2), || SIDE * rng.random::<f64>());
+    fn points(self, rows: usize, rng: &mut ChaCha8Rng) -> Array2<f64> {
+        let places = Array2::from_shape_simple_fn((rows, 2), || SIDE * rng.random::<f64>());
         let is_revisited = matches!(self, Separable | Lasting | Vertical);
-        Array2::from_shape_fn((ROWS, 3), |(row, axis)| match (axis, is_revisited) {
+        Array2::from_shape_fn((rows, 3), |(row, axis)| match (axis, is_revisited) {
             (2, true) => (row % VISITS) as f64,
             (2, false) => (row % YEARS) as f64,
             (_, true) => places[[row / VISITS, axis]],
@@ -174,9 +186,14 @@ impl Term {
     }
 
     /// The sites stay the same, and all else is drawn afresh.
-    pub fn tables(self, family: Family, seed: u64) -> Result<Tables<'static>, Box<dyn Error>> {
+    pub fn tables(
+        self,
+        family: Family,
+        rows: usize,
+        seed: u64,
+    ) -> Result<Tables<'static>, Box<dyn Error>> {
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
-        let points = self.points(&mut rng);
+        let points = self.points(rows, &mut rng);
         let places = Sites::new(points.clone())?.timed(1.0).places();
         let sites = match self {
             Vertical => Sites::new(points.clone())?,
@@ -209,21 +226,22 @@ fn normals(count: usize, rng: &mut ChaCha8Rng) -> Array1<f64> {
 
 /// A random coefficient for each row's level.
 fn by_level(levels: &Array1<f64>, rng: &mut ChaCha8Rng) -> Array1<f64> {
-    let coefficients = normals(ROWS, rng) * TERM_VARIANCE.sqrt();
+    let coefficients = normals(levels.len(), rng) * TERM_VARIANCE.sqrt();
     levels.mapv(|level| coefficients[level as usize])
 }
 
 impl Draw {
     /// The column `truth` holds any smooth or varying coefficient.
     fn table(&self, rng: &mut ChaCha8Rng) -> farmer::Result<Table> {
+        let rows = self.points.nrows();
         let [d, u, g, h, sd] = [1.0, 1.0, 400.0, 100.0, 1.0]
-            .map(|top| Array1::from_shape_simple_fn(ROWS, || top * rng.random::<f64>()));
-        let (x, g, h) = (normals(ROWS, rng), g.floor(), h.floor());
+            .map(|top| Array1::from_shape_simple_fn(rows, || top * rng.random::<f64>()));
+        let (x, g, h) = (normals(rows, rng), g.floor(), h.floor());
         let top = (&g / 10.0).floor();
         let wave = (&d * TAU).sin();
         let truth = match self.term {
             Varying => self.slope.draw(rng) + 0.5,
-            _ => &wave - wave.sum() / ROWS as f64,
+            _ => &wave - wave.sum() / rows as f64,
         };
         let added = match self.term {
             Smooth | Cyclic => truth.clone(),
@@ -231,8 +249,8 @@ impl Draw {
             Nested => by_level(&g, rng) + by_level(&top, rng),
             Crossed => by_level(&g, rng) + by_level(&h, rng) * &x,
             Varying => (&truth - 0.5) * &x,
-            KnownErrors => normals(ROWS, rng) * &sd,
-            Separable | Lasting | Yearly | Vertical => Array1::zeros(ROWS),
+            KnownErrors => normals(rows, rng) * &sd,
+            Separable | Lasting | Yearly | Vertical => Array1::zeros(rows),
         };
         let mut y = self.field.draw(rng) + &x * 0.5 + added;
         if self.family == Family::Binomial {
@@ -241,7 +259,7 @@ impl Draw {
         }
 
         let [east, north, third] = [0, 1, 2].map(|axis| self.points.column(axis).to_owned());
-        let trials = Array1::from_elem(ROWS, TRIALS as f64);
+        let trials = Array1::from_elem(rows, TRIALS as f64);
         let names = "east north third x d u g h top sd trials truth y".split(' ');
         let values = [east, north, third, x, d, u, g, h, top, sd, trials, truth, y];
         let column =

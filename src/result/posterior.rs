@@ -16,6 +16,15 @@ pub struct Posterior {
 }
 
 impl Posterior {
+    /// The ends of the central interval that holds this share of the draws of the parameter in some
+    /// `place`. They are `None` if it was held.
+    pub fn interval(&self, place: usize, level: f64) -> [Option<f64>; 2] {
+        let mut values: Vec<f64> = self.draws.iter().filter_map(|draw| *draw.get(place)?).collect();
+        values.sort_unstable_by(f64::total_cmp);
+        let outside = (0.5 * (1.0 - level) * values.len() as f64) as usize;
+        [values.get(outside).copied(), values.iter().rev().nth(outside).copied()]
+    }
+
     pub(super) fn new(Drawn { priors, draws }: Drawn) -> Self {
         let finite = |&value: &f64| value.is_finite().then_some(value);
         Self {

@@ -87,7 +87,8 @@ fn saved_in_format(version: u32) -> Model {
         let changes = found - then.numbers(name).unwrap();
         assert!(changes.iter().all(|change| change.abs() < 1e-6), "{name}");
     }
-    assert_eq!(model.fit().estimates.keys().collect::<Vec<_>>(), ["bar", "fem", "joint", "rem"]);
+    let estimates = model.fit().estimates.keys().filter(|name| *name != "posterior");
+    assert_eq!(estimates.collect::<Vec<_>>(), ["bar", "fem", "joint", "rem"]);
     model
 }
 
@@ -105,4 +106,8 @@ fn models_of_every_format_version_open_and_predict_as_they_did() {
     let third = saved_in_format(3);
     let surfaces = third.fitted().nonstationary.as_ref().unwrap();
     assert!(surfaces.sill.is_some() && surfaces.nugget.is_some());
+
+    let fourth = saved_in_format(4);
+    let posterior = fourth.fit().posterior.as_ref().unwrap();
+    assert_eq!((posterior.draws.len(), &*posterior.priors[1]), (200, "P(phi < 0.1) = 0.05"));
 }

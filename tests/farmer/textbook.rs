@@ -138,3 +138,41 @@ pub fn gap(one: &Fit, other: &Fit) -> f64 {
     let gaps = (estimates(one) - estimates(other)).into_iter().zip(errors);
     gaps.map(|(gap, se)| (gap / se).abs()).fold(0.0, f64::max)
 }
+
+/// So many rows on a square of this side. `g` is the strip of unit width in which a row lies.
+pub fn scattered(n: usize, side: f64) -> Vec<Row> {
+    let mut rng = ChaCha8Rng::seed_from_u64(1);
+    let row = |_| {
+        let place = [(); 2].map(|()| side * rng.random::<f64>());
+        let x = rng.sample(StandardNormal);
+        Row { place, third: 0.0, x, sd: 0.0, g: place[0] as usize, h: 0 }
+    };
+    (0..n).map(row).collect()
+}
+
+/// The exponential covariance of two rows, for log σ², log φ and log τ².
+pub fn exponential(logarithms: &[f64], a: &Row, b: &Row) -> f64 {
+    let [sill, range, nugget] = [0, 1, 2].map(|j| logarithms[j].exp());
+    sill * (-apart(a, b) / range).exp() + if a.place == b.place { nugget } else { 0.0 }
+}
+
+/// Checks that along each of its covariance parameters, a fit is within a fiftieth of a standard
+/// error of the top of some `objective`.
+#[track_caller]
+pub fn assert_maximises(fit: &Fit, objective: impl Fn(&[f64]) -> f64) {
+    const STEP: f64 = 1e-3;
+    let parameters = &fit.best().unwrap().parameters[fit.coefficient_count()..];
+    for (j, parameter) in parameters.iter().enumerate() {
+        let [below, at, above] = [-STEP, 0.0, STEP].map(|step| {
+            let mut point: Vec<f64> = parameters.iter().map(|own| own.estimate.unwrap()).collect();
+            point[j] += step;
+            objective(&point)
+        });
+        let fall = 2.0 * at - below - above;
+        let to_top = 0.5 * STEP * (above - below) / fall;
+        assert!(
+            fall > 0.0 && to_top.abs() < 0.02 * parameter.se.unwrap(),
+            "{parameter:?}: {to_top}"
+        );
+    }
+}

@@ -159,14 +159,12 @@ fn counts_are_pooled_alike_even_where_whole_tiles_have_no_events() {
             options.formula = "y ~ x + factor(team)".into();
         }
         let tiled = in_tiles(&data, &options).unwrap();
-        options.no_joint = true;
+        (options.no_joint, options.rounds) = (true, Some(10));
         let whole = in_one(&data, &options).unwrap();
         assert_pooled_alike(&tiled, &whole);
         assert!(tiled.warnings.iter().any(|warning| warning.contains("too few events")));
-        assert!(
-            tiled.recommended == "rem"
-                && tiled.warnings.iter().any(|warning| warning.contains("no joint estimate"))
-        );
+        assert_eq!(tiled.recommended, "common");
+        assert!(distance(&tiled, &whole) < 1e-9);
         assert_eq!(
             family == Family::Binomial,
             tiled.warnings[0].contains("zero trials (first at the simulation, row 8)")

@@ -87,12 +87,21 @@ impl Tidy {
             _ => "derived",
         };
         let all = estimate.parameters.iter().chain(&estimate.derived).enumerate();
-        Ok(all.map(|(j, parameter)| self.row(parameter, kind(j))).collect())
+        Ok(all.map(|(j, own)| self.row(own, kind(j), self.interval(fit, j, own))).collect())
     }
 
-    fn row(&self, parameter: &Parameter, kind: &'static str) -> Term {
+    /// That of the parameter in this `place`. A posterior need not be normal, so its draws give it.
+    fn interval(&self, fit: &Fit, place: usize, parameter: &Parameter) -> [Option<f64>; 2] {
+        let is_drawn = self.estimate.as_deref() == Some("posterior") && self.level != 0.95;
+        match fit.posterior.as_ref().filter(|_| is_drawn) {
+            Some(posterior) => posterior.interval(place, self.level),
+            None => parameter.interval(self.level),
+        }
+    }
+
+    fn row(&self, parameter: &Parameter, kind: &'static str, interval: [Option<f64>; 2]) -> Term {
         let Parameter { estimate, se, se_model, at_boundary, p_value, .. } = *parameter;
-        let [lower, upper] = parameter.interval(self.level);
+        let [lower, upper] = interval;
         let row = Term {
             term: parameter.name.clone(),
             kind,

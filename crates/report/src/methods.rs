@@ -204,12 +204,29 @@ impl Paragraph {
             Some(neighbours) => self.joint(fitted, neighbours),
             None => self.method(&fit.recommended),
         }
-        if fitted.family != Family::Autologistic && fit.recommended != "block-cl" {
+        if fit.posterior.is_some() {
+            self.posterior(fit);
+        } else if fitted.family != Family::Autologistic && fit.recommended != "block-cl" {
             self.say(
                 "Predictions are by universal kriging, with the covariance parameters plugged in. ",
                 &[],
             );
         }
+    }
+
+    fn posterior(&mut self, fit: &Fit) {
+        self.say("The posterior under that likelihood ", &[]);
+        if fit.recommended != "exact" {
+            self.say("(Datta et al. 2016) ", &[DATTA]);
+        }
+        let priors = fit.posterior.iter().flat_map(|own| own.priors.clone());
+        let words = format!(
+            "was found by adaptive importance sampling. The prior was flat for the coefficients, and \
+             penalised the complexity of the field (Fuglstad et al. 2019), with {}. Predictions are \
+             by universal kriging, averaged over that posterior. ",
+            Vec::from_iter(priors).join(", ")
+        );
+        self.say(&words, &[FUGLSTAD]);
     }
 
     /// Only coefficients that can separate the zeros from the events have a penalty.
@@ -298,6 +315,16 @@ impl Paragraph {
                 self.say(&format!("The estimates are by {name}, "), &[]);
                 self.say("from the likelihoods of close pairs (Bai et al. 2012). ", &[BAI_SONG]);
             }
+            "tcl" => self.say(
+                "The estimates are from the likelihoods of close triples, with sandwich standard \
+                 errors (after Bai et al. 2012). ",
+                &[BAI_SONG],
+            ),
+            "common" => self.say(
+                "The reported estimates maximise the sum of the blocks' likelihoods, with sandwich \
+                 standard errors that allow for the dependence between blocks. ",
+                &[],
+            ),
             "rsa" => self.say(
                 "The estimates are by stochastic approximation on random subsamples (Liang et al. \
                  2013). ",
@@ -309,7 +336,8 @@ impl Paragraph {
                 &[EIDSVIK],
             ),
             "taper" => self.say(
-                "The covariance was tapered by a Wendland function (Kaufman et al. 2008). ",
+                "The estimates solve the two-taper equations, with a Wendland function (Kaufman et \
+                 al. 2008). ",
                 &[KAUFMAN],
             ),
             "wls" => self.say(

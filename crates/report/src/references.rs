@@ -24,6 +24,11 @@ pub(crate) const CRESSIE: &str = "\
     Cressie, N. (1985). Fitting variogram models by weighted least squares. Mathematical \
     Geology, 17, 563–586.";
 
+pub(crate) const DATTA: &str = "\
+    Datta, A., Banerjee, S., Finley, A. O. and Gelfand, A. E. (2016). Hierarchical nearest-neighbor \
+    Gaussian process models for large geostatistical datasets. Journal of the American Statistical \
+    Association, 111, 800–812.";
+
 pub(crate) const DIGGLE: &str = "\
     Diggle, P. J., Tawn, J. A. and Moyeed, R. A. (1998). Model-based geostatistics. Applied \
     Statistics, 47, 299–350.";
@@ -35,6 +40,11 @@ pub(crate) const EIDSVIK: &str = "\
 
 pub(crate) const FIRTH: &str = "\
     Firth, D. (1993). Bias reduction of maximum likelihood estimates. Biometrika, 80, 27–38.";
+
+pub(crate) const FUGLSTAD: &str = "\
+    Fuglstad, G.-A., Simpson, D., Lindgren, F. and Rue, H. (2019). Constructing priors that penalize \
+    the complexity of Gaussian random fields. Journal of the American Statistical Association, 114, \
+    445–452.";
 
 pub(crate) const GEYER: &str = "\
     Geyer, C. J. and Thompson, E. A. (1992). Constrained Monte Carlo maximum likelihood for \

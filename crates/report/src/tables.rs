@@ -78,6 +78,14 @@ pub fn estimates(fit: &Fit) -> String {
     if let Some(criteria) = fit.criteria {
         markup += &format!("<p>{}.</p>\n", escape(&criteria.to_string()));
     }
+    if let Some(posterior) = &fit.posterior {
+        let words = format!(
+            "Predictions are averaged over this posterior. Its prior is flat for the coefficients, \
+             and has {}.",
+            posterior.priors.join(", ")
+        );
+        markup += &format!("<p>{}</p>\n{}", escape(&words), table(&fit.posterior_rows()));
+    }
     let items: String =
         fit.alerts().iter().map(|alert| format!("<li>{}</li>\n", escape(alert))).collect();
     if !items.is_empty() {

@@ -1,10 +1,12 @@
 //! The manual: its commands run and print what it shows, and its links lead somewhere.
 //!
 //! The `console` blocks of a page run in order, in one folder that has a copy of the example data.
-//! In the output that they show, `…` stands for anything.
+//! In the output that they show, `…` stands for anything. A line that is no plain `farmer` command
+//! needs a POSIX shell.
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use rayon::prelude::*;
 
@@ -45,6 +47,22 @@ fn comparable(text: &str) -> String {
     (0..words.len()).filter(|&k| !is_time(k)).map(|k| words[k]).collect::<Vec<_>>().join(" ")
 }
 
+/// All that a script prints.
+fn run_in_shell(script: &str, folder: &Folder) -> String {
+    let done = Command::new("sh")
+        .args([
+            "-ec",
+            &format!("farmer() {{ \"$0\" \"$@\"; }}; {script}"),
+            env!("CARGO_BIN_EXE_farmer"),
+        ])
+        .current_dir(folder.path(""))
+        .output()
+        .unwrap();
+    let printed = String::from_utf8([done.stdout, done.stderr].concat()).unwrap();
+    assert!(done.status.success(), "{script}\n{printed}");
+    printed
+}
+
 /// Runs the examples of a page, and returns how many there were.
 fn run_examples(page: &Path) -> usize {
     let folder = Folder::new();
@@ -59,6 +77,11 @@ fn run_examples(page: &Path) -> usize {
             let (stdout, stderr) = folder.exits(arguments, 0);
             printed = stdout + &stderr;
             count += 1;
+        } else if let Some(script) = line.strip_prefix("$ ") {
+            if !cfg!(unix) {
+                break;
+            }
+            printed = run_in_shell(script, &folder);
         } else {
             let whole = comparable(&printed);
             let is_printed = line.split('…').all(|part| whole.contains(&comparable(part)));

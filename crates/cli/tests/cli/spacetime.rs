@@ -109,6 +109,38 @@ fn time_improves_the_prediction_of_missing_times() {
 }
 
 #[test]
+fn triples_and_the_variogram_find_the_ranges_in_space_and_time() {
+    let folder = Folder::simulated(&JOINED.replace("--n 100 --side 4", "--n 400 --side 8"));
+    let truth = [&truth(0.6, 0.3)[..], &[("log_phi_time", 2f64.ln())]].concat();
+    for method in ["tcl", "wls"] {
+        let fit = folder.fit(&format!("--time time --method {method}"));
+        assert_finds(best(&fit), &truth, method);
+    }
+}
+
+#[test]
+fn the_variogram_with_time_is_that_of_all_pairs() {
+    let folder = Folder::simulated(&JOINED.replace("--n 100", "--n 20"));
+    let bins = "--max-distance 2 --bins 2 --max-lag 3";
+    let found = folder
+        .csv(&format!("variogram data.csv --formula y~1 --coords east,north --time time {bins}"));
+    let [east, north, time, y] =
+        ["east", "north", "time", "y"].map(|own| folder.data().numbers(own));
+    // At each lag: the same place, which needs a lag, and then two bins of distance.
+    let mut halves = vec![vec![]; 12];
+    for (i, j) in (0..300).flat_map(|i| (0..i).map(move |j| (i, j))) {
+        let distance = (east[i] - east[j]).hypot(north[i] - north[j]);
+        let lag = (time[i] - time[j]).abs();
+        if distance <= 2.0 && lag <= 3.0 {
+            halves[(3.0 * lag + distance.ceil()) as usize].push((y[i] - y[j]).powi(2) / 2.0);
+        }
+    }
+    let expected: Vec<f64> = halves[1..].iter().map(|own| mean(own)).collect();
+    assert_all_near(&found.numbers("semivariance"), &expected, 1e-12, "semivariance");
+    assert_near(found.numbers("lag")[10], 3.0, 1e-12, "the last lag");
+}
+
+#[test]
 fn wcl_serves_space_alone_with_any_number_of_threads() {
     let folder = Folder::simulated("--n 3000 --phi 0.3 --tau2 0.3");
     let [simulated, windows] = ["bootstrap", "windows"]
@@ -131,11 +163,12 @@ fn what_cannot_be_fitted_gets_a_remedy() {
         ("--time time --method jcef --pair-distance 0", "no spatial pairs; raise"),
         ("--time time --method jcef --weights windows", "--weights bootstrap"),
         ("--time time --kernel spherical", "cressie-huang"),
-        ("--time time --method wls", "wcl"),
+        ("--time time --method tcl --pair-distance 0 --pair-lag 1", "no three locations"),
+        ("--method wls --max-lag 2", "needs --time"),
         ("--kernel cressie-huang", "needs --time"),
         ("--method jcef", "needs --time or --copula"),
         ("--method wcl --pair-lag 1", "needs --time"),
-        ("--pair-distance 1", "wcl or jcef"),
+        ("--pair-distance 1", "wcl, jcef or tcl"),
     ] {
         folder.refuses(&format!("fit {MODEL} {options}"), &[cause]);
     }

@@ -14,9 +14,14 @@ pub fn monte_carlo_lines(estimate: &Estimate, blocks: &[&MonteCarlo]) -> String 
         let pairs = se.iter().zip(&estimate.parameters);
         let shares = pairs.filter_map(|(error, parameter)| Some((*error)? / parameter.se?));
         let percent = 100.0 * shares.fold(0.0, f64::max);
+        let again = match redraws {
+            0 => String::new(),
+            1 => ", 1 redraw".into(),
+            _ => format!(", {redraws} redraws"),
+        };
         text += &format!(
             "  Monte Carlo error at most {percent:.1}% of a standard error: {draws} draws, \
-             effective size {effective_size:.0}, {redraws} redraws\n"
+             effective size {effective_size:.0}{again}\n"
         );
     }
     if let Some(MonteCarlo { draws, .. }) = blocks.first() {
@@ -36,10 +41,11 @@ pub fn pair_lines(pairs: &Pairs) -> String {
     let lag = pairs.lag.map(|lag| format!(" and a time lag of {}", significant(lag, 4)));
     let groups: Vec<String> =
         pairs.groups.iter().map(|(name, count)| format!("{count} {name}")).collect();
+    let sets = if pairs.groups.iter().any(|own| own.0 == "triples") { "Sites" } else { "Pairs" };
     let source =
         if pairs.weights == Weights::Windows { "windows of the data" } else { "simulated data" };
     let mut text = format!(
-        "\nPairs within a distance of {distance}{}: {}\n  standard errors from {source}\n",
+        "\n{sets} within a distance of {distance}{}: {}\n  standard errors from {source}\n",
         lag.unwrap_or_default(),
         groups.join(", ")
     );

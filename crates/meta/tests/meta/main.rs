@@ -7,3 +7,5 @@ mod formulas;
 mod invariance;
 mod maps;
 mod robust;
+mod rounds;
+mod vague;
