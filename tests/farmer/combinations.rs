@@ -30,7 +30,7 @@ fn sample(name: &str) -> Value {
         "kernel" => json!({"kernel": ["matern"]}),
         "smoothness" => json!({"kernel": ["matern"], "smoothness": 0.5}),
         "fix" | "start" => json!({name: {"phi": 0.25}}),
-        "blocks" => json!({name: 2}),
+        "blocks" | "rounds" => json!({name: 2}),
         "block_size" | "subsample_size" => json!({name: 30}),
         "block_grid" => json!({name: [2, 1]}),
         "block_column" | "cluster" => json!({name: "region"}),
@@ -42,7 +42,9 @@ fn sample(name: &str) -> Value {
         "design" => json!({name: "1c"}),
         "steps" => json!({name: 300}),
         "shac_bandwidth" | "taper_range" | "max_distance" | "pair_distance" => json!({name: 0.8}),
-        "pair_lag" => json!({"time": "time", "pair_lag": 2.0}),
+        "pair_lag" | "max_lag" => json!({"time": "time", name: 2.0}),
+        "prior" => json!({"posterior": true, name: ["P(phi < 0.1) = 0.1"]}),
+        "posterior_draws" => json!({"posterior": true, name: 24}),
         "weights" => json!({name: "bootstrap"}),
         "lonlat"
         | "hurdle"
@@ -51,6 +53,7 @@ fn sample(name: &str) -> Value {
         | "adjacency_standardised"
         | "shac_raw"
         | "no_joint"
+        | "posterior"
         | "choose_lags" => json!({name: true}),
         _ => panic!("give the option {name} a sample value here"),
     }
@@ -160,6 +163,9 @@ impl Case {
             Some(Method::Farmer | Method::BlockCl) if !has_shape => options.blocks = Some(3),
             Some(Method::Subsemble | Method::Rsa) => options.subsample_size = Some(30),
             _ => {}
+        }
+        if options.posterior {
+            options.posterior_draws.get_or_insert(20);
         }
         if options.method == Some(Method::Rsa) {
             options.steps.get_or_insert(200);

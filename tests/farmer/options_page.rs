@@ -32,7 +32,7 @@ fn described(part: Part) -> &'static str {
     match part {
         Part::Kernel => "a kernel",
         Part::Field => "a field",
-        Part::Terms => "terms beyond the trend",
+        Part::Terms => "a likelihood and a field",
         Part::Trials => "trials",
         Part::Clusters => "clusters",
         Part::Lattice => "a lattice",

@@ -10,8 +10,8 @@ use crate::support::{model, options, predict, simulate, simulate_as};
 use crate::textbook::*;
 
 /// The cells of the quadrature along each of two logarithms, and the ends of those.
-const CELLS: usize = 70;
-const ENDS: [f64; 2] = [-7.0, 7.0];
+const CELLS: usize = 150;
+const ENDS: [f64; 2] = [-18.0, 12.0];
 const WIDTH: f64 = (ENDS[1] - ENDS[0]) / CELLS as f64;
 
 fn bayesian() -> Options {
@@ -22,31 +22,44 @@ fn bayesian() -> Options {
 
 /// A model with two unknowns. For each, a power of the parameter is exponential at the rate log 10.
 struct Case {
+    formula: &'static str,
     fixed: &'static [(&'static str, f64)],
     varying: &'static [&'static str],
     priors: [(&'static str, f64); 2],
     covariance: fn([f64; 2], &Row, &Row) -> f64,
 }
 
-const CASES: [Case; 3] = [
+const CASES: [Case; 4] = [
     Case {
+        formula: "y ~ x",
         fixed: &[("tau2", 1.0)],
         varying: &[],
         priors: [("P(sigma > 1) = 0.1", 0.5), ("P(range < 1) = 0.1", -1.0)],
         covariance: |[sill, range], a, b| exponential(&[sill, range, 0.0], a, b),
     },
     Case {
+        formula: "y ~ x",
         fixed: &[("phi", 1.0)],
         varying: &[],
         priors: [("P(sigma2 > 1) = 0.1", 0.5), ("P(tau < 1) = 0.9", 0.5)],
         covariance: |[sill, nugget], a, b| exponential(&[sill, 0.0, nugget], a, b),
     },
     Case {
+        formula: "y ~ x",
         fixed: &[("sigma2", 1.0), ("phi", 1.0), ("tau2", 1.0)],
         varying: &["x"],
         priors: [("P(sigma[x] > 1) = 0.1", 0.5), ("P(phi[x] < 1) = 0.1", -1.0)],
         covariance: |[sill, range], a, b| {
             exponential(&[0.0; 3], a, b) + a.x * b.x * exponential(&[sill, range, -99.0], a, b)
+        },
+    },
+    Case {
+        formula: "y ~ x + (1|g)",
+        fixed: &[("sigma2", 1.0), ("tau2", 1.0)],
+        varying: &[],
+        priors: [("P(phi < 1) = 0.1", -1.0), ("P(sigma[g] > 1) = 0.1", 0.5)],
+        covariance: |[range, effect], a, b| {
+            exponential(&[0.0, range, 0.0], a, b) + f64::from(a.g == b.g) * effect.exp()
         },
     },
 ];
@@ -61,7 +74,7 @@ struct Node {
 impl Case {
     fn options(&self, method: Method) -> Options {
         let mut options = bayesian();
-        (options.method, options.neighbours) = (Some(method), 30);
+        (options.method, options.formula) = (Some(method), self.formula.into());
         options.fix.extend(self.fixed.iter().map(|&(name, value)| (name.into(), value)));
         options.varying = self.varying.iter().map(|&own| own.into()).collect();
         options.prior = self.priors.iter().map(|own| own.0.into()).collect();
@@ -144,8 +157,8 @@ fn its_quantiles_its_draws_and_its_predictions_are_those_of_quadrature() {
                 };
                 let mean = average(&|mean, _| mean);
                 let sd = average(&|own, sd| sd * sd + (own - mean).powi(2)).sqrt();
-                assert!((found.mean[i] - mean).abs() < 0.02 * sd, "{found:?} against {mean}");
-                assert!((found.sd[i] / sd - 1.0).abs() < 0.02, "{found:?} against {sd}");
+                assert!((found.mean[i] - mean).abs() < 0.02 * sd, "{} against {mean}", found.mean);
+                assert!((found.sd[i] / sd - 1.0).abs() < 0.02, "{} against {sd}", found.sd);
                 let below = |value: f64| average(&|m, sd| Normal::standard().cdf((value - m) / sd));
                 assert!((below(found.upper[i]) - below(found.lower[i]) - 0.95).abs() < 0.005);
             }

@@ -12,6 +12,9 @@ use crate::Counts;
 use crate::family::{Terms, Values};
 use crate::robust::Regressed;
 
+/// Stands for a nugget that is held at zero, and keeps close sites from making the prior singular.
+pub(crate) const HELD_NUGGET: f64 = 1e-6;
+
 /// A nugget can be told from the noise of a trial if this many locations, or this share, have
 /// several trials.
 const ENOUGH_REPEATED: usize = 100;

@@ -8,13 +8,13 @@ use farmer_meta::{Domain, Score};
 use ndarray::ArrayView1;
 
 use crate::approximation::{Equations, HASTY_FROM, is_runaway};
-use crate::data::Data;
+use crate::data::{Data, HELD_NUGGET};
 use crate::effort::Effort;
 use crate::family::Given;
 use crate::latent::Dense;
 use crate::model::GlgmFitter;
 use crate::pointwise::domains;
-use crate::setting::{HELD_NUGGET, Setting};
+use crate::setting::Setting;
 use crate::start::Guess;
 use crate::units::scaled_covariance;
 use crate::{DenseWorkspace, Error, Fitter, GlgmFit, gee, mcml};

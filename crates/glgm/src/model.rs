@@ -5,13 +5,13 @@ use farmer_covariance::{Covariance, Parameter};
 use farmer_effects::Thoroughness;
 
 use crate::approximation::{Approximation, Equations, Kind, StandIns};
-use crate::data::Data;
+use crate::data::{Data, HELD_NUGGET};
 use crate::effort::Effort;
 use crate::family::{Given, MOST_OWN, Own, OwnKind};
 use crate::latent::{Latent, Prior};
 use crate::likelihood::RowLikelihood;
 use crate::reduced::{Reduction, Slot};
-use crate::setting::{HELD_NUGGET, Setting};
+use crate::setting::Setting;
 use crate::start::{Guess, Start};
 use crate::{Counts, Error, Fitter, GlgmFit, units};
 

@@ -6,14 +6,11 @@ use farmer_vecchia::Conditioning;
 
 use crate::Error;
 use crate::approximation::Coordinate;
-use crate::data::Data;
+use crate::data::{Data, HELD_NUGGET};
 use crate::family::{Given, MOST_OWN, Own, OwnKind, Rough};
 use crate::reduced::Slot;
 use crate::start::{Guess, Start};
 use crate::units::scaled_specification;
-
-/// Stands for a nugget that is held at zero, and keeps close sites from making the prior singular.
-pub(crate) const HELD_NUGGET: f64 = 1e-6;
 
 /// The model is that of the search: it is in the [unit](Data::unit) of the data, and the variance of
 /// a measurement's error is a parameter of its family, not of the prior.

@@ -8,11 +8,11 @@ use farmer_vecchia::{Conditioning, Observations};
 use ndarray::{Array1, Array2, ArrayView1};
 
 use crate::approximation::{Accuracy, Posterior, Regression, StandIns};
-use crate::data::Data;
+use crate::data::{Data, HELD_NUGGET};
 use crate::family::{Given, Own, Row};
 use crate::latent::{Dense, Latent, Prior, Sparse};
 use crate::likelihood::RowLikelihood;
-use crate::setting::{HELD_NUGGET, Setting};
+use crate::setting::Setting;
 use crate::{Counts, DenseWorkspace, Error, Fitter};
 
 /// Keeps a model with no field at all positive definite.

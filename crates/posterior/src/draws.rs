@@ -1,15 +1,20 @@
 //! From weighted samples to equally likely ones: many to write out, and a few to predict with.
 
-use ndarray::{Array1, Array2, s};
+use std::collections::VecDeque;
+
+use farmer_linalg::Cholesky;
+use ndarray::{Array1, Array2, Axis, s};
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
+use crate::mixture::moments;
 use crate::{Sample, Target, Weighted};
 
 /// The few are chosen from this many.
 const CANDIDATES: usize = 1000;
+const SWEEPS: usize = 5;
 
 impl Weighted {
     /// So many of the samples by systematic resampling, in which each is about as frequent as its
@@ -45,32 +50,39 @@ impl Weighted {
         draws
     }
 
-    /// So many samples that stand for them all. Each in turn is the one that brings their means and
-    /// covariances closest to the posterior's (Welling 2009).
+    /// So many samples that stand for them all: those that are closest to the posterior in energy
+    /// distance (Mak and Joseph 2018).
     pub fn representatives(&self, count: usize) -> Vec<&Sample> {
-        let features = self.features();
-        let wanted = self.weights.dot(&features);
-        let mut candidates = self.resample(CANDIDATES);
-        let mut excess = Array1::<f64>::zeros(wanted.len());
-        let mut next = || {
-            let after = |i: usize| &excess + &features.row(i) - &wanted;
-            let errors = candidates.iter().map(|&i| after(i).powi(2).sum());
-            let (best, _) = errors.enumerate().min_by(|a, b| a.1.total_cmp(&b.1))?;
-            let chosen = candidates.remove(best);
-            excess = after(chosen);
-            Some(&self.samples[chosen])
-        };
-        (0..count).map_while(|_| next()).collect()
+        let candidates = self.resample(CANDIDATES);
+        let points = self.whitened().select(Axis(0), &candidates);
+        let distances =
+            |from: usize| (&points - &points.row(from)).powi(2).sum_axis(Axis(1)).sqrt();
+        let to_all: Array1<f64> =
+            (0..candidates.len()).map(|own| distances(own).mean().unwrap_or(0.0)).collect();
+
+        // Each in turn is chosen to be near the posterior, and far from the others. Later sweeps
+        // choose it again.
+        let mut chosen = VecDeque::with_capacity(count);
+        let mut to_chosen = Array1::<f64>::zeros(candidates.len());
+        for _ in 0..SWEEPS * count {
+            if chosen.len() == count {
+                chosen.pop_front().into_iter().for_each(|own| to_chosen -= &distances(own));
+            }
+            let cost = |own: &usize| to_all[*own] - to_chosen[*own] / (chosen.len() + 1) as f64;
+            let best = (0..candidates.len()).min_by(|a, b| cost(a).total_cmp(&cost(b)));
+            let best = best.expect("there is a sample");
+            to_chosen += &distances(best);
+            chosen.push_back(best);
+        }
+        chosen.into_iter().map(|own| &self.samples[candidates[own]]).collect()
     }
 
-    /// Each sample's standardised values, and half of their products.
-    fn features(&self) -> Array2<f64> {
-        let (mean, covariance) = self.moments(&self.table(|own| own.values.clone()));
-        let deviations = covariance.diag().sqrt().mapv(|own| own.max(f64::EPSILON));
-        self.table(|sample| {
-            let z = (&sample.values - &mean) / &deviations;
-            let products = (0..z.len()).flat_map(|j| (0..=j).map(move |k| (j, k)));
-            z.iter().copied().chain(products.map(|(j, k)| 0.5 * z[j] * z[k])).collect()
-        })
+    /// Each sample's values, on axes along which they are uncorrelated and have a variance of one.
+    fn whitened(&self) -> Array2<f64> {
+        let mut values = self.table(|own| own.values.clone());
+        if let Ok(factor) = Cholesky::new(moments(values.view(), &self.weights).1.view()) {
+            factor.whiten(values.view_mut().reversed_axes());
+        }
+        values
     }
 }

@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod draws;
+mod mixture;
 mod mode;
 mod prior;
 mod proposal;

@@ -1,14 +1,15 @@
 //! The t distributions from which values are proposed.
 
 use farmer_linalg::Cholesky;
-use ndarray::{Array1, Array2, ArrayView1, Axis};
+use ndarray::{Array1, Array2, ArrayView2, Axis};
 use rand::{Rng, RngExt};
 use statrs::distribution::{ChiSquared, ContinuousCDF, Normal};
 
 /// Heavy enough for the exponential tails that the priors leave.
-const DF: f64 = 5.0;
+const DF: i32 = 5;
 /// No proposal has a larger standard deviation on any working scale.
 const WIDEST: f64 = 3.0;
+const STRETCH: f64 = 5.0;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Proposal {
@@ -34,12 +35,26 @@ impl Proposal {
         Some(Self { factor: Cholesky::new(scale.view()).ok()?, centre, scale })
     }
 
-    /// The logarithm of its density, but for a constant that all proposals share.
-    pub(crate) fn log_density(&self, values: ArrayView1<f64>) -> f64 {
-        let mut gap = (&values - &self.centre).insert_axis(Axis(1));
-        self.factor.whiten(gap.view_mut());
-        let exponent = 0.5 * (DF + values.len() as f64);
-        -0.5 * self.factor.log_det() - exponent * (gap.powi(2).sum() / DF).ln_1p()
+    /// One that reaches much further along a single axis.
+    pub(crate) fn stretched(&self, axis: usize) -> Option<Self> {
+        let mut scale = self.scale.clone();
+        scale[[axis, axis]] *= STRETCH * STRETCH;
+        Self::new(self.centre.clone(), scale)
+    }
+
+    /// The squared distance of each row of `values` from the centre, in its own metric.
+    pub(crate) fn distances(&self, values: ArrayView2<f64>) -> Array1<f64> {
+        let mut gaps = (&values - &self.centre).reversed_axes();
+        self.factor.whiten(gaps.view_mut());
+        gaps.powi(2).sum_axis(Axis(0))
+    }
+
+    /// The density at each row, but for a constant that all proposals share.
+    pub(crate) fn densities(&self, values: ArrayView2<f64>) -> Array1<f64> {
+        let height = (-0.5 * self.factor.log_det()).exp();
+        let exponent = -(DF + values.ncols() as i32);
+        self.distances(values)
+            .mapv(|own| height * (1.0 + own / f64::from(DF)).sqrt().powi(exponent))
     }
 
     /// So many values. They come from Halton's sequence with a random shift, and so fill the
@@ -47,7 +62,8 @@ impl Proposal {
     pub(crate) fn draw(&self, count: usize, rng: &mut impl Rng) -> Vec<Array1<f64>> {
         let bases = primes().take(self.centre.len() + 1);
         let axes: Vec<(usize, f64)> = bases.map(|base| (base, rng.random())).collect();
-        let spread = ChiSquared::new(DF).expect("the degrees of freedom are positive");
+        let df = f64::from(DF);
+        let spread = ChiSquared::new(df).expect("the degrees of freedom are positive");
         let draw = |index: usize| {
             let share = |&(base, shift): &(usize, f64)| {
                 (radical_inverse(index, base) + shift).fract().clamp(1e-9, 1.0 - 1e-9)
@@ -55,7 +71,7 @@ impl Proposal {
             let (last, others) = axes.split_last().expect("the spread has an axis");
             let normal: Array1<f64> =
                 others.iter().map(|axis| Normal::standard().inverse_cdf(share(axis))).collect();
-            self.factor.colour(normal.view()) * (DF / spread.inverse_cdf(share(last))).sqrt()
+            self.factor.colour(normal.view()) * (df / spread.inverse_cdf(share(last))).sqrt()
                 + &self.centre
         };
         (0..count).map(draw).collect()

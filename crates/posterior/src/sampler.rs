@@ -1,14 +1,15 @@
 //! Adaptive multiple importance sampling (Cornuet et al. 2012).
 //!
-//! Each stage proposes from a t distribution with the moments that the earlier ones found. Every
+//! Each stage proposes from t distributions that suit what the earlier ones found. Every
 //! value is weighted against the mixture of all the proposals, so none is wasted.
 
 use farmer_blockfit::Conditional;
-use ndarray::{Array1, Array2, Axis, s};
+use ndarray::{Array1, Array2, ArrayView2, s};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
+use crate::mixture::Mixture;
 use crate::proposal::Proposal;
 use crate::{Lender, Target};
 
@@ -17,8 +18,6 @@ use crate::{Lender, Target};
 const STAGES: [f64; 6] = [0.25, 0.25, 0.5, 0.5, 0.5, 0.5];
 const USUAL_STAGES: usize = 3;
 const ENOUGH: f64 = 0.5;
-/// The last proposal counts for as much as this many effective values for each unknown.
-const INERTIA: f64 = 10.0;
 
 /// How much work goes into a posterior.
 #[derive(Debug, Clone, Copy)]
@@ -67,12 +66,13 @@ impl Sampler {
         let Some(mode) = mode else { return Ok(None) };
         let mut target = target.clone();
         target.base.slice_mut(s![..target.coefficients]).assign(&mode.coefficients);
-        let Some(mut proposal) = Proposal::new(mode.values, mode.covariance) else {
+        let Some(mut mixture) = Proposal::new(mode.values, mode.covariance).map(Mixture::first)
+        else {
             return Ok(None);
         };
 
         let mut rng = ChaCha8Rng::seed_from_u64(self.seed);
-        let mut stages: Vec<(Proposal, usize)> = vec![];
+        let mut used: Vec<(Proposal, usize)> = vec![];
         let mut found =
             Weighted { samples: vec![], weights: Array1::zeros(0), proposed: 0, extra_stages: 0 };
         for (stage, share) in STAGES.into_iter().enumerate() {
@@ -82,13 +82,19 @@ impl Sampler {
                 }
                 found.extra_stages += 1;
             }
-            let count = (share * self.evaluations as f64).ceil() as usize;
-            let values = proposal.draw(count, &mut rng);
+            let mut values = vec![];
+            for (proposal, part) in &mixture.parts {
+                let due = (part * share * self.evaluations as f64).round().max(1.0) as usize;
+                values.extend(proposal.draw(due, &mut rng));
+                used.push((proposal.clone(), due));
+            }
             found.samples.extend(self.evaluate(&target, lend, &values, on_step)?);
-            found.proposed += count;
-            stages.push((proposal.clone(), count));
-            found.weigh(&stages);
-            proposal = found.next_proposal(&proposal).unwrap_or(proposal);
+            found.proposed += values.len();
+            if !found.samples.is_empty() {
+                let values = found.table(|own| own.values.clone());
+                found.weigh(values.view(), &used);
+                mixture = mixture.next(values.view(), &found.weights).unwrap_or(mixture);
+            }
         }
         Ok((!found.samples.is_empty()).then_some(found))
     }
@@ -126,16 +132,15 @@ impl Weighted {
         if self.samples.is_empty() { 0.0 } else { self.weights.dot(&self.weights).recip() }
     }
 
-    /// Weights each sample against all the `stages`, each of which proposed so many.
-    fn weigh(&mut self, stages: &[(Proposal, usize)]) {
-        let log_weight = |sample: &Sample| {
-            let term = |(own, count): &(Proposal, usize)| {
-                own.log_density(sample.values.view()) + (*count as f64).ln()
-            };
-            sample.log_density - log_sum(&stages.iter().map(term).collect())
-        };
-        let log_weights: Array1<f64> = self.samples.iter().map(log_weight).collect();
-        self.weights = (&log_weights - log_sum(&log_weights)).exp();
+    /// Weights the samples, which have these `values`, against all the proposals that were `used`,
+    /// each for so many.
+    fn weigh(&mut self, values: ArrayView2<f64>, used: &[(Proposal, usize)]) {
+        let terms = used.iter().map(|(own, count)| own.densities(values) * *count as f64);
+        let proposed = terms.fold(Array1::<f64>::zeros(values.nrows()), |sum, own| sum + own);
+        let log_weights =
+            Array1::from_iter(self.samples.iter().map(|own| own.log_density)) - proposed.ln();
+        let weights = (&log_weights - log_weights.fold(f64::MIN, |most, &own| most.max(own))).exp();
+        self.weights = &weights / weights.sum();
     }
 
     /// A row of some numbers for each sample.
@@ -143,29 +148,4 @@ impl Weighted {
         let rows: Vec<Array1<f64>> = self.samples.iter().map(of).collect();
         Array2::from_shape_fn((rows.len(), rows[0].len()), |(i, j)| rows[i][j])
     }
-
-    /// The weighted mean and covariance of the rows of such a table.
-    pub(crate) fn moments(&self, table: &Array2<f64>) -> (Array1<f64>, Array2<f64>) {
-        let mean = self.weights.dot(table);
-        let gaps = (table - &mean) * self.weights.sqrt().insert_axis(Axis(1));
-        (mean, gaps.t().dot(&gaps))
-    }
-
-    /// One with the moments so far, drawn towards the `last` while those are rough.
-    fn next_proposal(&self, last: &Proposal) -> Option<Proposal> {
-        self.samples.first()?;
-        let (mean, covariance) = self.moments(&self.table(|own| own.values.clone()));
-        let size = self.effective_size();
-        let share = size / (size + INERTIA * mean.len() as f64);
-        let shift = (mean - &last.centre).insert_axis(Axis(1));
-        let between = shift.dot(&shift.t()) * (share * (1.0 - share));
-        let scale = covariance * share + &last.scale * (1.0 - share) + between;
-        Proposal::new(&last.centre + &(&shift.column(0) * share), scale)
-    }
-}
-
-/// The logarithm of a sum, from those of its terms.
-fn log_sum(logarithms: &Array1<f64>) -> f64 {
-    let largest = logarithms.fold(f64::MIN, |most, &own| most.max(own));
-    largest + (logarithms - largest).exp().sum().ln()
 }

@@ -4,6 +4,7 @@ use farmer_meta::{Estimate, MonteCarlo, Parameter};
 use ndarray::{Array1, Array2, ArrayView1, s};
 use statrs::distribution::{ContinuousCDF, Normal};
 
+use crate::mixture::moments;
 use crate::{Target, Weighted};
 
 /// Those of the lower end of an interval, of the estimate, and of the upper end.
@@ -17,7 +18,7 @@ impl Weighted {
         let q = target.coefficients;
         let table =
             self.table(|own| own.conditional.mean.iter().chain(&own.values).copied().collect());
-        let (_, between) = self.moments(&table);
+        let (_, between) = moments(table.view(), &self.weights);
         let mut covariance = between.clone();
         let mut deviations = Array2::zeros((self.samples.len(), q));
         for (i, sample) in self.samples.iter().enumerate() {

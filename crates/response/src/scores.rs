@@ -2,14 +2,14 @@
 
 use std::fmt::Display;
 
-use farmer_blockfit::{Noise, Outline};
+use farmer_blockfit::{Noise, Outline, Specification};
+use farmer_data::Rows;
 use farmer_linalg::select_rows;
 use farmer_meta::Score;
 use ndarray::ArrayView1;
 use serde::{Deserialize, Serialize};
 
 use crate::blocks::BlockJob;
-use crate::response::Task;
 
 /// All that a round knows of one block.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -27,12 +27,12 @@ impl BlockJob<'_> {
     /// Scores the blocks `at` a point, given a way to `score` some rows.
     pub(crate) fn score<W: Default, E: Display>(
         &self,
-        task: Task,
+        all: &Rows,
+        specification: &Specification,
         at: ArrayView1<f64>,
         score: impl Fn(&[usize], &mut W) -> Result<(Score, Vec<Noise>), E> + Sync,
     ) -> Vec<Scored> {
-        let all = &task.data.rows;
-        let covariance = task.specification.covariance_at(at, all.matrix.ncols());
+        let covariance = specification.covariance_at(at, all.matrix.ncols());
         let variance = covariance.sill() + covariance.nugget;
         self.map(|block, workspace| {
             let rows = self.partition.rows(block);

@@ -8,10 +8,10 @@ use ndarray::{Array1, Array2, Axis, s};
 use rayon::prelude::*;
 
 use super::rows::RowModel;
-use super::{Factored, Halves, MixedData};
+use super::{Determinant, Factored, Halves, MixedData};
 use crate::average::beyond_regression;
 use crate::likelihood::Manner;
-use crate::{Directions, Engine, Sums};
+use crate::{Directions, Engine, Specification, Sums};
 
 /// The relative error of a solve behind the likelihood, and of one behind its curvature.
 const TOLERANCE: f64 = 3e-4;
@@ -90,6 +90,24 @@ impl<'a, F: Factored> Mixed<'a, F> {
         last.integral.unscaled(scheme, Panel::columns(scaled, scheme.effects().columns()))
     }
 
+    /// Factors the field, and prepares to integrate out the effects.
+    fn integrate(
+        &mut self,
+        covariance: &Covariance,
+        directions: &Directions,
+    ) -> Option<(Determinant, Integral)> {
+        self.last = None;
+        let repeats = self.rows.repeats() as f64;
+        self.rows.nugget = covariance.nugget;
+        let mut field = self.rows.factor.factor(covariance, &directions.without_effects())?;
+        if repeats > 0.0 {
+            field.log_det += repeats * covariance.nugget.ln();
+            *field.traces.last_mut()? += repeats / covariance.nugget;
+        }
+        let variances: Vec<f64> = covariance.effects.iter().map(|own| own.variance).collect();
+        Some((field, Integral::new(&self.data.scheme, &variances, &self.rows, 0.0)?))
+    }
+
     fn split(&self, integral: &Integral, vectors: &Panel, tolerance: f64) -> Parts {
         integral.split(&self.data.scheme, &self.rows, vectors.clone(), tolerance)
     }
@@ -134,17 +152,8 @@ fn symmetric(matrix: Array2<f64>) -> Array2<f64> {
 
 impl<F: Factored> Engine for Mixed<'_, F> {
     fn sums(&mut self, covariance: &Covariance, directions: &Directions) -> Option<Sums> {
-        self.last = None;
+        let (mut field, integral) = self.integrate(covariance, directions)?;
         let scheme = &self.data.scheme;
-        let repeats = self.rows.repeats() as f64;
-        self.rows.nugget = covariance.nugget;
-        let mut field = self.rows.factor.factor(covariance, &directions.without_effects())?;
-        if repeats > 0.0 {
-            field.log_det += repeats * covariance.nugget.ln();
-            *field.traces.last_mut()? += repeats / covariance.nugget;
-        }
-        let variances: Vec<f64> = covariance.effects.iter().map(|own| own.variance).collect();
-        let integral = Integral::new(scheme, &variances, &self.rows, 0.0)?;
 
         let solve = |columns: &Panel| {
             let parts = self.split(&integral, columns, self.tolerance);
@@ -186,6 +195,16 @@ impl<F: Factored> Engine for Mixed<'_, F> {
         };
         self.last = Some(Evaluation { integral, terms, parts, cross, average: None });
         Some(sums)
+    }
+
+    fn plain_sums(&mut self, covariance: &Covariance) -> Option<Sums> {
+        let directions = Specification::fixed(covariance.clone()).directions();
+        let (field, integral) = self.integrate(covariance, &directions)?;
+        let split = |columns: &Panel| self.split(&integral, columns, self.tolerance);
+        let parts: Vec<Parts> = self.columns.par_iter().map(split).collect();
+        let cross = symmetric(Parts::products(&parts, &parts));
+        let zeros = Sums::zeros(cross.nrows(), 0);
+        Some(Sums { log_det: field.log_det + integral.log_det(), cross, ..zeros })
     }
 
     /// There is no expected information, and a likelihood asks for this only if the average one

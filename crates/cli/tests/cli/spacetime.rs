@@ -112,7 +112,7 @@ fn time_improves_the_prediction_of_missing_times() {
 fn triples_and_the_variogram_find_the_ranges_in_space_and_time() {
     let folder = Folder::simulated(&JOINED.replace("--n 100 --side 4", "--n 400 --side 8"));
     let truth = [&truth(0.6, 0.3)[..], &[("log_phi_time", 2f64.ln())]].concat();
-    for method in ["tcl", "wls"] {
+    for method in ["tcl", "wls --max-distance 1.5"] {
         let fit = folder.fit(&format!("--time time --method {method}"));
         assert_finds(best(&fit), &truth, method);
     }
@@ -168,7 +168,7 @@ fn what_cannot_be_fitted_gets_a_remedy() {
         ("--kernel cressie-huang", "needs --time"),
         ("--method jcef", "needs --time or --copula"),
         ("--method wcl --pair-lag 1", "needs --time"),
-        ("--pair-distance 1", "wcl, jcef or tcl"),
+        ("--pair-distance 1", "wcl or jcef"),
     ] {
         folder.refuses(&format!("fit {MODEL} {options}"), &[cause]);
     }

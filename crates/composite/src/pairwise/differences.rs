@@ -10,8 +10,7 @@ use farmer_linalg::multiply;
 use ndarray::{Array1, Array2, ArrayView1, Axis, s};
 use rayon::prelude::*;
 
-use super::gaussian::ResidualModel;
-use super::gmm::{PairModel, Totals};
+use super::gmm::{PairModel, ResidualModel, Totals};
 use super::search::separation;
 
 /// Pairs are summed in runs of this many, whatever the number of threads.

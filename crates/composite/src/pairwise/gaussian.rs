@@ -9,21 +9,11 @@ use farmer_message::{option, setting, switch};
 use ndarray::{Array1, Array2, ArrayView1, Axis, concatenate, s};
 
 use super::differences::Differences;
-use super::gmm::{PairModel, solve};
-use super::search::{usual_lags, within};
+use super::gmm::{ResidualModel, solve};
+use super::search::{lags_of_triples, usual_lags, within};
 use super::triplets::Triplets;
 use super::{Pairs, Pairwise, Weights, windows};
 use crate::{Error, REPLICATES};
-
-/// A model whose stacked scores are a function of residuals. Each method gives `None` where the
-/// model is not defined.
-pub(super) trait ResidualModel: PairModel {
-    /// A row of scores for each column of simulated `residuals`.
-    fn simulated_scores(&self, at: &Array1<f64>, residuals: &Array2<f64>) -> Option<Array2<f64>>;
-
-    /// Each location's share of the data's own scores.
-    fn shares(&self, at: &Array1<f64>) -> Option<Array2<f64>>;
-}
 
 /// The data and the model of one fit.
 #[derive(Clone, Copy)]
@@ -54,7 +44,8 @@ impl Pairwise {
         let guess = StartingVariogram::of_nearby_pairs(data).guess(specification)?;
         let start = specification.coordinates(&guess);
         let problem = Problem { settings: self, data, specification };
-        self.over_lags(usual_lags(sites), |lags| {
+        let usual = if self.triplets { lags_of_triples(sites) } else { usual_lags(sites) };
+        self.over_lags(usual, |lags| {
             let pairs = within(sites, lags)?;
             if self.triplets {
                 problem.fit(&Triplets::new(data, specification, &pairs)?, &start, lags)

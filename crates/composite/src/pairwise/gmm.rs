@@ -59,6 +59,16 @@ pub(crate) trait PairModel {
     fn totals(&self, at: &Array1<f64>) -> Option<Totals>;
 }
 
+/// A model whose stacked scores are a function of residuals. Each method gives `None` where the
+/// model is not defined.
+pub(super) trait ResidualModel: PairModel {
+    /// A row of scores for each column of simulated `residuals`.
+    fn simulated_scores(&self, at: &Array1<f64>, residuals: &Array2<f64>) -> Option<Array2<f64>>;
+
+    /// Each location's share of the data's own scores.
+    fn shares(&self, at: &Array1<f64>) -> Option<Array2<f64>>;
+}
+
 /// The summed scores, or else fixed linear `combinations` of the stacked ones with a fixed
 /// curvature.
 struct Equations<'a, M> {

@@ -92,15 +92,26 @@ pub(crate) fn reach_of(sites: &Sites, count: usize) -> [f64; 2] {
 /// Lags that give each location a few dozen partners, at enough separations to tell the nugget from
 /// the range.
 pub(crate) fn usual_lags(sites: &Sites) -> [f64; 2] {
+    lags_to(sites, 40, 12)
+}
+
+/// Distant triples far outnumber close ones and say less, so their lags are shorter.
+pub(crate) fn lags_of_triples(sites: &Sites) -> [f64; 2] {
+    lags_to(sites, 15, 4)
+}
+
+/// Lags that reach so many `neighbours` of a site. Where places are visited again, they reach so
+/// many `other_places` and two steps of time.
+fn lags_to(sites: &Sites, neighbours: usize, other_places: usize) -> [f64; 2] {
     let places = sites.places().locations();
     if sites.time_scale().is_none() || 2 * places.len() > sites.len() {
-        return reach_of(sites, 40);
+        return reach_of(sites, neighbours);
     }
     let steps = (0..places.len())
         .step_by(places.len().div_ceil(500))
         .flat_map(|place| places.rows(place).windows(2));
     [
-        reach_of(places.sites(), 12)[0],
+        reach_of(places.sites(), other_places)[0],
         2.0 * median(steps.map(|pair| separation(sites, pair[0], pair[1])[1]).collect()),
     ]
 }

@@ -14,8 +14,7 @@ use farmer_message::{option, setting};
 use ndarray::{Array1, Array2, Array3, Axis, s};
 use rayon::prelude::*;
 
-use super::gaussian::ResidualModel;
-use super::gmm::{PairModel, Totals};
+use super::gmm::{PairModel, ResidualModel, Totals};
 use crate::{Error, quadratic};
 
 /// Entries are taken in runs of this many, whatever the number of threads.

@@ -21,7 +21,10 @@ use crate::result::{Drawn, EXACT, Outcome, POSTERIOR};
 /// latent field, within the bounds that follow.
 const USUAL_WORK: [f64; 2] = [3e6, 4e5];
 const USUAL_EVALUATIONS: [f64; 2] = [200.0, 4000.0];
-/// At least this many draws are kept, unless fewer were asked for.
+/// A dense factor of so many locations costs about as much as their neighbours would.
+const AS_DEAR_AS_NEIGHBOURS: f64 = 200.0;
+const COST_OF_EFFECTS: f64 = 3.0;
+/// The draws that are kept by default.
 const USUAL_DRAWS: usize = 1000;
 /// With a smaller effective size, the end of an interval can be off by a quarter of a standard
 /// deviation.
@@ -149,11 +152,9 @@ impl<'a> Planned<'a> {
             joint.map(|own| own.last_conditioning(&fitted.covariance)).transpose()?;
 
         let locations = fitter.locations().len();
-        let [fewest, most] = USUAL_EVALUATIONS;
-        let work = USUAL_WORK[usize::from(self.response.fitter().is_some())];
+        let usual = self.usual_evaluations(task, locations, is_exact);
         // More unknowns leave each evaluation worth less.
-        let usual = (work / locations as f64).clamp(fewest, most)
-            * (target.unknowns.len() as f64 / 3.0).max(1.0);
+        let usual = usual * (target.unknowns.len() as f64 / 3.0).max(1.0);
         let evaluations = self.settings.draws.unwrap_or(usual as usize);
         // Each run needs the memory of a fit, and a large one keeps the threads busy by itself.
         let runs = match locations {
@@ -175,6 +176,18 @@ impl<'a> Planned<'a> {
                 option("kernel")
             ))
         })
+    }
+
+    fn usual_evaluations(&self, task: Task, locations: usize, is_exact: bool) -> f64 {
+        let mut cost = locations.max(task.data.rows.len() / 8) as f64;
+        if is_exact {
+            cost *= (locations as f64 / AS_DEAR_AS_NEIGHBOURS).max(1.0);
+        }
+        if !task.specification.template().effects.is_empty() {
+            cost *= COST_OF_EFFECTS;
+        }
+        let [fewest, most] = USUAL_EVALUATIONS;
+        (USUAL_WORK[usize::from(self.response.fitter().is_some())] / cost).clamp(fewest, most)
     }
 
     /// The model at one sample, with the coefficients given it.

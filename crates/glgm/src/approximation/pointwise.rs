@@ -8,11 +8,10 @@ use farmer_meta::Score;
 use ndarray::{Array1, Array2, ArrayView1, Axis, s};
 
 use super::{Approximation, Equations, Regression};
-use crate::data::Data;
+use crate::data::{Data, HELD_NUGGET};
 use crate::family::MOST_OWN;
 use crate::latent::Latent;
 use crate::reduced::Slot;
-use crate::setting::HELD_NUGGET;
 
 /// Stand-ins with this mismatch leave about half as much error in the log-likelihood.
 const MISMATCH_OF_A_VALUE: f64 = 1e-2;

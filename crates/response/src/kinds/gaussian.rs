@@ -126,7 +126,9 @@ impl PointwiseResponse for Gaussian {
     fn score_blocks(&self, task: Task, job: &BlockJob, at: ArrayView1<f64>) -> Result<Vec<Scored>> {
         let response = task.data.rows.net_response();
         let fitter = self.dense_fitter(task, &response)?;
-        Ok(job.score(task, at, |rows, workspace| fitter.score_rows(rows, at, workspace)))
+        Ok(job.score(&task.data.rows, task.specification, at, |rows, workspace| {
+            fitter.score_rows(rows, at, workspace)
+        }))
     }
 }
 

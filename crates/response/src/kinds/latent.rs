@@ -195,7 +195,9 @@ impl PointwiseResponse for Latent {
     fn score_blocks(&self, task: Task, job: &BlockJob, at: ArrayView1<f64>) -> Result<Vec<Scored>> {
         let counts = counts(task.data, self.model)?;
         let fitter = self.glgm_fitter(task, &counts)?;
-        Ok(job.score(task, at, |rows, workspace| fitter.score_rows(rows, at, workspace)))
+        Ok(job.score(&task.data.rows, task.specification, at, |rows, workspace| {
+            fitter.score_rows(rows, at, workspace)
+        }))
     }
 }
 
