@@ -92,7 +92,11 @@ pub fn all() -> Vec<Case> {
     let of_family = |family| ALL.map(|term| case(family, term));
     let cases: Vec<_> =
         [Family::Gaussian, Family::Binomial].into_iter().flat_map(of_family).collect();
-    cases.iter().cloned().chain(cases.iter().cloned().map(beside_exact)).collect()
+    // These three are fitted as a smooth or an intercept is.
+    let is_distinct =
+        |case: &&Case| !matches!(case.special, Some(Special::Term(Cyclic | Nested | Crossed, _)));
+    let exact: Vec<_> = cases.iter().filter(is_distinct).cloned().map(beside_exact).collect();
+    [cases, exact].concat()
 }
 
 fn beside_exact(mut case: Case) -> Case {

@@ -198,9 +198,10 @@ impl Combination {
             return refuse(setting("correction", correction), remedy);
         }
         match self.given.iter().find(|given| matches!(given.name, "no_joint" | "rounds")) {
-            Some(given) => {
-                refuse(named(given), "only the joint fit estimates it, so leave that out".into())
-            }
+            Some(given) => refuse(
+                named(given),
+                message!("only the joint fit estimates it, so leave out {}", option(given.name)),
+            ),
             None => Ok(()),
         }
     }

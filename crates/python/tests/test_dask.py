@@ -65,8 +65,10 @@ def test_counts_from_parquet_files_with_a_level_each(client, command, tmp_path, 
         data[300 * k : 300 * k + 300].to_parquet(tmp_path / f"{k}.parquet", row_group_size=100)
     options = {"family": family, "trials": "trials" if family == "binomial" else None, "block_grid": (3, 3)}
     found = farmer.dask.fit("y ~ x + survey", tmp_path, XY, client=client, **options)
-    whole = farmer.fit("y ~ x + survey", data, XY, no_joint=True, **options)
+    whole = farmer.fit("y ~ x + survey", data, XY, no_joint=True, rounds=10, **options)
     assert_pooled_alike(found, whole)
+    assert found.recommended == "common"
+    pd.testing.assert_frame_equal(found.tidy(), whole.tidy())
     expected = whole.predict(data)
     mapped = client.compute(found.predict(tmp_path)).result().reset_index(drop=True)
     assert (abs(mapped["mean"] - expected["mean"]) < 0.05 * expected["sd"]).all()

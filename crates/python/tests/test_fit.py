@@ -33,7 +33,7 @@ def test_usprecip_gives_the_commands_json_and_summary(command, usprecip, uspreci
     assert pooling and all("bar, fem and rem" in warning for warning in pooling)
 
 
-METHODS = ["farmer", "exact", "vecchia", "block-cl", "taper", "wls", "wcl"]
+METHODS = ["farmer", "exact", "vecchia", "block-cl", "taper", "wls", "wcl", "tcl"]
 DISPERSED = ["negative-binomial", "gamma", "beta", "compound-poisson", "student-t"]
 CASES = [
     *(("", f"--method {method}", {"method": method}) for method in METHODS),
@@ -41,6 +41,8 @@ CASES = [
     ("", "--method rsa --steps 200 --subsample-size 50", {"method": "rsa", "steps": np.int64(200), "subsample_size": 50}),
     ("", "--kernel matern --smoothness 1 --fix tau2=0.1", {"kernel": "matern", "smoothness": 1, "fix": {"tau2": 0.1}}),
     ("", "--block-grid 3x2 --lambda free --no-joint", {"block_grid": (3, 2), "lambda_": "free", "no_joint": True}),
+    ("", "--blocks 3 --rounds 5 --no-joint", {"blocks": 3, "rounds": 5, "no_joint": True}),
+    ("", "--posterior --prior P(phi<0.1)=0.1 --posterior-draws 200", {"posterior": True, "prior": "P(phi<0.1)=0.1", "posterior_draws": 200}),
     ("--family binomial", "--family binomial --trials trials", {"family": "binomial", "trials": "trials"}),
     ("--family binomial --trials 1", "--family binomial --link cloglog", {"family": "binomial", "link": "cloglog"}),
     *((f"--family {name}", f"--family {name}", {"family": name}) for name in DISPERSED),

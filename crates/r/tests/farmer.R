@@ -44,6 +44,14 @@ test("usprecip gives the command's numbers, and models pass both ways", {
   stopifnot(near(predict(fit, grid = c(3, 2)), command_table("predict", files[2], "--grid", "3x2")))
 })
 
+test("a posterior has its priors, and intervals at any level from its draws", {
+  fit <- farmer(y ~ x, data, xy, posterior = TRUE, prior = "P(phi < 0.1) = 0.1", posterior_draws = 400)
+  stopifnot(fit$fit$posterior$priors[[2]] == "P(phi < 0.1) = 0.1")
+  ends <- confint(fit, "log_phi", level = 0.5, all = TRUE, estimate = "posterior")
+  draws <- vapply(fit$fit$posterior$draws, function(draw) draw[[4]], 0)
+  stopifnot(abs(mean(draws < ends[1]) - 0.25) < 0.02, abs(mean(draws > ends[2]) - 0.25) < 0.02)
+})
+
 test("terms are fitted, and formulas are not compared by restricted likelihoods", {
   data$group <- rep(letters[1:10], 30)
   data$y <- data$y + rep(seq(-2, 2, length.out = 10), 30)

@@ -97,6 +97,20 @@ fn summaries_that_do_not_belong_together_are_refused() {
     folder.refuses("summarise a.csv --formula 'y ~ poly(x, 2)' --coords east,north", &["poly"]);
 }
 
+#[test]
+fn a_damaged_summary_is_refused() {
+    let folder = shared_out("");
+    exchange(&folder, PLAIN, 0);
+    let first: Value = serde_json::from_slice(&folder.read("a.json")).unwrap();
+    for list in ["blocks", "blocks/0/centroid", "blocks/0/information", "model/levels/factors"] {
+        let mut summary = first.clone();
+        let list = summary.pointer_mut(&format!("/contents/fits/{list}")).unwrap();
+        list.as_array_mut().unwrap().pop();
+        folder.write("a.json", summary.to_string());
+        folder.exits(ALL, 2);
+    }
+}
+
 /// The names of the fields in some JSON, and its numbers.
 fn contents(value: &Value, names: &mut BTreeSet<String>, numbers: &mut Vec<f64>) {
     numbers.extend(value.as_f64());

@@ -119,6 +119,10 @@ impl Levels {
     /// The design with these levels. Its [rank](Design::check_rank) is still to be checked.
     pub fn design(self, formula: &Formula) -> Result<Design> {
         check_divisible(formula)?;
+        if self.factors.len() != formula.terms.variables.len() {
+            let source = &self.source;
+            return Err(Error::Invalid(format!("the levels of {source} are of another formula")));
+        }
         let factors: Vec<_> = self.factors.into_iter().map(|factor| Some(factor?.0)).collect();
         let coding = Coding::new(&formula.terms, &factors)?;
         Design::varied(formula, factors, coding, Learnt::default())
