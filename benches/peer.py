@@ -43,7 +43,6 @@ VARIANTS = {
     "`--method vecchia`": ["--method", "vecchia"],
     "`--no-joint`": ["--no-joint"],
     "`--no-joint --rounds 3`": ["--no-joint", "--rounds", "3"],
-    "`--posterior`": ["--posterior"],
 }
 # The flags that simulate each family, and those that fit it.
 FAMILIES = {
@@ -148,11 +147,12 @@ def standard(bench: Bench) -> None:
     problem = bench.simulate(rows)
     print(f"## Standard design, {rows:,} rows\n")
     threads = [[], ["--threads", "1"], ["--threads", "2"]]
-    commands = [problem.fit_arguments(*extra, *t) for extra in VARIANTS.values() for t in threads]
+    variants = VARIANTS | {"`--posterior`": ["--posterior"]}
+    commands = [problem.fit_arguments(*extra, *t) for extra in variants.values() for t in threads]
     # GpGp is quick enough to take its turn in every round.
     turns: list[PeerFit | None] = []
     timed = iter(bench.time(commands, lambda: turns.append(peers.gpgp(problem))))
-    timings = {label: [next(timed) for _ in threads] for label in VARIANTS}
+    timings = {label: [next(timed) for _ in threads] for label in variants}
     by_time = sorted(filter(None, turns), key=lambda fit: fit.seconds)
     others = {"GpGp": by_time[len(by_time) // 2]} if by_time else {}
     others["GPBoost"] = peers.gpboost(problem)

@@ -60,3 +60,40 @@ fn what_it_cannot_do_gets_a_remedy() {
         folder.refuses(&format!("fit {MODEL} {options}"), &[cause]);
     }
 }
+
+/// The 2.5%, 50% and 97.5% points of each parameter in 200,000 steps of `benches/mcmc.py`.
+const PARANA: &[[f64; 3]] = &[
+    [271.31, 411.15, 529.0],
+    [-0.27745, -0.12717, 0.050868],
+    [-0.60549, -0.40502, -0.21882],
+    [6.2443, 7.4029, 9.596],
+    [4.536, 5.9044, 8.1729],
+    [5.5525, 5.946, 6.2884],
+];
+const LOALOA: &[[f64; 3]] = &[
+    [-4.0517, -2.3286, -1.0021],
+    [0.4805, 1.0251, 2.095],
+    [-0.81877, -0.18848, 0.99358],
+    [-9.3779, -3.4206, -1.8927],
+];
+
+#[test]
+#[ignore = "needs FARMER_DATA"]
+fn its_quantiles_are_those_of_a_long_markov_chain() {
+    let prevalence = "NO_INF~1 --coords LONGITUDE,LATITUDE --family binomial --trials NO_EXAM";
+    for (file, model, chain) in [
+        ("parana.csv", "rain~east+north --coords east,north", PARANA),
+        ("loaloa.csv", prevalence, LOALOA),
+    ] {
+        let folder = Folder::with_copy_of(&data_file(file));
+        let fit = folder.json(&format!("fit data.csv --formula {model} --posterior"));
+        for (own, chain) in items(&fit["estimates"]["posterior"]["parameters"]).iter().zip(chain) {
+            // Three times the Monte Carlo error of the two, which is largest in a long tail.
+            let ends = [("lower", 0.25), ("estimate", 0.05), ("upper", 0.25)];
+            for ((end, allowed), expected) in ends.into_iter().zip(chain) {
+                let what = format!("{file}, {}, {end}", own["name"]);
+                assert_near(number(&own[end]), *expected, allowed * number(&own["se"]), &what);
+            }
+        }
+    }
+}

@@ -4,7 +4,7 @@ use farmer_blockfit::{ApproximateFit, Correction, Status};
 use farmer_composite::{BlockPairs, Pairs, Pairwise, REPLICATES, Taper, Weights, Wls};
 use farmer_covariance::{Bin, Parameter};
 use farmer_data::{Blocking, Dataset, Result, memory};
-use farmer_message::{Message, Topic, Warning, message, option, setting, significant};
+use farmer_message::{Message, Topic, Warning, message, option, setting};
 use farmer_meta::Estimate;
 use farmer_response::kinds::{Gaussian, GaussianRows};
 use farmer_response::{FieldResponse, Task, WholeFit, WholeFitter};
@@ -161,16 +161,6 @@ impl Run<'_> {
         let correction = self.family.correction;
         let found =
             taper.fit(self.task.specification, correction, seed, &|| self.observer.step())?;
-        if found.covariance.practical_range() > taper.range() {
-            let message = message!(
-                "the taper ends at {}, within the practical range, so the estimates are far less \
-                 precise than they could be; raise {}, or use {}",
-                significant(taper.range(), 3),
-                option("taper_range"),
-                use_farmer()
-            );
-            self.warn(Topic::Approximation, message);
-        }
         self.read(found)
     }
 

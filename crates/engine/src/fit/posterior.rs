@@ -19,7 +19,7 @@ use crate::result::{Drawn, EXACT, Outcome, POSTERIOR};
 
 /// By default the evaluations pass over about this many locations in all, for Gaussian data and for a
 /// latent field, within the bounds that follow.
-const USUAL_WORK: [f64; 2] = [3e6, 4e5];
+const USUAL_WORK: [f64; 2] = [3e6, 8e5];
 const USUAL_EVALUATIONS: [f64; 2] = [200.0, 4000.0];
 /// A dense factor of so many locations costs about as much as their neighbours would.
 const AS_DEAR_AS_NEIGHBOURS: f64 = 200.0;
