@@ -256,6 +256,11 @@ fn judge(problem: &Problem, table: &Table, fit: Fit) -> Result<Ending, Error> {
     if summary.contains("NaN") || fit.warnings.iter().any(|warning| warning.contains("NaN")) {
         return Ok(Ending::Fault("the output has a NaN".into()));
     }
+    // The map of a posterior does not need a maximum of the likelihood.
+    let is_flagged = match fit.estimates.get("posterior") {
+        Some(posterior) => fit.runaway.is_some() || posterior.converged == Some(false),
+        None => summary.contains("NOT CONVERGED"),
+    };
     let model = Model::new(problem, fit)?;
     let predictor = model.predictor(&PredictOptions::default())?;
     let mut map = predictor.predict(table)?;
@@ -263,7 +268,7 @@ fn judge(problem: &Problem, table: &Table, fit: Fit) -> Result<Ending, Error> {
     for (row, _) in problem.censored().into_iter().flatten().enumerate().filter(|(_, own)| **own) {
         map.mean[row] = map.mean[row].max(problem.response()[row]);
     }
-    if summary.contains("NOT CONVERGED") {
+    if is_flagged {
         let is_repeated = predictor
             .warnings(table)
             .iter()

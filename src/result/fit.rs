@@ -194,7 +194,8 @@ impl Fit {
     pub fn caution(&self) -> Option<String> {
         if self.posterior.is_some() && self.runaway.is_none() {
             let is_rough = |own: &&Warning| own.topic == Topic::Convergence && own.is_on(POSTERIOR);
-            return self.diagnostics.iter().find(is_rough).map(Warning::to_string);
+            let cause = &self.diagnostics.iter().find(is_rough)?.message;
+            return Some(format!("the fit of this model has a rough posterior: {cause}"));
         }
         let on_best = |topic: Topic| {
             self.diagnostics.iter().find(|own| own.topic == topic && own.is_on(&self.recommended))

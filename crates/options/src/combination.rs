@@ -165,9 +165,9 @@ impl Combination {
     /// and any term with a fitter or a correction that cannot take it.
     fn check_terms(&self) -> Result<(), Message> {
         let lasting = self.has_lasting_field.then(|| "a field that lasts".into());
-        let option = self.given.iter().find(|given| given.scope.needs == Some(Part::Terms));
+        let given = self.given.iter().find(|given| given.scope.needs == Some(Part::Terms));
         let term: Option<Message> = self.effect.as_ref().map(|name| message!("the term {name}"));
-        let Some(term) = term.or(lasting).or(option.map(|given| named(given).into())) else {
+        let Some(term) = term.or(lasting).or(given.map(|given| named(given).into())) else {
             return Ok(());
         };
         let refuse = |place: Setting, remedy: Message| {
