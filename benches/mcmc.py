@@ -192,7 +192,9 @@ def compare(name: str, fit: Callable[[Sequence[str]], Any], steps: int, seeds: i
     case = CASES[name]
     fits = [fit([*case.arguments(), "--seed", str(1 + seed)]) for seed in range(seeds)]
     ends = ("lower", "estimate", "upper")
-    ours = np.array([[[p[end] for end in ends] for p in f["estimates"]["posterior"]["parameters"]] for f in fits])
+    ours = np.array(
+        [[[p[end] for end in ends] for p in f["estimates"]["posterior"]["parameters"]] for f in fits]
+    )
     draws = sample(case, fits[0]["posterior"]["priors"], steps)
     theirs = np.quantile(draws, SHARES, axis=0).T
     batches = np.array([np.quantile(own, SHARES, axis=0).T for own in np.array_split(draws, BATCHES)])
@@ -217,7 +219,9 @@ def compare(name: str, fit: Callable[[Sequence[str]], Any], steps: int, seeds: i
 
 def main() -> None:
     """Compares the data sets that the command line names."""
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     add = parser.add_argument
     add("cases", nargs="+", choices=CASES)
     add("--farmer", type=Path, metavar="PATH", help="the binary [default: build it]")

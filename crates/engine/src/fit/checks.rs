@@ -2,7 +2,7 @@
 
 use farmer_covariance::Parameter;
 use farmer_data::{Dataset, Error, Residuals, Result, coordinates, separation};
-use farmer_message::{Message, Topic, Warning, message, setting, significant};
+use farmer_message::{Message, Topic, Warning, message, option, setting, significant};
 use farmer_response::{MEAN_RATIO, Parameters, Scale, Task, Verdict};
 use ndarray::{Array1, Axis};
 
@@ -15,6 +15,8 @@ use crate::result::{EXACT, Outcome};
 const SCARCE: usize = 30;
 /// Beyond this variance of a logarithm, the mean of a map rests on its far tail.
 const LARGE_VARIANCE: f64 = 10.0;
+/// With few detections, a map's standard deviation may be this many times the span of the data.
+const VAGUEST_MAP: f64 = 3.0;
 /// A map that is to be judged is made at about this many of the rows.
 const TARGETS: usize = 100;
 
@@ -123,6 +125,10 @@ fn enforce(verdict: Verdict, outcome: &mut Outcome) -> Result<()> {
 /// absurd, since a map averages the inverse link over that uncertainty. Only making one shows it.
 fn judge_map(plan: &Plan, data: &Dataset, parameters: &Parameters, outcome: &Outcome) -> Verdict {
     let scale = plan.response().scale();
+    if let Some(censored) = &data.rows.censored {
+        let detected = censored.iter().filter(|&&own| !own).count();
+        return judge_detections(detected, data, || map_at_rows(plan, data, parameters, outcome));
+    }
     if !(scale.floor() == Some(0.0) || scale.is_rate() || plan.presence.is_some()) {
         return Verdict::Sound;
     }
@@ -169,6 +175,27 @@ fn judge_map(plan: &Plan, data: &Dataset, parameters: &Parameters, outcome: &Out
         return Verdict::RanAway(cause(finding));
     }
     Verdict::Sound
+}
+
+/// The same for censored data, of which so many values were `detected`.
+fn judge_detections(
+    detected: usize,
+    data: &Dataset,
+    map: impl Fn() -> Result<[Array1<f64>; 4]>,
+) -> Verdict {
+    let (values, rows) = (data.rows.net_response(), data.rows.len());
+    let [least, most] = [f64::min, f64::max].map(|pick| values.fold(values[0], |a, &b| pick(a, b)));
+    let is_vague = |[_, deviations, ..]: [Array1<f64>; 4]| {
+        deviations.mean().unwrap_or(0.0) > VAGUEST_MAP * (most - least)
+    };
+    if detected >= SCARCE || 2 * detected > rows || !map().map_or(true, is_vague) {
+        return Verdict::Sound;
+    }
+    Verdict::RanAway(message!(
+        "only {detected} of {rows} values are above their limits, too few for this model, whose map \
+         has standard deviations far beyond the spread of the data; hold the covariance with {}",
+        option("fix")
+    ))
 }
 
 fn map_at_rows(
