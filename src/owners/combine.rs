@@ -3,7 +3,7 @@
 use farmer_data::Rows;
 use farmer_engine::fit::{Assembly, LastRound, advance};
 use farmer_engine::pool::Blocks;
-use farmer_engine::result::REM;
+use farmer_engine::result::{Outcome, REM};
 use farmer_message::{Topic, Warning};
 use farmer_response::{Scored, Task};
 use farmer_spatial::{Frame, Sites};
@@ -69,6 +69,14 @@ fn without_rows(model: &Agreed, frame: &Frame, centroids: &Array2<f64>) -> Resul
     template.problem(Rows::targets(sites, Array2::zeros(shape), Array1::zeros(shape.0)))
 }
 
+/// A remedy that names an option cannot be followed in the middle of the rounds.
+fn say_how_to_change_options(outcome: &mut Outcome) {
+    if outcome.warnings.iter().any(|own| own.message.settings().next().is_some()) {
+        let note = "to change an option, every owner must begin again with a first summary";
+        outcome.warnings.push(Warning::new(Topic::Method, note));
+    }
+}
+
 fn total(owners: &[Owner], count: fn(&Owner) -> usize) -> usize {
     owners.iter().map(count).fold(0, usize::saturating_add)
 }
@@ -101,7 +109,8 @@ fn pool(summaries: &[&Summary], model: &Agreed, centroids: &Array2<f64>) -> Resu
     let (response, farmer) = parts_of(plan)?;
     let task = Task { data, specification: &plan.specification(data) };
     let assembly =
-        Assembly::new(plan, response, task, total(&owners, |own| own.locations), extent)?;
+        Assembly::new(plan, response, task, total(&owners, |own| own.locations), extent)?
+            .between_owners();
     let size = assembly.layout().entries().len();
     for (block, summary) in blocks.iter().zip(sources) {
         block.checked().map_err(|cause| damaged(summary, cause))?;
@@ -116,6 +125,7 @@ fn pool(summaries: &[&Summary], model: &Agreed, centroids: &Array2<f64>) -> Resu
     let note = "it is biased for the covariance, and only starts the rounds; report the common \
                 estimate that they give";
     outcome.warn_first([Warning::new(Topic::Method, note).on(REM)]);
+    say_how_to_change_options(&mut outcome);
     let next =
         Current { farmer_estimate: FORMAT, model: model.clone(), frame, owners, extent, rounds };
     Ok(Combined { fit: Fit::new(&problem, outcome), next })
@@ -167,6 +177,11 @@ fn step(summaries: &[&Summary], at: &Current, centroids: &Array2<f64>) -> Result
     };
     let mut outcome = assembly.begin();
     outcome.rows = total(&at.owners, |own| own.rows);
-    assembly.add_common(&mut outcome, last, "run another round".into())?;
+    let remedy = match next.rounds.last_step() {
+        Some(_) => "run another round",
+        None => "run another round, or begin again if an owner's rows have changed",
+    };
+    assembly.add_common(&mut outcome, last, remedy.into())?;
+    say_how_to_change_options(&mut outcome);
     Ok(Combined { fit: Fit::new(&problem, outcome), next })
 }

@@ -2,10 +2,12 @@
 
 use farmer_data::{BlockShape, Blocking, Dataset, Regions, notes};
 use farmer_engine::fit::Assembly;
-use farmer_message::significant;
+use farmer_linalg::{pseudo_inverse, select_rows};
+use farmer_message::{option, significant};
 use farmer_response::{Scored, Task};
 use farmer_spatial::{Frame, Partition};
 use farmer_table::Table;
+use ndarray::Axis;
 
 use super::agreement::check_options;
 use super::exchange::{
@@ -47,6 +49,13 @@ pub fn summarise(
     let mut model = Agreed { options: options.clone(), levels: survey.contents.levels.clone() };
     for (factor, levels) in levels {
         model.levels.declare(factor, levels)?;
+    }
+    if let Some((factor, [level])) = model.levels.factors().find(|(_, own)| own.len() == 1) {
+        return Err(Error::Input(format!(
+            "{}: `{factor}` is always {level:?}; list the levels of all the owners with {}",
+            table.source(),
+            option("levels")
+        )));
     }
     model.levels = model.levels.called(owner);
     let holding = Holding::new(table, owner, &model, survey)?;
@@ -148,6 +157,13 @@ impl Holding {
         let template = model.template(survey.frame)?;
         let mut problem = template.problem(template.code(table)?)?;
         let (rows, locations) = (problem.len(), problem.sites().locations().len());
+        if rows < FEWEST_HIDDEN {
+            return Err(Error::Input(format!(
+                "{} has fewer than {FEWEST_HIDDEN} rows, which a summary would give away; add them to \
+                 another owner's, or leave this owner out",
+                table.source()
+            )));
+        }
         problem.data.source = table.source().into();
         problem.data.regions = Some(Regions { codes: vec![0; rows], labels: vec![name.into()] });
 
@@ -173,7 +189,7 @@ impl Holding {
     fn finish(self, contents: Contents) -> Summarised {
         let mut warnings = self.notes;
         warnings.extend(small_block(&self.problem.data, &self.partition));
-        warnings.extend(rare_column(&self.problem.data, &self.partition));
+        warnings.extend(rows_apart(&self.problem.data, &self.partition));
         Summarised { summary: Summary::new(self.owner, contents), warnings }
     }
 }
@@ -193,28 +209,28 @@ fn small_block(data: &Dataset, partition: &Partition) -> Option<String> {
     let size = |block: usize| data.rows.sites.select(partition.rows(block)).locations().len();
     let least = (0..partition.len()).map(size).min().filter(|&own| own < SMALLEST_HIDDEN_BLOCK)?;
     Some(format!(
-        "a block has only {least} locations, so its sums say much of single rows and places; read \
-         the summary before you send it"
+        "a block has only {least} location{}, so its sums say much of single rows and places; read \
+         the summary before you send it",
+        if least == 1 { "" } else { "s" }
     ))
 }
 
-/// Whether some column of the design singles out a few rows of a block, as a rare level does.
-fn rare_column(data: &Dataset, partition: &Partition) -> Option<String> {
-    let is_rare = |column: usize, block: usize| {
-        let rows = partition.rows(block);
-        let marked = rows.iter().filter(|&&row| data.rows.matrix[[row, column]] != 0.0).count();
-        (1..FEWEST_HIDDEN).contains(&marked.min(rows.len() - marked))
-            && rows.iter().all(|&row| [0.0, 1.0].contains(&data.rows.matrix[[row, column]]))
+/// Whether the design singles out a few rows of a block, as a rare level does. Each of k rows that
+/// have a coefficient to themselves has a leverage of at least 1/k.
+fn rows_apart(data: &Dataset, partition: &Partition) -> Option<String> {
+    let least = 1.0 / (FEWEST_HIDDEN - 1) as f64 - 1e-9;
+    let in_block = |block: usize| {
+        let design = select_rows(data.rows.matrix.view(), partition.rows(block));
+        let inverse = pseudo_inverse(design.t().dot(&design).view(), 1e-12).ok()?;
+        let leverages = (design.dot(&inverse) * &design).sum_axis(Axis(1));
+        Some(leverages.iter().filter(|&&own| own > least).count())
     };
-    let names = data.coding.design.names().iter().enumerate();
-    let rare =
-        names.filter(|(column, _)| (0..partition.len()).any(|block| is_rare(*column, block)));
-    let rare: Vec<&str> = rare.map(|(_, name)| name.as_str()).collect();
-    (!rare.is_empty()).then(|| {
+    let count: usize = (0..partition.len()).filter_map(in_block).sum();
+    (count > 0).then(|| {
         format!(
-            "{} sets fewer than {FEWEST_HIDDEN} rows of a block apart, so the summary says much of \
-             their response; merge rare levels if those rows must stay private",
-            rare.join(", ")
+            "the covariates set {count} of {} rows apart from the rest of their block, so the summary \
+             says much of their response; merge rare levels if those rows must stay private",
+            data.rows.len()
         )
     })
 }

@@ -228,6 +228,11 @@ impl Fit {
         tables::estimate_rows(&self.layout(), best, field)
     }
 
+    /// The criteria in words. Those of a tapered objective would mislead, and are left out.
+    pub fn criteria_note(&self) -> Option<String> {
+        self.criteria.filter(|_| self.recommended != "taper").map(|own| own.to_string())
+    }
+
     /// The posterior on its natural scale, for people to read. It is empty without one.
     pub fn posterior_rows(&self) -> Vec<Vec<String>> {
         let rows = |own: &Estimate| tables::posterior_rows(&self.layout(), own);

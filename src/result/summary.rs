@@ -103,7 +103,7 @@ impl Fit {
         if !self.terms.is_empty() {
             text += &format!("\nTerms\n{}", aligned(&self.term_rows(), |_| false));
         }
-        if let Some(criteria) = self.criteria {
+        if let Some(criteria) = self.criteria_note() {
             text += &format!("\n{criteria}\n");
         }
         text

@@ -82,7 +82,10 @@ impl Summarise {
         let at: Current =
             file.parse("an estimate in the form that `farmer combine --out` writes")?;
         if *given != Options::default() {
-            at.check_options(given).context("leave out the model's options, or give them all")?;
+            at.check_options(given).context(
+                "the estimate holds the model, so leave out its options; to change one, begin again \
+                 without --estimate",
+            )?;
         }
         Ok(summarise_at(&table(at.options())?, owner, &at)?)
     }

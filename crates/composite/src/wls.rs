@@ -140,7 +140,7 @@ impl Wls {
         let step = Some(usual_lags(sites)[1] / 2.0).filter(|&own| own > 0.0);
         let step = step.unwrap_or(duration / MOST_LAGS);
         let usual = step * (0.5 * duration / step).floor().clamp(1.0, USUAL_STEPS);
-        let longest = self.lag.unwrap_or(usual);
+        let longest = self.lag.map_or(usual, |own| own.min(duration));
         (longest, (longest / step).round().clamp(1.0, MOST_LAGS) as usize)
     }
 

@@ -75,8 +75,8 @@ pub fn estimates(fit: &Fit) -> String {
         markup += &format!("<p>{note}</p>\n{}", table(&fit.variation_rows()));
     }
     markup += &table(&fit.term_rows());
-    if let Some(criteria) = fit.criteria {
-        markup += &format!("<p>{}.</p>\n", escape(&criteria.to_string()));
+    if let Some(criteria) = fit.criteria_note() {
+        markup += &format!("<p>{}.</p>\n", escape(&criteria));
     }
     if let Some(posterior) = &fit.posterior {
         let words = format!(

@@ -145,9 +145,25 @@ fn a_summary_holds_no_value_of_any_row_and_the_manual_has_each_of_its_fields() {
 #[test]
 fn an_owner_hears_where_its_summary_hides_little() {
     let folder = Folder::simulated("--n 200");
-    folder.edit(|sheet| sheet.put("ill", |row| u8::from(row < 2)));
-    let line = "summarise data.csv --formula 'y ~ x + ill' --coords east,north";
-    assert!(folder.exits(line, 0).1.contains("ill sets fewer than 5 rows"));
+    let line = "summarise data.csv --formula 'y ~ x + kind' --coords east,north";
+    // A rare level may be the reference, and a column may have any two values.
+    for [rare, usual] in [["z", "m"], ["a", "m"], ["1", "2"]] {
+        folder.edit(|sheet| sheet.put("kind", |row| if row < 4 { rare } else { usual }));
+        assert!(folder.exits(line, 0).1.contains("set 4 of 200 rows apart"), "{rare}");
+    }
+    folder.edit(|sheet| sheet.put("kind", |row| row % 2));
+    assert_eq!(folder.exits(line, 0).1, "");
     folder.edit(|sheet| drop(sheet.split_off(20)));
     assert!(folder.exits(line, 0).1.contains("only 20 locations"));
+    folder.edit(|sheet| drop(sheet.split_off(4)));
+    folder.refuses(line, &["fewer than 5 rows"]);
+}
+
+#[test]
+fn an_owner_with_one_level_is_told_to_list_them_all() {
+    let folder = Folder::simulated("--n 200");
+    folder.edit(|sheet| sheet.put("sex", |_| "F"));
+    let line = "summarise data.csv --formula 'y ~ sex' --coords east,north";
+    folder.refuses(line, &["`sex` is always \"F\"", "--levels"]);
+    folder.ok(&format!("{line} --levels sex=F,M"));
 }

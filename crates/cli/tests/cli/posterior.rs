@@ -46,6 +46,18 @@ fn it_warns_of_a_small_effective_size_and_of_a_prior_at_odds_with_the_data() {
 }
 
 #[test]
+fn a_prior_on_a_rate_is_one_on_its_range() {
+    let folder = Folder::simulated("--n 12 --times 5 --kernel cressie-huang");
+    let [of_rate, of_range] = ["P(a>2)=0.1", "P(phi_time<0.5)=0.1"].map(|prior| {
+        let model = "--time time --kernel cressie-huang --posterior --posterior-draws 100";
+        folder.fit(&format!("{model} --prior {prior}"))
+    });
+    let medians = |fit: &serde_json::Value| each(&fit["estimates"]["posterior"], "estimate");
+    assert_all_near(&medians(&of_rate), &medians(&of_range), 1e-6, "medians");
+    assert!(of_rate["posterior"]["priors"][1].as_str().unwrap().starts_with("P(b > "));
+}
+
+#[test]
 fn what_it_cannot_do_gets_a_remedy() {
     let folder = Folder::simulated("--n 60");
     for (options, cause) in [

@@ -138,6 +138,8 @@ fn the_variogram_with_time_is_that_of_all_pairs() {
     let expected: Vec<f64> = halves[1..].iter().map(|own| mean(own)).collect();
     assert_all_near(&found.numbers("semivariance"), &expected, 1e-12, "semivariance");
     assert_near(found.numbers("lag")[10], 3.0, 1e-12, "the last lag");
+    let line = "variogram data.csv --formula y~1 --coords east,north --time time --max-lag 1000";
+    assert!(folder.csv(line).numbers("lag").iter().all(|lag| (lag - lag.round()).abs() < 1e-9));
 }
 
 #[test]

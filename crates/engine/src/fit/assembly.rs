@@ -30,6 +30,7 @@ pub struct Assembly<'a> {
     /// The number of distinct locations in all the data, and their extent.
     pub(super) locations: usize,
     pub(super) diameter: f64,
+    is_between_owners: bool,
 }
 
 /// The coefficients and the covariance from which a search begins, if not from its own guess.
@@ -87,7 +88,12 @@ impl<'a> Assembly<'a> {
         }
         let template = task.specification.template();
         let layout = Layout::new(coefficients, template, free, response.own_parameters());
-        Ok(Self { plan, response, task, layout, locations, diameter })
+        Ok(Self { plan, response, task, layout, locations, diameter, is_between_owners: false })
+    }
+
+    /// The same where no one has all the rows, so that no remedy may need them.
+    pub fn between_owners(self) -> Self {
+        Self { is_between_owners: true, ..self }
     }
 
     /// The parameters of every estimate.
@@ -180,7 +186,7 @@ impl<'a> Assembly<'a> {
     fn disagreement(&self) -> Disagreement {
         if self.plan.nonstationary {
             Disagreement::Allowed
-        } else if self.response.is_marginal() {
+        } else if self.response.is_marginal() || self.is_between_owners {
             Disagreement::FitApart
         } else {
             Disagreement::LetVary

@@ -5,7 +5,7 @@ use farmer_data::{Error, Result};
 use farmer_glgm::family::{OwnKind, OwnParameter};
 use farmer_message::{message, option};
 use farmer_posterior::{Prior, Statement};
-use farmer_response::{FieldResponse, Scale, Task};
+use farmer_response::{FieldResponse, Layout, Scale, Task, Transform};
 
 /// The probability in every default statement.
 const UNLIKELY: f64 = 0.05;
@@ -32,7 +32,15 @@ pub(super) fn of_model(
     statements: &[Statement],
 ) -> Result<Vec<Named>> {
     let scales = Scales::new(response, task);
-    let of_covariance = task.specification.free().iter().map(|&own| scales.default_of(own));
+    let free = task.specification.free();
+    let layout = Layout::new(&[], task.specification.template(), free, vec![]);
+    let of_covariance = free.iter().zip(layout.entries()).map(|(&own, entry)| {
+        let named = scales.default_of(own);
+        match entry.transform {
+            Transform::LogOfReciprocal => named.by_reciprocal(entry.natural_name()),
+            _ => named,
+        }
+    });
     let is_free = |own: &&OwnParameter| {
         response.own_parameters().iter().any(|entry| entry.name == own.working_name())
     };
@@ -91,6 +99,14 @@ impl Named {
         self
     }
 
+    /// The same, stated of the parameter's reciprocal, which has this `name`.
+    fn by_reciprocal(mut self, name: String) -> Self {
+        if let Some(own) = &mut self.statement {
+            (own.name, own.is_above, own.value) = (name.clone(), !own.is_above, own.value.recip());
+        }
+        self.also(name, -1.0)
+    }
+
     pub fn name(&self) -> &str {
         &self.names[0].0
     }
@@ -102,7 +118,8 @@ impl Named {
     fn stated(&self, statement: Statement) -> Option<Self> {
         let (_, factor) = self.names.iter().find(|(own, _)| *own == statement.name)?;
         let threshold = factor.map_or(statement.value, |factor| factor * statement.value.ln());
-        let prior = self.prior.with_tail(threshold, statement.is_above, statement.probability)?;
+        let is_above = statement.is_above != factor.is_some_and(|own| own < 0.0);
+        let prior = self.prior.with_tail(threshold, is_above, statement.probability)?;
         Some(Self { prior, statement: Some(statement), ..self.clone() })
     }
 

@@ -95,7 +95,9 @@ impl Rounds {
     ) -> Result<Vec<String>> {
         check_centroids(centroids, scores.len())?;
         let Some(base) = self.base.as_ref().filter(|_| !self.has_retreated) else {
-            return Ok(vec![]);
+            return Ok(vec![
+                "until a round ends in a step, it has no robust standard errors".into(),
+            ]);
         };
         let p = self.at.len();
         let step = &self.at() - &view(&base.at);

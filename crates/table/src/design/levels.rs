@@ -97,7 +97,7 @@ impl Levels {
         let is_named = |own: &str| own == name || own == format!("factor({name})");
         let mut factors = self.factors.iter_mut().flatten();
         let Some((factor, _)) = factors.find(|(own, _)| is_named(&own.variable)) else {
-            let choice = if known.is_empty() { "it has none".into() } else { list(&known, '`') };
+            let choice = if known.is_empty() { "none".into() } else { list(&known, '`') };
             return Err(Error::Invalid(format!(
                 "`{name}` is no factor of the formula; the factors are: {choice}"
             )));
