@@ -97,7 +97,7 @@ class GaussianChain:
         model = self.model
         factor = model.factor(theta)
         whitened = solve_triangular(factor, np.column_stack([model.design, model.response]), lower=True)
-        triangle = np.linalg.qr(whitened, mode="r")
+        triangle = np.asarray(np.linalg.qr(whitened, mode="r"))
         log_dets = np.log(np.diag(factor)).sum() + np.log(np.abs(np.diag(triangle)[:-1])).sum()
         return model.log_prior(theta) - log_dets - 0.5 * triangle[-1, -1] ** 2, triangle
 
