@@ -61,9 +61,10 @@ pub use support::{Error, Progress, Result, aligned, significant, write_atomicall
 /// What farmer's own command, bindings and tests need. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use farmer_engine::map::{AreaErrors, Curve};
+    pub use farmer_engine::map::{AreaErrors, Curve, require_room_for_draws};
     pub use farmer_options::{Declaration, Syntax, list_items, table};
     pub use farmer_response::{Interpolation, PRESENCE, Scale, forecast};
 
     pub use crate::options::{OPTIONS, model_kind};
+    pub use crate::support::Relay;
 }

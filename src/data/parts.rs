@@ -36,7 +36,8 @@ impl Template {
 
     pub fn problem(&self, rows: Rows) -> Result<Problem> {
         let data = Dataset::from_rows(self.coding.clone(), rows, SOURCE);
-        Ok(Problem { options: self.options.clone(), plan: self.plan()?, data })
+        let crs = self.options.crs.as_deref().map(farmer_data::System::parse).transpose()?;
+        Ok(Problem { options: self.options.clone(), plan: self.plan()?, data, crs })
     }
 }
 

@@ -3,11 +3,13 @@
 use std::borrow::Cow;
 
 use farmer_covariance::Bin;
-use farmer_data::{Columns, Dataset};
+use farmer_data::{Columns, Covariate, Dataset, Sampler, System};
 use farmer_engine::plan::Plan;
+use farmer_gis::Crs;
+use farmer_options::table::Part;
 use farmer_response::Response;
 use farmer_spatial::Sites;
-use farmer_table::Table;
+use farmer_table::{Table, find_columns};
 use ndarray::{Array1, ArrayView1};
 
 use crate::options::{Family, Options};
@@ -20,6 +22,8 @@ pub struct Problem {
     pub(crate) options: Options,
     pub(crate) plan: Plan,
     pub(crate) data: Dataset,
+    /// The reference system of its coordinates, if that is known.
+    pub(crate) crs: Option<Crs>,
 }
 
 impl Problem {
@@ -27,9 +31,15 @@ impl Problem {
     ///
     /// A Gaussian response with cells such as `<0.5` is censored, and the
     /// [options](Self::options) then say so. They also have any `.` of the formula written out, as
-    /// the columns that have no other role.
+    /// the columns that have no other role, and `lonlat` if the reference system asks for it.
     pub fn new(table: &Table, options: &Options) -> Result<Self> {
-        let mut options = options.clone();
+        let (mut options, mut system) = options.located(table)?;
+        let mut table = Cow::Borrowed(table);
+        if !options.raster.is_empty() {
+            let (joined, found) = Sampler::join(&table, &options.coords, &options.raster, system)?;
+            (table, system) = (Cow::Owned(joined), found);
+        }
+        let table = &*table;
         let mut plan = checked_plan(&options);
         if let Some(own) = plan.as_ref().ok().filter(|_| has_dot(&options)) {
             options.formula = own.columns.formula_for(table)?.to_string();
@@ -42,13 +52,22 @@ impl Problem {
                 .map_err(|cause| Error::Input(format!("{finding}, and {cause}")));
         }
         let plan = plan?;
-        let data = Dataset::new(table, &plan.columns, plan.response())?;
-        Ok(Self { options, plan, data })
+        let mut data = Dataset::new(table, &plan.columns, plan.response())?;
+        data.notes.extend(unused_rasters(&options, &plan)?);
+        Ok(Self { options, plan, data, crs: system.crs })
     }
 
-    /// The complete rows of another table, coded as this problem's are. It serves as test data.
+    /// The complete rows of another table, coded as this problem's are. It serves as test data. If
+    /// its file is in another reference system, it is reprojected.
     pub fn recode(&self, table: &Table) -> Result<Self> {
-        Ok(self.with_data(self.data.recode(table, self.plan.response())?))
+        let Options { coords, raster, .. } = &self.options;
+        let system = System::of_data(&self.data.coding, self.crs.clone());
+        let mut table =
+            system.receive(table, coords, None)?.map_or(Cow::Borrowed(table), Cow::Owned);
+        if !raster.is_empty() {
+            table = Cow::Owned(Sampler::join(&table, coords, raster, system)?.0);
+        }
+        Ok(self.with_data(self.data.recode(&table, self.plan.response())?))
     }
 
     /// Some of the rows, by their position among the complete ones.
@@ -60,7 +79,7 @@ impl Problem {
     }
 
     fn with_data(&self, data: Dataset) -> Self {
-        Self { options: self.options.clone(), plan: self.plan.clone(), data }
+        Self { options: self.options.clone(), plan: self.plan.clone(), data, crs: self.crs.clone() }
     }
 
     /// The data with any time on the scale that a fit found for it.
@@ -72,6 +91,7 @@ impl Problem {
     /// The same data under other options, which must read the same columns in the same way.
     pub fn with_options(mut self, options: &Options) -> Result<Self> {
         let mut options = options.clone();
+        options.lonlat |= self.options.lonlat && self.crs.is_some();
         options.censored = options.censored.or(self.options.censored.clone());
         if has_dot(&options) {
             options.formula.clone_from(&self.options.formula);
@@ -88,7 +108,7 @@ impl Problem {
         }
         self.data.regions.take_if(|_| kept.grouping.is_none());
         self.data.coding.columns = kept;
-        Ok(Self { options, plan, data: self.data })
+        Ok(Self { options, plan, data: self.data, crs: self.crs })
     }
 
     /// The options.
@@ -169,6 +189,54 @@ impl Problem {
     pub fn sizes(&self) -> Array1<f64> {
         self.kind().scale().sizes(&self.data.rows)
     }
+}
+
+impl Options {
+    /// The same with `lonlat` if the reference system of a table asks for it, and that system.
+    pub(crate) fn located(&self, table: &Table) -> Result<(Self, System)> {
+        let mut system = System::of(table, &self.coords, self.lonlat, self.crs.as_deref())?;
+        // The cells of a lattice are neighbours whatever their distance.
+        system.lonlat &=
+            self.lonlat || self.model().is_ok_and(|own| own.row().parts.contains(&Part::Kernel));
+        if let Some(crs) = system.crs.as_ref().filter(|_| system.lonlat && self.coords.len() == 3) {
+            return Err(Error::Input(format!(
+                "{} is in {crs}, and degrees do not go with a third coordinate; project it first, as \
+                 with `ogr2ogr -t_srs`",
+                table.source()
+            )));
+        }
+        let mut options = self.clone();
+        options.lonlat = system.lonlat;
+        Ok((options, system))
+    }
+
+    /// The same with the reference system of a table written out, so that several tables can be held
+    /// to one.
+    #[doc(hidden)]
+    pub fn with_system_of(&self, table: &Table) -> Result<Self> {
+        let (mut options, system) = self.located(table)?;
+        // Longitude and latitude need no more than `lonlat`, unless their datum is another.
+        let crs =
+            system.crs.filter(|own| own.is_geographic() == system.lonlat && *own != Crs::wgs84());
+        options.crs = crs.map(|own| own.text().into());
+        Ok(options)
+    }
+}
+
+/// A warning for each raster that the model does not read.
+fn unused_rasters(options: &Options, plan: &Plan) -> Result<Vec<String>> {
+    let used = plan.columns.all()?;
+    let mut notes = vec![];
+    for given in &options.raster {
+        let (name, file) = Covariate::split(given)?;
+        if !used
+            .iter()
+            .any(|own| find_columns(&[name.into()], std::slice::from_ref(own), "").is_ok())
+        {
+            notes.push(format!("{file} plays no part in the fit; add `{name}` to the formula"));
+        }
+    }
+    Ok(notes)
 }
 
 /// The column of a Gaussian response, if some of its cells are limits and no option says so.

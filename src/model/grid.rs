@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use farmer_engine::map::Request;
-use farmer_message::option;
+use farmer_message::{Language, option};
 use farmer_table::{Column, Table};
 
 use super::standalone::Model;
@@ -38,9 +38,16 @@ impl Model {
         let grid = self.cells(shape, bounds)?;
         let sample = grid.table(0..1)?;
         if let Some(name) = needed.iter().find(|name| sample.numbers(name).is_err()) {
+            // Only the command reads rasters when it predicts.
+            let of_raster = match Language::current() {
+                Language::Command => {
+                    format!(", or give --raster {name}=FILE or --set {name}=VALUE")
+                }
+                _ => String::new(),
+            };
             return Err(Error::Input(format!(
                 "the formula needs `{name}`, which a grid does not have; put the sites and \
-                 covariates in a table and use {}",
+                 covariates in a table and use {}{of_raster}",
                 option("at")
             )));
         }
@@ -84,6 +91,11 @@ impl Grid {
             )));
         };
         Ok(Self { time: Some((name, time)), ..self })
+    }
+
+    /// The time of its cells, if its model has time.
+    pub fn time(&self) -> Option<f64> {
+        self.time.as_ref().map(|(_, time)| *time)
     }
 
     /// The numbers of columns and of rows.

@@ -1,5 +1,7 @@
 //! Predictions at new sites.
 
+use std::borrow::Cow;
+
 use farmer_data::Rows;
 use farmer_engine::map;
 use farmer_response::PRESENCE;
@@ -65,7 +67,7 @@ impl Model {
     }
 }
 
-impl Predictor<'_> {
+impl<'a> Predictor<'a> {
     /// The columns that a table of targets must have.
     pub fn columns(&self) -> Vec<String> {
         self.request.columns(&self.model.surface)
@@ -82,9 +84,10 @@ impl Predictor<'_> {
         self.model.grid_with(shape, bounds, &self.columns())
     }
 
-    /// Applies the fitted formula to a table with those [columns](Self::columns), and predicts.
+    /// Applies the fitted formula to a table with those [columns](Self::columns), and predicts. The
+    /// points of a file in another reference system are reprojected.
     pub fn predict(&self, table: &Table) -> Result<Predictions> {
-        let (targets, rows) = self.inner.code(table)?;
+        let (targets, rows) = self.inner.code(&*self.placed(table)?)?;
         self.predict_rows(&targets, rows)
     }
 
@@ -128,19 +131,47 @@ impl Predictor<'_> {
     /// Draws all the rows of a table jointly, given the data. The result has a row for each draw,
     /// and a column for each of the [`rows`](Predictions::rows) that [`Self::predict`] gives.
     pub fn draws(&self, table: &Table, count: usize, seed: u64) -> Result<Array2<f64>> {
-        let (targets, _) = self.inner.code(table)?;
+        let (targets, _) = self.inner.code(&*self.placed(table)?)?;
         Ok(self.inner.draw(&targets, count, seed)?)
     }
 
     /// What is suspicious about the model, the options or a table of targets.
     pub fn warnings(&self, table: &Table) -> Vec<String> {
-        let own = self.inner.warnings(table);
+        let own = self.inner.warnings(self.placed(table).as_deref().unwrap_or(table));
         self.model.fit.caution().into_iter().chain(own.iter().map(ToString::to_string)).collect()
     }
 
     /// The one of those [warnings](Self::warnings) which says that no target is near the data. For
     /// targets that come in several tables, it holds only if it holds for each.
     pub fn out_of_reach(&self, table: &Table) -> Option<String> {
-        self.inner.out_of_reach(table).map(|warning| warning.to_string())
+        self.inner
+            .out_of_reach(self.placed(table).as_deref().unwrap_or(table))
+            .map(|warning| warning.to_string())
+    }
+
+    fn placed<'t>(&self, table: &'t Table) -> Result<Cow<'t, Table>> {
+        let placed = table
+            .points()
+            .map(|_| self.model.system().receive(table, &self.model.options.coords, None));
+        Ok(placed.transpose()?.flatten().map_or(Cow::Borrowed(table), Cow::Owned))
+    }
+
+    /// Its model, and the engine's own predictor.
+    #[doc(hidden)]
+    pub fn parts(&self) -> (&'a Model, &map::Predictor<'a>) {
+        (self.model, &self.inner)
+    }
+
+    /// As [`grid`](Self::grid), if these columns are `supplied` beside it.
+    #[doc(hidden)]
+    pub fn grid_beside(
+        &self,
+        shape: [usize; 2],
+        bounds: Option<[[f64; 2]; 2]>,
+        supplied: &[String],
+    ) -> Result<Grid> {
+        let mut needed = self.columns();
+        needed.retain(|name| find_columns(supplied, std::slice::from_ref(name), "").is_err());
+        self.model.grid_with(shape, bounds, &needed)
     }
 }

@@ -1,8 +1,10 @@
 //! A fit with all that prediction needs.
 
 use farmer_covariance::Bin;
+use farmer_data::System;
 use farmer_engine::map::Surface;
 use farmer_engine::result::EXACT;
+use farmer_gis::Crs;
 use farmer_glgm::Fitter;
 use farmer_response::Parameters;
 use farmer_table::ReadOptions;
@@ -139,6 +141,17 @@ impl Model {
     pub fn leave_one_out(&self, most: usize) -> Result<LeftOut> {
         let (predicted, standardised) = self.surface.leave_one_out(most)?;
         Ok(LeftOut { predicted, standardised })
+    }
+
+    /// The reference system of its coordinates.
+    #[doc(hidden)]
+    pub fn system(&self) -> System {
+        System::of_data(&self.surface.coding, self.fit.crs.as_deref().map(Crs::stated))
+    }
+
+    /// The options that its data were read with. A table of targets should have the same `na`.
+    pub fn reading(&self) -> &ReadOptions {
+        &self.reading
     }
 
     /// All that its predictions are made from.

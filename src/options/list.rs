@@ -20,10 +20,15 @@ use super::words::{Family, Link, Method};
 options! {
     /// The response and covariates in R's notation, such as `y ~ log(x) + s(depth) + (1|station)`.
     formula: String, Text("FORMULA"), MODEL;
-    /// The columns of one to three coordinates.
+    /// The columns of one to three coordinates. The command needs none for a file of points or a raster.
     coords: Vec<String>, Syntax::Columns, MODEL;
     /// The coordinates are longitude and latitude in degrees. Distances are then in km.
     lonlat: bool, Switch, KERNEL;
+    /// The reference system of a file that does not state it, such as `EPSG:32609`. With a geographic
+    /// one, distances are in km.
+    crs: Option<String>, Text("CODE"), MODEL;
+    /// A covariate that is read from a raster at each site, such as `elevation=dem.tif`; repeatable.
+    raster: Vec<String>, Syntax::Files, RASTERS;
     /// The column of times or dates.
     time: Option<String>, Text("COL"), TIME;
     /// The distribution of the response; gaussian by default.

@@ -45,6 +45,7 @@ pub fn summarise(
     options: &Options,
     levels: &[(String, Vec<String>)],
 ) -> Result<Summarised> {
+    let options = &options.with_system_of(table)?;
     let survey = Survey::new(table, options)?;
     let mut model = Agreed { options: options.clone(), levels: survey.contents.levels.clone() };
     for (factor, levels) in levels {

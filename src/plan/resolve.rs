@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use farmer_blockfit::Correction;
 use farmer_composite::{Pairwise, Wls};
+use farmer_data::Covariate;
 use farmer_data::{BlockShape, Blocking, Columns};
 use farmer_engine::plan::{Alternative, Bayes, Estimator, Farmer, Neighbourhood, Plan};
 use farmer_glgm::Fitter;
@@ -16,6 +17,7 @@ use farmer_response::kinds::{Autologistic, Copula, Gaussian, Kind, Latent, Tweed
 use farmer_response::{CovarianceModel, CovarianceRequest, PRESENCE};
 use farmer_subsample::{Rsa, Subsemble};
 use farmer_table::Formula;
+use farmer_table::{EVERY_COLUMN, find_columns};
 
 use crate::options::{Family, Link, Method, Options, Smoothness};
 use crate::support::{Error, Result};
@@ -258,10 +260,17 @@ impl Options {
         Formula::parse(&self.formula).ok()
     }
 
-    /// The columns that a fit reads. If the formula has a `.`, the last is
-    /// [`EVERY_COLUMN`](farmer_table::EVERY_COLUMN).
+    /// The columns that a fit reads from its table. If the formula has a `.`, the last is
+    /// [`EVERY_COLUMN`].
     pub fn columns(&self) -> Result<Vec<String>> {
-        Ok(columns(self).all()?)
+        let named: Vec<_> =
+            self.raster.iter().map(|own| Covariate::split(own)).collect::<Result<_, _>>()?;
+        let of_rasters = Vec::from_iter(named.into_iter().map(|(name, _)| name.to_owned()));
+        let mut columns = columns(self).all()?;
+        columns.retain(|own| {
+            own == EVERY_COLUMN || find_columns(&of_rasters, std::slice::from_ref(own), "").is_err()
+        });
+        Ok(columns)
     }
 
     /// How blocks are to be pooled.

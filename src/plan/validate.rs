@@ -1,5 +1,6 @@
 //! Checking all that can be checked without the data.
 
+use farmer_data::System;
 use farmer_engine::plan::Plan;
 use farmer_message::{Message, option, setting, switch};
 use farmer_options::Combination;
@@ -12,6 +13,7 @@ use crate::support::{Error, Result};
 /// The plan of these options, if they make sense.
 pub(crate) fn checked_plan(options: &Options) -> Result<Plan> {
     check(options).map_err(Error::input)?;
+    options.crs.as_deref().map(System::parse).transpose()?;
     resolve(options)
 }
 
@@ -66,6 +68,14 @@ impl Options {
     /// The same for any data in parts, which lie in this `place`.
     pub(crate) fn validate_for_parts(&self, place: &str) -> Result<()> {
         self.validate()?;
+        let crs = self.crs.as_deref().map(System::parse).transpose()?;
+        if let Some(crs) = crs.filter(|own| own.is_geographic() != self.lonlat) {
+            let remedy = if self.lonlat { "leave out" } else { "add" };
+            return Err(Error::Input(format!(
+                "the data are in {crs}, so {remedy} {}",
+                switch("lonlat")
+            )));
+        }
         let formula = self.parsed_formula();
         let dot = formula.as_ref().filter(|own| own.has_dot()).map(|_| "`.`".into());
         if let Some(term) = formula.and_then(|own| own.term_needing_all_rows()).or(dot) {

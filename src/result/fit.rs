@@ -33,6 +33,9 @@ pub struct Fit {
     n_coefficients: Option<usize>,
     /// Whether coordinates are longitude and latitude, and distances km.
     pub lonlat: bool,
+    /// Their reference system, if it is known: `EPSG:` and a code, or else its definition.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub crs: Option<String>,
     /// With time, the distance that stands for one unit of it in blocks, neighbours and bandwidths.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub time_scale: Option<f64>,
@@ -98,6 +101,7 @@ impl Fit {
             terms,
             criteria: Criteria::new(&outcome),
             dropped_rows: problem.dropped(),
+            crs: problem.crs.as_ref().map(|own| own.text().into()),
             ..Self::without_model(outcome, problem.options.lonlat)
         }
     }
@@ -116,6 +120,7 @@ impl Fit {
             names: outcome.layout.names(),
             n_coefficients: Some(outcome.layout.coefficients()),
             lonlat,
+            crs: None,
             time_scale: outcome.time_scale,
             recommended: outcome.recommended.into(),
             warnings: outcome.warnings.iter().map(as_command).collect(),

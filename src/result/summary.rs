@@ -40,6 +40,7 @@ impl Fit {
         let mut data = vec![format!("{} rows at {} locations", self.n, model.locations)];
         data.extend((self.dropped_rows > 0).then(|| format!("{} dropped", self.dropped_rows)));
         data.extend(model.censored_rows.map(|count| format!("{count} below a limit")));
+        data.extend(self.crs.as_deref().map(|own| farmer_gis::Crs::stated(own).to_string()));
         data.extend(self.lonlat.then(|| "distances in km".into()));
         format!(
             "Model  {}\n       {}\nData   {}\n",

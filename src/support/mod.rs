@@ -6,5 +6,4 @@ mod progress;
 
 pub use error::{Error, Result};
 pub use output::{aligned, significant, write_atomically};
-pub use progress::Progress;
-pub(crate) use progress::Relay;
+pub use progress::{Progress, Relay};

@@ -25,5 +25,5 @@ pub fn write_atomically<E: From<Error>>(
     write: impl FnOnce(&mut BufWriter<File>) -> Result<(), E>,
 ) -> Result<(), E> {
     let failed = |cause| Error::Write { path: path.into(), cause }.into();
-    farmer_data::write_atomically(path, write, failed)
+    farmer_system::write_atomically(path, write, failed)
 }

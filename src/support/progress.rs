@@ -14,7 +14,7 @@ pub trait Progress: Sync {
 impl Progress for () {}
 
 /// Passes the engine's progress on to the caller.
-pub(crate) struct Relay<'a>(pub(crate) &'a dyn Progress);
+pub struct Relay<'a>(pub &'a dyn Progress);
 
 impl Observer for Relay<'_> {
     fn begin(&self, stage: &str, steps: Option<usize>) {

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::Args;
 use farmer::table::{DateOrder, Decimal, Delimiter, ReadOptions};
 use farmer::{Options, Problem, Table};
@@ -30,7 +30,7 @@ pub struct Reading {
     /// The sheet of a workbook [default: the one with the columns]
     #[arg(long, value_name = "NAME")]
     sheet: Option<String>,
-    /// Whether 01/02/2024 has its day first (dmy) or its month (mdy) [default: detected]
+    /// Whether 01/02/2024 has its day first (dmy) or its month (mdy), or 24/01/02 its year (ymd) [default: detected]
     #[arg(long, value_name = "ORDER")]
     date_order: Option<DateOrder>,
 }
@@ -51,13 +51,25 @@ impl Reading {
     pub fn table(&self, path: &Path, columns: &[String]) -> Result<Table> {
         Ok(Table::read(path, &self.options(), Some(columns))?)
     }
+
+    /// The same options with coordinates, which if they name none are the points of a file.
+    pub fn with_coords(&self, path: &Path, options: &Options) -> Result<Options> {
+        let mut options = options.clone();
+        if options.coords.is_empty() {
+            let axes = Table::own_axes(path, &self.options())?.with_context(|| {
+                format!("{} has no points of its own; name its columns of coordinates, as in --coords x,y", path.display())
+            })?;
+            options.coords = axes.map(String::from).into();
+        }
+        Ok(options)
+    }
 }
 
 /// A data file and the model to fit to it.
 #[derive(Debug, Args)]
 pub struct Modelling {
-    /// The data: delimited text, a workbook, Parquet, GeoJSON points or a GeoTIFF; - for standard
-    /// input
+    /// The data: delimited text, a workbook, Parquet, a GeoPackage, a shapefile, GeoJSON or a raster;
+    /// - for standard input
     pub data: PathBuf,
     #[command(flatten)]
     flags: Flags<Every>,
@@ -66,16 +78,26 @@ pub struct Modelling {
 }
 
 impl Modelling {
-    pub fn options(&self) -> &Options {
-        &self.flags.options
+    pub fn options(&self) -> Result<Options> {
+        self.reading.with_coords(&self.data, &self.flags.options)
+    }
+
+    /// The files that it reads.
+    pub fn inputs(&self) -> Vec<&Path> {
+        [self.data.as_path()].into_iter().chain(files_of(&self.flags.options.raster)).collect()
     }
 
     pub fn problem(&self) -> Result<Problem> {
-        self.problem_with(self.options())
+        self.problem_with(&self.options()?)
     }
 
     pub fn problem_with(&self, options: &Options) -> Result<Problem> {
         options.validate()?;
         Ok(Problem::new(&self.reading.table(&self.data, &options.columns()?)?, options)?)
     }
+}
+
+/// The file in each `NAME=FILE`.
+pub fn files_of(rasters: &[String]) -> impl Iterator<Item = &Path> {
+    rasters.iter().filter_map(|own| Some(Path::new(own.split_once('=')?.1)))
 }

@@ -59,11 +59,12 @@ impl Cv {
 
     fn on_test_file(&self, test: &Path) -> Result<()> {
         let data = &self.modelling.data;
-        let options = self.modelling.options();
+        let options = &self.modelling.options()?;
         options.validate()?;
-        let [of_data, of_test] = self.modelling.reading.options().divide(data, test)?;
+        let [of_data, mut of_test] = self.modelling.reading.options().divide(data, test)?;
         let problem =
             Problem::new(&Table::read(data, &of_data, Some(&options.columns()?))?, options)?;
+        of_test.replaceable = options.coords.iter().take(2).cloned().collect();
         // The test rows need no regions and no clusters.
         let columns = options.for_method(Method::Exact).columns()?;
         let held_out = problem.recode(&Table::read(test, &of_test, Some(&columns))?)?;
@@ -72,7 +73,7 @@ impl Cv {
     }
 
     fn by_group(&self, column: &str) -> Result<()> {
-        let options = self.modelling.options();
+        let options = &self.modelling.options()?;
         options.validate()?;
         let columns = [options.columns()?, vec![column.into()]].concat();
         let table = self.modelling.reading.table(&self.modelling.data, &columns)?;
@@ -123,7 +124,7 @@ impl fmt::Display for Ranking {
 
 impl Compare {
     pub fn run(self) -> Result<()> {
-        let options = self.modelling.options();
+        let options = &self.modelling.options()?;
         let reading = match self.methods.is_empty() {
             true => options.clone(),
             false => options.for_method(options.method_for(usize::MAX)),

@@ -5,10 +5,12 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use clap::Args;
 use farmer::Model;
+use farmer_report::ReportOptions;
 
 use crate::arguments::Modelling;
 use crate::output::{Rows, check_destination, report, stream};
 use crate::progress::Bar;
+use crate::report::write_page;
 
 #[derive(Debug, Args)]
 pub struct Fit {
@@ -33,7 +35,7 @@ impl Fit {
         let outputs: Vec<&PathBuf> =
             [&self.out, &self.report, &self.posterior_out].into_iter().flatten().collect();
         for (place, output) in outputs.iter().enumerate() {
-            check_destination(Some(output), &[&self.modelling.data])?;
+            check_destination(Some(output), &self.modelling.inputs())?;
             ensure!(
                 !outputs[..place].contains(output),
                 "--out, --report and --posterior-out need different files"
@@ -47,9 +49,9 @@ impl Fit {
         if self.out.is_some() || self.report.is_some() {
             let model = Model::new(&problem, fit)?;
             self.out.iter().try_for_each(|out| model.save(out))?;
-            self.report
-                .iter()
-                .try_for_each(|page| crate::report::write_page(&model, None, page).map(drop))?;
+            let mut options = ReportOptions::default();
+            options.rasters.clone_from(&model.options().raster);
+            self.report.iter().try_for_each(|page| write_page(&model, &options, page).map(drop))?;
         }
         printed.and(drawn)
     }

@@ -4,7 +4,6 @@ mod arguments;
 mod assess;
 mod combine;
 mod fit;
-mod geotiff;
 mod json;
 mod manual;
 mod options;
@@ -44,10 +43,11 @@ enum Command {
   farmer fit soil.csv --formula 'log(zinc) ~ 1' --coords x,y --kernel matern --smoothness estimate --json
   farmer fit survey.xlsx --formula 'positive ~ 1' --coords x,y --family binomial --trials tested --report survey.html")]
     Fit(fit::Fit),
-    /// Predict from a saved model, at the sites of a file or on a grid
+    /// Predict from a saved model, at the sites of a file or on a map, or sum over regions
     #[command(after_help = "Examples:
   farmer predict rain.farmer --at towns.csv --exceeds 300
-  farmer predict zinc.farmer --grid 400x300 --target signal --out zinc.tif")]
+  farmer predict zinc.farmer --grid 400x300 --target signal --out zinc.tif
+  farmer predict zinc.farmer --raster elevation=dem.tif --over districts.gpkg --label name")]
     Predict(predict::Predict),
     /// Show a saved model as a page, with maps and checks of its fit
     #[command(
@@ -112,6 +112,21 @@ fn run(cli: Cli) -> anyhow::Result<()> {
     }
 }
 
+/// Work that is too large is refused by an estimate of its memory. Under `ulimit`, an allocation that
+/// fails in spite of that prints its size and aborts, which is turned into the status of a refusal.
+fn exit_if_memory_runs_out() {
+    #[cfg(unix)]
+    if farmer_system::has_address_limit() {
+        let always = std::sync::Arc::new(true.into());
+        // Without the handler the abort stands, which is no reason to stop.
+        let _ = signal_hook::flag::register_conditional_shutdown(
+            signal_hook::consts::SIGABRT,
+            2,
+            always,
+        );
+    }
+}
+
 fn main() -> ExitCode {
     let usual = std::panic::take_hook();
     // A decoder's panic on a damaged file comes back as an ordinary error.
@@ -120,6 +135,7 @@ fn main() -> ExitCode {
             usual(about);
         }
     }));
+    exit_if_memory_runs_out();
     let Err(error) = run(Cli::parse()) else { return ExitCode::SUCCESS };
     if error
         .downcast_ref::<io::Error>()

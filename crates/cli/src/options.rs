@@ -84,7 +84,7 @@ fn argument(option: &Declaration) -> Arg {
         .help(help)
         .help_heading(option.scope.heading)
         .value_name(option.syntax.placeholder())
-        .required(matches!(option.name, "formula" | "coords"));
+        .required(option.name == "formula");
     let list = |flag: Arg| flag.action(ArgAction::Append);
     let signed = |flag: Arg| flag.allow_negative_numbers(true);
     match option.syntax {
@@ -98,6 +98,7 @@ fn argument(option: &Declaration) -> Arg {
         Syntax::Columns | Syntax::Statements => {
             list(flag).value_parser(infallible(|text| list_items(text).collect()))
         }
+        Syntax::Files => list(flag).value_parser(infallible(|text| json!([text]))),
         Syntax::Kernels => flag.value_parser(parser(|text| text.parse().map(|Kernels(own)| own))),
         Syntax::Smoothness => signed(flag).value_parser(parser(smoothness)),
         Syntax::Shape => flag.value_parser(parser(shape)),
@@ -134,7 +135,7 @@ fn field(option: &Declaration, matches: &ArgMatches) -> Result<Value, clap::Erro
     let items = || values().flat_map(|list| list.as_array().cloned().unwrap_or_default());
     match option.syntax {
         Syntax::Switch => Ok(true.into()),
-        Syntax::Columns | Syntax::Statements => Ok(items().collect()),
+        Syntax::Columns | Syntax::Statements | Syntax::Files => Ok(items().collect()),
         Syntax::Assignments => {
             let mut named = Map::new();
             for pair in items() {

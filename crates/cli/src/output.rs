@@ -2,19 +2,13 @@
 
 use std::fmt::Display;
 use std::io::{self, BufWriter, Write};
-use std::ops::Range;
 use std::path::Path;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow, bail};
 use serde::Serialize;
 
 /// Targets are read, predicted and written this many at a time.
 pub const CHUNK: usize = 65_536;
-
-/// Successive runs of at most `length` cells.
-pub fn runs(cells: usize, length: usize) -> impl Iterator<Item = Range<usize>> {
-    (0..cells).step_by(length).map(move |start| start..cells.min(start.saturating_add(length)))
-}
 
 /// Writes one line to standard error, which may be closed.
 pub fn complain(kind: &str, message: &str) {
@@ -53,14 +47,24 @@ pub fn check_destination(out: Option<&Path>, inputs: &[&Path]) -> Result<()> {
     }
     if out.canonicalize().is_ok_and(|out| {
         out.is_file()
-            && inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == out))
+            && inputs.iter().any(|input| {
+                farmer_gis::file_of(input).0.canonicalize().is_ok_and(|input| input == out)
+            })
     }) {
         bail!(
             "{} is also an input, and would be overwritten; choose another name for it",
             out.display()
         );
     }
-    Ok(())
+    farmer_system::check_writable(out).map_err(|cause| {
+        anyhow!("cannot write {}: {cause}; choose another folder or name", out.display())
+    })
+}
+
+/// Whether the name of a file has one of these endings.
+pub fn ends_in(path: &Path, endings: &[&str]) -> bool {
+    path.extension()
+        .is_some_and(|own| endings.iter().any(|ending| own.eq_ignore_ascii_case(ending)))
 }
 
 /// Endings of file names that promise something other than CSV.
@@ -70,20 +74,25 @@ const OTHER_FORMATS: [&str; 14] = [
 ];
 
 /// Streams CSV to a file, atomically, or else to standard output.
-pub fn stream(out: Option<&Path>, write: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+pub fn stream<T>(out: Option<&Path>, write: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {
     let Some(path) = out else {
         let mut writer = BufWriter::with_capacity(1 << 16, io::stdout().lock());
-        write(&mut writer)?;
-        return Ok(writer.flush()?);
+        let result = write(&mut writer)?;
+        writer.flush()?;
+        return Ok(result);
     };
-    if path
-        .extension()
-        .is_some_and(|end| OTHER_FORMATS.iter().any(|other| end.eq_ignore_ascii_case(other)))
-    {
+    if ends_in(path, &OTHER_FORMATS) {
         complain("warning", &format!("{} will hold CSV, in spite of its name", path.display()));
     }
-    farmer::write_atomically(path, |file| write(file))
-        .with_context(|| format!("{} was not written", path.display()))
+    to_file(path, write)
+}
+
+/// Writes a file atomically.
+pub fn to_file<T>(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {
+    let mut result = None;
+    let written = farmer::write_atomically(path, |file| write(file).map(|own| result = Some(own)));
+    written.with_context(|| format!("{} was not written", path.display()))?;
+    Ok(result.expect("it was written"))
 }
 
 /// Writes CSV: cells of text, then cells of numbers.

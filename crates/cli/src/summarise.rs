@@ -16,7 +16,6 @@ use crate::output::{check_destination, warn};
 
 #[derive(Debug, Args)]
 #[command(mut_arg("formula", |own| own.required(false).required_unless_present("estimate")))]
-#[command(mut_arg("coords", |own| own.required(false).required_unless_present("estimate")))]
 pub struct Summarise {
     /// One owner's data, in any format that `fit` reads
     data: PathBuf,
@@ -74,6 +73,7 @@ impl Summarise {
         let table = |options: &Options| self.reading.table(&self.data, &options.columns()?);
         let given = &self.flags.options;
         let Some(path) = &self.estimate else {
+            let given = &self.reading.with_coords(&self.data, given)?;
             given.validate()?;
             return Ok(summarise(&table(given)?, owner, given, &self.levels)?);
         };
@@ -81,12 +81,13 @@ impl Summarise {
         let file = Json::read(path)?;
         let at: Current =
             file.parse("an estimate in the form that `farmer combine --out` writes")?;
+        let table = table(at.options())?;
         if *given != Options::default() {
-            at.check_options(given).context(
+            at.check_options(&self.reading.with_coords(&self.data, given)?.with_system_of(&table)?).context(
                 "the estimate holds the model, so leave out its options; to change one, begin again \
                  without --estimate",
             )?;
         }
-        Ok(summarise_at(&table(at.options())?, owner, &at)?)
+        Ok(summarise_at(&table, owner, &at)?)
     }
 }

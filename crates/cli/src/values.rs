@@ -68,3 +68,13 @@ pub fn moment(text: &str) -> Result<f64, String> {
     farmer::table::number_or_days(text)
         .ok_or("expected a number, or a date such as 2024-01-31".into())
 }
+
+/// `NAME=A,B`.
+pub fn constants(text: &str) -> Result<(String, Vec<String>), &'static str> {
+    let (name, values) = text.split_once('=').unwrap_or_default();
+    let values: Vec<String> = values.split(',').map(|own| own.trim().into()).collect();
+    match name.trim().is_empty() || values.iter().any(String::is_empty) {
+        true => Err("write NAME=VALUE, such as year=2024 or year=2023,2024"),
+        false => Ok((name.trim().into(), values)),
+    }
+}

@@ -36,14 +36,14 @@ struct Binning;
 impl Selection for Binning {
     fn has(option: &Declaration) -> bool {
         option.scope.heading == scopes::VARIOGRAM.heading
-            || matches!(option.name, "formula" | "coords" | "lonlat" | "time")
+            || matches!(option.name, "formula" | "coords" | "lonlat" | "crs" | "raster" | "time")
     }
 }
 
 impl Variogram {
     pub fn run(self) -> Result<()> {
         check_destination(self.out.as_deref(), &[&self.data])?;
-        let mut options = self.flags.options;
+        let mut options = self.reading.with_coords(&self.data, &self.flags.options)?;
         options.method = Some(Method::Wls);
         if let Some(term) = Formula::parse(&options.formula).ok().and_then(|own| own.first_effect())
         {

@@ -4,7 +4,9 @@ use farmer_effects::{Effects, Term};
 use farmer_glgm::family::OutOfSupport;
 use farmer_message::{message, option};
 use farmer_spatial::{Frame, Sites};
-use farmer_table::{Design, EVERY_COLUMN, Effect, EffectColumns, Formula, Table, find_columns};
+use farmer_table::{
+    Design, EVERY_COLUMN, Effect, EffectColumns, Formula, Table, compact_days, find_columns,
+};
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 use serde::{Deserialize, Serialize};
 
@@ -14,6 +16,8 @@ use crate::rows::Rows;
 
 /// A known error beyond this is a code for a missing value.
 const LARGEST_ERROR: f64 = 1e19;
+/// No date of any data lies further than this from 1970, in days.
+const MOST_DAYS: f64 = 1e5;
 
 /// The values that a response may take.
 pub trait Support {
@@ -129,6 +133,18 @@ impl Coding {
         Some(last - first)
     }
 
+    /// The [`points`] of some rows. If the times of the data were days, one such as 20240131 is a date.
+    pub fn points(&self, table: &Table, axes: &[String], rows: &[usize]) -> Result<Array2<f64>> {
+        let mut points = points(table, axes, rows)?;
+        let time = axes.iter().position(|name| Some(name) == self.columns.time.as_ref());
+        let were_days =
+            self.bounds.last().is_some_and(|own| own.iter().all(|end| end.abs() < MOST_DAYS));
+        if let Some(axis) = time.filter(|_| were_days) {
+            points.column_mut(axis).mapv_inplace(|time| compact_days(time).unwrap_or(time));
+        }
+        Ok(points)
+    }
+
     /// The usable rows of another table, with their response.
     pub fn recode(&self, table: &Table, support: &dyn Support) -> Result<Rows> {
         let censoring =
@@ -155,7 +171,7 @@ impl Coding {
     pub fn locate(&self, table: &Table, coded: farmer_table::Frame) -> Result<(Rows, Vec<usize>)> {
         let axes = self.columns.axes();
         let mut kept = coded.rows.clone();
-        let mut points = points(table, &axes, &kept)?;
+        let mut points = self.points(table, &axes, &kept)?;
         let mut placed = None;
         if points.iter().any(|value| value.is_nan()) {
             let is_placed = |&i: &usize| !points.row(i).iter().any(|value| value.is_nan());
@@ -178,7 +194,7 @@ impl Coding {
     /// axes lack the time, that is the last of the data.
     pub fn sites_of(&self, table: &Table, axes: &[String]) -> Result<(Sites, Vec<usize>)> {
         let (kept, _) = table.complete_rows(axes)?;
-        let given = points(table, axes, &kept)?;
+        let given = self.points(table, axes, &kept)?;
         let entry = |(i, axis): (usize, usize)| {
             given.get([i, axis]).copied().unwrap_or(self.bounds[axis][1])
         };
@@ -266,10 +282,10 @@ pub fn without(table: &Table, rows: &[usize]) -> Table {
     table.select(&kept)
 }
 
-/// The values of some `rows` on these `axes`, with dates as days.
+/// The values of some `rows` on these `axes`, with dates as days and angles as degrees.
 pub fn points(table: &Table, axes: &[String], rows: &[usize]) -> Result<Array2<f64>> {
     let columns: Vec<_> =
-        axes.iter().map(|name| table.numbers_or_days(name)).collect::<Result<_, _>>()?;
+        axes.iter().map(|name| table.coordinates(name)).collect::<Result<_, _>>()?;
     Ok(Array2::from_shape_fn((rows.len(), axes.len()), |(i, j)| columns[j][rows[i]]))
 }
 

@@ -3,7 +3,7 @@
 use farmer_effects::Effects;
 use farmer_message::message;
 use farmer_spatial::{Frame, Sites};
-use farmer_table::{Design, ReadOptions, Table};
+use farmer_table::{Design, ReadOptions, Table, compact_days};
 use ndarray::{Array1, s};
 
 use crate::bounds::Bounds;
@@ -12,7 +12,10 @@ use crate::coding::{Coding, Columns, Support, misplaced, points, without};
 use crate::error::{Error, Result};
 use crate::lines::Lines;
 use crate::rows::Rows;
-use crate::{notes, time};
+use crate::{memory, notes, time};
+
+/// About the least bytes that any fit needs for a row, besides its covariates.
+const ROW_BYTES: f64 = 150.0;
 
 /// Checked rows, with where they came from.
 #[derive(Debug, Clone)]
@@ -47,6 +50,9 @@ impl Dataset {
     /// Applies the formula and places the sites. Rows with a missing value are dropped and counted.
     pub fn new(table: &Table, columns: &Columns, support: &dyn Support) -> Result<Self> {
         let formula = columns.formula_for(table)?;
+        let bytes = table.rows() as f64 * (ROW_BYTES + 24.0 * table.names().len() as f64);
+        let work = format!("{}: a fit of {} rows", table.source(), table.rows());
+        memory::require(bytes, work, "use a sample of them, or a larger machine")?;
         let censoring = Censoring::read(table, &formula, columns.censored.as_deref())?;
         let table = censoring.as_ref().map_or(table, |own| &own.table);
         let (design, coded) = Design::learn(&formula, table, &columns.others())?;
@@ -64,8 +70,9 @@ impl Dataset {
         let dropped = coded.dropped;
         let mut notes = table.notes().to_vec();
         notes.extend(notes::missing(dropped, table.rows(), &coded.dropped_by_column));
+        notes.extend(design.doubts(table));
 
-        let coding = learn_axes(table, columns, design, &coded.rows)?;
+        let coding = learn_axes(table, columns, design, &coded.rows, &mut notes)?;
         let (rows, kept) = coding.observe(table, coded, censoring.as_ref())?;
         let labels = columns.grouping.as_ref().map(|name| table.labels(name)).transpose()?;
         let regions = labels.map(|labels| Regions {
@@ -198,9 +205,26 @@ impl Dataset {
 }
 
 /// Finds the frame and the bounds of these `rows` of a table.
-fn learn_axes(table: &Table, columns: &Columns, design: Design, rows: &[usize]) -> Result<Coding> {
+fn learn_axes(
+    table: &Table,
+    columns: &Columns,
+    design: Design,
+    rows: &[usize],
+    notes: &mut Vec<String>,
+) -> Result<Coding> {
     let axes = columns.axes();
-    let points = points(table, &axes, rows)?;
+    let mut points = points(table, &axes, rows)?;
+    if let Some(column) = &columns.time {
+        let mut times = points.column_mut(axes.len() - 1);
+        if let Some(days) =
+            times.iter().map(|&time| compact_days(time)).collect::<Option<Array1<f64>>>()
+        {
+            notes.extend(times.first().map(|first| {
+                format!("{}: `{column}` holds numbers such as {first}, which are read as dates; time is in days", table.source())
+            }));
+            times.assign(&days);
+        }
+    }
     let blame = |error| misplaced(table, &axes, rows, error);
 
     let mut frame = if columns.lonlat {

@@ -13,10 +13,14 @@ pub fn arguments<T: Serialize + Default>(options: &T, declared: &[Declaration]) 
     let mut words = vec![];
     for (name, value) in fields.as_object().into_iter().flatten() {
         let flag = format!("--{}", name.replace('_', "-"));
-        let text = spelt(value, separator(declared, name));
+        let syntax = declared.iter().find(|own| own.name == name).map(|own| own.syntax);
+        let text = spelt(value, separator(syntax));
         match value {
             _ if *value == defaults[name] => {}
             Value::Bool(_) => words.push(flag),
+            Value::Array(items) if matches!(syntax, Some(Syntax::Files)) => {
+                words.extend(items.iter().flat_map(|item| [flag.clone(), spelt(item, "")]));
+            }
             _ if text.starts_with('-') => words.push(format!("{flag}={text}")),
             _ => words.extend([flag, text]),
         }
@@ -24,8 +28,8 @@ pub fn arguments<T: Serialize + Default>(options: &T, declared: &[Declaration]) 
     words
 }
 
-fn separator(declared: &[Declaration], name: &str) -> &'static str {
-    match declared.iter().find(|own| own.name == name).map(|own| own.syntax) {
+fn separator(syntax: Option<Syntax>) -> &'static str {
+    match syntax {
         Some(Syntax::Kernels) => "+",
         Some(Syntax::Shape) => "x",
         _ => ",",

@@ -42,6 +42,8 @@ pub enum Syntax {
     Shape,
     /// `name=number`, joined by commas.
     Assignments,
+    /// `name=file`, once for each.
+    Files,
 }
 
 impl Syntax {
@@ -58,6 +60,7 @@ impl Syntax {
             Self::Smoothness => Some("KAPPA"),
             Self::Shape => Some("NXxNY"),
             Self::Assignments => Some("NAME=VALUE"),
+            Self::Files => Some("NAME=FILE"),
         }
     }
 }

@@ -259,6 +259,7 @@ pub mod scopes {
     }
 
     pub const MODEL: Scope = of_model(None);
+    pub const RASTERS: Scope = Scope { on_cluster: false, ..MODEL };
     pub const KERNEL: Scope = of_model(Some(Part::Kernel));
     pub const FIELD: Scope = of_model(Some(Part::Field));
     pub const TRIALS: Scope = of_model(Some(Part::Trials));

@@ -26,6 +26,9 @@ pub struct ReportOptions {
     /// The threshold of an exceedance map. A model of counts has one in any case, by default at its
     /// mean prevalence or rate.
     pub exceeds: Option<f64>,
+    /// Covariates for the maps of predictions, each as `NAME=FILE`. Without them, the covariates are held
+    /// at their averages.
+    pub rasters: Vec<String>,
 }
 
 /// A drawing with its caption, which is plain text.
@@ -69,7 +72,7 @@ impl Report {
             sections.push(section(
                 "Prediction",
                 String::new(),
-                atlas.predictions(options.exceeds)?,
+                atlas.predictions(options.exceeds, &options.rasters)?,
                 1,
             ));
         }

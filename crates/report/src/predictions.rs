@@ -4,6 +4,7 @@ use colorous::{CIVIDIS, Gradient, MAGMA, VIRIDIS};
 use farmer::internal::{Interpolation, PRESENCE};
 use farmer::spatial::{SiteIndex, Sites};
 use farmer::{PredictOptions, Predictions, Result, Target, significant};
+use farmer_maps::{Canvas, Sources, Supply};
 use ndarray::{Array1, Array2};
 use rayon::prelude::*;
 
@@ -84,11 +85,22 @@ impl Atlas<'_> {
         Ok(layers.into_iter().map(draw).collect())
     }
 
-    pub(crate) fn predictions(&self, exceeds: Option<f64>) -> Result<Vec<Figure>> {
+    pub(crate) fn predictions(
+        &self,
+        exceeds: Option<f64>,
+        rasters: &[String],
+    ) -> Result<Vec<Figure>> {
         let surface = self.model.surface();
+        let supply =
+            Supply::new(self.model, &Sources { rasters: rasters.to_vec(), ..Sources::default() })?;
+        let needed = self.model.predictor_columns(&PredictOptions::default());
+        let has_rasters = !rasters.is_empty()
+            && supply.lacking(needed).iter().all(|name| self.model.options().coords.contains(name));
         let has_map = match surface.interpolation() {
             Interpolation::Kriging => true,
-            Interpolation::Pearson(_) => self.model.grid([1, 1], Some(self.bounds)).is_ok(),
+            Interpolation::Pearson(_) => {
+                has_rasters || self.model.grid([1, 1], Some(self.bounds)).is_ok()
+            }
             Interpolation::Lattice(_) => false,
         };
         if !has_map {
@@ -102,10 +114,25 @@ impl Atlas<'_> {
         let mut options = PredictOptions::default();
         options.target = Target::Signal;
         options.exceeds = exceeds.or(usual);
-        let (found, averaged) =
-            self.model.predictor(&options)?.predict_grid(self.shape(CELLS), self.bounds)?;
+        let (predictor, shape) = (self.model.predictor(&options)?, self.shape(CELLS));
+        let (found, held) = if has_rasters {
+            let canvas = Canvas::of_grid(&predictor, &supply, shape, Some(self.bounds), None)?;
+            (
+                predictor.predict(&canvas.table(&canvas.grid().whole())?)?,
+                ", with the covariates from their rasters",
+            )
+        } else {
+            let (found, averaged) = predictor.predict_grid(shape, self.bounds)?;
+            let held = match (averaged, rasters.is_empty()) {
+                (false, _) => "",
+                (true, true) => ", with the covariates at their averages",
+                (true, false) => {
+                    ", with the covariates at their averages, since not all have rasters"
+                }
+            };
+            (found, held)
+        };
 
-        let held = if averaged { ", with the covariates at their averages" } else { "" };
         let (quantity, threshold) = (self.quantity(), options.exceeds.unwrap_or_default());
         let of_mean = format!("Predicted {quantity}{held}. The map is blank outside the data.");
         let of_error = "The standard error of that prediction. It leaves out the noise that a new \

@@ -2,12 +2,14 @@
 //! its type.
 
 use std::borrow::Cow;
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
+use farmer_gis::raster::Band;
 use serde::{Deserialize, Serialize};
 
 use crate::names::canonical;
-use crate::number::{Kind, Marks, format_level};
+use crate::number::{Kind, Marks, Missing, format_level};
+use crate::options::DateOrder;
 
 /// A column of data in memory, for [`Table::from_columns`](crate::Table::from_columns).
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -28,6 +30,22 @@ pub enum Column {
     Logical(Vec<Option<bool>>),
 }
 
+/// What the source of a column says that it holds.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Typing {
+    /// Nothing, or numbers.
+    #[default]
+    Plain,
+    /// Categories, whatever they look like.
+    Factor,
+    /// Text, in a file. If it is all numbers it can serve as numbers.
+    Text,
+    /// Numbers that may well be codes of classes.
+    Codes,
+    /// Dates, whose values are days.
+    Dates,
+}
+
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Cells {
     pub kinds: Vec<Kind>,
@@ -36,12 +54,13 @@ pub(crate) struct Cells {
     /// Each cell's text followed by a NUL. Empty for numbers that never were text.
     /// A long decimal keeps no text either: it is no label, and its text would be most of a table.
     text: String,
-    /// The caller said that this is text, whatever it looks like.
-    pub declared_text: bool,
+    pub typing: Typing,
     /// The caller said that these are categories, in this order.
     pub order: Option<Vec<String>>,
     /// How its file writes numbers.
     pub marks: Option<Marks>,
+    /// How the rest of its file writes dates.
+    pub date_order: Option<DateOrder>,
 }
 
 impl From<Column> for Cells {
@@ -66,7 +85,7 @@ impl From<Column> for Cells {
                 }
             }
             Column::Logical(truths) => {
-                let mut cells = Self { declared_text: true, ..Self::default() };
+                let mut cells = Self { typing: Typing::Factor, ..Self::default() };
                 for truth in truths {
                     match truth {
                         Some(truth) => cells.push(
@@ -87,7 +106,7 @@ pub(crate) const LOGICAL_LEVELS: [&str; 2] = ["FALSE", "TRUE"];
 
 impl Cells {
     fn declared<'a>(texts: impl Iterator<Item = &'a str>) -> Self {
-        let mut cells = Self { declared_text: true, ..Self::default() };
+        let mut cells = Self { typing: Typing::Factor, ..Self::default() };
         for text in texts {
             let text = text.replace('\0', "");
             let text = text.trim();
@@ -111,9 +130,72 @@ impl Cells {
     }
 
     pub(crate) fn append(&mut self, other: &Self) {
+        // Numbers that never were text need its place only beside cells that were.
+        if self.text.is_empty() && !other.text.is_empty() {
+            self.text = "\0".repeat(self.kinds.len());
+        }
+        if other.text.is_empty() && !self.text.is_empty() {
+            self.text.extend(std::iter::repeat_n('\0', other.kinds.len()));
+        }
         self.kinds.extend(&other.kinds);
         self.values.extend(&other.values);
         self.text.push_str(&other.text);
+    }
+
+    /// No cells, of the same type as these.
+    pub(crate) fn emptied(&self) -> Self {
+        let Self { typing, marks, date_order, .. } = *self;
+        Self { typing, order: self.order.clone(), marks, date_order, ..Self::default() }
+    }
+
+    /// Successive runs of so many cells.
+    pub(crate) fn runs(&self, length: usize) -> impl Iterator<Item = Self> {
+        let mut texts = self.text.split_inclusive('\0');
+        self.kinds.chunks(length).zip(self.values.chunks(length)).map(move |(kinds, values)| Self {
+            kinds: kinds.to_vec(),
+            values: values.to_vec(),
+            text: texts.by_ref().take(length).collect(),
+            ..self.emptied()
+        })
+    }
+
+    /// The values of a raster's band. If it names its classes, they are categories in its order.
+    pub(crate) fn of_band(band: &Band, values: Vec<f64>) -> Self {
+        let plain = Self::from(Column::Numbers(values));
+        if band.classes.is_empty() {
+            return Self {
+                typing: if band.has_palette { Typing::Codes } else { Typing::Plain },
+                ..plain
+            };
+        }
+        let named = band
+            .classes
+            .iter()
+            .map(|(value, name)| (value.to_bits(), canonical(name.replace('\0', "").trim())));
+        let order = Some(named.clone().map(|(_, name)| name).collect());
+        let names: HashMap<u64, String> = named.collect();
+        let name = |value: &f64| [names.get(&value.to_bits()).map_or("", String::as_str), "\0"];
+        Self {
+            text: plain.values.iter().flat_map(name).collect(),
+            typing: Typing::Factor,
+            order,
+            ..plain
+        }
+    }
+
+    /// Makes missing each cell that the user has declared to be.
+    pub(crate) fn mark_missing(&mut self, declared: &Missing) {
+        if declared.is_empty() {
+            return;
+        }
+        let rows = self.texts().zip(&self.values).enumerate();
+        let rows: Vec<usize> = rows
+            .filter(|(_, (text, value))| declared.covers(text, **value))
+            .map(|own| own.0)
+            .collect();
+        for row in rows {
+            (self.kinds[row], self.values[row]) = (Kind::Missing, f64::NAN);
+        }
     }
 
     pub(crate) fn clear(&mut self) {
@@ -142,9 +224,7 @@ impl Cells {
             kinds: rows.iter().map(|&i| self.kinds[i]).collect(),
             values: rows.iter().map(|&i| self.values[i]).collect(),
             text: rows.iter().filter_map(|&i| texts.get(i).copied()).collect(),
-            declared_text: self.declared_text,
-            order: self.order.clone(),
-            marks: self.marks,
+            ..self.emptied()
         }
     }
 
@@ -157,7 +237,7 @@ impl Cells {
     /// fault.
     pub(crate) fn is_categorical(&self) -> bool {
         if self.order.is_some() || self.first_text().is_none() {
-            return self.declared_text;
+            return self.typing == Typing::Factor;
         }
         let (mut numbers, mut words) = (HashSet::new(), HashSet::new());
         let (mut number_rows, mut word_rows) = (0, 0);
@@ -180,7 +260,7 @@ impl Cells {
         };
         let quantities = words.iter().filter(|word| quantity(word)).count();
         let varied = quantities > 25 || (quantities > 5 && 2 * quantities > word_rows);
-        let measured = varied && 2 * quantities > words.len() && !self.declared_text;
+        let measured = varied && 2 * quantities > words.len() && self.typing != Typing::Factor;
         number_rows <= word_rows && numbers.len() <= words.len() && !measured
     }
 

@@ -44,7 +44,7 @@ pub enum Error {
     /// An option or argument has a value that cannot be used.
     #[error("{0}")]
     Invalid(String),
-    /// The file is not a table of delimited text with a header.
+    /// The file as a whole is damaged, or is not what is needed.
     #[error("{file} {problem}")]
     Layout {
         /// The file's name.
@@ -188,6 +188,17 @@ pub enum Error {
     /// A stored design contradicts itself.
     #[error("the stored design is corrupt: {0}")]
     CorruptDesign(String),
+}
+
+impl Error {
+    /// What is wrong with a `file` as a whole.
+    #[doc(hidden)]
+    pub fn of_file(file: &str, fault: farmer_gis::Error) -> Self {
+        match fault {
+            farmer_gis::Error::Io(cause) => Self::Io { file: file.into(), cause },
+            other => Self::Layout { file: file.into(), problem: other.to_string() },
+        }
+    }
 }
 
 /// A user's text, cut to a length that suits a message.

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use crate::column::Cells;
+use crate::column::{Cells, Typing};
 use crate::names::{canonical, plain};
 use crate::number::{Kind, format_level};
 
@@ -37,7 +37,7 @@ impl Cells {
     pub(crate) fn has_numeric_levels(&self) -> bool {
         // Identifiers too long for a double differ only in their text.
         let exact = self.values.iter().all(|v| v.is_nan() || v.abs() < 9e15);
-        !self.declared_text && self.first_text().is_none() && exact
+        matches!(self.typing, Typing::Plain | Typing::Codes) && self.first_text().is_none() && exact
     }
 }
 

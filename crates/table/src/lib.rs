@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod angles;
 mod basis;
 mod column;
 mod dates;
@@ -12,16 +13,25 @@ pub mod limits;
 mod names;
 mod number;
 mod options;
+mod points;
 mod read;
+mod reshape;
 mod table;
 
 pub use column::Column;
+#[doc(hidden)]
+pub use dates::compact_days;
 pub use dates::number_or_days;
 pub use design::{Design, Effect, EffectColumns, Extrapolation, Frame, Levels, Moments, Smooth};
 pub use error::{Error, Place, Result};
+pub use farmer_gis::DECODER_THREAD;
 pub use formula::{Formula, Transform};
 pub use labels::Labels;
 pub use names::{EVERY_COLUMN, find_columns};
 pub use options::{DateOrder, Decimal, Delimiter, ReadOptions};
-pub use read::{Chunk, Chunks, DECODER_THREAD};
+#[doc(hidden)]
+pub use points::Geometry;
+pub use read::{Chunk, Chunks};
 pub use table::Table;
+#[doc(hidden)]
+pub use table::{Authority, Points};

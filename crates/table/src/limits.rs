@@ -20,9 +20,5 @@ pub const DEGREE: usize = 20;
 pub const SPLINE_SIZE: usize = 200;
 /// Columns that a `.` in a formula stands for.
 pub const DOT_COLUMNS: usize = 400;
-/// Bytes that a workbook, a Parquet file, GeoJSON or a GeoTIFF unpacks to.
-pub const UNPACKED_BYTES: usize = u32::MAX as usize;
-/// A gzip file may unpack to this many times its size.
-pub const GZIP_RATIO: u64 = 200;
-/// Or to this many bytes, if that is more.
-pub const GZIP_FREE_BYTES: u64 = 64 << 20;
+
+pub use farmer_gis::limits::{GZIP_FREE_BYTES, GZIP_RATIO, UNPACKED_BYTES};

@@ -10,6 +10,15 @@ pub(crate) fn is_missing(cell: &str) -> bool {
     )
 }
 
+/// Stands for the cell of a workbook that has a formula but no value.
+pub(crate) const UNCOMPUTED: &str = "#UNCOMPUTED!";
+
+/// Whether a cell is one of a spreadsheet's marks for a formula that failed.
+fn is_fault(cell: &str) -> bool {
+    let marks = ["#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"];
+    cell.starts_with('#') && (marks.contains(&cell) || cell == UNCOMPUTED)
+}
+
 /// The number in a cell such as `<0.5`.
 pub(crate) fn limit_in(cell: &str) -> Option<&str> {
     let rest = cell.strip_prefix("<=").or_else(|| cell.strip_prefix(['<', '≤', '＜']))?;
@@ -81,6 +90,31 @@ fn ungroup(text: &str, separators: &[char]) -> Option<String> {
         .then(|| text.replace(separators, ""))
 }
 
+/// The spellings of a missing value that the user has declared. A number matches by value.
+pub(crate) struct Missing {
+    texts: Vec<String>,
+    values: Vec<f64>,
+}
+
+impl Missing {
+    pub(crate) fn new(declared: &[String]) -> Self {
+        let texts: Vec<String> = declared.iter().map(|text| text.trim().to_owned()).collect();
+        let either_mark = Marks { decimal: None, grouped: false };
+        let value = |text: &String| text.parse().unwrap_or_else(|_| either_mark.read(text).1);
+        Self { values: texts.iter().map(value).collect(), texts }
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.texts.is_empty()
+    }
+
+    /// Whether a cell with this text and this value is one of them.
+    #[inline]
+    pub(crate) fn covers(&self, cell: &str, value: f64) -> bool {
+        self.values.contains(&value) || self.texts.iter().any(|text| text == cell)
+    }
+}
+
 /// What a cell holds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -91,6 +125,8 @@ pub(crate) enum Kind {
     Ambiguous,
     /// A number written with the decimal mark that its column does not use.
     OtherMark,
+    /// A spreadsheet's mark for a formula that failed, which is no value and no level.
+    Fault,
 }
 
 /// How a column writes its numbers.
@@ -126,6 +162,7 @@ impl Marks {
             return (Kind::Missing, f64::NAN);
         }
         match Spelling::of(cell) {
+            None if is_fault(cell) => (Kind::Fault, f64::NAN),
             None => (Kind::Word, f64::NAN),
             Some(Spelling::Whole(value)) => (Kind::Number, value),
             Some(Spelling::Clear { value, mark, .. }) => match self.decimal {

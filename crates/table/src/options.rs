@@ -28,9 +28,13 @@ pub struct ReadOptions {
     pub sheet: Option<String>,
     /// How to read a date such as 01/02/2024 (`--date-order`).
     pub date_order: Option<DateOrder>,
+    /// Wanted columns of coordinates that a file may lack, if it has points of its own.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub replaceable: Vec<String>,
 }
 
-/// What comes first in a date that ends with its year. It parses from `dmy` or `mdy`.
+/// What comes first in a date that does not show it. It parses from `dmy`, `mdy` or `ymd`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
@@ -39,6 +43,8 @@ pub enum DateOrder {
     Dmy,
     /// The month.
     Mdy,
+    /// A year of two digits.
+    Ymd,
 }
 
 impl FromStr for DateOrder {
@@ -48,7 +54,8 @@ impl FromStr for DateOrder {
         match text.to_lowercase().as_str() {
             "dmy" => Ok(Self::Dmy),
             "mdy" => Ok(Self::Mdy),
-            _ => Err(Error::Invalid(format!("--date-order takes dmy or mdy, not {text:?}"))),
+            "ymd" => Ok(Self::Ymd),
+            _ => Err(Error::Invalid(format!("--date-order takes dmy, mdy or ymd, not {text:?}"))),
         }
     }
 }

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
+use farmer_gis::Crs;
 use ndarray::ArrayView1;
 
 use crate::column::{Cells, Column};
 use crate::error::{Error, Place, Result, shorten};
 use crate::labels::Labels;
 use crate::names::resolve;
-use crate::number::{Kind, limit_in};
+use crate::number::{Kind, UNCOMPUTED, limit_in};
 use crate::options::ReadOptions;
 
 /// Named columns of equal length.
@@ -20,17 +21,54 @@ use crate::options::ReadOptions;
 pub struct Table {
     source: String,
     /// Every name in the source, so that matching does not depend on which columns were kept.
-    header: Arc<[String]>,
+    pub(crate) header: Arc<[String]>,
     /// The position in `header` of each kept column.
-    kept: Vec<usize>,
-    names: Vec<String>,
-    columns: Vec<Cells>,
-    lines: Vec<usize>,
-    in_file: bool,
-    /// False if the file has rows but no lines. `lines` then counts a header that it does not have.
-    has_lines: bool,
+    pub(crate) kept: Vec<usize>,
+    pub(crate) names: Vec<String>,
+    pub(crate) columns: Vec<Cells>,
+    pub(crate) lines: Vec<usize>,
+    pub(crate) origin: Origin,
+    /// Where its rows lie, if its file says so itself.
+    pub(crate) points: Option<Points>,
     reading: ReadOptions,
-    notes: Vec<String>,
+    pub(crate) notes: Vec<String>,
+}
+
+/// What the numbers of a table's rows count.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Origin {
+    /// The rows of data in memory.
+    Memory,
+    /// The lines of text.
+    Lines,
+    /// The rows of a sheet. It has the place in the sheet of each column of the header, from 0.
+    Sheet(Arc<[u32]>),
+    /// The rows of a file that has no lines.
+    Rows,
+    /// The cells of a raster of this width.
+    Cells(usize),
+}
+
+/// The points of a file of features, or the centres of a raster's cells.
+#[derive(Debug, Clone)]
+pub struct Points {
+    /// The place of each row, which is NaN if it has none.
+    pub places: Vec<[f64; 2]>,
+    /// Their reference system, if the file states one.
+    pub crs: Option<Crs>,
+    /// How far that counts.
+    pub authority: Authority,
+}
+
+/// How far the reference system of a file counts.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Authority {
+    /// The file states none, and its format has a default that is often not kept to.
+    Assumed,
+    /// The file states it, but whether distances are on the sphere is the user's to say.
+    Stated,
+    /// It decides that too.
+    Decisive,
 }
 
 impl Table {
@@ -61,7 +99,7 @@ impl Table {
             (before + 1..=before + rows).collect(),
             Vec::new(),
         );
-        Ok(Self { in_file: false, ..table }.with_sentinel_notes())
+        Ok(Self { origin: Origin::Memory, ..table }.with_sentinel_notes())
     }
 
     pub(crate) fn new(
@@ -80,15 +118,26 @@ impl Table {
             names,
             columns,
             lines,
-            in_file: true,
-            has_lines: true,
+            origin: Origin::Lines,
+            points: None,
             reading: ReadOptions::default(),
             notes,
         }
     }
 
-    pub(crate) fn read_with(self, options: &ReadOptions, has_lines: bool) -> Self {
-        Self { reading: options.clone(), has_lines, ..self }
+    pub(crate) fn read_with(self, options: &ReadOptions, origin: Origin) -> Self {
+        Self { reading: options.clone(), origin, ..self }
+    }
+
+    /// The same columns with other rows, and without any points.
+    pub(crate) fn with_rows(&self, columns: Vec<Cells>, lines: Vec<usize>) -> Self {
+        let (header, kept) = (self.header.clone(), self.kept.clone());
+        let table = Self::new(&self.source, header, kept, columns, lines, self.notes.clone());
+        table.read_with(&self.reading, self.origin.clone())
+    }
+
+    fn is_in_file(&self) -> bool {
+        self.origin != Origin::Memory
     }
 
     /// The options that it was read with.
@@ -100,7 +149,7 @@ impl Table {
         for (name, cells) in self.names.iter().zip(&self.columns) {
             let Some((row, count)) = cells.sentinel() else { continue };
             let code = cells.texts().nth(row).unwrap_or_default();
-            let remedy = if self.in_file {
+            let remedy = if self.is_in_file() {
                 format!("pass --na={code}")
             } else {
                 "replace it with NaN".into()
@@ -139,15 +188,20 @@ impl Table {
     /// The line of the file on which `row` starts, or for data in memory its row number, counted
     /// from 1. It is 0 for a row past the end.
     pub fn line(&self, row: usize) -> usize {
-        self.lines.get(row).map_or(0, |line| line - usize::from(!self.has_lines))
+        self.lines.get(row).copied().unwrap_or(0)
     }
 
     /// Where `row` is, for the start of a message: `rain.csv, line 12`.
     pub fn place(&self, row: usize) -> Place {
-        Place {
-            source: self.source.clone(),
-            line: self.line(row),
-            in_file: self.in_file && self.has_lines,
+        let (source, line) = (self.source.clone(), self.line(row));
+        match self.origin {
+            Origin::Lines | Origin::Sheet(_) => Place { source, line, in_file: true },
+            Origin::Memory | Origin::Rows => Place { source, line, in_file: false },
+            Origin::Cells(width) => {
+                let cell = line.saturating_sub(1);
+                let source = format!("{source}, column {}", cell % width + 1);
+                Place { source, line: cell / width + 1, in_file: false }
+            }
         }
     }
 
@@ -162,7 +216,7 @@ impl Table {
 
     /// Any column as categories. In a column of numbers, 1 and 1.0 are one level.
     pub fn labels(&self, name: &str) -> Result<Labels> {
-        let (_, cells) = self.column(name)?;
+        let (_, cells) = self.sound_column(name)?;
         Ok(if cells.has_numeric_levels() {
             Labels::of_numbers(&cells.values)
         } else {
@@ -170,20 +224,10 @@ impl Table {
         })
     }
 
-    /// The given rows, in the given order, with their line numbers. Rows past the end are left out.
-    pub fn select(&self, rows: &[usize]) -> Self {
-        let rows: Vec<usize> = rows.iter().copied().filter(|&i| i < self.rows()).collect();
-        let columns = self.columns.iter().map(|cells| cells.select(&rows)).collect();
-        let lines = rows.iter().map(|&i| self.lines[i]).collect();
-        let table = Self::new(
-            &self.source,
-            self.header.clone(),
-            self.kept.clone(),
-            columns,
-            lines,
-            self.notes.clone(),
-        );
-        Self { in_file: self.in_file, ..table }.read_with(&self.reading, self.has_lines)
+    /// The same with each level as it is spelt, so that a code keeps its leading zeros.
+    #[doc(hidden)]
+    pub fn spellings(&self, name: &str) -> Result<Labels> {
+        Ok(Labels::of_text(self.sound_column(name)?.1, false))
     }
 
     /// Whether it has a column of this name.
@@ -197,6 +241,15 @@ impl Table {
         Ok((&self.names[j], &self.columns[j]))
     }
 
+    /// The same, unless one of the cells is a spreadsheet's mark for a formula that failed.
+    pub(crate) fn sound_column(&self, name: &str) -> Result<(&str, &Cells)> {
+        let (own, cells) = self.column(name)?;
+        match cells.kinds.iter().position(|&kind| kind == Kind::Fault) {
+            Some(row) => Err(self.not_a_number(name, row, "")),
+            None => Ok((own, cells)),
+        }
+    }
+
     /// The same table with other cells in one column.
     pub(crate) fn with_cells(&self, name: &str, cells: Cells) -> Result<Self> {
         let mut table = self.clone();
@@ -204,7 +257,7 @@ impl Table {
         Ok(table)
     }
 
-    fn position(&self, name: &str) -> Result<usize> {
+    pub(crate) fn position(&self, name: &str) -> Result<usize> {
         let position = resolve(&self.header, name, &self.source)?;
         self.kept
             .binary_search(&position)
@@ -219,17 +272,27 @@ impl Table {
         };
         let text = cells.texts().nth(row).unwrap_or_default();
         let value = shorten(&text);
-        let remedy = match self.in_file {
+        let remedy = match self.is_in_file() {
             true => format!("correct it or, if it means a missing value, pass --na={value:?}"),
             false => "correct it or mark it as missing".to_owned(),
         };
         let problem = match cells.kinds[row] {
             Kind::Number => format!("is not finite; {remedy}"),
-            Kind::Ambiguous if self.in_file => {
+            Kind::Fault => {
+                let cell = self.cell_name(name, row).map(|own| format!(" in cell {own}")).unwrap_or_default();
+                match &*text {
+                    UNCOMPUTED => format!(
+                        "stands for a formula{cell} with no stored value; open the workbook in \
+                         Excel or LibreOffice and save it, which computes its formulas"
+                    ),
+                    _ => format!("is the error of a spreadsheet's formula{cell}; {remedy}"),
+                }
+            }
+            Kind::Ambiguous if self.is_in_file() => {
                 "could have decimals or thousands; pass --decimal point or --decimal comma"
                     .to_owned()
             }
-            Kind::OtherMark if self.in_file => {
+            Kind::OtherMark if self.is_in_file() => {
                 "has another decimal mark than expected; correct it, or set the mark with --decimal"
                     .to_owned()
             }
@@ -249,6 +312,15 @@ impl Table {
             _ => format!("is not a number; {remedy}"),
         };
         self.bad_cell(name, row, &(problem + advice))
+    }
+
+    /// What a spreadsheet calls a cell, such as D5.
+    fn cell_name(&self, name: &str, row: usize) -> Option<String> {
+        let Origin::Sheet(places) = &self.origin else { return None };
+        let place = *places.get(self.kept[self.position(name).ok()?])?;
+        let digits = std::iter::successors(Some(place), |own| (own / 26).checked_sub(1));
+        let letters: Vec<char> = digits.map(|own| char::from(b'A' + (own % 26) as u8)).collect();
+        Some(format!("{}{}", String::from_iter(letters.iter().rev()), self.line(row)))
     }
 
     /// The error for a cell that has this `problem`.

@@ -124,7 +124,7 @@ pub struct Kriging<'a> {
     /// A typical variance of the field.
     sill: f64,
     pub(crate) finder: Finder,
-    solver: Solver,
+    pub(crate) solver: Solver,
     /// If only some of the structures are predicted, what each is to a target.
     chosen: Option<Vec<Chosen>>,
 }
@@ -137,7 +137,7 @@ enum Chosen {
     AsItIs,
 }
 
-enum Solver {
+pub(crate) enum Solver {
     /// L, and L⁻¹[design, values].
     Exact(Cholesky, Array2<f64>),
     /// Each target has this many neighbours of its own.

@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod approach;
+mod block;
 mod bundles;
 mod cells;
 mod condensed;
@@ -21,6 +22,8 @@ mod sweep_order;
 mod telling;
 
 pub use conditioning::Conditioning;
+#[doc(hidden)]
+pub use draws::Sampler;
 pub use fit::{Joint, JointFit, fit_by};
 pub use kriging::{Kriged, Kriging, Observations, Trend};
 #[doc(hidden)]

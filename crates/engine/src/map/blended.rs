@@ -5,7 +5,6 @@ use farmer_response::forecast::{Blend, Target};
 use ndarray::{Array2, s};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use rayon::prelude::*;
 
 use super::predictor::{Predictor, require_room_for_draws};
 
@@ -17,21 +16,9 @@ impl Predictor<'_> {
         Ok((0..rows.len()).map(|row| by_point.iter().map(|own| own[row]).collect()).collect())
     }
 
-    /// The mean, the standard deviation, the interval and the chance to exceed of each row.
-    pub(super) fn describe_blended(&self, rows: &Rows) -> Result<Vec<[f64; 5]>> {
-        let targets = self.of_each_point(rows)?;
-        let describe = |run: &[Vec<Target>]| {
-            let mut blend =
-                Blend::new(self.points.iter().map(|own| &own.forecast), self.request.tail());
-            let one = |targets: &Vec<Target>| {
-                let above = self.request.exceeds.map(|own| blend.exceedance(targets, own));
-                let [mean, sd, lower, upper] = blend.describe(targets);
-                [mean, sd, lower, upper, above.unwrap_or(0.0)]
-            };
-            run.iter().map(one).collect::<Vec<_>>()
-        };
-        let length = targets.len().div_ceil(rayon::current_num_threads()).max(1);
-        Ok(targets.par_chunks(length).flat_map_iter(describe).collect())
+    /// What describes a row from that.
+    pub(super) fn blend(&self) -> Blend<'_> {
+        Blend::new(self.points.iter().map(|own| &own.forecast), self.request.tail())
     }
 
     /// The models take turns to make the draws.

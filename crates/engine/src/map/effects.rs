@@ -1,6 +1,6 @@
 //! Smooths and random effects in a map, where they are a part of the trend.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use farmer_covariance::Covariance;
 use farmer_data::Rows;
@@ -66,6 +66,20 @@ pub(super) fn add_new_variances(
 ) {
     new_levels(effects, covariance)
         .for_each(|(_, row, deviation)| variances[row] += deviation.powi(2));
+}
+
+/// The variance that the new levels give to the sum of the rows, each times its weight.
+pub(super) fn variance_of_new_levels(
+    effects: &Effects,
+    covariance: &Covariance,
+    weights: &Array1<f64>,
+) -> f64 {
+    let mut deviations: BTreeMap<(usize, usize), f64> = BTreeMap::new();
+    for (k, row, deviation) in new_levels(effects, covariance) {
+        *deviations.entry((k, effects.terms()[k].level(row))).or_default() +=
+            weights[row] * deviation;
+    }
+    deviations.values().map(|own| own * own).sum()
 }
 
 /// Adds the new levels to one draw. The rows of a level share its deviate.

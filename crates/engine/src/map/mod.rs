@@ -9,7 +9,9 @@ mod effects;
 mod inspect;
 mod predictor;
 mod request;
+mod spread;
 mod surface;
+mod tally;
 mod targets;
 mod variances;
 
@@ -17,6 +19,7 @@ pub use common_errors::CommonErrors;
 pub use curves::Curve;
 pub use effects::FittedEffects;
 pub use inspect::AreaErrors;
-pub use predictor::{Predicted, Predictor};
+pub use predictor::{Predicted, Predictor, require_room_for_draws};
 pub use request::Request;
 pub use surface::{Blocked, Surface};
+pub use tally::{Member, Tally, Total};

@@ -4,24 +4,24 @@ use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use farmer_composite::BlockPairs;
+use farmer_covariance::Covariance;
 use farmer_data::{Error, Result, Rows, memory};
 use farmer_glgm::autologistic::Lattice;
-use farmer_linalg::multiply;
 use farmer_message::{message, option};
 use farmer_nonstationary::Surfaces;
 use farmer_response::forecast::{Forecast, Normal, Quantity, Target};
 use farmer_response::{Interpolation, Linearised};
 use farmer_spatial::{Extent, Sites};
 use farmer_table::{Design, Table};
-use farmer_vecchia::Kriging;
-use ndarray::{Array1, Array2, ArrayView2, Axis};
-use rand::{RngExt, SeedableRng};
+use farmer_vecchia::{Kriging, Sampler};
+use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut1};
+use rand::{Rng, RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 use rayon::prelude::*;
 
 use super::component::Component;
-use super::effects::{add_new_draws, add_new_variances};
+use super::effects::{add_new_draws, add_new_variances, variance_of_new_levels};
 use super::request::Request;
 use super::surface::Surface;
 use super::variances;
@@ -29,9 +29,9 @@ use super::variances;
 /// Kriging uses all the data up to this many locations, and whenever the fit did.
 const EXACT_UP_TO: usize = 1000;
 /// About the bytes that a target needs for its draws, besides the draws themselves.
-const TARGET_BYTES: f64 = 600.0;
+const TARGET_BYTES: f64 = 800.0;
 /// Sets the draws of a hurdle's presence apart from those of its positive values.
-const PRESENCE_SEED: u64 = 0x9E37_79B9_7F4A_7C15;
+pub(super) const PRESENCE_SEED: u64 = 0x9E37_79B9_7F4A_7C15;
 
 /// A surface made ready to predict any number of targets.
 pub struct Predictor<'a> {
@@ -44,7 +44,7 @@ pub struct Predictor<'a> {
     pub(super) component: Option<Component>,
     pub(super) forecast: Forecast,
     /// With a hurdle, it predicts the logit of presence.
-    presence: Option<Box<Predictor<'a>>>,
+    pub(super) presence: Option<Box<Predictor<'a>>>,
     /// With a posterior, one for each of its models. They make every prediction and every draw.
     pub(super) points: Vec<Predictor<'a>>,
     /// The box around the data, once a warning has needed it.
@@ -78,7 +78,7 @@ struct Targets<'a> {
     sites: Cow<'a, Sites>,
     /// For a moment model, that is the scale of the Pearson residuals.
     pearson: Option<Linearised>,
-    /// With effects, the design that they extend.
+    /// The design with the columns of any effects, or of the neighbours on a lattice.
     extended: Option<Array2<f64>>,
     has_offset: bool,
 }
@@ -181,32 +181,35 @@ impl<'a> Predictor<'a> {
             let (columns, exceedance) = variances::describe(own, model, &rows.sites, &self.request);
             return Ok(Predicted { columns, exceedance });
         }
+        let (exceeds, tail) = (self.request.exceeds, self.request.tail());
         let described = if self.points.is_empty() {
-            self.describe(rows)?
+            describe_all(
+                &self.linear_predictors(rows)?,
+                || self.forecast.forecaster(tail),
+                |own, &target| {
+                    (
+                        exceeds.map(|threshold| own.exceedance(target, threshold)),
+                        own.describe(target),
+                    )
+                },
+            )
         } else {
-            self.describe_blended(rows)?
+            describe_all(
+                &self.of_each_point(rows)?,
+                || self.blend(),
+                |own, targets| {
+                    (
+                        exceeds.map(|threshold| own.exceedance(targets, threshold)),
+                        own.describe(targets),
+                    )
+                },
+            )
         };
         check_finite(described.as_flattened())?;
 
         let column = |k: usize| described.iter().map(|row| row[k]).collect();
         let exceedance = self.request.exceeds.map(|_| column(4));
         Ok(Predicted { columns: std::array::from_fn(column), exceedance })
-    }
-
-    /// The mean, the standard deviation, the interval and the chance to exceed of each row.
-    fn describe(&self, rows: &Rows) -> Result<Vec<[f64; 5]>> {
-        let targets = self.linear_predictors(rows)?;
-        let describe = |run: &[Target]| {
-            let mut forecaster = self.forecast.forecaster(self.request.tail());
-            let one = |&target: &Target| {
-                let above = self.request.exceeds.map(|own| forecaster.exceedance(target, own));
-                let [mean, sd, lower, upper] = forecaster.describe(target);
-                [mean, sd, lower, upper, above.unwrap_or(0.0)]
-            };
-            run.iter().map(one).collect::<Vec<_>>()
-        };
-        let length = targets.len().div_ceil(rayon::current_num_threads()).max(1);
-        Ok(targets.par_chunks(length).flat_map_iter(describe).collect())
     }
 
     /// The normal distributions from which each row is predicted. Over a posterior, they are those
@@ -260,31 +263,45 @@ impl<'a> Predictor<'a> {
             return Err(Error::Input(message!("a variance has no draws; leave out {}", draws)));
         }
         require_room_for_draws(rows.len(), count)?;
-        let targets = self.targets(rows)?;
-        let mut values = match &self.source {
-            Source::Kriging { kriging, .. } => {
-                kriging.draws(&targets.sites, targets.design(), count, seed)?
-            }
-            _ => self.surface.as_trend().draws(targets.design(), count, seed)?,
-        };
+        let drawer = self.drawer(rows)?;
+        let mut values = drawer.signal.draws(count, seed);
 
         // The signal's draws use the streams from 0 upwards.
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         rng.set_stream(u64::MAX);
-        let deviations = self.error_variances(&targets.sites).sqrt();
-        for mut draw in values.outer_iter_mut() {
-            add_new_draws(
-                &rows.effects,
-                &self.surface.parameters.covariance,
-                draw.view_mut(),
-                &mut rng,
-            );
-            for (row, value) in draw.iter_mut().enumerate() {
-                let error: f64 = rng.sample(StandardNormal);
-                *value = targets.restore(row, *value + deviations[row] * error);
-            }
-        }
+        values.outer_iter_mut().for_each(|draw| drawer.complete(draw, &mut rng));
         Ok(values)
+    }
+
+    /// Prepares for joint draws of the linear predictors of some rows.
+    pub(super) fn drawer<'r>(&'r self, rows: &'r Rows) -> Result<Drawer<'r>> {
+        let targets = self.targets(rows)?;
+        let signal = match &self.source {
+            Source::Kriging { kriging, .. } => kriging.sampler(&targets.sites, targets.design())?,
+            Source::Lattice(_) | Source::Trend => {
+                self.surface.as_trend().sampler(targets.design())?
+            }
+        };
+        let deviations = self.error_variances(&targets.sites).sqrt();
+        Ok(Drawer { signal, targets, deviations, covariance: &self.surface.parameters.covariance })
+    }
+
+    /// The variance of the sum of the linear predictors of some rows, each times its weight.
+    pub(super) fn variance_of_sum(&self, rows: &Rows, weights: &Array1<f64>) -> Result<f64> {
+        let targets = self.targets(rows)?;
+        let weights =
+            targets.pearson.as_ref().map_or(weights.clone(), |own| weights * &own.deviations);
+        let of_signal = match &self.source {
+            Source::Kriging { kriging, .. } => {
+                kriging.variance_of_sum(&targets.sites, targets.design(), &weights.to_vec())?
+            }
+            Source::Lattice(_) | Source::Trend => {
+                self.surface.as_trend().variance_of_sum(targets.design(), weights.view())
+            }
+        };
+        let of_levels =
+            variance_of_new_levels(&rows.effects, &self.surface.parameters.covariance, &weights);
+        Ok(of_signal + of_levels + weights.pow2().dot(&self.error_variances(&targets.sites)))
     }
 
     fn targets<'r>(&self, rows: &'r Rows) -> Result<Targets<'r>> {
@@ -295,7 +312,10 @@ impl<'a> Predictor<'a> {
             Interpolation::Kriging | Interpolation::Lattice(_) => None,
         };
         let Surface { effects, parameters, .. } = self.surface;
-        let extended = effects.as_ref().map(|own| own.design(rows, &parameters.coefficients));
+        let extended = match &self.source {
+            Source::Lattice(lattice) => Some(self.with_neighbours(lattice, rows)),
+            _ => effects.as_ref().map(|own| own.design(rows, &parameters.coefficients)),
+        };
         let sites = match (&self.factors, &self.source) {
             (Some(factors), Source::Kriging { .. }) => Cow::Owned(factors.apply(&rows.sites)),
             _ => Cow::Borrowed(&rows.sites),
@@ -320,8 +340,7 @@ impl<'a> Predictor<'a> {
     fn signal(&self, targets: &Targets) -> Result<(Array1<f64>, Array1<f64>)> {
         let sites = &*targets.sites;
         let kriged = match &self.source {
-            Source::Lattice(lattice) => return Ok(self.given_neighbours(lattice, targets.rows)),
-            Source::Trend => self.surface.as_trend().at(targets.design()),
+            Source::Lattice(_) | Source::Trend => self.surface.as_trend().at(targets.design()),
             Source::Kriging { kriging, pairs: None } => kriging.predict(sites, targets.design())?,
             Source::Kriging { kriging, pairs: Some(pairs) } => {
                 let Surface { observations, parameters, .. } = self.surface;
@@ -333,20 +352,56 @@ impl<'a> Predictor<'a> {
         Ok((kriged.mean, kriged.variance))
     }
 
-    /// The logit of each cell given its observed neighbours, and its variance.
-    fn given_neighbours(&self, lattice: &Lattice, cells: &Rows) -> (Array1<f64>, Array1<f64>) {
-        let Surface { observations, parameters, .. } = self.surface;
+    /// The design of some cells, with a last column for their observed neighbours.
+    fn with_neighbours(&self, lattice: &Lattice, cells: &Rows) -> Array2<f64> {
         let (n, q) = cells.matrix.dim();
-        let balance = |i: usize| lattice.balance(cells.sites.point(i), observations.values());
+        let balance =
+            |i: usize| lattice.balance(cells.sites.point(i), self.surface.observations.values());
         let entry = |(i, j): (usize, usize)| if j < q { cells.matrix[[i, j]] } else { balance(i) };
-        let design = Array2::from_shape_fn((n, q + 1), entry);
-        let products = multiply(design.view(), parameters.coefficient_covariance.view()) * &design;
-        let variances = products.sum_axis(Axis(1)).mapv(|variance| variance.max(0.0));
-        (design.dot(&parameters.coefficients), variances)
+        Array2::from_shape_fn((n, q + 1), entry)
     }
 }
 
-pub(super) fn require_room_for_draws(targets: usize, count: usize) -> Result<()> {
+/// The linear predictors of some rows, ready to be drawn any number of times.
+pub(super) struct Drawer<'a> {
+    pub(super) signal: Sampler,
+    targets: Targets<'a>,
+    /// The standard deviation of each row's own error.
+    deviations: Array1<f64>,
+    covariance: &'a Covariance,
+}
+
+impl Drawer<'_> {
+    /// Turns a draw of the signal into one of the linear predictors.
+    pub(super) fn complete(&self, mut draw: ArrayViewMut1<f64>, rng: &mut impl Rng) {
+        add_new_draws(&self.targets.rows.effects, self.covariance, draw.view_mut(), rng);
+        for (row, value) in draw.iter_mut().enumerate() {
+            let error: f64 = rng.sample(StandardNormal);
+            *value = self.targets.restore(row, *value + self.deviations[row] * error);
+        }
+    }
+}
+
+/// The mean, the standard deviation, the interval and the chance to exceed of each target. Each thread
+/// makes one `describer`, which is the faster for every target that it sees.
+fn describe_all<T: Sync, D>(
+    targets: &[T],
+    describer: impl Fn() -> D + Sync,
+    describe: impl Fn(&mut D, &T) -> (Option<f64>, [f64; 4]) + Sync,
+) -> Vec<[f64; 5]> {
+    let of_run = |run: &[T]| {
+        let mut own = describer();
+        let described = run.iter().map(|target| describe(&mut own, target));
+        Vec::from_iter(described.map(|(above, [mean, sd, lower, upper])| {
+            [mean, sd, lower, upper, above.unwrap_or(0.0)]
+        }))
+    };
+    let length = targets.len().div_ceil(rayon::current_num_threads()).max(1);
+    targets.par_chunks(length).flat_map_iter(of_run).collect()
+}
+
+/// Fails if there is no room for so many draws of so many targets.
+pub fn require_room_for_draws(targets: usize, count: usize) -> Result<()> {
     memory::require(
         targets as f64 * (8.0 * count as f64 + TARGET_BYTES),
         format!("drawing {targets} targets {count} times"),
@@ -354,7 +409,7 @@ pub(super) fn require_room_for_draws(targets: usize, count: usize) -> Result<()>
     )
 }
 
-fn check_finite<'v>(values: impl IntoIterator<Item = &'v f64>) -> Result<()> {
+pub(super) fn check_finite<'v>(values: impl IntoIterator<Item = &'v f64>) -> Result<()> {
     if values.into_iter().all(|value| value.is_finite()) {
         return Ok(());
     }

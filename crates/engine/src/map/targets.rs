@@ -1,6 +1,5 @@
 //! What is suspicious about the targets of a prediction, or about its threshold.
 
-use farmer_data::points;
 use farmer_message::{Message, message, setting, significant};
 use farmer_spatial::{Extent, Sites};
 use farmer_table::{Column, Design, Formula, Table};
@@ -18,6 +17,18 @@ impl Predictor<'_> {
         let found =
             [self.of_threshold(), self.of_tails(), self.far_times(table), self.out_of_reach(table)];
         found.into_iter().flatten().chain(self.of_terms(table)).collect()
+    }
+
+    /// The response, if it is a curved function of a column that is not undone.
+    pub fn curved_response(&self) -> Option<String> {
+        let formula = self.surface.coding.design.formula();
+        let is_plain = !self.request.undoes_transform
+            && self.component.is_none()
+            && self.surface.scale().data_model().is_none();
+        formula
+            .transform()
+            .filter(|own| is_plain && !own.is_linear())
+            .map(|_| formula.response_name())
     }
 
     /// The curves that are extrapolated, and the random effects that have new levels.
@@ -82,7 +93,7 @@ impl Predictor<'_> {
     fn places(&self, table: &Table) -> Option<Sites> {
         let coding = &self.surface.coding;
         let mut rows: Vec<usize> = (0..table.rows()).collect();
-        let points = points(table, &coding.columns.axes(), &rows).ok()?;
+        let points = coding.points(table, &coding.columns.axes(), &rows).ok()?;
         rows.retain(|&row| points.row(row).iter().all(|value| value.is_finite()));
         Some(coding.frame.sites(points.select(Axis(0), &rows).view()).ok()?.places())
     }
@@ -92,12 +103,15 @@ impl Predictor<'_> {
         let name = coding.columns.time.as_ref()?;
         let [first, last] = coding.bounds.last()?;
         let is_far = |time: &f64| (first - time).max(time - last) > FAR_IN_TIME * (last - first);
-        table.numbers_or_days(name).ok()?.iter().any(is_far).then(|| {
-            message!(
-                "some values of `{name}` are far beyond the times of the data; if those were \
+        let rows: Vec<usize> = (0..table.rows()).collect();
+        coding.points(table, std::slice::from_ref(name), &rows).ok()?.iter().any(is_far).then(
+            || {
+                message!(
+                    "some values of `{name}` are far beyond the times of the data; if those were \
                  dates, write these as 2024-01-31"
-            )
-        })
+                )
+            },
+        )
     }
 
     fn of_tails(&self) -> Option<Message> {

@@ -14,7 +14,7 @@ pub struct Blend<'a> {
 
 impl Normal {
     /// The one with the moments of an even mixture.
-    fn of_blend(parts: impl ExactSizeIterator<Item = Self> + Clone) -> Self {
+    pub fn of_blend(parts: impl ExactSizeIterator<Item = Self> + Clone) -> Self {
         let count = parts.len() as f64;
         let centre = parts.clone().map(|own| own.centre).sum::<f64>() / count;
         let squares: f64 = parts.map(|own| own.sd.powi(2) + (own.centre - centre).powi(2)).sum();

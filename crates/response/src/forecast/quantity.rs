@@ -74,7 +74,15 @@ impl Forecast {
         })
     }
 
-    fn undo(&self, value: f64) -> f64 {
+    /// Whether the quantity is normal, as it is if it is a linear function of the linear predictor. An
+    /// amount that is only cut off at zero counts too.
+    pub fn is_normal(&self) -> bool {
+        matches!(self.quantity, Quantity::Mean(Scale::Real | Scale::NonNegative))
+            && self.transform.as_ref().is_none_or(Transform::is_linear)
+    }
+
+    /// A value on the scale of the formula's response, in the units of the report.
+    pub fn undo(&self, value: f64) -> f64 {
         self.transform.as_ref().map_or(value, |own| own.undo(value))
     }
 
@@ -134,7 +142,7 @@ impl Forecaster<'_> {
     }
 
     /// The mean and the standard deviation, in the units of the report.
-    pub(super) fn reported_moments(&self, target: Target) -> (f64, f64) {
+    pub fn reported_moments(&self, target: Target) -> (f64, f64) {
         let Target { eta, .. } = target;
         let (mean, sd) = match &self.forecast.quantity {
             Quantity::Mean(scale) => {

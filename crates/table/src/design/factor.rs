@@ -96,12 +96,22 @@ impl Factor {
         Ok(())
     }
 
+    /// The position in `levels` of each of some labels. A number also finds the one level that has its
+    /// value, as the 1 of a raster finds "01".
+    pub(super) fn positions_of(&self, labels: &[String]) -> Vec<Option<usize>> {
+        let known: HashMap<&String, usize> = self.levels.iter().zip(0..).collect();
+        let by_value = |label: &String| {
+            let value: f64 = label.parse().ok().filter(|own: &f64| own.abs() < 9e15)?;
+            let mut same = (0..self.levels.len()).filter(|&k| self.levels[k].parse() == Ok(value));
+            same.next().filter(|_| same.next().is_none())
+        };
+        labels.iter().map(|label| known.get(label).copied().or_else(|| by_value(label))).collect()
+    }
+
     /// The position in `levels` of each kept row.
     pub(super) fn codes(&self, variable: &Expr, rows: &Rows) -> Result<Vec<usize>> {
         let found = labels(variable, self.numeric, rows)?;
-        let known: HashMap<&String, usize> = self.levels.iter().zip(0..).collect();
-        let recode: Vec<Option<usize>> =
-            found.levels.iter().map(|level| known.get(level).copied()).collect();
+        let recode = self.positions_of(&found.levels);
         let code = |&row: &usize| {
             found.codes[row].and_then(|k| recode[k]).ok_or_else(|| Error::UnseenLevel {
                 at: rows.table.place(row),

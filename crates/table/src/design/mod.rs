@@ -2,6 +2,7 @@
 
 mod basis;
 mod coding;
+mod doubts;
 mod effect;
 mod factor;
 mod frame;

@@ -26,7 +26,7 @@ impl<'a> Rows<'a> {
         let mut complete = vec![true; table.rows()];
         let mut dropped_by_column: Vec<(String, usize)> = Vec::new();
         for name in columns {
-            let (name, cells) = table.column(name)?;
+            let (name, cells) = table.sound_column(name)?;
             let mut missing = 0;
             for (keep, _) in
                 complete.iter_mut().zip(&cells.kinds).filter(|(_, kind)| **kind == Kind::Missing)
@@ -136,7 +136,9 @@ impl<'a> Rows<'a> {
         let values = match expr {
             Expr::Number(value) => vec![*value; self.kept.len()],
             Expr::Column(name) => {
-                let column = self.table.numbers(name)?;
+                let days = self.table.days(name)?;
+                let column =
+                    days.as_ref().map_or_else(|| self.table.numbers(name), |own| Ok(own.view()))?;
                 self.kept.iter().map(|&i| column[i]).collect()
             }
             Expr::Group(inner) | Expr::Packaged(_, inner) => self.evaluate(inner)?,

@@ -1,24 +1,48 @@
-//! Reading delimited text of any length in bounded memory.
+//! Reading a file in pieces. Delimited text of any length then needs bounded memory.
 
+use std::collections::VecDeque;
 use std::io::{BufReader, Read};
 use std::path::Path;
+use std::sync::Arc;
 
+use farmer_gis::Stream;
+
+use super::ReadOptions;
 use super::decode::{Decoded, Rewound};
+use super::formats::Purpose;
+use super::open::{Named, Opened, complete};
 use super::records::{Record, Records};
 use super::rules::Rules;
-use super::{ReadOptions, Reader, Stream, open, open_stream};
 use crate::error::Result;
+use crate::names::EVERY_COLUMN;
+use crate::number::Kind;
+use crate::options::DateOrder;
+use crate::points::Wanted;
 use crate::table::Table;
 
 /// An iterator over successive pieces of a file. It ends after the first error.
 ///
 /// The file's layout is settled when it is opened, so a cell reads the same whatever the size of
-/// the pieces.
+/// the pieces. If their dates could have the day or the month first, it reads ahead until one shows
+/// which.
 pub struct Chunks<'a> {
-    records: Records<Rewound<BufReader<Decoded<Stream<'a>>>>>,
-    rules: Rules,
-    rows: usize,
-    finished: bool,
+    pieces: Pieces<'a>,
+    header: Arc<[String]>,
+    ahead: VecDeque<Result<Chunk>>,
+    /// The wanted columns of dates whose order has been looked for, and what was found.
+    orders: Vec<(usize, Option<DateOrder>)>,
+    wanted: Option<Vec<String>>,
+}
+
+enum Pieces<'a> {
+    Text {
+        records: Box<Records<Rewound<BufReader<Decoded<Stream<'a>>>>>>,
+        rules: Box<Rules>,
+        rows: usize,
+    },
+    /// Each has all the columns.
+    Typed(std::vec::IntoIter<Table>),
+    Finished,
 }
 
 /// Some consecutive rows of a file.
@@ -40,8 +64,7 @@ impl<'a> Chunks<'a> {
         wanted: Option<&[String]>,
         rows: usize,
     ) -> Result<Self> {
-        let (file, source) = open(path.as_ref())?;
-        Self::from_reader(file, &source, options, wanted, rows)
+        Self::new(Named::of_path(path.as_ref())?, options, wanted, rows.max(1))
     }
 
     /// As [`open`](Chunks::open), from any stream. Messages call it `source`.
@@ -52,15 +75,103 @@ impl<'a> Chunks<'a> {
         wanted: Option<&[String]>,
         rows: usize,
     ) -> Result<Self> {
-        let Reader { text, lines_before, rules } =
-            open_stream(Box::new(reader), source, options, wanted)?;
-        let records = Records::new(text, rules.layout.delimiter, lines_before);
-        Ok(Self { records, rules, rows: rows.max(1), finished: false })
+        Self::new(Named::of_stream(reader, source)?, options, wanted, rows.max(1))
+    }
+
+    fn new(
+        file: Named<'a>,
+        options: &ReadOptions,
+        wanted: Option<&[String]>,
+        rows: usize,
+    ) -> Result<Self> {
+        let (header, pieces) = match file.open(options, Wanted(wanted), Purpose::WholeRows)? {
+            Opened::Text(reader) => {
+                let rules = Box::new(reader.rules);
+                let records = Box::new(Records::new(
+                    reader.text,
+                    rules.layout.delimiter,
+                    reader.lines_before,
+                ));
+                (rules.header.clone(), Pieces::Text { records, rules, rows })
+            }
+            Opened::Typed(table, geometry) => {
+                let all = [wanted.unwrap_or_default(), &[EVERY_COLUMN.into()]].concat();
+                let table = complete(*table, geometry, Wanted(Some(&all)))?;
+                (table.header.clone(), Pieces::Typed(table.runs(rows).into_iter()))
+            }
+        };
+        Ok(Self {
+            pieces,
+            header,
+            ahead: VecDeque::new(),
+            orders: vec![],
+            wanted: wanted.map(<[String]>::to_vec),
+        })
     }
 
     /// The names of all the file's columns, wanted or not. R's row names have an empty one.
     pub fn header(&self) -> &[String] {
-        &self.rules.header
+        &self.header
+    }
+
+    fn read(&mut self) -> Option<Result<Chunk>> {
+        let (mut originals, width) = (Record::default(), self.header.len());
+        let table = match &mut self.pieces {
+            Pieces::Finished => return None,
+            Pieces::Typed(tables) => {
+                let mut table = tables.next()?;
+                spell_out(&table, &mut originals);
+                let is_wanted = Wanted(self.wanted.as_deref()).present_in(&table.header);
+                (0..width)
+                    .rev()
+                    .filter(|j| is_wanted.binary_search(j).is_err())
+                    .for_each(|j| table.remove(j));
+                Ok(table.with_sentinel_notes())
+            }
+            Pieces::Text { records, rules, rows } => {
+                let mut piece = rules.empty_piece();
+                let table = rules
+                    .fill(&mut piece, records, *rows, Some(&mut originals))
+                    .and_then(|()| rules.table(piece));
+                if !table.as_ref().is_ok_and(|table| table.rows() == *rows) {
+                    self.pieces = Pieces::Finished;
+                }
+                table
+            }
+        };
+        match table {
+            Ok(table) if table.rows() == 0 => None,
+            other => Some(other.map(|table| Chunk { table, originals, width })),
+        }
+    }
+
+    /// The one of some `possible` orders that the later dates of kept column `j` leave.
+    fn settle(&mut self, j: usize, mut possible: Vec<DateOrder>) -> Option<DateOrder> {
+        for k in 0.. {
+            if possible.len() <= 1 {
+                break;
+            }
+            if k == self.ahead.len() {
+                let later = self.read()?;
+                self.ahead.push_back(later);
+            }
+            if let Some(own) = self.ahead[k].as_ref().ok()?.table.columns.get(j)?.possible_orders()
+            {
+                possible.retain(|order| own.contains(order));
+            }
+        }
+        possible.pop()
+    }
+}
+
+/// Adds every cell of a table to a record, row by row.
+fn spell_out(table: &Table, record: &mut Record) {
+    let mut columns: Vec<_> =
+        table.columns.iter().map(|cells| cells.kinds.iter().zip(cells.texts())).collect();
+    for _ in 0..table.rows() {
+        for (kind, text) in columns.iter_mut().filter_map(Iterator::next) {
+            record.push(if *kind == Kind::Missing { "NA" } else { &text });
+        }
     }
 }
 
@@ -68,21 +179,20 @@ impl Iterator for Chunks<'_> {
     type Item = Result<Chunk>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        if self.finished {
-            return None;
-        }
-        let mut originals = Record::default();
-        let mut piece = self.rules.empty_piece();
-        let filled =
-            self.rules.fill(&mut piece, &mut self.records, self.rows, Some(&mut originals));
-        let table = filled.map(|()| self.rules.table(piece));
-        self.finished = !table.as_ref().is_ok_and(|table| table.rows() == self.rows);
-        match table {
-            Ok(table) if table.rows() == 0 => None,
-            other => {
-                Some(other.map(|table| Chunk { table, originals, width: self.header().len() }))
+        let mut chunk = match self.ahead.pop_front().or_else(|| self.read())? {
+            Ok(chunk) if chunk.table.reading().date_order.is_none() => chunk,
+            other => return Some(other),
+        };
+        for (j, cells) in chunk.table.columns.iter_mut().enumerate() {
+            if self.orders.iter().all(|own| own.0 != j)
+                && let Some(possible) = cells.possible_orders()
+            {
+                let order = self.settle(j, possible);
+                self.orders.push((j, order));
             }
+            cells.date_order = self.orders.iter().find(|own| own.0 == j).and_then(|own| own.1);
         }
+        Some(Ok(chunk))
     }
 }
 

@@ -11,16 +11,6 @@ use crate::error::{Error, Result};
 /// A stream with its first bytes put back.
 pub(super) type Rewound<R> = io::Chain<Cursor<Vec<u8>>, R>;
 
-const OTHER_FORMATS: [(&[u8], &str); 7] = [
-    (b"\x1f\x8b", "compressed twice"),
-    (b"\xfd7zXZ", "compressed with xz"),
-    (b"\x28\xb5\x2f\xfd", "compressed with zstd"),
-    (b"\0\0\x27\x0a\0", "a shapefile"),
-    (b"SQLite format 3", "a GeoPackage or another database"),
-    (b"\x89HDF", "in HDF or NetCDF"),
-    (b"\xff\xfe\0\0", "in UTF-32"),
-];
-
 /// A stream in UTF-8, or in unmarked bytes that [`text`] decodes, in which every line ends with one
 /// `\n`.
 pub(super) struct Decoded<R> {
@@ -36,18 +26,7 @@ impl<R: Read> Decoded<R> {
             .take(512)
             .read_to_end(&mut head)
             .map_err(|cause| super::io_error(file, cause))?;
-        if let Some((_, format)) = OTHER_FORMATS.iter().find(|(magic, _)| head.starts_with(magic)) {
-            let problem = format!("is {format}; save it as delimited text (CSV) in UTF-8");
-            return Err(Error::Layout { file: file.into(), problem });
-        }
-        let named = label.map(|label| {
-            Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| {
-                Error::Invalid(format!(
-                    "--encoding {label:?} is not known; try utf-8, utf-16le, windows-1252 or gbk"
-                ))
-            })
-        });
-        let encoding = named.transpose()?.or_else(|| unmarked_utf16(&head));
+        let encoding = label.map(encoding).transpose()?.or_else(|| unmarked_utf16(&head));
         let inner = DecodeReaderBytesBuilder::new()
             .encoding(encoding)
             .bom_override(true)
@@ -56,6 +35,15 @@ impl<R: Read> Decoded<R> {
             .build(Cursor::new(head).chain(reader));
         Ok(Self { inner, previous: b'\n' })
     }
+}
+
+/// The encoding that the user names.
+pub(super) fn encoding(label: &str) -> Result<&'static Encoding> {
+    Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| {
+        Error::Invalid(format!(
+            "--encoding {label:?} is not known; try utf-8, utf-16le, windows-1252 or gbk"
+        ))
+    })
 }
 
 /// Latin text in UTF-16 has a zero in every other byte.

@@ -2,6 +2,8 @@
 
 use std::collections::HashSet;
 
+use farmer_gis::shape::is_geometry_text;
+
 use super::records::Record;
 use super::sniff::{Sample, has_comment_cell, is_number};
 use super::{Decimal, Delimiter};
@@ -17,6 +19,8 @@ pub(super) struct Layout {
     /// The rows that start on or before this line are not data.
     pub last_heading_line: usize,
     pub notes: Vec<String>,
+    /// The first column that holds WKT.
+    pub shapes: Option<usize>,
 }
 
 impl Layout {
@@ -70,11 +74,20 @@ impl Layout {
             names.pop();
         }
         let marks = match decimal {
-            Some(Decimal::Point) => vec![Marks { decimal: Some('.'), grouped: true }; names.len()],
-            Some(Decimal::Comma) => vec![Marks { decimal: Some(','), grouped: true }; names.len()],
+            Some(given) => vec![given.into(); names.len()],
             None => detect_marks(body, names.len(), delimiter),
         };
-        Ok(Self { delimiter, names, marks, last_heading_line: sample.lines[last_heading], notes })
+        let holds_shapes =
+            |&j: &usize| body.iter().take(20).any(|row| is_geometry_text(row.get(j)));
+        let shapes = (0..names.len()).find(holds_shapes);
+        Ok(Self {
+            delimiter,
+            names,
+            marks,
+            last_heading_line: sample.lines[last_heading],
+            notes,
+            shapes,
+        })
     }
 }
 
@@ -99,35 +112,71 @@ struct Evidence {
     points: usize,
     commas: usize,
     grouped: bool,
+    /// Whether one of them has decimals. Without any they may be identifiers, such as 12.345.678, which
+    /// say nothing of other columns.
+    has_decimals: bool,
+}
+
+impl Evidence {
+    fn add(&mut self, cell: &str) {
+        let number = limit_in(cell).unwrap_or(cell);
+        if let Some(Spelling::Clear { mark, grouped, .. }) = Spelling::of(number) {
+            *(if mark == '.' { &mut self.points } else { &mut self.commas }) += 1;
+            self.grouped |= grouped;
+            self.has_decimals |= number.contains(mark);
+        }
+    }
+
+    fn mark(&self) -> Option<char> {
+        match self.points.cmp(&self.commas) {
+            std::cmp::Ordering::Greater => Some('.'),
+            std::cmp::Ordering::Less => Some(','),
+            std::cmp::Ordering::Equal => None,
+        }
+    }
+}
+
+impl From<Decimal> for Marks {
+    fn from(decimal: Decimal) -> Self {
+        Self { decimal: Some(if decimal == Decimal::Comma { ',' } else { '.' }), grouped: true }
+    }
+}
+
+/// The marks of a column that has only its own cells to go by.
+pub(super) fn marks_of(cells: impl Iterator<Item = impl AsRef<str>>) -> Marks {
+    let mut evidence = Evidence::default();
+    cells.for_each(|cell| evidence.add(cell.as_ref()));
+    Marks {
+        decimal: evidence.mark().or(Some('.')),
+        grouped: evidence.grouped && evidence.has_decimals,
+    }
 }
 
 /// Each column's marks: from its own cells where they tell, else from the rest of the file.
 fn detect_marks(body: &[Record], width: usize, delimiter: Delimiter) -> Vec<Marks> {
     let mut columns = vec![Evidence::default(); width];
     for row in body {
-        for (evidence, cell) in columns.iter_mut().zip(row.iter()) {
-            let number = limit_in(cell).unwrap_or(cell);
-            if let Some(Spelling::Clear { mark, grouped, .. }) = Spelling::of(number) {
-                *(if mark == '.' { &mut evidence.points } else { &mut evidence.commas }) += 1;
-                evidence.grouped |= grouped;
-            }
-        }
+        columns.iter_mut().zip(row.iter()).for_each(|(evidence, cell)| evidence.add(cell));
     }
-    let points = columns.iter().any(|column| column.points > column.commas);
-    let commas = columns.iter().any(|column| column.commas > column.points);
-    let grouped = points != commas && columns.iter().any(|column| column.grouped);
-    let of_file = match (points, commas, delimiter) {
-        (true, _, Delimiter::Character(',')) => {
-            return vec![Marks { decimal: Some('.'), grouped }; width];
-        }
-        (true, true, _) | (false, false, Delimiter::Character(';')) => None,
-        (false, true, _) => Some(','),
-        (_, false, _) => Some('.'),
+    // Between commas, thousands that are grouped by commas only confirm the decimal point.
+    let has_commas = delimiter == Delimiter::Character(',');
+    let telling =
+        || columns.iter().filter(|own| own.has_decimals || (has_commas && own.mark() == Some('.')));
+    let [points, commas] = ['.', ','].map(|mark| telling().any(|own| own.mark() == Some(mark)));
+    let grouped = points != commas && telling().any(|own| own.grouped);
+    if points && has_commas {
+        return vec![Marks { decimal: Some('.'), grouped }; width];
+    }
+    let may_group_by_points = !has_commas && columns.iter().any(|own| own.mark() == Some(','));
+    let of_file = match (points, commas) {
+        (true, true) => None,
+        (false, true) => Some(','),
+        (false, false) if may_group_by_points || delimiter == Delimiter::Character(';') => None,
+        (_, false) => Some('.'),
     };
-    let decimal = |column: &Evidence| match column.points.cmp(&column.commas) {
-        std::cmp::Ordering::Greater => Some('.'),
-        std::cmp::Ordering::Less => Some(','),
-        std::cmp::Ordering::Equal => of_file,
+    let marks = |own: &Evidence| Marks {
+        decimal: own.mark().or(of_file),
+        grouped: grouped || (own.grouped && !own.has_decimals),
     };
-    columns.iter().map(|column| Marks { decimal: decimal(column), grouped }).collect()
+    columns.iter().map(marks).collect()
 }

@@ -9,20 +9,21 @@ use super::{Delimiter, ReadOptions, sniff};
 use crate::column::Cells;
 use crate::error::{Error, Place, Result};
 use crate::limits;
-use crate::number::{Kind, Marks};
-use crate::table::Table;
+use crate::number::{Kind, Missing};
+use crate::points::Wanted;
+use crate::table::{Origin, Table};
 
 /// How to read any row of one file. Nothing here depends on the rows read before.
 pub(super) struct Rules {
     pub source: String,
     pub header: Arc<[String]>,
     pub layout: Layout,
-    /// False if the text was converted from a format that has rows but no lines.
-    pub has_lines: bool,
+    pub origin: Origin,
+    /// The wanted columns, if some of them are to come from a column of WKT.
+    pub from_shapes: Option<Vec<String>>,
     options: ReadOptions,
     kept: Vec<usize>,
-    na_texts: Vec<String>,
-    na_values: Vec<f64>,
+    missing: Missing,
     noted_encoding: bool,
 }
 
@@ -41,20 +42,16 @@ impl Rules {
         kept: Vec<usize>,
         options: &ReadOptions,
     ) -> Self {
-        let na_texts: Vec<String> = options.na.iter().map(|text| text.trim().to_owned()).collect();
-        let either_mark = Marks { decimal: None, grouped: false };
-        let value = |text: &String| text.parse().unwrap_or_else(|_| either_mark.read(text).1);
-        let na_values = na_texts.iter().map(value).collect();
         let (source, header) = (source.to_owned(), layout.names.clone().into());
         Self {
-            has_lines: true,
+            origin: Origin::Lines,
+            from_shapes: None,
             options: options.clone(),
             source,
             header,
             layout,
             kept,
-            na_texts,
-            na_values,
+            missing: Missing::new(&options.na),
             noted_encoding: false,
         }
     }
@@ -92,7 +89,7 @@ impl Rules {
                     return Err(Error::Limit { what, limit: limits::CELL_BYTES, unit: "bytes" });
                 }
                 let (kind, value) = self.layout.marks[j].read(cell);
-                if !self.na_texts.is_empty() && self.is_declared_missing(cell, value) {
+                if self.missing.covers(cell, value) {
                     cells.push(Kind::Missing, f64::NAN, "");
                 } else {
                     cells.push(kind, value, cell);
@@ -118,7 +115,7 @@ impl Rules {
         let bare = |byte: u8| {
             (b'$'..=b'~').contains(&byte) & (byte != b'`') | (byte == b'\n') | (byte == delimiter)
         };
-        let usual = lines_before >= self.layout.last_heading_line && self.na_texts.is_empty();
+        let usual = lines_before >= self.layout.last_heading_line && self.missing.is_empty();
         let (true, Ok(rows)) = (
             usual && text.iter().fold(true, |all, &byte| all & bare(byte)),
             std::str::from_utf8(text),
@@ -166,7 +163,7 @@ impl Rules {
     }
 
     /// `piece` as a table, with the notes that no earlier table has carried.
-    pub(super) fn table(&mut self, mut piece: Piece) -> Table {
+    pub(super) fn table(&mut self, mut piece: Piece) -> Result<Table> {
         for (cells, &j) in piece.columns.iter_mut().zip(&self.kept) {
             cells.marks = Some(self.layout.marks[j]);
         }
@@ -178,20 +175,15 @@ impl Rules {
                 "{at}: not UTF-8, so read as Windows-1252; if names look wrong, pass --encoding"
             ));
         }
-        Table::new(
-            &self.source,
-            self.header.clone(),
-            self.kept.clone(),
-            piece.columns,
-            piece.lines,
-            notes,
-        )
-        .read_with(&self.options, self.has_lines)
-        .with_sentinel_notes()
-    }
-
-    fn is_declared_missing(&self, cell: &str, value: f64) -> bool {
-        self.na_values.contains(&value) || self.na_texts.iter().any(|text| text == cell)
+        let (header, kept) = (self.header.clone(), self.kept.clone());
+        let table = Table::new(&self.source, header, kept, piece.columns, piece.lines, notes);
+        let mut table = table.read_with(&self.options, self.origin.clone());
+        let of_shapes = self.kept.iter().position(|&j| Some(j) == self.layout.shapes);
+        if let Some((wanted, j)) = self.from_shapes.as_ref().zip(of_shapes) {
+            let geometry = table.take_shapes(j)?;
+            table = table.with_geometry(geometry, Wanted(Some(wanted)))?;
+        }
+        Ok(table.with_sentinel_notes())
     }
 
     fn place(&self, line: usize) -> Place {
@@ -206,7 +198,7 @@ impl Rules {
         if records.line <= self.layout.last_heading_line {
             return Ok(false);
         }
-        if records.multiline && record.iter().any(|cell| holds_rows(cell, delimiter, width)) {
+        if records.multiline && swallows_rows(record, delimiter, width) {
             let problem =
                 "a quote opens here and swallows the rows below; close or remove it".into();
             return Err(Error::Row { at: self.place(records.line), problem });
@@ -232,14 +224,22 @@ impl Rules {
     }
 }
 
-/// Whether a quoted cell's later lines look like rows of the table, numbers and all.
-fn holds_rows(cell: &str, delimiter: Delimiter, width: usize) -> bool {
-    let separator = match delimiter {
-        Delimiter::Character(c) => c,
-        Delimiter::Whitespace => ' ',
+/// Whether a quoted cell of several lines is really rows of the table, between two stray quotes.
+fn swallows_rows(record: &Record, delimiter: Delimiter, width: usize) -> bool {
+    let parts = |line: &str| -> Vec<bool> {
+        let is_number = |part: &str| sniff::is_number(part.trim());
+        match delimiter {
+            Delimiter::Character(separator) => line.split(separator).map(is_number).collect(),
+            Delimiter::Whitespace => line.split_whitespace().map(is_number).collect(),
+        }
     };
-    cell.lines().skip(1).any(|line| {
-        let numbers = line.split(separator).filter(|part| sniff::is_number(part.trim())).count();
-        numbers >= 2 || (numbers == 1 && line.split(separator).count() == width && width > 1)
+    record.iter().enumerate().any(|(j, cell)| {
+        let lines: Vec<Vec<bool>> = cell.lines().map(parts).collect();
+        let [first, middle @ .., last] = &lines[..] else { return false };
+        // With the cells before it and after it, each of its lines would then be a whole row.
+        let are_rows = j + first.len() == width
+            && middle.iter().all(|line| line.len() == width)
+            && last.len() + record.len() - j - 1 == width;
+        are_rows && width > 1 && lines[1..].iter().flatten().any(|&is_number| is_number)
     })
 }

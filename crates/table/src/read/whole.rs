@@ -5,49 +5,17 @@
 //! The table, or the error, is therefore the same for any number of threads.
 
 use std::io::{self, BufRead, Cursor, Read};
-use std::path::Path;
 
 use rayon::prelude::*;
 
+use super::io_error;
 use super::records::Records;
 use super::rules::{Piece, Rules};
-use super::{ReadOptions, Reader, io_error, open, open_stream};
-use crate::error::{Error, Result};
+use super::text::Reader;
+use crate::error::Result;
 use crate::table::Table;
 
 const BLOCK_BYTES: u64 = 256 << 10;
-
-impl Table {
-    /// Reads a file, or standard input for `-`, keeping the `wanted` columns, or all of them.
-    ///
-    /// Its first bytes tell its format: delimited text, a workbook, Parquet, GeoJSON points or a
-    /// single-band GeoTIFF, any of them gzipped.
-    pub fn read(
-        path: impl AsRef<Path>,
-        options: &ReadOptions,
-        wanted: Option<&[String]>,
-    ) -> Result<Self> {
-        let (file, source) = open(path.as_ref())?;
-        Self::from_reader(file, &source, options, wanted)
-    }
-
-    /// As [`read`](Self::read), from any stream. Messages call it `source`.
-    pub fn from_reader(
-        reader: impl Read,
-        source: &str,
-        options: &ReadOptions,
-        wanted: Option<&[String]>,
-    ) -> Result<Self> {
-        let table = open_stream(Box::new(reader), source, options, wanted)?.read_all()?;
-        if table.rows() == 0 {
-            return Err(Error::Layout {
-                file: source.into(),
-                problem: "has a header but no rows of data".into(),
-            });
-        }
-        Ok(table)
-    }
-}
 
 #[derive(Default)]
 struct Block {
@@ -118,7 +86,7 @@ impl<R: Read> Reader<R> {
         let rest = Cursor::new(unparsed).chain(text);
         let mut records = Records::new(rest, rules.layout.delimiter, blocks[parsed].lines_before);
         rules.fill(&mut whole, &mut records, usize::MAX, None)?;
-        Ok(rules.table(whole))
+        rules.table(whole)
     }
 }
 

@@ -1,94 +1,168 @@
 //! Excel and OpenDocument workbooks. A sheet's rows become the lines of the same number.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::Cursor;
 
-use calamine::{Data, Reader as _, Sheets, open_workbook_auto_from_rs};
+use calamine::{Data, DataRef, Dimensions, Reader as _, Sheets, open_workbook_auto_from_rs};
+use farmer_gis::{Error, Result, Source};
 
-use super::{Converted, Reader, Request, Text, as_text, damaged, too_large};
+use super::layer::Request;
 use crate::error::list;
 use crate::limits;
+use crate::number::UNCOMPUTED;
+use crate::options::{Decimal, Delimiter, ReadOptions};
+use crate::read::sniff::is_number;
+use crate::read::text::Reader;
 
-fn unreadable(cause: impl std::fmt::Display) -> String {
-    damaged("a workbook", cause)
+const MOST_ROWS: u32 = 1 << 20;
+/// Merged cells may fill no more than this many.
+const MOST_MERGED: usize = 1 << 23;
+
+type Workbook<'a> = Sheets<Cursor<&'a [u8]>>;
+
+/// The text of each filled cell, by its row and its column.
+type Filled = BTreeMap<(u32, u32), String>;
+
+/// A sheet as comma-separated text.
+#[derive(Default)]
+pub(crate) struct Sheet {
+    pub text: Vec<u8>,
+    /// The place in the sheet of each column of that text.
+    pub columns: Vec<u32>,
+}
+
+fn damaged(cause: impl std::fmt::Display) -> Error {
+    Error::damaged("a workbook", cause)
+}
+
+/// The options for that text.
+pub(crate) fn as_text(options: &ReadOptions) -> ReadOptions {
+    ReadOptions { delimiter: Some(Delimiter::Character(',')), ..options.clone() }
 }
 
 /// The sheet that is named, or else the only one with the wanted columns.
-pub(super) fn convert(bytes: Vec<u8>, request: Request) -> Converted<Vec<u8>> {
-    if let Ok(archive) = zip::ZipArchive::new(Cursor::new(&bytes))
-        && archive.decompressed_size().is_some_and(|size| size > limits::UNPACKED_BYTES as u128)
-    {
-        return Err(too_large());
-    }
-    let mut workbook = open_workbook_auto_from_rs(Cursor::new(&bytes[..])).map_err(unreadable)?;
+pub(crate) fn read_sheet(file: &Source, request: Request) -> Result<Sheet> {
+    let bytes = file.bytes()?;
+    let mut workbook = open_workbook_auto_from_rs(Cursor::new(&bytes[..])).map_err(damaged)?;
     let names = workbook.sheet_names();
-    if let Some(asked) = &request.options.sheet {
+    if let Some(asked) = request.options.sheet.as_ref().or(file.part.as_ref()) {
         let found = names.iter().find(|name| name.trim().eq_ignore_ascii_case(asked.trim()));
-        let name =
-            found.ok_or(format!("has no sheet `{asked}`; its sheets are {}", list(&names, '`')))?;
-        return sheet(request, &mut workbook, name);
+        let lacking = || format!("has no sheet `{asked}`; its sheets are {}", list(&names, '`'));
+        return sheet(request, &mut workbook, found.ok_or_else(|| Error::Unsuited(lacking()))?);
     }
-    let (mut fitting, mut largest, options) = (vec![], vec![], as_text(request.options, true));
+    let (mut fitting, mut largest, options) = (vec![], Sheet::default(), as_text(request.options));
     for name in &names {
-        let text = sheet(request, &mut workbook, name)?;
-        if Reader::new(&text[..], request.source, &options, request.wanted).is_ok() {
-            fitting.push((name.clone(), text));
-        } else if text.len() > largest.len() {
-            largest = text;
+        let found = sheet(request, &mut workbook, name)?;
+        if Reader::new(&found.text[..], request.source, &options, request.wanted.0).is_ok() {
+            fitting.push((name.clone(), found));
+        } else if found.text.len() > largest.text.len() {
+            largest = found;
         }
     }
     if fitting.len() > 1 {
         let names: Vec<String> = fitting.into_iter().map(|(name, _)| name).collect();
-        return Err(format!(
+        return Err(Error::Unsuited(format!(
             "has several sheets that would do, {}; choose one with --sheet",
             list(&names, '`')
-        ));
+        )));
     }
     // If none will do, the reader says what the largest lacks.
-    Ok(fitting.pop().map_or(largest, |(_, text)| text))
+    Ok(fitting.pop().map_or(largest, |(_, found)| found))
 }
 
-fn sheet(request: Request, workbook: &mut Sheets<Cursor<&[u8]>>, name: &str) -> Converted<Vec<u8>> {
-    let mut cells: Vec<((u32, u32), String)> = vec![];
-    if let Sheets::Xlsx(workbook) = workbook {
-        // Cell by cell, since one stray cell in a far corner makes the sheet's rectangle enormous.
-        let mut reader = match workbook.worksheet_cells_reader(name) {
-            Err(calamine::XlsxError::NotAWorksheet(_)) => return Ok(vec![]),
-            other => other.map_err(unreadable)?,
+fn sheet(request: Request, workbook: &mut Workbook, name: &str) -> Result<Sheet> {
+    let mut cells = filled(request, workbook, name)?;
+    cells.retain(|_, text| !text.is_empty());
+    if cells.last_key_value().is_some_and(|((row, _), _)| *row > MOST_ROWS) {
+        return Err(damaged("it has more rows than a sheet can"));
+    }
+    let columns: BTreeSet<u32> = cells.keys().map(|(_, column)| *column).collect();
+    let merged = match workbook {
+        _ if cells.is_empty() => vec![],
+        Sheets::Xlsx(own) => own.merge_cells_by_sheet_name(name).map_err(damaged)?,
+        Sheets::Xlsb(own) => own.merge_cells_by_sheet_name(name).map_err(damaged)?,
+        Sheets::Xls(own) => own.merge_cells_by_sheet_name(name).map_err(damaged)?,
+        Sheets::Ods(_) => vec![],
+    };
+    fill_merged(&mut cells, &columns, &merged)?;
+
+    let mut writer = csv::WriterBuilder::new().flexible(true).from_writer(vec![]);
+    for row in 0..cells.last_key_value().map_or(0, |((row, _), _)| row + 1) {
+        let cell = |column: &u32| {
+            cells.get(&(row, *column)).map(|own| own.replace(['\n', '\r'], " ")).unwrap_or_default()
         };
-        while let Some(cell) = reader.next_cell().map_err(unreadable)? {
-            cells.push((cell.get_position(), spelt(request, &cell.get_value().clone().into())));
+        let written = match cells.range((row, 0)..(row + 1, 0)).next() {
+            Some(_) => writer.write_record(columns.iter().map(cell)),
+            None => writer.write_record(["", ""]),
+        };
+        written.map_err(damaged)?;
+        if writer.get_ref().len() > limits::UNPACKED_BYTES {
+            return Err(Error::unsuited("has a sheet that is too large to read; save it as CSV"));
         }
-    } else {
-        let range = workbook.worksheet_range(name).map_err(unreadable)?;
-        let (top, left) = range.start().unwrap_or_default();
-        cells.extend(
-            range
-                .used_cells()
-                .map(|(i, j, value)| ((top + i as u32, left + j as u32), spelt(request, value))),
-        );
     }
-    cells.retain(|(_, text)| !text.is_empty());
-    cells.sort_by_key(|(place, _)| *place);
-    let mut used: Vec<u32> = cells.iter().map(|((_, column), _)| *column).collect();
-    used.sort_unstable();
-    used.dedup();
-    let (mut text, mut next) = (Text::new(), 0);
-    for row in cells.chunk_by(|a, b| a.0.0 == b.0.0) {
-        let (number, mut line) = (row[0].0.0, vec![""; used.len()]);
-        if number > 1 << 20 {
-            return Err(unreadable("it has more rows than a sheet can"));
-        }
-        (next..number).try_for_each(|_| text.row(["", ""]))?;
-        row.iter().for_each(|((_, column), cell)| {
-            line[used.partition_point(|other| other < column)] = cell
-        });
-        text.row(line)?;
-        next = number + 1;
-    }
-    text.finish()
+    Ok(Sheet {
+        text: writer.into_inner().map_err(damaged)?,
+        columns: columns.into_iter().collect(),
+    })
 }
 
+fn filled(request: Request, workbook: &mut Workbook, name: &str) -> Result<Filled> {
+    let Sheets::Xlsx(workbook) = workbook else {
+        let range = workbook.worksheet_range(name).map_err(damaged)?;
+        let (top, left) = range.start().unwrap_or_default();
+        return Ok(range
+            .used_cells()
+            .map(|(i, j, value)| ((top + i as u32, left + j as u32), spelt(request, value)))
+            .collect());
+    };
+    // Cell by cell, since one stray cell in a far corner makes the sheet's rectangle enormous.
+    let mut reader = match workbook.worksheet_cells_reader(name) {
+        Err(calamine::XlsxError::NotAWorksheet(_)) => return Ok(Filled::new()),
+        other => other.map_err(damaged)?,
+    };
+    let mut cells = vec![];
+    while let Some(cell) = reader.next_cell_with_formula_metadata().map_err(damaged)? {
+        let is_uncomputed = cell.formula.is_some() && cell.value == DataRef::Empty;
+        cells.push((
+            cell.pos,
+            if is_uncomputed { UNCOMPUTED.into() } else { spelt(request, &cell.value.into()) },
+        ));
+    }
+    Ok(cells.into_iter().collect())
+}
+
+/// Copies the value of each merged range into its other cells. A title or a heading is not spread
+/// across its row, which has no numbers.
+fn fill_merged(cells: &mut Filled, columns: &BTreeSet<u32>, merged: &[Dimensions]) -> Result<()> {
+    let rows: BTreeSet<u32> = cells.keys().map(|(row, _)| *row).collect();
+    let numeric: BTreeSet<u32> =
+        cells.iter().filter(|own| is_number(own.1)).map(|((row, _), _)| *row).collect();
+    let mut count = 0;
+    for &Dimensions { start, end } in
+        merged.iter().filter(|own| own.start.0 <= own.end.0 && own.start.1 <= own.end.1)
+    {
+        let Some(value) = cells.get(&start).cloned() else { continue };
+        for &row in rows.range(start.0..=end.0) {
+            let last = if numeric.contains(&row) { end.1 } else { start.1 };
+            for &column in columns.range(start.1..=last) {
+                cells.insert((row, column), value.clone());
+                count += 1 + value.len() / 64;
+            }
+            if count > MOST_MERGED {
+                return Err(Error::unsuited("has too many merged cells; save it as CSV"));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// A number takes the decimal mark that the text will be read with.
 fn spelt(request: Request, value: &Data) -> String {
+    let marked = |text: String| {
+        let has_comma =
+            request.options.decimal == Some(Decimal::Comma) && text.parse::<f64>().is_ok();
+        if has_comma { text.replace('.', ",") } else { text }
+    };
     match value {
         Data::Bool(truth) => truth.to_string().to_uppercase(),
         Data::DateTime(moment) if moment.is_datetime() => match moment.to_ymd_hms_milli() {
@@ -104,8 +178,8 @@ fn spelt(request: Request, value: &Data) -> String {
         Data::Float(value)
             if value.to_string().split_once('.').is_some_and(|(_, part)| part.len() == 3) =>
         {
-            request.typed(format!("{value}0"))
+            marked(format!("{value}0"))
         }
-        other => request.typed(other.to_string()),
+        other => marked(other.to_string()),
     }
 }

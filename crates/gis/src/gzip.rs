@@ -6,14 +6,14 @@ use flate2::read::MultiGzDecoder;
 
 use crate::limits::{GZIP_FREE_BYTES, GZIP_RATIO};
 
-pub(super) struct Unpacked<R> {
+pub(crate) struct Unpacked<R> {
     /// `Take` counts the bytes that go in.
     decoder: MultiGzDecoder<io::Take<R>>,
     produced: u64,
 }
 
 impl<R: Read> Unpacked<R> {
-    pub(super) fn new(packed: R) -> Self {
+    pub(crate) fn new(packed: R) -> Self {
         Self { decoder: MultiGzDecoder::new(packed.take(u64::MAX)), produced: 0 }
     }
 }

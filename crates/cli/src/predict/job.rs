@@ -1,0 +1,52 @@
+//! A prediction that is ready to run, and its targets.
+
+use std::path::Path;
+
+use anyhow::Result;
+use farmer::table::{Chunks, EVERY_COLUMN};
+use farmer::{Predictor, Progress};
+use farmer_maps::{Canvas, Supply};
+
+use super::flags::Predict;
+
+pub(super) struct Job<'a, 's> {
+    pub command: &'a Predict,
+    pub predictor: &'a Predictor<'s>,
+    pub supply: &'a Supply<'a>,
+    pub progress: &'a dyn Progress,
+}
+
+impl<'a> Job<'a, '_> {
+    /// The cells of the grid, or of the first raster. A grid has these `bounds` unless others are given.
+    pub(super) fn canvas(&self, bounds: Option<[[f64; 2]; 2]>) -> Result<Canvas<'a>> {
+        let Self { command, predictor, supply, progress } = *self;
+        let bounds = command
+            .bounds
+            .map(|[west, east, south, north]| [[west, east], [south, north]])
+            .or(bounds);
+        let canvas = match command.grid {
+            Some(shape) => Canvas::of_grid(predictor, supply, shape, bounds, command.time)?,
+            None => Canvas::of_raster(predictor, supply, command.time)?,
+        };
+        progress.begin("predicting", Some(canvas.grid().cells()));
+        Ok(canvas)
+    }
+
+    /// A file of sites, so many `rows` at a time, with what the model reads and some `more` columns.
+    pub(super) fn sites(
+        &self,
+        path: &Path,
+        more: Vec<String>,
+        rows: usize,
+    ) -> Result<Chunks<'static>> {
+        let mut wanted = [self.predictor.columns(), more].concat();
+        if !self.command.raster.is_empty() || self.command.over.is_some() {
+            wanted.extend(self.supply.reading().replaceable.iter().cloned());
+        }
+        let mut wanted = self.supply.lacking(wanted);
+        // Whether the file has an optional column shows only once it is open.
+        wanted.extend(self.predictor.optional_columns().first().map(|_| EVERY_COLUMN.into()));
+        self.progress.begin("predicting", None);
+        Ok(Chunks::open(path, self.supply.reading(), Some(&wanted), rows)?)
+    }
+}

@@ -1,0 +1,16 @@
+//! Rasters, which are read and written a window at a time.
+
+mod ascii;
+mod band;
+mod geokeys;
+mod geotiff;
+mod grid;
+mod netcdf;
+mod open;
+mod sample;
+mod sidecars;
+mod writer;
+
+pub use band::{Band, Raster};
+pub use grid::{Grid, Window};
+pub use writer::{TILE, Tile, write_geotiff};

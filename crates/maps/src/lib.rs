@@ -1,0 +1,17 @@
+#![doc = include_str!("../README.md")]
+
+mod canvas;
+mod geojson;
+mod geotiff;
+mod polygons;
+mod regions;
+mod remarks;
+mod supply;
+
+pub use canvas::{CELL_AREA, Canvas};
+pub use geojson::write_geojson;
+pub use geotiff::write_geotiff;
+pub use polygons::Polygons;
+pub use regions::{Grouping, RegionRow, Regions, Totals};
+pub use remarks::Remarks;
+pub use supply::{Sources, Supply};
