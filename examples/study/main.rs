@@ -9,6 +9,7 @@ mod cases;
 mod designs;
 mod families;
 mod nonstationary;
+mod regions;
 mod spacetime;
 mod tally;
 mod terms;
@@ -65,7 +66,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         std::env::args().skip(1).partition(|word| word.parse::<usize>().is_ok());
     let all = cases::all();
     let names: Vec<&str> =
-        all.iter().map(|case| case.name.as_str()).chain([nonstationary::NAME]).collect();
+        all.iter().map(|case| case.name.as_str()).chain([nonstationary::NAME, regions::NAME]).collect();
     if let Some(unknown) =
         prefixes.iter().find(|prefix| !names.iter().any(|name| name.starts_with(*prefix)))
     {
@@ -81,6 +82,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     }
     if is_wanted(nonstationary::NAME) {
         nonstationary::run(replicates)?;
+    }
+    if is_wanted(regions::NAME) {
+        regions::run(replicates)?;
     }
     Ok(())
 }

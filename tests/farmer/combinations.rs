@@ -22,6 +22,8 @@ const ALWAYS_CHOSEN: [&str; 8] =
 fn sample(name: &str) -> Value {
     match name {
         "time" => json!({"time": "time"}),
+        "crs" => json!({name: "EPSG:32609"}),
+        "raster" => json!({name: [concat!("x=", env!("CARGO_MANIFEST_DIR"), "/tests/ramp.asc")]}),
         "trials" => json!({"trials": "one"}),
         "censored" => json!({name: "low"}),
         "varying" => json!({name: ["x"]}),

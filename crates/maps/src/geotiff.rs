@@ -7,6 +7,7 @@ use farmer_gis::raster::{self, TILE, Tile, Window};
 use rayon::prelude::*;
 
 use crate::canvas::Canvas;
+use crate::polygons::Polygons;
 use crate::remarks::Remarks;
 
 /// No more tiles than this are in the making at once. Each shares its work among the threads too.
@@ -19,22 +20,30 @@ struct Predicted {
     remarks: Remarks,
 }
 
-/// Writes a band for each of the columns of a prediction, which have these `names`. Returns any warnings.
+/// Writes a band for each of the columns of a prediction, which have these `names`. Cells outside
+/// any polygons to `clip` it to are left empty. Returns any warnings.
 pub fn write_geotiff(
     path: &Path,
     predictor: &Predictor,
     canvas: &Canvas,
+    clip: Option<&Polygons>,
     names: &[String],
     progress: &dyn Progress,
 ) -> Result<Vec<String>> {
     let failed = |cause| Error::Write { path: path.into(), cause };
     let predict = |window: &Window| {
-        let table = canvas.table(window)?;
+        let mut table = canvas.table(window)?;
+        let mut cells: Vec<usize> = (0..window.len()).collect();
+        if let Some(polygons) = clip {
+            let holding = polygons.holding(&table, canvas.supply)?;
+            cells.retain(|&cell| !holding[cell].is_empty());
+            table = table.select(&cells);
+        }
         let predictions = predictor.predict(&table)?;
         let mut values = vec![f32::NAN; window.len() * names.len()];
         for (band, (_, column)) in predictions.columns().enumerate() {
-            for (cell, &value) in predictions.rows.iter().zip(column) {
-                values[cell * names.len() + band] = (value as f32).clamp(f32::MIN, f32::MAX);
+            for (&row, &value) in predictions.rows.iter().zip(column) {
+                values[cells[row] * names.len() + band] = (value as f32).clamp(f32::MIN, f32::MAX);
             }
         }
         progress.advance(window.len());

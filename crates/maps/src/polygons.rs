@@ -103,8 +103,9 @@ impl Polygons {
         })
     }
 
-    /// The regions that hold each of some `places`, which are in the model's system.
-    pub(crate) fn holding(&self, places: &[[f64; 2]]) -> Vec<Vec<usize>> {
+    /// The regions that hold each row of a table, whose coordinates are in the model's system.
+    pub(crate) fn holding(&self, table: &Table, supply: &Supply) -> Result<Vec<Vec<usize>>> {
+        let places = farmer_data::places(table, &supply.model.options().coords)?;
         let is_geographic = self.crs.as_ref().is_some_and(Crs::is_geographic);
         let turns: &[f64] = if is_geographic { &[0.0, 360.0, -360.0] } else { &[0.0] };
         let holding = |&place: &[f64; 2]| {
@@ -113,7 +114,7 @@ impl Polygons {
             turns.iter().for_each(|turn| self.index.find([x + turn, y], &mut regions));
             regions
         };
-        places.par_iter().with_min_len(256).map(holding).collect()
+        Ok(places.par_iter().with_min_len(256).map(holding).collect())
     }
 
     /// The corners of a region's outer rings, in the model's system.

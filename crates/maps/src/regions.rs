@@ -123,8 +123,7 @@ impl<'a, 's> Regions<'a, 's> {
     pub fn add(&mut self, mut table: Table) -> Result<()> {
         let mut polygons = vec![vec![0]; table.rows()];
         if let Some(over) = &self.grouping.over {
-            polygons =
-                over.holding(&farmer_data::places(&table, &self.supply.model.options().coords)?);
+            polygons = over.holding(&table, self.supply)?;
             let inside: Vec<usize> =
                 (0..table.rows()).filter(|&row| !polygons[row].is_empty()).collect();
             polygons.retain(|own| !own.is_empty());

@@ -18,7 +18,7 @@ impl Remarks {
     /// Those of one table of targets.
     pub fn of(predictor: &Predictor, table: &Table) -> Self {
         let far = predictor.out_of_reach(table);
-        let mut own = Self { is_any_near: far.is_none(), far, found: vec![] };
+        let mut own = Self { is_any_near: far.is_none() && table.rows() > 0, far, found: vec![] };
         own.extend(table.notes().iter().cloned().chain(predictor.warnings(table)));
         own
     }

@@ -15,12 +15,13 @@ pub(crate) fn subtitle(model: &Model) -> String {
         String::new()
     };
     format!(
-        "{} · {} rows{dropped} at {} locations · {} family{}",
+        "{} · {} rows{dropped} at {} locations · {} family{}{}",
         model.source(),
         fit.n,
         fitted.locations,
         fitted.family,
-        if fitted.presence.is_some() { " with a hurdle" } else { "" }
+        if fitted.presence.is_some() { " with a hurdle" } else { "" },
+        model.system().crs.map(|own| format!(" · {own}")).unwrap_or_default()
     )
 }
 

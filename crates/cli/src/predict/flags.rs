@@ -63,7 +63,8 @@ pub struct Predict {
     /// Give the mean and the total of each group of targets that share a value of these columns
     #[arg(long, value_name = "COL", value_delimiter = ',')]
     pub(super) by: Vec<String>,
-    /// Give the mean and the total of the targets in each polygon of this file
+    /// Give the mean and the total of the targets in each polygon of this file, or clip a GeoTIFF to
+    /// them
     #[arg(long, value_name = "POLYGONS")]
     pub(super) over: Option<PathBuf>,
     /// The column that names the polygons [default: their numbers]
@@ -105,10 +106,10 @@ impl Predict {
         let inputs: Vec<&Path> =
             named.map(PathBuf::as_path).chain(files_of(&self.raster)).collect();
         check_destination(self.out.as_deref(), &inputs)?;
-        let is_map = self.at.is_none() && self.draws.is_none() && !self.is_regional();
+        let is_map = self.at.is_none() && self.draws.is_none() && self.by.is_empty() && self.weight.is_none();
         ensure!(
             self.tiff().is_none() || is_map,
-            "a GeoTIFF needs --grid or --raster, and cannot hold --at, --draws or regions; write CSV"
+            "a GeoTIFF needs --grid or --raster, and cannot hold --at, --draws, --by or --weight; write CSV"
         );
         ensure!(
             self.tiff().is_some() || self.epsg.is_none(),
@@ -133,7 +134,7 @@ impl Predict {
     }
 
     pub(super) fn is_regional(&self) -> bool {
-        self.over.is_some() || !self.by.is_empty()
+        !self.by.is_empty() || (self.over.is_some() && self.tiff().is_none())
     }
 
     /// The output, if it is a GeoTIFF.

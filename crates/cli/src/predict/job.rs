@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::Result;
 use farmer::table::{Chunks, EVERY_COLUMN};
 use farmer::{Predictor, Progress};
-use farmer_maps::{Canvas, Supply};
+use farmer_maps::{Canvas, Polygons, Supply};
 
 use super::flags::Predict;
 
@@ -17,19 +17,24 @@ pub(super) struct Job<'a, 's> {
 }
 
 impl<'a> Job<'a, '_> {
-    /// The cells of the grid, or of the first raster. A grid has these `bounds` unless others are given.
-    pub(super) fn canvas(&self, bounds: Option<[[f64; 2]; 2]>) -> Result<Canvas<'a>> {
+    /// The cells of the grid, or of the first raster. A grid lies around any `polygons`, unless it has bounds.
+    pub(super) fn canvas(&self, polygons: Option<&Polygons>) -> Result<Canvas<'a>> {
         let Self { command, predictor, supply, progress } = *self;
         let bounds = command
             .bounds
             .map(|[west, east, south, north]| [[west, east], [south, north]])
-            .or(bounds);
+            .or_else(|| polygons.map(|own| own.bounds(supply)));
         let canvas = match command.grid {
             Some(shape) => Canvas::of_grid(predictor, supply, shape, bounds, command.time)?,
             None => Canvas::of_raster(predictor, supply, command.time)?,
         };
         progress.begin("predicting", Some(canvas.grid().cells()));
         Ok(canvas)
+    }
+
+    pub(super) fn polygons(&self) -> Result<Option<Polygons>> {
+        let Predict { over, label, .. } = self.command;
+        Ok(over.as_ref().map(|path| Polygons::read(path, label.as_deref(), self.supply)).transpose()?)
     }
 
     /// A file of sites, so many `rows` at a time, with what the model reads and some `more` columns.

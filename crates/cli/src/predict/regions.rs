@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use anyhow::{Result, ensure};
-use farmer_maps::{CELL_AREA, Grouping, Polygons, Regions, Totals, write_geojson};
+use farmer_maps::{CELL_AREA, Grouping, Regions, Totals, write_geojson};
 
 use super::job::Job;
 use crate::output::{CHUNK, Rows, ends_in, stream, to_file};
@@ -12,15 +12,7 @@ impl Job<'_, '_> {
     /// Writes the output, and returns the warnings.
     pub(super) fn over_regions(&self) -> Result<Vec<String>> {
         let command = self.command;
-        let over = command
-            .over
-            .as_ref()
-            .map(|path| Polygons::read(path, command.label.as_deref(), self.supply));
-        let grouping = Grouping {
-            over: over.transpose()?,
-            by: command.by.clone(),
-            weight: command.weight.clone(),
-        };
+        let grouping = Grouping { over: self.polygons()?, by: command.by.clone(), weight: command.weight.clone() };
         let totals = self.sum(&grouping)?;
 
         let geojson = command.out.as_deref().filter(|path| ends_in(path, &["geojson", "json"]));
@@ -46,7 +38,7 @@ impl Job<'_, '_> {
             return Ok(regions.finish(progress)?);
         }
 
-        let mut canvas = self.canvas(grouping.over.as_ref().map(|own| own.bounds(supply)))?;
+        let mut canvas = self.canvas(grouping.over.as_ref())?;
         let options = predictor.parts().0.options();
         for name in supply.lacking(grouping.columns()) {
             if name == CELL_AREA {

@@ -48,7 +48,8 @@ impl Job<'_, '_> {
         if let Some(path) = &command.at {
             return stream(command.out.as_deref(), |out| self.at_sites(out, path));
         }
-        let mut canvas = self.canvas(None)?;
+        let clip = self.polygons()?;
+        let mut canvas = self.canvas(clip.as_ref())?;
         let Some(path) = command.tiff() else {
             return stream(command.out.as_deref(), |out| self.on_cells(out, &canvas));
         };
@@ -57,6 +58,7 @@ impl Job<'_, '_> {
             path,
             self.predictor,
             &canvas,
+            clip.as_ref(),
             &command.names(),
             self.progress,
         );

@@ -2,7 +2,6 @@
 
 use std::fs::File;
 use std::io::Write;
-use std::path::Path;
 
 use flate2::Compression;
 use flate2::write::GzEncoder;
@@ -15,16 +14,7 @@ const SOIL: &str = "--formula 'y ~ x + soil' --coords east,north";
 const IN_TIME: &str = "--formula 'y ~ x' --coords day";
 
 fn folder() -> Folder {
-    let folder = Folder::new();
-    for entry in Path::new(env!("CARGO_MANIFEST_DIR"))
-        .join("tests/data")
-        .read_dir()
-        .unwrap()
-        .map(Result::unwrap)
-    {
-        std::fs::copy(entry.path(), folder.path(entry.file_name().to_str().unwrap())).unwrap();
-    }
-    folder
+    Folder::with_files(&["data"])
 }
 
 fn gzip(bytes: &[u8]) -> Vec<u8> {
@@ -207,7 +197,9 @@ fn a_raster_is_its_cells() {
     }
     folder.ok("fit raster.tif --formula 'value ~ 1' --coords x,y --out model");
     folder.ok("predict model --grid 3x3 --out map.tif");
-    folder.refuses("fit map.tif --formula 'value ~ 1' --coords x,y", &["4 bands"]);
+    let of_band = |name: &str| folder.json(&format!("fit map.tif --formula '{name} ~ 1' --coords x,y"));
+    assert!(warning(&of_band("value"), "4 bands").is_some());
+    assert_eq!(of_band("value")["estimates"], of_band("mean")["estimates"]);
 }
 
 #[test]

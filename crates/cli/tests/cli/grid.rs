@@ -39,7 +39,7 @@ fn by_default_the_grid_covers_the_data() {
 #[test]
 fn a_geotiff_holds_the_numbers_of_the_csv() {
     let folder = fitted("");
-    // Enough cells for several strips.
+    // Enough cells for several tiles.
     let line = "predict model --grid 400x200 --bounds -1,4,0,5 --exceeds 1";
     let expected = folder.csv(line);
     folder.ok(&format!("{line} --out map.tif --epsg 32633"));
@@ -53,7 +53,7 @@ fn a_geotiff_holds_the_numbers_of_the_csv() {
     assert!(
         image.get_tag_u16_vec(Tag::GeoKeyDirectoryTag).unwrap().ends_with(&[3072, 0, 1, 32633])
     );
-    assert!(image.strip_count().unwrap() > 1);
+    assert!(image.tile_count().unwrap() > 1);
     let tiff::decoder::DecodingResult::F32(pixels) = image.read_image().unwrap() else {
         panic!("not floats")
     };

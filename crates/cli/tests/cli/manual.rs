@@ -10,7 +10,7 @@ use std::process::Command;
 
 use rayon::prelude::*;
 
-use crate::support::{Folder, unwrapped};
+use crate::support::{Folder, copy_all, unwrapped};
 
 fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
@@ -66,10 +66,7 @@ fn run_in_shell(script: &str, folder: &Folder) -> String {
 /// Runs the examples of a page, and returns how many there were.
 fn run_examples(page: &Path) -> usize {
     let folder = Folder::new();
-    fs::create_dir(folder.path("examples")).unwrap();
-    for file in files_in("examples", "csv") {
-        fs::copy(&file, folder.path("examples").join(file.file_name().unwrap())).unwrap();
-    }
+    copy_all(&root().join("examples"), &folder.path("examples"));
     let mut printed = String::new();
     let mut count = 0;
     for line in code(page, "console") {

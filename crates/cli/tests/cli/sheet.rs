@@ -32,6 +32,12 @@ impl Sheet {
         self.rows.iter().map(|row| row[column].parse().unwrap()).collect()
     }
 
+    #[track_caller]
+    pub fn texts(&self, name: &str) -> Vec<&str> {
+        let column = self.position(name);
+        self.rows.iter().map(|row| row[column].as_str()).collect()
+    }
+
     pub fn set(&mut self, row: usize, name: &str, text: &str) {
         let column = self.position(name);
         self.rows[row][column] = text.into();

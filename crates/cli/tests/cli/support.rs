@@ -39,6 +39,15 @@ impl Folder {
         folder
     }
 
+    /// A folder with a copy of all that is in some folders of `tests`.
+    pub fn with_files(folders: &[&str]) -> Self {
+        let folder = Self::new();
+        for name in folders {
+            copy_all(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests").join(name), &folder.path(""));
+        }
+        folder
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }
@@ -115,6 +124,26 @@ impl Folder {
             assert!(stderr.contains(cause), "farmer {line}\ndoes not mention {cause:?}:\n{stderr}");
         }
     }
+}
+
+/// Copies the files of a folder, and of those within it.
+pub fn copy_all(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in from.read_dir().unwrap().map(Result::unwrap) {
+        if entry.path().is_dir() {
+            copy_all(&entry.path(), &to.join(entry.file_name()));
+        } else {
+            fs::copy(entry.path(), to.join(entry.file_name())).unwrap();
+        }
+    }
+}
+
+/// Checks that two fits have the same rows, names and estimates.
+#[track_caller]
+pub fn assert_same_fit(found: &Value, expected: &Value, tolerance: f64, what: &str) {
+    assert_eq!([&found["n"], &found["names"]], [&expected["n"], &expected["names"]], "{what}");
+    let estimates = |fit: &Value| Vec::from_iter(items(&best(fit)["parameters"]).iter().filter_map(|own| own["estimate"].as_f64()));
+    assert_all_near(&estimates(found), &estimates(expected), tolerance, what);
 }
 
 /// Text on one line, with single spaces.

@@ -1,0 +1,37 @@
+//! Work that cannot be finished is refused before it starts.
+
+use crate::support::*;
+
+#[test]
+fn an_output_that_cannot_be_written_is_refused_before_the_fit() {
+    let folder = Folder::new();
+    // The data are not even there, so it is the output that is looked at first.
+    let long = "m".repeat(300);
+    let places = [long.as_str(), "/proc/model"];
+    for place in &places[..if cfg!(target_os = "linux") { 2 } else { 1 }] {
+        for line in [format!("fit {MODEL} --out"), format!("fit {MODEL} --report"), "predict model --grid 2x2 --out".into()] {
+            folder.refuses(&format!("{line} {place}"), &["cannot write"]);
+        }
+    }
+    assert_eq!(folder.path("").read_dir().unwrap().count(), 0);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn work_beyond_a_limit_on_memory_is_refused() {
+    let folder = Folder::with_files(&["files/geotiff"]);
+    folder.ok("simulate --n 100 --out data.csv");
+    folder.ok("fit data.csv --formula 'y ~ 1' --coords east,north --out model");
+    for line in [
+        "predict model --grid 5000x5000 --draws 1000",
+        "predict model --grid 700x700 --draws 1000",
+        "simulate --n 30000000",
+        "fit l_under.tif --formula value~1 --coords x,y",
+    ] {
+        let script = format!("ulimit -v 2000000; exec \"$0\" --threads 2 {line}");
+        let mut shell = std::process::Command::new("sh");
+        let run = shell.args(["-c", &script, env!("CARGO_BIN_EXE_farmer")]).current_dir(folder.path("")).output().unwrap();
+        let said = String::from_utf8_lossy(&run.stderr);
+        assert!(run.status.code() == Some(2) && said.contains("under `ulimit -v`"), "{line}: {said}");
+    }
+}
