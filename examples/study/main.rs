@@ -65,8 +65,11 @@ fn main() -> Result<(), Box<dyn Error>> {
     let (counts, prefixes): (Vec<_>, Vec<_>) =
         std::env::args().skip(1).partition(|word| word.parse::<usize>().is_ok());
     let all = cases::all();
-    let names: Vec<&str> =
-        all.iter().map(|case| case.name.as_str()).chain([nonstationary::NAME, regions::NAME]).collect();
+    let names: Vec<&str> = all
+        .iter()
+        .map(|case| case.name.as_str())
+        .chain([nonstationary::NAME, regions::NAME])
+        .collect();
     if let Some(unknown) =
         prefixes.iter().find(|prefix| !names.iter().any(|name| name.starts_with(*prefix)))
     {

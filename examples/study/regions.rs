@@ -40,8 +40,13 @@ fn covariate([east, north]: [f64; 2]) -> f64 {
 }
 
 fn table(points: &[[f64; 2]], response: Option<Vec<f64>>) -> farmer::Result<Table> {
-    let column = |of: fn([f64; 2]) -> f64| Column::Numbers(points.iter().copied().map(of).collect());
-    let mut columns = vec![("east".into(), column(|own| own[0])), ("north".into(), column(|own| own[1])), ("x".into(), column(covariate))];
+    let column =
+        |of: fn([f64; 2]) -> f64| Column::Numbers(points.iter().copied().map(of).collect());
+    let mut columns = vec![
+        ("east".into(), column(|own| own[0])),
+        ("north".into(), column(|own| own[1])),
+        ("x".into(), column(covariate)),
+    ];
     columns.extend(response.map(|own| ("y".into(), Column::Numbers(own))));
     Ok(Table::from_columns("the simulation", columns)?)
 }
@@ -50,18 +55,29 @@ fn table(points: &[[f64; 2]], response: Option<Vec<f64>>) -> farmer::Result<Tabl
 fn members() -> Vec<Member> {
     let (mut members, mut first) = (vec![], 0);
     for side in REGIONS {
-        let region = |cell: usize| first + cell / CELLS * side / CELLS * side + cell % CELLS * side / CELLS;
-        members.extend((0..CELLS * CELLS).map(|row| Member { row, region: region(row), weight: 1.0 }));
+        let region =
+            |cell: usize| first + cell / CELLS * side / CELLS * side + cell % CELLS * side / CELLS;
+        members.extend((0..CELLS * CELLS).map(|row| Member {
+            row,
+            region: region(row),
+            weight: 1.0,
+        }));
         first += side * side;
     }
     members
 }
 
-fn run_case((family, n, range): (Family, usize, f64), replicates: usize) -> Result<[Score; 3], Box<dyn Error>> {
+fn run_case(
+    (family, n, range): (Family, usize, f64),
+    replicates: usize,
+) -> Result<[Score; 3], Box<dyn Error>> {
     let mut rng = ChaCha8Rng::seed_from_u64(crate::SEED);
     // The sites thin out towards the east.
-    let sites: Vec<[f64; 2]> = (0..n).map(|_| [rng.random::<f64>().powi(2), rng.random()]).collect();
-    let cells: Vec<[f64; 2]> = (0..CELLS * CELLS).map(|k| [k % CELLS, k / CELLS].map(|own| (own as f64 + 0.5) / CELLS as f64)).collect();
+    let sites: Vec<[f64; 2]> =
+        (0..n).map(|_| [rng.random::<f64>().powi(2), rng.random()]).collect();
+    let cells: Vec<[f64; 2]> = (0..CELLS * CELLS)
+        .map(|k| [k % CELLS, k / CELLS].map(|own| (own as f64 + 0.5) / CELLS as f64))
+        .collect();
     let all = [&sites[..], &cells].concat();
     let field = Covariance::new(Structure::new(Kernel::Exponential, 0.5, range), 0.0);
     let simulator = Simulator::exact(&field, &Sites::new(Array2::from(all.clone()))?)?;
@@ -106,9 +122,13 @@ fn run_case((family, n, range): (Family, usize, f64), replicates: usize) -> Resu
 }
 
 pub fn run(replicates: Option<usize>) -> Result<(), Box<dyn Error>> {
-    println!("## {NAME}\n\n| family | sites | φ | 64 regions | 4 regions | the whole map |\n|---|---|---|---|---|---|");
+    println!(
+        "## {NAME}\n\n| family | sites | φ | 64 regions | 4 regions | the whole map |\n|---|---|---|---|---|---|"
+    );
     for case in CASES {
-        let spelt = |own: Score| format!("{:.3} ({:.2})", own.covered / own.count, (own.squares / own.count).sqrt());
+        let spelt = |own: Score| {
+            format!("{:.3} ({:.2})", own.covered / own.count, (own.squares / own.count).sqrt())
+        };
         let scores = run_case(case, replicates.unwrap_or(REPLICATES))?.map(spelt);
         println!("| {} | {} | {} | {} |", case.0, case.1, case.2, scores.join(" | "));
     }

@@ -63,8 +63,9 @@ impl Crs {
             return Self::from_code(code, is_geographic);
         }
         let definition = Some(text).filter(|text| text.len() < MOST_BYTES);
-        let definition = definition.and_then(|text| horizontal(proj_wkt::parse_crs(text).ok()?));
-        if let Some(code) = definition.as_ref().and_then(identify) {
+        let definition = definition
+            .and_then(|text| horizontal(proj_wkt::parse_crs(&without_esri_names(text)).ok()?));
+        if let Some(code) = definition.as_ref().and_then(|own| identify(own, text)) {
             return Self::from_code(code, is_geographic);
         }
         let is_geographic = definition.as_ref().map_or(is_geographic, CrsDef::is_geographic);
@@ -150,13 +151,42 @@ fn code_in(text: &str) -> Option<u32> {
     upper.rsplit(':').next().filter(|own| is_named || *own == upper)?.parse().ok()
 }
 
-/// The code of a definition that does not give it, as those of shapefiles do not.
-fn identify(definition: &CrsDef) -> Option<u32> {
+/// The same WKT with the names of projections that the parser knows in place of ESRI's.
+fn without_esri_names(text: &str) -> String {
+    let names = [
+        ("Albers", "Albers_Equal_Area"),
+        ("Gauss_Kruger", "Transverse_Mercator"),
+        ("Hotine_Oblique_Mercator_Azimuth_Center", "Hotine_Oblique_Mercator_Variant_B"),
+        ("Hotine_Oblique_Mercator_Azimuth_Natural_Origin", "Hotine_Oblique_Mercator_Variant_A"),
+        ("Stereographic_North_Pole", "Polar_Stereographic"),
+        ("Stereographic_South_Pole", "Polar_Stereographic"),
+    ];
+    let projection = |name: &str| format!("PROJECTION[\"{name}\"]");
+    let Some((own, known)) = names.iter().find(|own| text.contains(&projection(own.0))) else {
+        return text.into();
+    };
+    let text = text.replace(&projection(own), &projection(known));
+    if known.starts_with("Polar") {
+        text.replace("Standard_Parallel_1", "Standard_Parallel")
+    } else {
+        text
+    }
+}
+
+/// The code of a definition whose `text` does not give it, as those of shapefiles do not. Of several
+/// that are the same, it is the first whose name ends most like the definition's.
+fn identify(definition: &CrsDef, text: &str) -> Option<u32> {
     if definition.epsg() != 0 {
         return Some(definition.epsg());
     }
     let datum = Some(definition.datum().epsg()).filter(|&own| own != 0)?;
     let is_same =
-        |own: CrsDef| own.datum().epsg() == datum && own.semantically_equivalent(definition);
-    CODES.into_iter().find(|&code| lookup_epsg(code).is_some_and(is_same))
+        |own: &CrsDef| own.datum().epsg() == datum && own.semantically_equivalent(definition);
+    let backwards = |name: &str| {
+        Vec::from_iter(name.to_lowercase().bytes().rev().filter(u8::is_ascii_alphanumeric))
+    };
+    let name = backwards(text.split('"').nth(1).unwrap_or_default());
+    let likeness =
+        |own: &CrsDef| backwards(own.name()).iter().zip(&name).take_while(|(a, b)| a == b).count();
+    Some(CODES.rev().filter_map(lookup_epsg).filter(is_same).max_by_key(likeness)?.epsg())
 }

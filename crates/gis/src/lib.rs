@@ -2,6 +2,7 @@
 
 mod archive;
 mod crs;
+mod datum;
 mod error;
 mod format;
 mod gzip;

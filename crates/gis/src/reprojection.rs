@@ -1,15 +1,10 @@
 //! From one reference system to another.
 
-use proj_core::{
-    AreaOfInterest, Coord, CoordinateOperation, CrsDef, DatumToWgs84, OperationDomain,
-    OperationMethod, SelectionOptions, Transform,
-};
 use rayon::prelude::*;
 
 use crate::crs::Crs;
+use crate::datum::{Doubt, Step};
 
-/// A shift between datums that is known to fewer metres than this gets no remark.
-const USUAL_ACCURACY: f64 = 5.0;
 /// A run of points that is no longer than this is not worth interpolating.
 const SHORTEST_RUN: usize = 12;
 /// An interpolated point may miss by this share of the step between two points.
@@ -18,7 +13,7 @@ const TOLERANCE: f64 = 1e-6;
 /// A map from the coordinates of one system to those of another.
 pub struct Reprojection {
     /// One step, or two by way of WGS 84.
-    steps: Vec<Transform>,
+    steps: Vec<Step>,
     caveat: Option<String>,
 }
 
@@ -27,31 +22,30 @@ impl Reprojection {
     /// `None` if either system is not understood.
     pub fn new(from: &Crs, to: &Crs, typical: [f64; 2]) -> Option<Self> {
         let (source, target) = (from.definition()?, to.definition()?);
-        if let Some(direct) = registered(source, target, typical) {
-            let accuracy = direct.selected_operation().accuracy.map(|own| own.meters);
-            let caveat = accuracy.filter(|&own| own > USUAL_ACCURACY).map(|metres| {
-                format!(
-                    "the shift of datum from {from} to {to} is good to only about {metres:.0} m"
-                )
-            });
-            return Some(Self { steps: vec![direct], caveat });
-        }
-
-        let wgs84 = Crs::wgs84();
-        let pivot = wgs84.definition()?;
-        let first = registered(source, pivot, typical);
-        let is_first_known = first.is_some() || is_placed(source);
-        let first = first.or_else(|| declared(source, pivot))?;
-        let second = registered(pivot, target, convert(&first, typical));
-        let is_second_known = second.is_some() || is_placed(target);
-        let second = second.or_else(|| declared(pivot, target))?;
-        let caveat = (!(is_first_known && is_second_known)).then(|| {
-            format!(
-                "no shift of datum from {from} to {to} is known, so none is made, and places may be \
-                 out by some hundreds of metres"
-            )
+        let steps = match Step::registered(source, target, typical) {
+            Some(direct) => vec![direct],
+            None => {
+                let wgs84 = Crs::wgs84();
+                let pivot = wgs84.definition()?;
+                let first = Step::of_wgs84(source, pivot, source, typical)?;
+                let second = Step::of_wgs84(pivot, target, target, first.apply(typical))?;
+                vec![first, second]
+            }
+        };
+        let caveat = steps.iter().find_map(|own| own.doubt).map(|doubt| {
+            let finding = match doubt {
+                Doubt::Rough(metres) => format!("is good to only about {metres:.0} m"),
+                Doubt::Unsure => {
+                    "is not known well here, so places may be out by tens of metres or more".into()
+                }
+                Doubt::Unknown => {
+                    "is not known, so none is made, and places may be out by hundreds of metres"
+                        .into()
+                }
+            };
+            format!("the shift of datum from {from} to {to} {finding}")
         });
-        Some(Self { steps: vec![first, second], caveat })
+        Some(Self { steps, caveat })
     }
 
     /// What to say if its points may be out by more than a few metres.
@@ -61,7 +55,7 @@ impl Reprojection {
 
     /// The place of a point in the second system, or NaN if it has none.
     pub fn apply(&self, point: [f64; 2]) -> [f64; 2] {
-        self.steps.iter().fold(point, |point, step| convert(step, point))
+        self.steps.iter().fold(point, |point, step| step.apply(point))
     }
 
     /// Replaces each of some points by its place.
@@ -91,65 +85,6 @@ impl Reprojection {
         self.apply_along(first);
         self.apply_along(second);
     }
-}
-
-/// A point of a system, with any longitude from −180 to 180.
-fn wrapped(system: &CrsDef, [x, y]: [f64; 2]) -> Coord {
-    let is_beyond = system.is_geographic() && x.abs() > 180.0;
-    Coord::new(if is_beyond { (x + 180.0).rem_euclid(360.0) - 180.0 } else { x }, y)
-}
-
-fn convert(step: &Transform, point: [f64; 2]) -> [f64; 2] {
-    let found = step.convert(wrapped(step.source_crs(), point)).ok().map(|own| [own.x, own.y]);
-    found.filter(|own| own.iter().all(|value| value.is_finite())).unwrap_or([f64::NAN; 2])
-}
-
-/// The best operation that EPSG lists at a point, or else anywhere.
-fn registered(source: &CrsDef, target: &CrsDef, point: [f64; 2]) -> Option<Transform> {
-    let anywhere = SelectionOptions::new().with_wgs84_pivot();
-    let area = AreaOfInterest::source_crs_point(wrapped(source, point));
-    [anywhere.clone().with_area_of_interest(area), anywhere].into_iter().find_map(|options| {
-        Transform::from_crs_defs_with_selection_options(source, target, options).ok()
-    })
-}
-
-/// Whether a datum that EPSG does not list can still be placed: it declares its shift, or it is a
-/// sphere or a modern ellipsoid, for which WGS 84 is meant.
-fn is_placed(system: &CrsDef) -> bool {
-    let ellipsoid = system.datum().ellipsoid();
-    system.datum().helmert_to_wgs84().is_some()
-        || ellipsoid.flattening() == 0.0
-        || ellipsoid.semi_major_axis() == 6_378_137.0
-}
-
-/// The shift that one of the two definitions declares, or else none. The other is WGS 84.
-fn declared(source: &CrsDef, target: &CrsDef) -> Option<Transform> {
-    let method = match [source, target].map(|own| own.datum().helmert_to_wgs84()) {
-        [None, None] => OperationMethod::Identity,
-        shifts => {
-            let [source_to_wgs84, target_to_wgs84] = shifts
-                .map(|own| own.map_or(DatumToWgs84::Identity, |own| DatumToWgs84::Helmert(*own)));
-            OperationMethod::DatumShift { source_to_wgs84, target_to_wgs84 }
-        }
-    };
-    let operation = CoordinateOperation {
-        id: None,
-        name: "as declared".into(),
-        source_crs_epsg: source.base_geographic_crs_epsg(),
-        target_crs_epsg: target.base_geographic_crs_epsg(),
-        source_datum_epsg: None,
-        target_datum_epsg: None,
-        accuracy: None,
-        areas_of_use: Default::default(),
-        deprecated: false,
-        preferred: true,
-        approximate: false,
-        superseded: false,
-        domain: OperationDomain::HorizontalOnly,
-        method,
-    };
-    let options = SelectionOptions::new().with_coordinate_operation(operation);
-    Transform::from_crs_defs_with_selection_options(source, target, options).ok()
 }
 
 /// A curve through four points, in Newton's form.

@@ -23,7 +23,10 @@ fn places_are_those_of_proj() {
             let (degrees, metres) = ([own[1], own[2]], [own[3], own[4]]);
             worst = worst.max(distance(there.apply(degrees), metres));
             let returned = there.apply(back.apply(metres));
-            assert!(distance(returned, metres) < 0.01, "{crs}: {metres:?} comes back as {returned:?}");
+            assert!(
+                distance(returned, metres) < 0.01,
+                "{crs}: {metres:?} comes back as {returned:?}"
+            );
         }
         println!("{crs}: {worst:.4} m");
         assert!(worst < 0.01 && there.caveat().is_none(), "{crs} is out by {worst} m");
@@ -43,7 +46,9 @@ fn a_system_is_known_in_any_spelling() {
     ] {
         assert_eq!(Crs::parse(text).and_then(|own| own.code()), Some(code), "{text}");
     }
-    assert!(Crs::from_code(7844, false).is_geographic() && !Crs::from_code(4647, true).is_geographic());
+    assert!(
+        Crs::from_code(7844, false).is_geographic() && !Crs::from_code(4647, true).is_geographic()
+    );
     assert!(Crs::parse("UTM 9").is_none());
 
     let in_km = Crs::parse("+proj=utm +zone=9 +datum=WGS84 +units=km").unwrap();
@@ -56,7 +61,13 @@ fn a_system_is_known_in_any_spelling() {
 #[test]
 fn a_shape_is_the_same_in_any_spelling() {
     let hexadecimal = "0101000080000000000000F03F00000000000000400000000000000840";
-    for text in ["POINT Z (1 2 3)", "point(1 2 3)", "MULTIPOINT Z ((1 2 3))", "SRID=0;POINT(1 2 3)", hexadecimal] {
+    for text in [
+        "POINT Z (1 2 3)",
+        "point(1 2 3)",
+        "MULTIPOINT Z ((1 2 3))",
+        "SRID=0;POINT(1 2 3)",
+        hexadecimal,
+    ] {
         assert_eq!(Shape::from_text(text), Some((Shape::Point([1.0, 2.0, 3.0]), None)), "{text}");
     }
     assert_eq!(Shape::from_text("POINT EMPTY"), Some((Shape::Empty, None)));

@@ -2,7 +2,7 @@
 //!
 //! With weights w on the targets, the predictions put weights λ on the observations. The error of the sum
 //! is w′S − λ′(S + e) plus a part that is linear in β, so its variance needs only the covariance of the
-//! field. It is that of the predictions as they are made, whatever their neighbours.
+//! field. The two parts are uncorrelated under exact kriging, and are taken to be so under any other.
 
 use std::collections::BTreeMap;
 

@@ -106,7 +106,10 @@ impl Predict {
         let inputs: Vec<&Path> =
             named.map(PathBuf::as_path).chain(files_of(&self.raster)).collect();
         check_destination(self.out.as_deref(), &inputs)?;
-        let is_map = self.at.is_none() && self.draws.is_none() && self.by.is_empty() && self.weight.is_none();
+        let is_map = self.at.is_none()
+            && self.draws.is_none()
+            && self.by.is_empty()
+            && self.weight.is_none();
         ensure!(
             self.tiff().is_none() || is_map,
             "a GeoTIFF needs --grid or --raster, and cannot hold --at, --draws, --by or --weight; write CSV"

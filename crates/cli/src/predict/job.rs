@@ -34,7 +34,10 @@ impl<'a> Job<'a, '_> {
 
     pub(super) fn polygons(&self) -> Result<Option<Polygons>> {
         let Predict { over, label, .. } = self.command;
-        Ok(over.as_ref().map(|path| Polygons::read(path, label.as_deref(), self.supply)).transpose()?)
+        Ok(over
+            .as_ref()
+            .map(|path| Polygons::read(path, label.as_deref(), self.supply))
+            .transpose()?)
     }
 
     /// A file of sites, so many `rows` at a time, with what the model reads and some `more` columns.

@@ -12,7 +12,11 @@ impl Job<'_, '_> {
     /// Writes the output, and returns the warnings.
     pub(super) fn over_regions(&self) -> Result<Vec<String>> {
         let command = self.command;
-        let grouping = Grouping { over: self.polygons()?, by: command.by.clone(), weight: command.weight.clone() };
+        let grouping = Grouping {
+            over: self.polygons()?,
+            by: command.by.clone(),
+            weight: command.weight.clone(),
+        };
         let totals = self.sum(&grouping)?;
 
         let geojson = command.out.as_deref().filter(|path| ends_in(path, &["geojson", "json"]));

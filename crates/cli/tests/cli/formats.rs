@@ -197,7 +197,8 @@ fn a_raster_is_its_cells() {
     }
     folder.ok("fit raster.tif --formula 'value ~ 1' --coords x,y --out model");
     folder.ok("predict model --grid 3x3 --out map.tif");
-    let of_band = |name: &str| folder.json(&format!("fit map.tif --formula '{name} ~ 1' --coords x,y"));
+    let of_band =
+        |name: &str| folder.json(&format!("fit map.tif --formula '{name} ~ 1' --coords x,y"));
     assert!(warning(&of_band("value"), "4 bands").is_some());
     assert_eq!(of_band("value")["estimates"], of_band("mean")["estimates"]);
 }

@@ -9,7 +9,11 @@ fn an_output_that_cannot_be_written_is_refused_before_the_fit() {
     let long = "m".repeat(300);
     let places = [long.as_str(), "/proc/model"];
     for place in &places[..if cfg!(target_os = "linux") { 2 } else { 1 }] {
-        for line in [format!("fit {MODEL} --out"), format!("fit {MODEL} --report"), "predict model --grid 2x2 --out".into()] {
+        for line in [
+            format!("fit {MODEL} --out"),
+            format!("fit {MODEL} --report"),
+            "predict model --grid 2x2 --out".into(),
+        ] {
             folder.refuses(&format!("{line} {place}"), &["cannot write"]);
         }
     }
@@ -30,8 +34,15 @@ fn work_beyond_a_limit_on_memory_is_refused() {
     ] {
         let script = format!("ulimit -v 2000000; exec \"$0\" --threads 2 {line}");
         let mut shell = std::process::Command::new("sh");
-        let run = shell.args(["-c", &script, env!("CARGO_BIN_EXE_farmer")]).current_dir(folder.path("")).output().unwrap();
+        let run = shell
+            .args(["-c", &script, env!("CARGO_BIN_EXE_farmer")])
+            .current_dir(folder.path(""))
+            .output()
+            .unwrap();
         let said = String::from_utf8_lossy(&run.stderr);
-        assert!(run.status.code() == Some(2) && said.contains("under `ulimit -v`"), "{line}: {said}");
+        assert!(
+            run.status.code() == Some(2) && said.contains("under `ulimit -v`"),
+            "{line}: {said}"
+        );
     }
 }

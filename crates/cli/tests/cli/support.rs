@@ -43,7 +43,10 @@ impl Folder {
     pub fn with_files(folders: &[&str]) -> Self {
         let folder = Self::new();
         for name in folders {
-            copy_all(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests").join(name), &folder.path(""));
+            copy_all(
+                &Path::new(env!("CARGO_MANIFEST_DIR")).join("tests").join(name),
+                &folder.path(""),
+            );
         }
         folder
     }
@@ -142,7 +145,11 @@ pub fn copy_all(from: &Path, to: &Path) {
 #[track_caller]
 pub fn assert_same_fit(found: &Value, expected: &Value, tolerance: f64, what: &str) {
     assert_eq!([&found["n"], &found["names"]], [&expected["n"], &expected["names"]], "{what}");
-    let estimates = |fit: &Value| Vec::from_iter(items(&best(fit)["parameters"]).iter().filter_map(|own| own["estimate"].as_f64()));
+    let estimates = |fit: &Value| {
+        Vec::from_iter(
+            items(&best(fit)["parameters"]).iter().filter_map(|own| own["estimate"].as_f64()),
+        )
+    };
     assert_all_near(&estimates(found), &estimates(expected), tolerance, what);
 }
 

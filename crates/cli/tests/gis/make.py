@@ -51,7 +51,7 @@ def covering(crs, size, shape):
 
 # Points, in several systems and formats.
 utm = points.to_crs(32632)
-utm.assign(x=utm.geometry.x, y=utm.geometry.y).drop(columns="geometry").to_csv("utm.csv", index=False)
+utm.assign(x=utm.geometry.x, y=utm.geometry.y).drop(columns="geometry").to_csv("wells.csv", index=False)
 zipped(utm.assign(soil=utm.soil.replace("loam", "lœss")), "utm", encoding="cp1252")
 zipped(points.to_crs(CUSTOM), "custom")
 points.to_crs(3035).to_parquet("laea.parquet", geometry_encoding="geoarrow")
@@ -161,6 +161,7 @@ for code, (west, south, east, north) in {
     2154: (-4, 43, 8, 51),
     3031: (-179, -89, 179, -60),
     3577: (114, -43, 153, -11),
+    21781: (6, 46, 10.4, 47.7),
 }.items():
     lon, lat = (own.ravel() for own in np.meshgrid(np.linspace(west, east, 5), np.linspace(south, north, 5)))
     x, y = Transformer.from_crs(4326, code, always_xy=True).transform(lon, lat)

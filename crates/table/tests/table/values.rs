@@ -95,7 +95,17 @@ fn data_in_memory() {
 
 #[test]
 fn dates_in_many_spellings_are_one_day() {
-    for text in ["2024-02-18", "18-Feb-2024", "18FEB2024", "Feb 18, 2024", "18 February 2024", "18-Feb-24", "2024/Feb/18", "2024-02-18T01:00+01:00", "Feb 18 2024 12:00 AM"] {
+    for text in [
+        "2024-02-18",
+        "18-Feb-2024",
+        "18FEB2024",
+        "Feb 18, 2024",
+        "18 February 2024",
+        "18-Feb-24",
+        "2024/Feb/18",
+        "2024-02-18T01:00+01:00",
+        "Feb 18 2024 12:00 AM",
+    ] {
         let table = crate::read(format!("x,day\n1,\"{text}\"\n")).unwrap();
         assert_eq!(table.numbers_or_days("day").unwrap()[0], 19_771.0, "{text}");
     }
@@ -103,8 +113,17 @@ fn dates_in_many_spellings_are_one_day() {
 
 #[test]
 fn angles_in_many_spellings_are_degrees() {
-    let angles = |text: &str| crate::read(format!("x;angle\n1,5;{text}\n")).unwrap().coordinates("angle");
-    for (text, sign) in [("33°52'30\"S", -1.0), ("-33° 52′ 30″", -1.0), ("N 33 52.5", 1.0), ("33d52m30s", 1.0), ("33d52m30sW", -1.0), ("33,875°e", 1.0), ("33:52:30 s", -1.0)] {
+    let angles =
+        |text: &str| crate::read(format!("x;angle\n1,5;{text}\n")).unwrap().coordinates("angle");
+    for (text, sign) in [
+        ("33°52'30\"S", -1.0),
+        ("-33° 52′ 30″", -1.0),
+        ("N 33 52.5", 1.0),
+        ("33d52m30s", 1.0),
+        ("33d52m30sW", -1.0),
+        ("33,875°e", 1.0),
+        ("33:52:30 s", -1.0),
+    ] {
         assert_eq!(angles(text).unwrap()[0], sign * 33.875, "{text}");
     }
     for text in ["33°72'N", "-33°52'S", "33.5°30'N"] {
