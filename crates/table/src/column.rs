@@ -129,6 +129,17 @@ impl Cells {
         self.text.push('\0');
     }
 
+    /// The same for a number, which has its point among its first ten bytes if it is longer.
+    #[inline(always)]
+    pub(crate) fn push_decimal(&mut self, value: f64, text: &str) {
+        self.kinds.push(Kind::Number);
+        self.values.push(value);
+        if text.len() < 10 {
+            self.text.push_str(text);
+        }
+        self.text.push('\0');
+    }
+
     pub(crate) fn append(&mut self, other: &Self) {
         // Numbers that never were text need its place only beside cells that were.
         if self.text.is_empty() && !other.text.is_empty() {

@@ -38,7 +38,9 @@ def raster(name, values, transform, crs, names=None, **options):
     values = values.reshape(-1, *values.shape[-2:])
     count, height, width = values.shape
     driver = options.pop("driver", "GTiff")
-    with rasterio.open(name, "w", driver, width, height, count, crs, transform, values.dtype, **options) as file:
+    with rasterio.open(
+        name, "w", driver, width, height, count, crs, transform, values.dtype, **options
+    ) as file:
         file.write(values)
         if names:
             file.descriptions = names
@@ -56,9 +58,9 @@ zipped(utm.assign(soil=utm.soil.replace("loam", "lœss")), "utm", encoding="cp12
 zipped(points.to_crs(CUSTOM), "custom")
 points.to_crs(3035).to_parquet("laea.parquet", geometry_encoding="geoarrow")
 points.to_crs(3857).to_file("mercator.geojson")
-base.assign(geom=shapely.to_wkb(shapely.set_srid(utm.geometry.values, 32632), hex=True, include_srid=True)).drop(
-    columns=["lon", "lat"]
-).to_csv("postgis.csv", index=False)
+base.assign(
+    geom=shapely.to_wkb(shapely.set_srid(utm.geometry.values, 32632), hex=True, include_srid=True)
+).drop(columns=["lon", "lat"]).to_csv("postgis.csv", index=False)
 
 # Polygons: one with a hole, one in that hole, one in two parts, and one too small to hold a point.
 hole = shapely.box(5.3, 50.4, 5.8, 51.1)
@@ -91,15 +93,31 @@ raster("custom.tif", numbered, covering(CUSTOM, 4100, holed.shape), CUSTOM, comp
 turned = covering(32632, 7000, holed.shape) * Affine.rotation(10)
 raster("turned.tif", numbered.astype("int16"), turned, 32632, compress="deflate", predictor=2)
 bands = np.stack([numbered, -numbered]).astype("int32")
-raster("bands.tif", bands, from_origin(4.9, 52.2, 0.05, 0.04), 4326, ["up", "down"], interleave="band", compress="zstd")
-raster("grid.asc", holed.astype("int16"), covering(3857, 6500, holed.shape), 3857, driver="AAIGrid", nodata=-9999)
+raster(
+    "bands.tif",
+    bands,
+    from_origin(4.9, 52.2, 0.05, 0.04),
+    4326,
+    ["up", "down"],
+    interleave="band",
+    compress="zstd",
+)
+raster(
+    "grid.asc", holed.astype("int16"), covering(3857, 6500, holed.shape), 3857, driver="AAIGrid", nodata=-9999
+)
 pathlib.Path("grid.asc.aux.xml").unlink(missing_ok=True)
 classes = (numbered // 7 % 3 + 1).astype("uint8")
 classes[:3] = 9
 raster("classes.tif", classes, covering(3035, 4600, holed.shape), 3035, compress="packbits")
 sinusoidal = "+proj=sinu +R=6371007.181"
 raster("sinusoidal.tif", classes, covering(sinusoidal, 6000, holed.shape), sinusoidal, compress="deflate")
-files = {"laea": "laea.tif", "custom": "custom.tif", "turned": "turned.tif", "up": "bands.tif", "ascii": "grid.asc"}
+files = {
+    "laea": "laea.tif",
+    "custom": "custom.tif",
+    "turned": "turned.tif",
+    "up": "bands.tif",
+    "ascii": "grid.asc",
+}
 for name, path in {**files, "class": "classes.tif"}.items():
     with rasterio.open(path) as file:
         places = points.to_crs(file.crs).get_coordinates().to_numpy()
@@ -119,7 +137,9 @@ expected.to_csv("expected.csv", index=False)
 pq.write_table(
     pa.table(
         {
-            "decimal": pa.array([decimal.Decimal("-1.25"), None, decimal.Decimal("30.5")], pa.decimal128(20, 2)),
+            "decimal": pa.array(
+                [decimal.Decimal("-1.25"), None, decimal.Decimal("30.5")], pa.decimal128(20, 2)
+            ),
             "single": pa.array([0.1, None, 3], pa.float32()),
             "unsigned": pa.array([4_000_000_000, None, 1], pa.uint32()),
             "long": pa.array([2**60 + 1, None, 2**60 + 2]),
@@ -140,7 +160,11 @@ pq.write_table(
 
 # A title across a sheet, a value merged across a row, and a fault in a column that is not used.
 book = openpyxl.Workbook()
-for row in [["Soils"], ["lon", "lat", "z", "twin", "ratio"], *base[["lon", "lat", "z", "z", "elev"]].values.tolist()]:
+for row in [
+    ["Soils"],
+    ["lon", "lat", "z", "twin", "ratio"],
+    *base[["lon", "lat", "z", "z", "elev"]].values.tolist(),
+]:
     book.active.append(row)
 book.active["E9"] = "#DIV/0!"
 book.active.merge_cells("A1:E1")

@@ -2,6 +2,7 @@
 //! gives its columns with their types.
 
 mod chunks;
+mod decimal;
 mod decode;
 mod formats;
 mod gslib;

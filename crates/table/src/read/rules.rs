@@ -3,6 +3,7 @@
 use std::io::Read;
 use std::sync::Arc;
 
+use super::decimal::leading_decimal;
 use super::layout::Layout;
 use super::records::{Record, Records};
 use super::{Delimiter, ReadOptions, sniff};
@@ -128,7 +129,16 @@ impl Rules {
             for j in 0..width {
                 let (rest, ending) =
                     (&text[start..], if j + 1 == width { b'\n' } else { delimiter });
-                let cells = columns.next_if(|(_, kept)| **kept == j).map(|(cells, _)| cells);
+                let mut cells = columns.next_if(|(_, kept)| **kept == j).map(|(cells, _)| cells);
+                if let Some(cells) =
+                    cells.as_mut().filter(|_| self.layout.marks[j].decimal == Some('.'))
+                    && let Some((value, length)) = leading_decimal(rest)
+                    && rest[length] == ending
+                {
+                    cells.push_decimal(value, &rows[start..start + length]);
+                    start += length + 1;
+                    continue;
+                }
                 // Reading a number also finds where its cell ends.
                 let number = match cells.is_some() && self.layout.marks[j].decimal == Some('.') {
                     true => fast_float2::parse_partial::<f64, _>(rest).ok(),

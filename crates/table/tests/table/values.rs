@@ -130,3 +130,29 @@ fn angles_in_many_spellings_are_degrees() {
         crate::fails(angles(text), &["line 2", "no angle"]);
     }
 }
+
+#[test]
+fn every_decimal_is_the_nearest_double() {
+    let spelt = |i: usize| {
+        let value = (crate::noise(i, 1) - 0.3) * 10_f64.powi(i as i32 % 11 - 3);
+        match i % 4 {
+            0 => value.to_string(),
+            1 => format!("{value:.*}", i % 23),
+            // More digits than a double has.
+            2 => {
+                format!("{:.*}", 16 + i % 3, 1.0 + (i % 9973) as f64 * f64::EPSILON).replacen(
+                    '1',
+                    "0",
+                    i / 4 % 2,
+                ) + "5"
+            }
+            _ => ["-0", "7.", "007", "12345678", "1234567.12345678", "0.999999999999999999", "1e5"]
+                [i % 7]
+                .into(),
+        }
+    };
+    let table = crate::read(crate::csv("a,b", 200_000, |i| format!("{},0.5", spelt(i)))).unwrap();
+    for (i, value) in table.numbers("a").unwrap().iter().enumerate() {
+        assert_eq!(value.to_bits(), spelt(i).parse::<f64>().unwrap().to_bits(), "{}", spelt(i));
+    }
+}

@@ -1,0 +1,76 @@
+//! The commonest form of a number, read eight digits at a time and with few branches.
+
+/// A whole number of this many digits fits in 63 bits, with room to round.
+const MOST_DIGITS: usize = 18;
+const POWERS: [u64; MOST_DIGITS + 2] = {
+    let mut powers = [1; MOST_DIGITS + 2];
+    let mut k = 1;
+    while k < powers.len() {
+        powers[k] = 10 * powers[k - 1];
+        k += 1;
+    }
+    powers
+};
+/// No number that is read here looks further than this.
+const WINDOW: usize = 40;
+const ONES: u64 = u64::from_le_bytes([1; 8]);
+
+/// The value of the digits with which eight bytes start, and how many they are.
+#[inline(always)]
+fn leading_digits(window: &[u8; WINDOW], start: usize) -> (u64, usize) {
+    let bytes = u64::from_le_bytes(*window[start..].first_chunk().expect("it lies in the window"));
+    let values = bytes ^ (ONES * u64::from(b'0'));
+    // The top bit of a byte is set if its value is above 9.
+    let others = (values.wrapping_add(ONES * 0x76) | values) & (ONES * 0x80);
+    let count = others.trailing_zeros() / 8;
+    // Neighbours are joined: digits into pairs, those into fours, and those into one number.
+    let digits = values.unbounded_shl(64 - 8 * count);
+    let pairs = (digits.wrapping_mul(10 << 8 | 1) >> 8) & 0x00ff_00ff_00ff_00ff;
+    let fours = (pairs.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_ffff_0000_ffff;
+    (fours.wrapping_mul(10_000 << 32 | 1) >> 32, count as usize)
+}
+
+/// The nearest double to a number such as `-12.3456` at the start of some text, and its length. It is
+/// `None` for any other form, for very many digits, and near the end of the text.
+#[inline(always)]
+pub(super) fn leading_decimal(text: &[u8]) -> Option<(f64, usize)> {
+    let window: &[u8; WINDOW] = text.first_chunk()?;
+    let is_negative = window[0] == b'-';
+    let (whole, of_whole) = leading_digits(window, usize::from(is_negative));
+    let point = usize::from(is_negative) + of_whole;
+    let signed = |value: f64| f64::from_bits(value.to_bits() | u64::from(is_negative) << 63);
+    if !(1..8).contains(&of_whole) {
+        return None;
+    }
+    if window[point] != b'.' {
+        return Some((signed(whole as i64 as f64), point));
+    }
+
+    let (first, mut decimals) = leading_digits(window, point + 1);
+    let mut digits = whole * POWERS[decimals] + first;
+    if decimals < 8 {
+        // Both are exact, so their quotient is rounded rightly.
+        return Some((
+            signed(digits as i64 as f64 / POWERS[decimals] as i64 as f64),
+            point + 1 + decimals,
+        ));
+    }
+    let (second, of_second) = leading_digits(window, point + 9);
+    let (third, of_third) = leading_digits(window, point + 9 + of_second);
+    decimals += of_second + of_third;
+    if decimals + if whole == 0 { 0 } else { of_whole } > MOST_DIGITS {
+        return None;
+    }
+    digits = (digits * POWERS[of_second] + second) * POWERS[of_third] + third;
+    Some((signed(quotient(digits as i64, POWERS[decimals] as i64 as f64)), point + 1 + decimals))
+}
+
+/// The rounded quotient is corrected by its exact remainder. What error is left is under 2⁻¹⁰³ of it, and
+/// no such fraction lies within 2⁻⁹⁶ of halfway between two doubles, unless it lies there exactly.
+#[inline(always)]
+fn quotient(digits: i64, power: f64) -> f64 {
+    let rounded = digits as f64;
+    let lost = (digits - rounded as i64) as f64;
+    let first = rounded / power;
+    first + ((-first).mul_add(power, rounded) + lost) / power
+}
