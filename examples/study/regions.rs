@@ -17,15 +17,20 @@ const REPLICATES: usize = 200;
 /// The cells along a side of the unit square, and the regions along it at each of three sizes.
 const CELLS: usize = 32;
 const REGIONS: [usize; 3] = [8, 2, 1];
-/// The family, the sites and the range. Above 1,000 sites, kriging draws on neighbours alone.
-const CASES: [(Family, usize, f64); 6] = [
-    (Family::Gaussian, 300, 0.1),
-    (Family::Gaussian, 3000, 0.1),
-    (Family::Gaussian, 3000, 0.02),
-    (Family::Poisson, 300, 0.1),
-    (Family::Poisson, 3000, 0.1),
-    (Family::Poisson, 3000, 0.02),
+/// The family, the sites, the range, and the nugget of a log rate. Above 1,000 sites, kriging draws on
+/// neighbours alone. With that nugget the truth is the mean of the rates, and else of the signal.
+const CASES: [Case; 8] = [
+    (Family::Gaussian, 300, 0.1, 0.0),
+    (Family::Gaussian, 3000, 0.1, 0.0),
+    (Family::Gaussian, 3000, 0.02, 0.0),
+    (Family::Poisson, 300, 0.1, 0.1),
+    (Family::Poisson, 3000, 0.1, 0.1),
+    (Family::Poisson, 300, 0.1, 0.0),
+    (Family::Poisson, 3000, 0.1, 0.0),
+    (Family::Poisson, 3000, 0.02, 0.0),
 ];
+
+type Case = (Family, usize, f64, f64);
 
 /// For one size of region: the regions, those covered, and their squared standardised errors.
 #[derive(Default, Clone, Copy)]
@@ -68,7 +73,7 @@ fn members() -> Vec<Member> {
 }
 
 fn run_case(
-    (family, n, range): (Family, usize, f64),
+    (family, n, range, nugget): Case,
     replicates: usize,
 ) -> Result<[Score; 3], Box<dyn Error>> {
     let mut rng = ChaCha8Rng::seed_from_u64(crate::SEED);
@@ -79,13 +84,13 @@ fn run_case(
         .map(|k| [k % CELLS, k / CELLS].map(|own| (own as f64 + 0.5) / CELLS as f64))
         .collect();
     let all = [&sites[..], &cells].concat();
-    let field = Covariance::new(Structure::new(Kernel::Exponential, 0.5, range), 0.0);
+    let field = Covariance::new(Structure::new(Kernel::Exponential, 0.5, range), nugget);
     let simulator = Simulator::exact(&field, &Sites::new(Array2::from(all.clone()))?)?;
 
     let mut options = Options::new("y ~ x", &["east", "north"]);
     options.family = family;
     let mut asked = PredictOptions::default();
-    asked.target = Target::Signal;
+    asked.target = if nugget > 0.0 { Target::Observation } else { Target::Signal };
     let (targets, members, mut scores) = (table(&cells, None)?, members(), [Score::default(); 3]);
     for done in 0..replicates {
         eprint!("\r{family}, {n} sites, range {range}: {done} of {replicates} ");
@@ -93,7 +98,9 @@ fn run_case(
             let eta = 0.5 + 0.5 * covariate(*point) + field;
             if family == Family::Poisson { eta.exp() } else { eta }
         };
-        let signal: Vec<f64> = all.iter().zip(simulator.signal(&mut rng)).map(signal).collect();
+        let field =
+            if nugget > 0.0 { simulator.draw(&mut rng) } else { simulator.signal(&mut rng) };
+        let signal: Vec<f64> = all.iter().zip(field).map(signal).collect();
         let observe = |&mean: &f64| match family {
             Family::Poisson => Poisson::new(mean).map(|own| rng.sample(own)),
             _ => Ok(mean + 0.3 * rng.sample::<f64, _>(StandardNormal)),
@@ -123,14 +130,16 @@ fn run_case(
 
 pub fn run(replicates: Option<usize>) -> Result<(), Box<dyn Error>> {
     println!(
-        "## {NAME}\n\n| family | sites | φ | 64 regions | 4 regions | the whole map |\n|---|---|---|---|---|---|"
+        "## {NAME}\n\n| family | sites | φ | target | 64 regions | 4 regions | the whole map |\n|---|---|---|---|---|---|---|"
     );
     for case in CASES {
         let spelt = |own: Score| {
             format!("{:.3} ({:.2})", own.covered / own.count, (own.squares / own.count).sqrt())
         };
         let scores = run_case(case, replicates.unwrap_or(REPLICATES))?.map(spelt);
-        println!("| {} | {} | {} | {} |", case.0, case.1, case.2, scores.join(" | "));
+        let (family, n, range, nugget) = case;
+        let target = if nugget > 0.0 { Target::Observation } else { Target::Signal };
+        println!("| {family} | {n} | {range} | {target} | {} |", scores.join(" | "));
     }
     Ok(())
 }
