@@ -131,7 +131,8 @@ impl System {
 
     /// The same table with its `coords` in this system, unless they are so already.
     ///
-    /// The points of its file stand in for columns that it lacks. If it states no system of its own, it
+    /// The points of its file stand in for columns that it lacks, and for any others if both systems are
+    /// sure. If it states no system of its own, it
     /// is in the `usual` one, or else in this.
     pub fn receive(
         &self,
@@ -141,7 +142,14 @@ impl System {
     ) -> Result<Option<Table>> {
         let [x, y, ..] = coords else { return Ok(None) };
         let has_columns = table.has_column(x) && table.has_column(y);
-        let own = table.points().filter(|points| !has_columns || are_own(table, coords, points));
+        // Attributes with the names of the coordinates are often left over from another system.
+        let is_surer = |points: &Points| {
+            points.authority == Authority::Decisive
+                && points.crs.is_some()
+                && self.effective().is_some()
+        };
+        let are_same = has_columns && table.points().is_some_and(|own| are_own(table, coords, own));
+        let own = table.points().filter(|points| !has_columns || are_same || is_surer(points));
         let crs = match own {
             Some(Points { authority: Authority::Assumed, .. })
                 if usual.is_some() || self.effective().is_none() =>
@@ -153,7 +161,7 @@ impl System {
         };
         let way = self.back_from(crs, table.source())?;
         let mut places = match (own, &way) {
-            (Some(_), None) if has_columns => return Ok(None),
+            (Some(_), None) if are_same => return Ok(None),
             (Some(points), _) => points.places.clone(),
             (None, Some(_)) => places(table, coords)?,
             (None, None) => return Ok(None),

@@ -2,7 +2,7 @@
 
 use farmer::{Error, Predictor, Result, Table};
 use farmer_data::Covariate;
-use farmer_gis::raster::{Grid, Window};
+use farmer_gis::raster::{Areas, Grid, Window};
 use farmer_gis::shape::bounds;
 use farmer_gis::{Crs, Reprojection};
 use farmer_message::{option, significant};
@@ -22,7 +22,8 @@ pub struct Canvas<'a> {
     /// The way from its system to the model's, if they differ.
     to_model: Option<Reprojection>,
     time: Option<f64>,
-    has_area: bool,
+    /// If its tables have the areas of the cells.
+    areas: Option<Areas>,
 }
 
 impl<'a> Canvas<'a> {
@@ -75,7 +76,7 @@ impl<'a> Canvas<'a> {
             source: "the grid".into(),
             to_model: None,
             time: own.time(),
-            has_area: false,
+            areas: None,
         })
     }
 
@@ -134,12 +135,18 @@ impl<'a> Canvas<'a> {
 
     /// Gives its tables the column [`CELL_AREA`].
     pub fn with_area(self) -> Self {
-        Self { has_area: true, ..self }
+        Self { areas: Some(Areas::new(&self.grid)), ..self }
     }
 
-    /// A warning if a column of weights is a raster with cells of another size, whose counts are then
-    /// skipped or repeated.
+    /// A warning if a column of weights is areas in no known unit, or a raster with cells of another
+    /// size, whose counts are then skipped or repeated.
     pub fn doubt_of_weights(&self, name: &str) -> Option<String> {
+        if self.areas.as_ref().is_some_and(|own| name == CELL_AREA && !own.are_on_ground()) {
+            return Some(format!(
+                "{CELL_AREA} is in the squared units of the coordinates; for km², give the fit its system with {}",
+                option("crs")
+            ));
+        }
         let raster =
             self.supply.rasters().iter().find(|own| own.name.eq_ignore_ascii_case(name))?;
         let middle = self.grid.shape.map(|count| count / 2);
@@ -149,7 +156,10 @@ impl<'a> Canvas<'a> {
         let mut theirs = raster.grid().clone();
         theirs.crs = theirs.crs.or(self.supply.system().effective());
         let cell = raster.cells_at(&place)[0].unwrap_or(theirs.shape.map(|count| count / 2));
-        let ratio = theirs.area(cell) / self.grid.area(middle);
+        let area = |grid: &Grid, [column, row]: [usize; 2]| {
+            Areas::new(grid).of(&Window { columns: column..column + 1, rows: row..row + 1 })[0]
+        };
+        let ratio = area(&theirs, cell) / area(&self.grid, middle);
         ((ratio - 1.0).abs() > 0.01).then(|| {
             format!(
                 "a cell of {} has {} times the area of a target; if it holds counts, such as of people, \
@@ -189,8 +199,8 @@ impl<'a> Canvas<'a> {
         if let Some((name, time)) = options.time.as_ref().zip(self.time) {
             table.set_numbers(name, vec![time; window.len()]);
         }
-        if self.has_area {
-            table.set_numbers(CELL_AREA, window.cells().map(|cell| self.grid.area(cell)).collect());
+        if let Some(areas) = &self.areas {
+            table.set_numbers(CELL_AREA, areas.of(window));
         }
         for raster in supply.rasters() {
             if self.shares_cells(raster) {

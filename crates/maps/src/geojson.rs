@@ -61,6 +61,10 @@ fn geometry(parts: &[Polygon], way: Option<&Reprojection>) -> Value {
     for (k, ring) in parts.iter_mut().flat_map(|part| part.iter_mut().enumerate()) {
         way.into_iter().for_each(|own| own.apply_to_all(ring));
         ring.retain(|corner| !corner[0].is_nan());
+        // A ring that crosses the date line runs on beyond it, and not round the world.
+        for next in (1..ring.len()).filter(|_| way.is_some()) {
+            ring[next][0] -= 360.0 * ((ring[next][0] - ring[next - 1][0]) / 360.0).round();
+        }
         if (signed_area(ring) > 0.0) != (k == 0) {
             ring.reverse();
         }

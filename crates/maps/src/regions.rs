@@ -198,7 +198,11 @@ impl<'a, 's> Regions<'a, 's> {
                     own.source,
                     option("crs")
                 ),
-                None => "no target has all its values, so there is nothing to sum".into(),
+                None => {
+                    let causes: String =
+                        self.remarks.finish().iter().map(|own| format!("; {own}")).collect();
+                    format!("no target has all its values, so there is nothing to sum{causes}")
+                }
             }));
         }
         let mut warnings = self.warnings();

@@ -115,7 +115,15 @@ impl Table {
         };
         drop(shapes);
 
-        let names = wanted.axes(&self.header);
+        let mut names = wanted.axes(&self.header);
+        // Points that will be taken for a model's own keep names that suit their system.
+        if authority == Authority::Decisive
+            && crs.is_some()
+            && !self.reading().replaceable.is_empty()
+        {
+            let usual = usual_axes(&self.header, crs.as_ref());
+            names[..2].copy_from_slice(&usual.unwrap_or(AXES[5]));
+        }
         let mut heights = places.iter().map(|own| own[2]).filter(|own| !own.is_nan());
         // Many files of flat points carry a height of zero, which is nothing to regress on.
         let has_height = heights

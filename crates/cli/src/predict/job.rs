@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use anyhow::Result;
-use farmer::table::{Chunks, EVERY_COLUMN};
+use anyhow::{Result, anyhow};
+use farmer::table::{Chunks, EVERY_COLUMN, Error};
 use farmer::{Predictor, Progress};
 use farmer_maps::{Canvas, Polygons, Supply};
 
@@ -55,6 +55,11 @@ impl<'a> Job<'a, '_> {
         // Whether the file has an optional column shows only once it is open.
         wanted.extend(self.predictor.optional_columns().first().map(|_| EVERY_COLUMN.into()));
         self.progress.begin("predicting", None);
-        Ok(Chunks::open(path, self.supply.reading(), Some(&wanted), rows)?)
+        Chunks::open(path, self.supply.reading(), Some(&wanted), rows).map_err(|error| match &error {
+            Error::MissingColumn { name, .. } if self.command.crs.is_some() && self.supply.reading().replaceable.contains(name) => {
+                anyhow!("{error}; in any system, its coordinates need the names that the model has for them")
+            }
+            _ => error.into(),
+        })
     }
 }

@@ -2,7 +2,7 @@
 
 use std::io::{IsTerminal, stdout};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use farmer::{Model, Progress};
 use farmer_maps::Supply;
 
@@ -15,6 +15,11 @@ impl Predict {
     pub fn run(self) -> Result<()> {
         self.check()?;
         let model = Model::load(&self.model)?;
+        let is_time_set = self.set.iter().any(|own| Some(&own.0) == model.options().time.as_ref());
+        ensure!(
+            !is_time_set || self.time.is_none(),
+            "--time and --set both give the time; leave out one"
+        );
         let predictor = model.predictor(&self.options())?;
         let supply = Supply::new(&model, &self.sources())?;
         warn(&supply.notes());

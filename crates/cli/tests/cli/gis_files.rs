@@ -95,6 +95,11 @@ fn targets_in_another_system_are_reprojected() {
         "a stated system",
     );
 
+    // The attributes `x` and `y` of this file are in yet another system.
+    folder.ok(&format!("fit laea.parquet {MODEL} --out model"));
+    assert_all_near(&means("stale.zip"), &means("laea.parquet"), 1e-5, "stale attributes");
+    assert_eq!(folder.csv("predict model --at o_.gpkg").header[..2], ["lon", "lat"]);
+
     folder.ok(&format!("fit wells.csv {MODEL} --coords x,y --out unknown"));
     folder.refuses("predict unknown --at o_.gpkg", &["is in degrees", "--crs"]);
 }

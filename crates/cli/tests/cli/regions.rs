@@ -76,7 +76,8 @@ fn cells_are_weighted_by_their_area_and_repeated_for_each_value() {
         * 0.65_f64.to_radians()
         * (sine(50.8) - sine(50.1) + sine(51.95) - sine(51.2));
     folder.ok("fit o_.gpkg --formula 'z ~ elev' --out spherical");
-    for model in ["model", "spherical"] {
+    folder.ok("fit mercator.geojson --formula 'z ~ elev' --out stretched");
+    for model in ["model", "spherical", "stretched"] {
         let line = format!("predict {model} --grid 90x90 --over areas.zip --weight cell_area");
         let both = folder.csv(&format!("{line} --set elev=100,50 --by elev"));
         assert_eq!(both.texts("elev")[..4], ["50", "100", "50", "100"]);

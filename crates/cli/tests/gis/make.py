@@ -56,6 +56,7 @@ utm = points.to_crs(32632)
 utm.assign(x=utm.geometry.x, y=utm.geometry.y).drop(columns="geometry").to_csv("wells.csv", index=False)
 zipped(utm.assign(soil=utm.soil.replace("loam", "lœss")), "utm", encoding="cp1252")
 zipped(points.to_crs(CUSTOM), "custom")
+zipped(points.assign(x=utm.geometry.x, y=utm.geometry.y), "stale")
 points.to_crs(3035).to_parquet("laea.parquet", geometry_encoding="geoarrow")
 points.to_crs(3857).to_file("mercator.geojson")
 base.assign(

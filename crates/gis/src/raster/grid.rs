@@ -9,9 +9,6 @@ use crate::crs::Crs;
 /// by row.
 pub(super) type Placement = [[f64; 3]; 2];
 
-/// The radius of the sphere that has the area of the Earth, in km.
-const EARTH_RADIUS: f64 = 6371.0072;
-
 /// The cells of a raster, row by row from its first corner, which is usually the top left.
 #[derive(Debug, Clone)]
 pub struct Grid {
@@ -77,7 +74,7 @@ impl Grid {
         self.place(column as f64 + 0.5, row as f64 + 0.5)
     }
 
-    fn place(&self, column: f64, row: f64) -> [f64; 2] {
+    pub(super) fn place(&self, column: f64, row: f64) -> [f64; 2] {
         self.placement.map(|[origin, by_column, by_row]| origin + column * by_column + row * by_row)
     }
 
@@ -104,19 +101,6 @@ impl Grid {
     pub(super) fn determinant(&self) -> f64 {
         let [[_, a, b], [_, c, d]] = self.placement;
         a * d - b * c
-    }
-
-    /// The area of a cell: in km² if the system is known, and else in squared units.
-    pub fn area(&self, cell: [usize; 2]) -> f64 {
-        let area = self.determinant().abs();
-        match &self.crs {
-            Some(crs) if crs.is_geographic() => {
-                area * EARTH_RADIUS.to_radians().powi(2)
-                    * self.centre(cell)[1].to_radians().cos().abs()
-            }
-            Some(crs) => area * crs.unit().map_or(1.0, |metres| metres * metres / 1e6),
-            None => area,
-        }
     }
 
     /// Whether another has the same cells, to within a thousandth of one.

@@ -1,5 +1,6 @@
 //! Rasters, which are read and written a window at a time.
 
+mod areas;
 mod ascii;
 mod band;
 mod geokeys;
@@ -11,6 +12,7 @@ mod sample;
 mod sidecars;
 mod writer;
 
+pub use areas::Areas;
 pub use band::{Band, Raster};
 pub use grid::{Grid, Window};
 pub use writer::{TILE, Tile, write_geotiff};
