@@ -9,6 +9,7 @@ import statistics
 import subprocess
 import tempfile
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -92,11 +93,18 @@ def rasters(farmer: Path, folder: Path) -> None:
     timed(farmer, folder, commands)
 
 
-def parquet(farmer: Path, folder: Path) -> None:
-    """A variogram of three columns out of 200, in 100,000 rows."""
+def write_wide(folder: Path) -> None:
+    """200 columns of 100,000 rows, as CSV and as Parquet."""
     data = pd.DataFrame(np.random.default_rng(1).random((100_000, 200)).round(6)).add_prefix("c")
     data.to_csv(folder / "wide.csv", index=False)
     data.to_parquet(folder / "wide.parquet")
+
+
+def parquet(farmer: Path, folder: Path) -> None:
+    """A variogram of three columns of a wide file."""
+    # Elsewhere, since the peak memory of this process would count as that of every later command.
+    with ProcessPoolExecutor(1) as pool:
+        pool.submit(write_wide, folder).result()
     model = ["--formula", "c2 ~ 1", "--coords", "c0,c1", "--max-distance", "0.002"]
     timed(
         farmer,

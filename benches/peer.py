@@ -367,8 +367,12 @@ def reading(bench: Bench) -> None:
     rows = bench.rows or 10 * SCALING_ROWS
     path, pandas = bench.simulate(rows).path, importlib.import_module("pandas")
     model = ["--formula", "log(0 * y) ~ x", "--coords", "east,north"]
-    ours, theirs = [], []
+    script = [sys.executable, "-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", str(path)]
+    ours, theirs, with_python = [], [], []
     for _ in range(bench.runs):
+        start = time.perf_counter()
+        subprocess.run(script, check=True)
+        with_python.append(time.perf_counter() - start)
         start = time.perf_counter()
         command = [str(bench.farmer), "fit", str(path), *model]
         done = subprocess.run(command, capture_output=True, text=True, check=False)
@@ -380,8 +384,8 @@ def reading(bench: Bench) -> None:
             raise BenchmarkError(f"farmer did not reach the response: {done.stderr}")
     print(f"## Reading {rows:,} rows\n")
     table(
-        ["farmer, whole process, seconds", f"pandas {pandas.__version__}, seconds"],
-        [[f"{statistics.median(runs):.3f}" for runs in (ours, theirs)]],
+        ["farmer's process, seconds", f"that of pandas {pandas.__version__}", "its `read_csv` alone"],
+        [[f"{statistics.median(runs):.3f}" for runs in (ours, with_python, theirs)]],
     )
 
 

@@ -29,7 +29,9 @@ fn places_are_those_of_proj() {
             );
         }
         println!("{crs}: {worst:.4} m");
-        assert!(worst < 0.01 && there.caveat().is_none(), "{crs} is out by {worst} m");
+        assert!(worst < 0.01, "{crs} is out by {worst} m");
+        // The registry states no accuracy for the shift to the old Swiss datum.
+        assert_eq!(there.caveat().is_some(), crs.code() == Some(21781), "{crs}");
     }
 }
 

@@ -81,18 +81,13 @@ fn the_faults_of_a_workbook_are_named_and_its_merged_cells_filled() {
     );
     assert_eq!(fit(&folder, "x_formula.xlsx", "--formula 'z ~ soil'")["n"], 60);
 
-    let mut filled = base(&folder);
-    (0..5).for_each(|row| filled.set(row, "soil", "clay"));
-    folder.write("filled.csv", filled.to_string());
-    assert_same_fit(
-        &fit(&folder, "x_merged2.xlsx", SOIL),
-        &fit(&folder, "filled.csv", SOIL),
-        0.0,
-        "merged",
-    );
+    // The sheet has the rows of base.csv in the order of `soil`, whose first five cells are merged.
+    let (merged, plain) = (fit(&folder, "x_merged2.xlsx", SOIL), fit(&folder, "base.csv", SOIL));
+    assert_same_fit(&merged, &plain, 1e-9, "merged");
 
-    filled.set(7, "soil", "#VALUE!");
-    folder.write("exported.csv", filled.to_string());
+    let mut exported = base(&folder);
+    exported.set(7, "soil", "#VALUE!");
+    folder.write("exported.csv", exported.to_string());
     folder.refuses(&format!("fit exported.csv {SOIL} {PLACE}"), &["line 9", "#VALUE!"]);
 }
 
@@ -183,6 +178,8 @@ fn the_order_of_dates_is_that_of_the_whole_file() {
 #[test]
 fn a_geotiff_is_read_as_gdal_reads_it() {
     let folder = Folder::with_files(&["files/geotiff", "files/formats"]);
+    let ascii = String::from_utf8(folder.read("o_.asc")).unwrap();
+    folder.write("returns.asc", ascii.replace('\n', "\r"));
     // One evaluation at fixed parameters is enough to tell two sets of cells apart.
     let of = |file: &str| {
         fit(&folder, file, "--formula 'value ~ lon' --method vecchia --fix sigma2=50,phi=30,tau2=1")
@@ -192,6 +189,7 @@ fn a_geotiff_is_read_as_gdal_reads_it() {
         ("t_nd0.tif", &["t_sparse0.tif"]),
         ("t_scale.tif", &["t_pam.tif"]),
         ("t_uint8.tif", &["t_white.tif"]),
+        ("o_.asc", &["returns.asc"]),
         (
             "t_zstd.tif",
             &["t_3b.tif", "t_3b.tif:1", "t_tfw.tif", "t_lerc.tif", "o_.asc", "o_3.nc", "o_4.nc"],

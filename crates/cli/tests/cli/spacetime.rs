@@ -184,7 +184,8 @@ fn a_grid_takes_a_date_and_a_time_far_from_the_data_is_warned_of() {
     folder.ok("fit data.csv --formula 'y ~ 1' --coords east,north --time time --out model");
     let at = |time: &str| folder.exits(&format!("predict model --grid 2x2 --time {time}"), 0);
     assert_eq!(at("1970-01-04"), at("3"));
-    assert!(at("19700104").1.contains("far beyond the times") && at("3").1.is_empty());
+    assert_eq!(at("19700104"), at("3"));
+    assert!(at("5000").1.contains("far beyond the times") && at("3").1.is_empty());
 }
 
 #[test]

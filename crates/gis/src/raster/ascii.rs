@@ -10,6 +10,7 @@ use super::grid::{Grid, Window};
 use crate::error::{Error, Result};
 use crate::source::Source;
 
+const LONGEST_HEADER: u64 = 4096;
 const STRIP_ROWS: usize = 16;
 /// The latest strips are kept: enough for two rows of tiles, within so many cells.
 const CACHED_STRIPS: usize = 40;
@@ -66,23 +67,24 @@ pub(super) fn open(source: &Source) -> Result<Raster> {
 }
 
 /// The lines of a word and a number, and the byte that follows them.
-fn read_header(reader: &mut impl BufRead) -> Result<(HashMap<String, f64>, u64)> {
+fn read_header(reader: impl Read) -> Result<(HashMap<String, f64>, u64)> {
+    let mut first_bytes = vec![];
+    reader.take(LONGEST_HEADER).read_to_end(&mut first_bytes)?;
     let (mut header, mut end) = (HashMap::new(), 0);
-    loop {
-        let mut line = vec![];
-        reader.take(200).read_until(b'\n', &mut line)?;
-        let text = String::from_utf8_lossy(&line).trim_start_matches('\u{feff}').to_lowercase();
+    for line in first_bytes.split_inclusive(|byte| b"\r\n".contains(byte)) {
+        let text = String::from_utf8_lossy(line).trim_start_matches('\u{feff}').to_lowercase();
         match text.split_whitespace().collect::<Vec<_>>()[..] {
-            [] if !line.is_empty() => {}
+            [] => {}
             [key, value] if number(key.as_bytes()).is_none() => {
                 let value = number(value.as_bytes())
                     .ok_or_else(|| damaged(format!("its {key} is no number")))?;
                 header.insert(key.into(), value);
             }
-            _ => return Ok((header, end)),
+            _ => break,
         }
         end += line.len() as u64;
     }
+    Ok((header, end))
 }
 
 /// The start of every strip of so many `cells` and the end of the last, and the number of all the cells.
