@@ -132,8 +132,7 @@ impl System {
     /// The same table with its `coords` in this system, unless they are so already.
     ///
     /// The points of its file stand in for columns that it lacks, and for any others if both systems are
-    /// sure. If it states no system of its own, it
-    /// is in the `usual` one, or else in this.
+    /// sure. If it states no system of its own, it is in the `usual` one, or else in this.
     pub fn receive(
         &self,
         table: &Table,
