@@ -3,13 +3,13 @@
 use std::borrow::Cow;
 
 use farmer_covariance::Bin;
-use farmer_data::{Columns, Covariate, Dataset, Sampler, System};
+use farmer_data::{Columns, Covariate, Dataset, Rasters, System};
 use farmer_engine::plan::Plan;
 use farmer_gis::Crs;
 use farmer_options::table::Part;
 use farmer_response::Response;
 use farmer_spatial::Sites;
-use farmer_table::{Table, find_columns};
+use farmer_table::{Table, is_among};
 use ndarray::{Array1, ArrayView1};
 
 use crate::options::{Family, Options};
@@ -36,7 +36,7 @@ impl Problem {
         let (mut options, mut system) = options.located(table)?;
         let mut table = Cow::Borrowed(table);
         if !options.raster.is_empty() {
-            let (joined, found) = Sampler::join(&table, &options.coords, &options.raster, system)?;
+            let (joined, found) = Rasters::join(&table, &options.coords, &options.raster, system)?;
             (table, system) = (Cow::Owned(joined), found);
         }
         let table = &*table;
@@ -65,7 +65,7 @@ impl Problem {
         let mut table =
             system.receive(table, coords, None)?.map_or(Cow::Borrowed(table), Cow::Owned);
         if !raster.is_empty() {
-            table = Cow::Owned(Sampler::join(&table, coords, raster, system)?.0);
+            table = Cow::Owned(Rasters::join(&table, coords, raster, system)?.0);
         }
         Ok(self.with_data(self.data.recode(&table, self.plan.response())?))
     }
@@ -229,10 +229,7 @@ fn unused_rasters(options: &Options, plan: &Plan) -> Result<Vec<String>> {
     let mut notes = vec![];
     for given in &options.raster {
         let (name, file) = Covariate::split(given)?;
-        if !used
-            .iter()
-            .any(|own| find_columns(&[name.into()], std::slice::from_ref(own), "").is_ok())
-        {
+        if !used.iter().any(|own| is_among(&[name.into()], own)) {
             notes.push(format!("{file} plays no part in the fit; add `{name}` to the formula"));
         }
     }

@@ -7,7 +7,7 @@ use farmer_engine::map;
 use farmer_response::PRESENCE;
 use farmer_response::forecast::Target;
 use farmer_spatial::Extent;
-use farmer_table::{Table, find_columns};
+use farmer_table::{Table, is_among};
 use ndarray::Array2;
 
 use super::grid::Grid;
@@ -62,7 +62,7 @@ impl Model {
     /// The same, with those of the [optional ones](Predictor::optional_columns) that are in a `header`.
     pub fn predictor_columns_in(&self, options: &PredictOptions, header: &[String]) -> Vec<String> {
         let mut optional = options.request().optional_columns(&self.surface);
-        optional.retain(|name| find_columns(header, std::slice::from_ref(name), "").is_ok());
+        optional.retain(|name| is_among(header, name));
         [self.predictor_columns(options), optional].concat()
     }
 }
@@ -171,7 +171,7 @@ impl<'a> Predictor<'a> {
         supplied: &[String],
     ) -> Result<Grid> {
         let mut needed = self.columns();
-        needed.retain(|name| find_columns(supplied, std::slice::from_ref(name), "").is_err());
+        needed.retain(|name| !is_among(supplied, name));
         self.model.grid_with(shape, bounds, &needed)
     }
 }

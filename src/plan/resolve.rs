@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 
 use farmer_blockfit::Correction;
 use farmer_composite::{Pairwise, Wls};
-use farmer_data::Covariate;
-use farmer_data::{BlockShape, Blocking, Columns};
+use farmer_data::{BlockShape, Blocking, Columns, Covariate};
 use farmer_engine::plan::{Alternative, Bayes, Estimator, Farmer, Neighbourhood, Plan};
 use farmer_glgm::Fitter;
 use farmer_glgm::family::{DataModel, Given, MOST_OWN};
@@ -16,8 +15,7 @@ use farmer_posterior::Statement;
 use farmer_response::kinds::{Autologistic, Copula, Gaussian, Kind, Latent, Tweedie};
 use farmer_response::{CovarianceModel, CovarianceRequest, PRESENCE};
 use farmer_subsample::{Rsa, Subsemble};
-use farmer_table::Formula;
-use farmer_table::{EVERY_COLUMN, find_columns};
+use farmer_table::{EVERY_COLUMN, Formula, is_among};
 
 use crate::options::{Family, Link, Method, Options, Smoothness};
 use crate::support::{Error, Result};
@@ -267,9 +265,7 @@ impl Options {
             self.raster.iter().map(|own| Covariate::split(own)).collect::<Result<_, _>>()?;
         let of_rasters = Vec::from_iter(named.into_iter().map(|(name, _)| name.to_owned()));
         let mut columns = columns(self).all()?;
-        columns.retain(|own| {
-            own == EVERY_COLUMN || find_columns(&of_rasters, std::slice::from_ref(own), "").is_err()
-        });
+        columns.retain(|own| own == EVERY_COLUMN || !is_among(&of_rasters, own));
         Ok(columns)
     }
 

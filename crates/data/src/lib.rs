@@ -26,6 +26,6 @@ pub use coding::{Coding, Columns, Support, misplaced, points, without};
 pub use dataset::{Dataset, Regions};
 pub use error::{Error, Result};
 pub use outliers::Residuals;
-pub use rasters::{Covariate, Sampler};
+pub use rasters::{Covariate, Rasters, check_distinct};
 pub use rows::{Rows, stack_matrices, stack_sites};
 pub use system::{System, places};

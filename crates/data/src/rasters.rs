@@ -1,5 +1,6 @@
 //! Covariates that are read from rasters.
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use farmer_gis::raster::{Grid, Raster, Window};
@@ -24,7 +25,7 @@ pub struct Covariate {
 }
 
 /// Some rasters, ready to be read at points in a model's system.
-pub struct Sampler {
+pub struct Rasters {
     /// The rasters.
     pub covariates: Vec<Covariate>,
     /// That system. If none was known, it is that of the first raster which states one.
@@ -117,21 +118,13 @@ impl Covariate {
     }
 }
 
-impl Sampler {
+impl Rasters {
     /// Opens the rasters that are `given` as `NAME=FILE`.
     pub fn open(given: &[String], mut system: System) -> Result<Self> {
         let mut notes = vec![];
         let mut covariates: Vec<Covariate> =
             given.iter().map(|own| Covariate::open(own, &mut notes)).collect::<Result<_>>()?;
-        if let Some(k) = (1..covariates.len())
-            .find(|&k| covariates[..k].iter().any(|own| own.name == covariates[k].name))
-        {
-            return Err(Error::Input(message!(
-                "{} gives `{}` twice",
-                option("raster"),
-                &*covariates[k].name
-            )));
-        }
+        check_distinct("raster", covariates.iter().map(|own| &own.name))?;
 
         let stated = covariates.iter().find_map(|own| Some((own.grid().crs.clone()?, &own.file)));
         if let Some((crs, file)) = stated.filter(|_| system.effective().is_none()) {
@@ -157,17 +150,15 @@ impl Sampler {
         Ok(Self { covariates, system, notes })
     }
 
-    /// Gives a table a column for each raster, read at its `coords`. Returns how many of its sites lie
-    /// outside each.
-    pub fn fill(&self, table: &mut Table, coords: &[String]) -> Result<Vec<usize>> {
+    /// Gives a table a column for each raster, read at the `places` of its rows. Returns how many of
+    /// those lie on each.
+    pub fn fill(&self, table: &mut Table, places: &[[f64; 2]]) -> Result<Vec<usize>> {
         let fill = |own: &Covariate| {
-            let mut points = places(table, coords)?;
-            let unplaced =
-                points.iter().filter(|point| point.iter().any(|own| own.is_nan())).count();
+            let mut points = places.to_vec();
             own.way.iter().for_each(|way| way.apply_to_all(&mut points));
             let cells = own.cells_at(&points);
             own.fill(table, &cells)?;
-            Ok(cells.iter().filter(|cell| cell.is_none()).count() - unplaced)
+            Ok(cells.iter().flatten().count())
         };
         self.covariates.iter().map(fill).collect()
     }
@@ -180,29 +171,46 @@ impl Sampler {
         given: &[String],
         system: System,
     ) -> Result<(Table, System)> {
-        let mut placed = places(table, coords)?;
+        let places = places(table, coords)?;
+        let mut placed = places.clone();
         placed.retain(|point| point.iter().all(|own| own.is_finite()));
-        let median = |axis: usize| {
-            let mut values: Vec<f64> = placed.iter().map(|own| own[axis]).collect();
-            values.sort_unstable_by(f64::total_cmp);
-            values.get(values.len() / 2).copied().unwrap_or(0.0)
-        };
-        let sampler = Self::open(given, System { centre: [0, 1].map(median), ..system })?;
+        let sites = placed.len();
+        let centre = [0, 1].map(|axis| match sites {
+            0 => 0.0,
+            _ => {
+                placed.select_nth_unstable_by(sites / 2, |a, b| a[axis].total_cmp(&b[axis])).1[axis]
+            }
+        });
+        let rasters = Self::open(given, System { centre, ..system })?;
 
         let mut joined = table.clone();
-        let outside = sampler.fill(&mut joined, coords)?;
-        sampler.notes.iter().for_each(|note| joined.add_note(note.clone()));
-        for (own, outside) in sampler.covariates.iter().zip(outside).filter(|own| own.1 > 0) {
-            if outside == placed.len() {
-                return Err(own.missed_by(table.source(), sampler.system.centre));
+        let inside = rasters.fill(&mut joined, &places)?;
+        rasters.notes.iter().for_each(|note| joined.add_note(note.clone()));
+        for (own, inside) in rasters.covariates.iter().zip(inside).filter(|own| own.1 < sites) {
+            if inside == 0 {
+                return Err(own.missed_by(table.source(), centre));
             }
             joined.add_note(format!(
-                "{outside} of {} sites lie outside {}, and so lack `{}`",
-                placed.len(),
+                "{} of {sites} sites lie outside {}, and so lack `{}`",
+                sites - inside,
                 own.file,
                 own.name
             ));
         }
-        Ok((joined, sampler.system))
+        Ok((joined, rasters.system))
+    }
+}
+
+/// Refuses a name that comes twice among those that an option has added to.
+pub fn check_distinct<'a>(
+    given_with: &'static str,
+    names: impl IntoIterator<Item = &'a String>,
+) -> Result<()> {
+    let mut seen = HashSet::new();
+    match names.into_iter().find(|name| !seen.insert(*name)) {
+        Some(name) => {
+            Err(Error::Input(message!("{} gives `{name}` again; give it once", option(given_with))))
+        }
+        None => Ok(()),
     }
 }

@@ -18,7 +18,8 @@ const PROBES: usize = 64;
 pub struct Canvas<'a> {
     pub(crate) supply: &'a Supply<'a>,
     pub(crate) grid: Grid,
-    source: String,
+    /// The raster whose cells it has, unless it is a plain grid.
+    template: Option<&'a Covariate>,
     /// The way from its system to the model's, if they differ.
     to_model: Option<Reprojection>,
     time: Option<f64>,
@@ -41,11 +42,12 @@ impl<'a> Canvas<'a> {
                 option("raster")
             ))
         })?;
+        // Any grid is checked for the columns of the formula, and has its time.
         let any = Self::plain(predictor, supply, [1, 1], Some([[0.0, 1.0]; 2]), time)?;
         let mut grid = first.grid().clone();
         let to_model = supply.system().back_from(grid.crs.as_ref(), &first.file)?;
         grid.crs = grid.crs.or(supply.system().effective());
-        Self { grid, to_model, source: first.file.clone(), ..any }.checked()
+        Self { grid, to_model, template: Some(first), ..any }.checked()
     }
 
     /// So many columns and rows of cells in the model's system, within `bounds` or else around its data.
@@ -70,14 +72,7 @@ impl<'a> Canvas<'a> {
         let own = time.into_iter().try_fold(own, farmer::Grid::at_time)?;
         let [[left, _], [_, top]] = own.bounds();
         let grid = Grid::north_up(shape, [left, top], own.cell_size(), supply.system().effective());
-        Ok(Self {
-            supply,
-            grid,
-            source: "the grid".into(),
-            to_model: None,
-            time: own.time(),
-            areas: None,
-        })
+        Ok(Self { supply, grid, template: None, to_model: None, time: own.time(), areas: None })
     }
 
     /// Refuses a raster that lies wholly elsewhere.
@@ -92,7 +87,8 @@ impl<'a> Canvas<'a> {
             if !(meets(0) && meets(1)) && raster.cells_at(&places).iter().all(Option::is_none) {
                 return Err(Error::Input(format!(
                     "{} does not overlap {}; check the reference system of each with `gdalinfo`",
-                    raster.file, self.source
+                    raster.file,
+                    self.source()
                 )));
             }
         }
@@ -171,8 +167,13 @@ impl<'a> Canvas<'a> {
         })
     }
 
+    /// What messages call it.
+    fn source(&self) -> &str {
+        self.template.map_or("the grid", |own| &own.file)
+    }
+
     fn shares_cells(&self, raster: &Covariate) -> bool {
-        raster.file == self.source || raster.grid().coincides(&self.grid)
+        raster.grid().coincides(self.template.map_or(&self.grid, Covariate::grid))
     }
 
     /// The targets in a window, row by row.
@@ -187,12 +188,12 @@ impl<'a> Canvas<'a> {
         };
         let centres: Vec<[f64; 2]> = window.cells().map(|cell| self.grid.centre(cell)).collect();
         let mut places = along_rows(self.to_model.as_ref(), &centres);
-        if self.source_is_raster() {
+        if self.template.is_some() {
             supply.system().turn(&mut places);
         }
 
         let mut table =
-            Table::of_window(&self.source, self.grid.shape[0], window, supply.reading());
+            Table::of_window(self.source(), self.grid.shape[0], window, supply.reading());
         for (axis, name) in options.coords.iter().enumerate() {
             table.set_numbers(name, places.iter().map(|own| own[axis]).collect());
         }
@@ -213,9 +214,5 @@ impl<'a> Canvas<'a> {
         }
         supply.finish(&mut table)?;
         Ok(table)
-    }
-
-    fn source_is_raster(&self) -> bool {
-        self.supply.rasters().first().is_some_and(|own| own.file == self.source)
     }
 }

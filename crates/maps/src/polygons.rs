@@ -5,7 +5,7 @@ use std::path::Path;
 
 use farmer::table::Authority;
 use farmer::{Error, Result, Table};
-use farmer_gis::shape::{Polygon, PolygonIndex, Shape};
+use farmer_gis::shape::{Polygon, PolygonIndex, Shape, aliases};
 use farmer_gis::{Crs, Reprojection};
 use farmer_message::option;
 use rayon::prelude::*;
@@ -107,11 +107,10 @@ impl Polygons {
     pub(crate) fn holding(&self, table: &Table, supply: &Supply) -> Result<Vec<Vec<usize>>> {
         let places = farmer_data::places(table, &supply.model.options().coords)?;
         let is_geographic = self.crs.as_ref().is_some_and(Crs::is_geographic);
-        let turns: &[f64] = if is_geographic { &[0.0, 360.0, -360.0] } else { &[0.0] };
         let holding = |&place: &[f64; 2]| {
-            let [x, y] = self.ways.as_ref().map_or(place, |own| own[0].apply(place));
+            let place = self.ways.as_ref().map_or(place, |own| own[0].apply(place));
             let mut regions = vec![];
-            turns.iter().for_each(|turn| self.index.find([x + turn, y], &mut regions));
+            aliases(place, is_geographic).for_each(|own| self.index.find(own, &mut regions));
             regions
         };
         Ok(places.par_iter().with_min_len(256).map(holding).collect())

@@ -3,9 +3,9 @@
 
 use std::borrow::Cow;
 
-use farmer::table::{ReadOptions, find_columns};
+use farmer::table::{ReadOptions, is_among};
 use farmer::{Error, Model, Result, Table};
-use farmer_data::{Covariate, Sampler, System};
+use farmer_data::{Covariate, Rasters, System, check_distinct, places};
 use farmer_gis::Crs;
 use farmer_message::option;
 
@@ -28,7 +28,7 @@ pub struct Sources {
 /// Those sources, open and ready for one model.
 pub struct Supply<'a> {
     pub(crate) model: &'a Model,
-    pub(crate) sampler: Sampler,
+    pub(crate) rasters: Rasters,
     pub(crate) usual: Option<Crs>,
     reading: ReadOptions,
     constants: Vec<(String, Vec<String>)>,
@@ -41,30 +41,23 @@ impl<'a> Supply<'a> {
         reading.na.extend(model.reading().na.iter().cloned());
         reading.replaceable = model.options().coords.iter().take(2).cloned().collect();
         let usual = sources.crs.as_deref().map(System::parse).transpose()?;
-        let sampler = Sampler::open(&sources.rasters, model.system())?;
-        if usual.is_some() && sampler.system.effective().is_none() {
+        let rasters = Rasters::open(&sources.rasters, model.system())?;
+        if usual.is_some() && rasters.system.effective().is_none() {
             return Err(Error::Input(format!(
                 "the model states no reference system, so nothing can be reprojected to it; fit it with {0}, \
                  or leave out {0} here",
                 option("crs")
             )));
         }
-        let supply = Self { model, sampler, usual, reading, constants: sources.constants.clone() };
+        let supply = Self { model, rasters, usual, reading, constants: sources.constants.clone() };
         if supply.settings() > MOST_SETTINGS {
             return Err(Error::Input(format!(
                 "{} makes more than {MOST_SETTINGS} combinations",
                 option("set")
             )));
         }
-        let names = supply.names();
-        match (1..names.len()).find(|&k| names[..k].contains(&names[k])) {
-            Some(k) => Err(Error::Input(format!(
-                "{} gives `{}` again; give it once",
-                option("set"),
-                names[k]
-            ))),
-            None => Ok(supply),
-        }
+        check_distinct("set", &supply.names())?;
+        Ok(supply)
     }
 
     /// How a file of targets is to be read.
@@ -74,15 +67,15 @@ impl<'a> Supply<'a> {
 
     /// What was assumed of the rasters.
     pub fn notes(&self) -> Vec<String> {
-        self.sampler.notes.clone()
+        self.rasters.notes.clone()
     }
 
     pub(crate) fn system(&self) -> &System {
-        &self.sampler.system
+        &self.rasters.system
     }
 
     pub(crate) fn rasters(&self) -> &[Covariate] {
-        &self.sampler.covariates
+        &self.rasters.covariates
     }
 
     /// The columns that it supplies.
@@ -94,17 +87,14 @@ impl<'a> Supply<'a> {
     /// Those of some `columns` that it does not supply.
     pub fn lacking(&self, mut columns: Vec<String>) -> Vec<String> {
         let names = self.names();
-        columns.retain(|name| find_columns(&names, std::slice::from_ref(name), "").is_err());
+        columns.retain(|name| !is_among(&names, name));
         columns
     }
 
     /// A warning for each column that it supplies and that is not `used`.
     pub fn unused(&self, used: &[String]) -> Vec<String> {
-        let is_used = |name: &String| {
-            used.iter().any(|own| {
-                find_columns(std::slice::from_ref(name), std::slice::from_ref(own), "").is_ok()
-            })
-        };
+        let is_used =
+            |name: &String| used.iter().any(|own| is_among(std::slice::from_ref(name), own));
         let unused = self.names().into_iter().filter(|name| !is_used(name));
         unused.map(|name| format!("the prediction does not read `{name}`")).collect()
     }
@@ -131,7 +121,10 @@ impl<'a> Supply<'a> {
         let placed = is_placed.then(|| self.system().receive(table, coords, self.usual.as_ref()));
         let mut table = placed.transpose()?.flatten().map_or(Cow::Borrowed(table), Cow::Owned);
         if !self.names().is_empty() {
-            self.sampler.fill(table.to_mut(), coords)?;
+            if !self.rasters().is_empty() {
+                let places = places(&table, coords)?;
+                self.rasters.fill(table.to_mut(), &places)?;
+            }
             self.finish(table.to_mut())?;
         }
         Ok(table)

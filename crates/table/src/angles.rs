@@ -49,7 +49,7 @@ impl Table {
     /// read as degrees.
     pub fn coordinates(&self, name: &str) -> Result<Array1<f64>> {
         let (_, cells) = self.column(name)?;
-        let first = cells.first_text().and_then(|row| cells.texts().nth(row));
+        let first = cells.first_text().map(|row| cells.text_at(row));
         if !first.is_some_and(|text| degrees(&text).is_some() || text.contains('°')) {
             return self.numbers_or_days(name);
         }

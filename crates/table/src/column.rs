@@ -215,18 +215,14 @@ impl Cells {
         self.text.clear();
     }
 
-    pub(crate) fn texts(&self) -> Box<dyn Iterator<Item = Cow<'_, str>> + '_> {
-        if self.text.is_empty() {
-            Box::new(self.values.iter().map(|&value| format_level(value).into()))
-        } else {
-            Box::new(self.text.split_terminator('\0').zip(&self.values).map(|(text, &value)| {
-                if text.is_empty() && !value.is_nan() {
-                    format_level(value).into()
-                } else {
-                    text.into()
-                }
-            }))
-        }
+    pub(crate) fn texts(&self) -> impl Iterator<Item = Cow<'_, str>> {
+        let kept = self.text.split_terminator('\0').map(Some).chain(std::iter::repeat(None));
+        self.values.iter().zip(kept).map(|(&value, kept)| spelling(kept, value))
+    }
+
+    /// The text of one row, without spelling out those before it.
+    pub(crate) fn text_at(&self, row: usize) -> Cow<'_, str> {
+        spelling(self.text.split_terminator('\0').nth(row), self.values[row])
     }
 
     pub(crate) fn select(&self, rows: &[usize]) -> Self {
@@ -296,6 +292,14 @@ impl Cells {
         };
         let row = self.values.iter().position(|&v| low <= high && is_code(v) && apart(v))?;
         Some((row, self.values.iter().filter(|&&v| v == self.values[row]).count()))
+    }
+}
+
+/// The text that was `kept` of a cell, or else that of its value.
+fn spelling(kept: Option<&str>, value: f64) -> Cow<'_, str> {
+    match kept {
+        Some(text) if !text.is_empty() || value.is_nan() => text.into(),
+        _ => format_level(value).into(),
     }
 }
 

@@ -98,7 +98,7 @@ pub fn compact_days(value: f64) -> Option<f64> {
 
 impl Cells {
     fn first_word(&self) -> Option<String> {
-        Some(self.texts().nth(self.first_text()?)?.into_owned())
+        Some(self.text_at(self.first_text()?).into_owned())
     }
 
     /// The days of each cell, or else the first row that is no date in this order.

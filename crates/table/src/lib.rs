@@ -27,6 +27,8 @@ pub use error::{Error, Place, Result};
 pub use farmer_gis::DECODER_THREAD;
 pub use formula::{Formula, Transform};
 pub use labels::Labels;
+#[doc(hidden)]
+pub use names::is_among;
 pub use names::{EVERY_COLUMN, find_columns};
 pub use options::{DateOrder, Decimal, Delimiter, ReadOptions};
 #[doc(hidden)]

@@ -32,6 +32,12 @@ pub fn find_columns(header: &[String], wanted: &[String], source: &str) -> Resul
     Ok(found.into_iter().collect())
 }
 
+/// Whether `name` means just one of some `names`, as a [`Table`](crate::Table) would match it.
+#[doc(hidden)]
+pub fn is_among(names: &[String], name: &str) -> bool {
+    resolve(names, name, "").is_ok()
+}
+
 /// The position of `name` in `header`: the exact match or, failing that, the only folded one.
 pub(crate) fn resolve(header: &[String], name: &str, file: &str) -> Result<usize> {
     let key = fold(name);

@@ -5,7 +5,7 @@ use farmer_gis::shape::{Shape, is_geometry_text};
 
 use crate::column::Column;
 use crate::error::{Error, Result};
-use crate::names::{EVERY_COLUMN, find_columns, resolve};
+use crate::names::{EVERY_COLUMN, find_columns, is_among, resolve};
 use crate::number::Kind;
 use crate::table::{Authority, Points, Table};
 
@@ -42,7 +42,7 @@ impl Wanted<'_> {
 
     /// Whether one column is asked for by name.
     pub(crate) fn names(self, name: &str) -> bool {
-        self.0.unwrap_or_default().iter().any(|own| resolve(&[name.into()], own, "").is_ok())
+        self.0.unwrap_or_default().iter().any(|own| is_among(&[name.into()], own))
     }
 
     /// The positions of those that a header has, ascending.
@@ -148,7 +148,7 @@ impl Table {
     pub(crate) fn column_of_shapes(&self) -> Option<usize> {
         self.columns.iter().position(|cells| {
             let first = cells.kinds.iter().position(|&kind| kind != Kind::Missing);
-            first.and_then(|row| cells.texts().nth(row)).is_some_and(|text| is_geometry_text(&text))
+            first.is_some_and(|row| is_geometry_text(&cells.text_at(row)))
         })
     }
 

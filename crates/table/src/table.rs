@@ -148,7 +148,7 @@ impl Table {
     pub(crate) fn with_sentinel_notes(mut self) -> Self {
         for (name, cells) in self.names.iter().zip(&self.columns) {
             let Some((row, count)) = cells.sentinel() else { continue };
-            let code = cells.texts().nth(row).unwrap_or_default();
+            let code = cells.text_at(row);
             let remedy = if self.is_in_file() {
                 format!("pass --na={code}")
             } else {
@@ -270,7 +270,7 @@ impl Table {
             Ok((_, cells)) => cells,
             Err(error) => return error,
         };
-        let text = cells.texts().nth(row).unwrap_or_default();
+        let text = cells.text_at(row);
         let value = shorten(&text);
         let remedy = match self.is_in_file() {
             true => format!("correct it or, if it means a missing value, pass --na={value:?}"),
@@ -332,7 +332,7 @@ impl Table {
         Error::NotANumber {
             at: self.place(row),
             column: column.to_owned(),
-            value: shorten(&cells.texts().nth(row).unwrap_or_default()),
+            value: shorten(&cells.text_at(row)),
             problem: problem.into(),
         }
     }

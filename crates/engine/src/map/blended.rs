@@ -6,7 +6,8 @@ use ndarray::{Array2, s};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::predictor::{Predictor, require_room_for_draws};
+use super::draws::require_room_for_draws;
+use super::predictor::Predictor;
 
 impl Predictor<'_> {
     /// For each row, what every model of the posterior knows of it.

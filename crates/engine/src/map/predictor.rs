@@ -1,43 +1,34 @@
-//! Predictions and joint draws at new sites.
+//! Predictions at new sites.
 
 use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use farmer_composite::BlockPairs;
-use farmer_covariance::Covariance;
-use farmer_data::{Error, Result, Rows, memory};
+use farmer_data::{Error, Result, Rows};
 use farmer_glgm::autologistic::Lattice;
-use farmer_message::{message, option};
 use farmer_nonstationary::Surfaces;
 use farmer_response::forecast::{Forecast, Normal, Quantity, Target};
 use farmer_response::{Interpolation, Linearised};
 use farmer_spatial::{Extent, Sites};
 use farmer_table::{Design, Table};
-use farmer_vecchia::{Kriging, Sampler};
-use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut1};
-use rand::{Rng, RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
-use rand_distr::StandardNormal;
+use farmer_vecchia::Kriging;
+use ndarray::{Array1, Array2, ArrayView2};
 use rayon::prelude::*;
 
 use super::component::Component;
-use super::effects::{add_new_draws, add_new_variances, variance_of_new_levels};
+use super::effects::{add_new_variances, variance_of_new_levels};
 use super::request::Request;
 use super::surface::Surface;
 use super::variances;
 
 /// Kriging uses all the data up to this many locations, and whenever the fit did.
 const EXACT_UP_TO: usize = 1000;
-/// About the bytes that a target needs for its draws, besides the draws themselves.
-const TARGET_BYTES: f64 = 800.0;
-/// Sets the draws of a hurdle's presence apart from those of its positive values.
-pub(super) const PRESENCE_SEED: u64 = 0x9E37_79B9_7F4A_7C15;
 
 /// A surface made ready to predict any number of targets.
 pub struct Predictor<'a> {
     pub(super) surface: &'a Surface,
     pub(super) request: Request,
-    source: Source<'a>,
+    pub(super) source: Source<'a>,
     /// The factors of the sill and the nugget, if either varies.
     factors: Option<Surfaces<'a>>,
     pub(super) design: Design,
@@ -51,7 +42,7 @@ pub struct Predictor<'a> {
     pub(super) extent: OnceLock<Extent>,
 }
 
-enum Source<'a> {
+pub(super) enum Source<'a> {
     Kriging {
         kriging: Box<Kriging<'a>>,
         /// The blocks of a composite likelihood, whose own predictor then gives the field.
@@ -72,10 +63,10 @@ pub struct Predicted {
 }
 
 /// Targets on the scale on which they are kriged.
-struct Targets<'a> {
-    rows: &'a Rows,
+pub(super) struct Targets<'a> {
+    pub(super) rows: &'a Rows,
     /// Their sites, with any factors of the sill and the nugget.
-    sites: Cow<'a, Sites>,
+    pub(super) sites: Cow<'a, Sites>,
     /// For a moment model, that is the scale of the Pearson residuals.
     pearson: Option<Linearised>,
     /// The design with the columns of any effects, or of the neighbours on a lattice.
@@ -84,13 +75,13 @@ struct Targets<'a> {
 }
 
 impl Targets<'_> {
-    fn design(&self) -> ArrayView2<'_, f64> {
+    pub(super) fn design(&self) -> ArrayView2<'_, f64> {
         let own = self.extended.as_ref().unwrap_or(&self.rows.matrix);
         self.pearson.as_ref().map_or(own, |pearson| &pearson.design).view()
     }
 
     /// From that scale to the link's, or for a moment model to the response's.
-    fn restore(&self, row: usize, value: f64) -> f64 {
+    pub(super) fn restore(&self, row: usize, value: f64) -> f64 {
         match &self.pearson {
             Some(pearson) => pearson.restore(row, value),
             None if self.has_offset => value + self.rows.offset[row],
@@ -233,59 +224,6 @@ impl<'a> Predictor<'a> {
         Ok((0..rows.len()).map(target).collect())
     }
 
-    /// Draws all the rows jointly, given the data. The result has a row for each draw.
-    pub fn draw(&self, rows: &Rows, count: usize, seed: u64) -> Result<Array2<f64>> {
-        if !self.points.is_empty() {
-            return self.draw_blended(rows, count, seed);
-        }
-        let mut values = self.draw_linear_predictors(rows, count, seed)?;
-        let of_presence =
-            |own: &Self| own.draw_linear_predictors(rows, count, seed ^ PRESENCE_SEED);
-        let presence = self.presence.as_deref().map(of_presence).transpose()?;
-
-        let mut rng = ChaCha8Rng::seed_from_u64(seed);
-        rng.set_stream(u64::MAX - 1);
-        for (entry, value) in values.indexed_iter_mut() {
-            *value = self.forecast.draw(*value, presence.as_ref().map(|own| own[entry]), &mut rng);
-        }
-        check_finite(&values)?;
-        Ok(values)
-    }
-
-    fn draw_linear_predictors(&self, rows: &Rows, count: usize, seed: u64) -> Result<Array2<f64>> {
-        let draws = option("draws");
-        if let Source::Lattice(_) = self.source {
-            let refusal =
-                message!("an autologistic model has no field to draw; leave out {}", draws);
-            return Err(Error::Input(refusal));
-        }
-        if let Some(Component::Variance(_)) = self.component {
-            return Err(Error::Input(message!("a variance has no draws; leave out {}", draws)));
-        }
-        require_room_for_draws(rows.len(), count)?;
-        let drawer = self.drawer(rows)?;
-        let mut values = drawer.signal.draws(count, seed);
-
-        // The signal's draws use the streams from 0 upwards.
-        let mut rng = ChaCha8Rng::seed_from_u64(seed);
-        rng.set_stream(u64::MAX);
-        values.outer_iter_mut().for_each(|draw| drawer.complete(draw, &mut rng));
-        Ok(values)
-    }
-
-    /// Prepares for joint draws of the linear predictors of some rows.
-    pub(super) fn drawer<'r>(&'r self, rows: &'r Rows) -> Result<Drawer<'r>> {
-        let targets = self.targets(rows)?;
-        let signal = match &self.source {
-            Source::Kriging { kriging, .. } => kriging.sampler(&targets.sites, targets.design())?,
-            Source::Lattice(_) | Source::Trend => {
-                self.surface.as_trend().sampler(targets.design())?
-            }
-        };
-        let deviations = self.error_variances(&targets.sites).sqrt();
-        Ok(Drawer { signal, targets, deviations, covariance: &self.surface.parameters.covariance })
-    }
-
     /// The variance of the sum of the linear predictors of some rows, each times its weight.
     pub(super) fn variance_of_sum(&self, rows: &Rows, weights: &Array1<f64>) -> Result<f64> {
         let targets = self.targets(rows)?;
@@ -304,7 +242,7 @@ impl<'a> Predictor<'a> {
         Ok(of_signal + of_levels + weights.pow2().dot(&self.error_variances(&targets.sites)))
     }
 
-    fn targets<'r>(&self, rows: &'r Rows) -> Result<Targets<'r>> {
+    pub(super) fn targets<'r>(&self, rows: &'r Rows) -> Result<Targets<'r>> {
         let pearson = match self.surface.interpolation() {
             Interpolation::Pearson(moments) => {
                 Some(Linearised::new(rows, &self.surface.parameters.coefficients, moments)?)
@@ -326,7 +264,7 @@ impl<'a> Predictor<'a> {
 
     /// The variance that each target's linear predictor has beyond the signal's. Only a row that was
     /// observed, and is held out, has a known error.
-    fn error_variances(&self, sites: &Sites) -> Array1<f64> {
+    pub(super) fn error_variances(&self, sites: &Sites) -> Array1<f64> {
         // The nugget of a family of measurements is the scale of its own errors.
         let is_of_family =
             matches!(&self.forecast.quantity, Quantity::Row(own) if own.values().is_measurement());
@@ -362,26 +300,6 @@ impl<'a> Predictor<'a> {
     }
 }
 
-/// The linear predictors of some rows, ready to be drawn any number of times.
-pub(super) struct Drawer<'a> {
-    pub(super) signal: Sampler,
-    targets: Targets<'a>,
-    /// The standard deviation of each row's own error.
-    deviations: Array1<f64>,
-    covariance: &'a Covariance,
-}
-
-impl Drawer<'_> {
-    /// Turns a draw of the signal into one of the linear predictors.
-    pub(super) fn complete(&self, mut draw: ArrayViewMut1<f64>, rng: &mut impl Rng) {
-        add_new_draws(&self.targets.rows.effects, self.covariance, draw.view_mut(), rng);
-        for (row, value) in draw.iter_mut().enumerate() {
-            let error: f64 = rng.sample(StandardNormal);
-            *value = self.targets.restore(row, *value + self.deviations[row] * error);
-        }
-    }
-}
-
 /// The mean, the standard deviation, the interval and the chance to exceed of each target. Each thread
 /// makes one `describer`, which is the faster for every target that it sees.
 fn describe_all<T: Sync, D>(
@@ -398,15 +316,6 @@ fn describe_all<T: Sync, D>(
     };
     let length = targets.len().div_ceil(rayon::current_num_threads()).max(1);
     targets.par_chunks(length).flat_map_iter(of_run).collect()
-}
-
-/// Fails if there is no room for so many draws of so many targets.
-pub fn require_room_for_draws(targets: usize, count: usize) -> Result<()> {
-    memory::require(
-        targets as f64 * (8.0 * count as f64 + TARGET_BYTES),
-        format!("drawing {targets} targets {count} times"),
-        message!("ask for fewer {} or targets", option("draws")),
-    )
 }
 
 pub(super) fn check_finite<'v>(values: impl IntoIterator<Item = &'v f64>) -> Result<()> {

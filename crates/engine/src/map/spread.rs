@@ -13,7 +13,8 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
-use super::predictor::{PRESENCE_SEED, Predictor};
+use super::draws::PRESENCE_SEED;
+use super::predictor::Predictor;
 
 /// The step of a difference in a linear predictor, in its standard deviations.
 const STEP: f64 = 0.01;

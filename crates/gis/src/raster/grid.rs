@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::geokeys::GeoKeys;
 use crate::crs::Crs;
+use crate::shape::aliases;
 
 /// For each coordinate, its value at the outer corner of the first cell, and its steps by column and
 /// by row.
@@ -118,9 +119,8 @@ impl Grid {
 
     /// The column and the row of the cell that holds a point. If the point `is_geographic`, its
     /// longitude may be a turn away from the grid's.
-    pub fn cell_at(&self, [x, y]: [f64; 2], is_geographic: bool) -> Option<[usize; 2]> {
-        let turns: &[f64] = if is_geographic { &[0.0, 360.0, -360.0] } else { &[0.0] };
-        turns.iter().find_map(|turn| self.cell_of([x + turn, y]))
+    pub fn cell_at(&self, point: [f64; 2], is_geographic: bool) -> Option<[usize; 2]> {
+        aliases(point, is_geographic).find_map(|own| self.cell_of(own))
     }
 
     fn cell_of(&self, [x, y]: [f64; 2]) -> Option<[usize; 2]> {

@@ -77,3 +77,9 @@ pub fn bounds(points: impl IntoIterator<Item = [f64; 2]>) -> [[f64; 2]; 2] {
     };
     points.into_iter().fold([[f64::MAX, f64::MIN]; 2], widen)
 }
+
+/// A point and, if it `is_geographic`, the same place with its longitude a turn either way.
+pub fn aliases([x, y]: [f64; 2], is_geographic: bool) -> impl Iterator<Item = [f64; 2]> {
+    let turns: &[f64] = if is_geographic { &[0.0, 360.0, -360.0] } else { &[0.0] };
+    turns.iter().map(move |turn| [x + turn, y])
+}

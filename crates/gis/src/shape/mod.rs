@@ -5,7 +5,7 @@ mod index;
 mod shapefile;
 mod spellings;
 
-pub use geometry::{Polygon, Ring, Shape, bounds, signed_area};
+pub use geometry::{Polygon, Ring, Shape, aliases, bounds, signed_area};
 pub use index::PolygonIndex;
 pub use shapefile::read_shapefile;
 pub use spellings::is_geometry_text;

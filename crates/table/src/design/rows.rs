@@ -38,12 +38,11 @@ impl<'a> Rows<'a> {
                 dropped_by_column.push((name.to_owned(), missing));
             }
         }
-        Ok(Self {
-            table,
-            kept: (0..table.rows()).filter(|&i| complete[i]).collect(),
-            dropped_by_column,
-            scalings: Vec::new(),
-        })
+        let mut kept = Vec::from_iter(0..table.rows());
+        if !dropped_by_column.is_empty() {
+            kept.retain(|&i| complete[i]);
+        }
+        Ok(Self { table, kept, dropped_by_column, scalings: Vec::new() })
     }
 
     /// Takes the centre and spread of each `scale()` from these rows, of which there must be some.
@@ -234,7 +233,7 @@ impl<'a> Rows<'a> {
         let mut names = Vec::new();
         expr.add_columns(&mut names);
         let input = |name: &String| {
-            Some(format!("{name} = {}", self.table.column(name).ok()?.1.texts().nth(row)?))
+            Some(format!("{name} = {}", self.table.column(name).ok()?.1.text_at(row)))
         };
         let inputs: Vec<String> = names.iter().take(5).filter_map(input).collect();
         if inputs.is_empty() { String::new() } else { format!(" where {}", inputs.join(" and ")) }

@@ -143,7 +143,7 @@ impl Table {
             match Named::of_path(path)?.open(
                 options,
                 Wanted(Some(&[])),
-                formats::Purpose::Columns,
+                formats::Purpose::Header,
             )? {
                 Opened::Text(reader) => {
                     reader.rules.layout.shapes.and_then(|_| usual_axes(&reader.rules.header, None))

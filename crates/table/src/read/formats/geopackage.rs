@@ -52,14 +52,15 @@ pub(super) fn read(file: &Source, request: Request) -> Result<Layer> {
     let names = entry.names();
     let count = format!("SELECT count(*) FROM {}", quoted(&entry.name));
     let rows: i64 = database.query_row(&count, [], |row| row.get(0)).map_err(damaged)?;
-    let mut decoded = request.decoded(&names, rows as usize)?;
+    let rows = request.rows(rows as usize);
+    let mut decoded = request.decoded(&names, rows)?;
     if entry.shapes.is_none() && request.needs_shapes(&names) {
         decoded = (0..names.len()).collect();
     }
 
     let of_shapes = entry.shapes.as_ref().map_or("NULL".into(), |own| quoted(&own.0));
     let selected: String = decoded.iter().map(|&j| format!(", {}", quoted(&names[j]))).collect();
-    let query = format!("SELECT {of_shapes}{selected} FROM {}", quoted(&entry.name));
+    let query = format!("SELECT {of_shapes}{selected} FROM {} LIMIT {rows}", quoted(&entry.name));
     let mut statement = database.prepare(&query).map_err(damaged)?;
     let mut found = statement.query([]).map_err(damaged)?;
     let (mut shapes, mut columns) =

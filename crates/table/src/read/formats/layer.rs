@@ -12,10 +12,14 @@ use crate::table::{Origin, Table};
 /// About the bytes that a row takes besides its cells, with its point, and those of a cell.
 const ROW_BYTES: f64 = 90.0;
 const CELL_BYTES: f64 = 20.0;
+/// A table that is read whole is there to be fitted, which takes at least about so many more for a row.
+const FIT_BYTES: f64 = 150.0;
 
 /// Why a file is read.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Purpose {
+    /// For the names of its columns and the system of its shapes. It need give no row.
+    Header,
     /// For the wanted columns.
     Columns,
     /// For those, and to copy the others.
@@ -44,10 +48,15 @@ impl Request<'_> {
         }
         let wanted = if self.purpose == Purpose::WholeRows { Wanted(None) } else { self.wanted };
         let decoded = wanted.present_in(names);
-        farmer_system::require_memory(
-            rows as f64 * (ROW_BYTES + CELL_BYTES * decoded.len() as f64),
-        )?;
+        let of_fit = if self.purpose == Purpose::Columns { FIT_BYTES } else { 0.0 };
+        let of_row = ROW_BYTES + CELL_BYTES * decoded.len() as f64 + of_fit;
+        farmer_system::require_memory(rows as f64 * of_row)?;
         Ok(decoded)
+    }
+
+    /// How many of a file's `rows` to read.
+    pub(super) fn rows(&self, rows: usize) -> usize {
+        if self.purpose == Purpose::Header { 0 } else { rows }
     }
 
     /// Whether a column of WKT is needed, in a file with no other shapes and with these columns.

@@ -48,15 +48,15 @@ pub(super) fn read(format: Format, file: &Source, request: Request) -> Result<La
         }
         Ok((j, Cells::of_band(band, values)))
     };
-    let columns =
-        request.decoded(&names, grid.cells())?.into_iter().map(column).collect::<Result<_>>()?;
+    let cells = request.rows(grid.cells());
+    let columns = request.decoded(&names, cells)?.into_iter().map(column).collect::<Result<_>>()?;
 
     let centre = |cell: usize| {
         let [x, y] = grid.centre([cell % grid.shape[0], cell / grid.shape[0]]);
         Shape::Point([x, y, f64::NAN])
     };
     let geometry = Geometry {
-        shapes: (0..grid.cells()).map(centre).collect(),
+        shapes: (0..cells).map(centre).collect(),
         crs: grid.crs.clone(),
         authority: if format == Format::GeoTiff { Authority::Stated } else { Authority::Decisive },
     };
@@ -64,6 +64,6 @@ pub(super) fn read(format: Format, file: &Source, request: Request) -> Result<La
         is_several && request.wanted.names(VALUE) && raster.band_named(VALUE).is_none();
     Ok(Layer {
         notes: Vec::from_iter(raster.note_on_first(request.source).filter(|_| is_unchosen)),
-        ..Layer::new(names, columns, grid.cells(), Some(geometry))
+        ..Layer::new(names, columns, cells, Some(geometry))
     })
 }

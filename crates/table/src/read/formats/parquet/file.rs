@@ -13,7 +13,7 @@ use serde_json::Value;
 use super::arrow;
 use super::column::Leaf;
 use crate::points::Geometry;
-use crate::read::formats::layer::{Layer, Request};
+use crate::read::formats::layer::{Layer, Purpose, Request};
 use crate::table::Authority;
 
 fn damaged(cause: impl std::fmt::Display) -> Error {
@@ -50,7 +50,7 @@ fn leaf<'a>(file: &'a dyn FileReader, path: &[&str]) -> Option<Leaf<'a>> {
 fn decode(file: &dyn FileReader, request: Request) -> Result<Layer> {
     let groups = file.metadata().row_groups();
     let rows = groups.iter().fold(0_usize, |sum, own| sum.saturating_add(own.num_rows() as usize));
-    let shapes = column_of_shapes(file);
+    let (rows, shapes) = (request.rows(rows), column_of_shapes(file));
     let schema = file.metadata().file_metadata().schema_descr();
     // Nested columns are left out, and so is the index that pandas writes without a name.
     let is_flat = |&position: &usize| {
@@ -82,7 +82,11 @@ fn decode(file: &dyn FileReader, request: Request) -> Result<Layer> {
     let columns = decoded.into_iter().map(column).collect::<Result<_>>()?;
     let geometry = shapes.map(|(name, crs)| {
         Ok::<_, Error>(Geometry {
-            shapes: read_shapes(file, &name)?,
+            shapes: if request.purpose == Purpose::Header {
+                vec![]
+            } else {
+                read_shapes(file, &name)?
+            },
             crs,
             authority: Authority::Decisive,
         })

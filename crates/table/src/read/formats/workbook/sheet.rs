@@ -1,24 +1,23 @@
-//! Excel and OpenDocument workbooks. A sheet's rows become the lines of the same number.
+//! A sheet as text. Its rows become the lines of the same number.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::io::Cursor;
 
-use calamine::{Data, DataRef, Dimensions, Reader as _, Sheets, open_workbook_auto_from_rs};
+use calamine::{Data, DataRef, Dimensions, Reader as _, SheetType, Sheets};
 use farmer_gis::{Error, Result, Source};
 
-use super::layer::Request;
+use super::damaged;
+use super::open::{Workbook, open};
 use crate::error::list;
 use crate::limits;
 use crate::number::UNCOMPUTED;
 use crate::options::{Decimal, Delimiter, ReadOptions};
+use crate::read::formats::layer::Request;
 use crate::read::sniff::is_number;
 use crate::read::text::Reader;
 
 const MOST_ROWS: u32 = 1 << 20;
 /// Merged cells may fill no more than this many.
 const MOST_MERGED: usize = 1 << 23;
-
-type Workbook<'a> = Sheets<Cursor<&'a [u8]>>;
 
 /// The text of each filled cell, by its row and its column.
 type Filled = BTreeMap<(u32, u32), String>;
@@ -31,10 +30,6 @@ pub(crate) struct Sheet {
     pub columns: Vec<u32>,
 }
 
-fn damaged(cause: impl std::fmt::Display) -> Error {
-    Error::damaged("a workbook", cause)
-}
-
 /// The options for that text.
 pub(crate) fn as_text(options: &ReadOptions) -> ReadOptions {
     ReadOptions { delimiter: Some(Delimiter::Character(',')), ..options.clone() }
@@ -43,8 +38,9 @@ pub(crate) fn as_text(options: &ReadOptions) -> ReadOptions {
 /// The sheet that is named, or else the only one with the wanted columns.
 pub(crate) fn read_sheet(file: &Source, request: Request) -> Result<Sheet> {
     let bytes = file.bytes()?;
-    let mut workbook = open_workbook_auto_from_rs(Cursor::new(&bytes[..])).map_err(damaged)?;
-    let names = workbook.sheet_names();
+    let mut workbook = open(&bytes)?;
+    let sheets = workbook.sheets_metadata().iter().filter(|own| own.typ == SheetType::WorkSheet);
+    let names: Vec<String> = sheets.map(|own| own.name.clone()).collect();
     if let Some(asked) = request.options.sheet.as_ref().or(file.part.as_ref()) {
         let found = names.iter().find(|name| name.trim().eq_ignore_ascii_case(asked.trim()));
         let lacking = || format!("has no sheet `{asked}`; its sheets are {}", list(&names, '`'));
@@ -106,27 +102,40 @@ fn sheet(request: Request, workbook: &mut Workbook, name: &str) -> Result<Sheet>
     })
 }
 
+/// Cell by cell where the format allows, since one stray cell in a far corner makes the sheet's
+/// rectangle enormous.
 fn filled(request: Request, workbook: &mut Workbook, name: &str) -> Result<Filled> {
-    let Sheets::Xlsx(workbook) = workbook else {
-        let range = workbook.worksheet_range(name).map_err(damaged)?;
-        let (top, left) = range.start().unwrap_or_default();
-        return Ok(range
-            .used_cells()
-            .map(|(i, j, value)| ((top + i as u32, left + j as u32), spelt(request, value)))
-            .collect());
-    };
-    // Cell by cell, since one stray cell in a far corner makes the sheet's rectangle enormous.
-    let mut reader = match workbook.worksheet_cells_reader(name) {
-        Err(calamine::XlsxError::NotAWorksheet(_)) => return Ok(Filled::new()),
-        other => other.map_err(damaged)?,
-    };
     let mut cells = vec![];
-    while let Some(cell) = reader.next_cell_with_formula_metadata().map_err(damaged)? {
-        let is_uncomputed = cell.formula.is_some() && cell.value == DataRef::Empty;
-        cells.push((
-            cell.pos,
-            if is_uncomputed { UNCOMPUTED.into() } else { spelt(request, &cell.value.into()) },
-        ));
+    match workbook {
+        Sheets::Xlsx(own) => {
+            let mut reader = match own.worksheet_cells_reader(name) {
+                Err(calamine::XlsxError::NotAWorksheet(_)) => return Ok(Filled::new()),
+                other => other.map_err(damaged)?,
+            };
+            while let Some(cell) = reader.next_cell_with_formula_metadata().map_err(damaged)? {
+                let is_uncomputed = cell.formula.is_some() && cell.value == DataRef::Empty;
+                cells.push((
+                    cell.pos,
+                    if is_uncomputed {
+                        UNCOMPUTED.into()
+                    } else {
+                        spelt(request, &cell.value.into())
+                    },
+                ));
+            }
+        }
+        Sheets::Xlsb(own) => {
+            let mut reader = own.worksheet_cells_reader(name).map_err(damaged)?;
+            while let Some(cell) = reader.next_cell().map_err(damaged)? {
+                cells.push((cell.get_position(), spelt(request, &cell.get_value().clone().into())));
+            }
+        }
+        Sheets::Xls(_) | Sheets::Ods(_) => {
+            let range = workbook.worksheet_range(name).map_err(damaged)?;
+            let (top, left) = range.start().unwrap_or_default();
+            let placed = |(i, j, value)| ((top + i as u32, left + j as u32), spelt(request, value));
+            cells.extend(range.used_cells().map(placed));
+        }
     }
     Ok(cells.into_iter().collect())
 }
