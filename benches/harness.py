@@ -46,9 +46,9 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print(flush=True)
 
 
-def build() -> Path:
-    """Builds the release binary, and returns where Cargo put it."""
-    command = ["cargo", "build", "--release", "--bin", "farmer"]
+def build(target: str = "--bin farmer") -> Path:
+    """Builds a release binary, and returns where Cargo put it."""
+    command = ["cargo", "build", "--release", *target.split()]
     command.append("--message-format=json-render-diagnostics")
     built = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, check=True)
     paths = (json.loads(line).get("executable") for line in built.stdout.splitlines())

@@ -360,32 +360,26 @@ def spacetime(bench: Bench) -> None:
 
 
 def reading(bench: Bench) -> None:
-    """Loading a million rows, beside pandas.
-
-    farmer is stopped by a formula that fails on its first row, once all is read.
-    """
+    """Loading a million rows, beside pandas: the call alone, and a whole process."""
     rows = bench.rows or 10 * SCALING_ROWS
     path, pandas = bench.simulate(rows).path, importlib.import_module("pandas")
-    model = ["--formula", "log(0 * y) ~ x", "--coords", "east,north"]
-    script = [sys.executable, "-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", str(path)]
-    ours, theirs, with_python = [], [], []
+    ours = [str(build("--package farmer-table --example load")), str(path)]
+    theirs = [sys.executable, "-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", str(path)]
+    rounds = []
     for _ in range(bench.runs):
         start = time.perf_counter()
-        subprocess.run(script, check=True)
-        with_python.append(time.perf_counter() - start)
-        start = time.perf_counter()
-        command = [str(bench.farmer), "fit", str(path), *model]
-        done = subprocess.run(command, capture_output=True, text=True, check=False)
-        middle = time.perf_counter()
+        subprocess.run(theirs, check=True)
+        after_python = time.perf_counter()
+        said = subprocess.run(ours, capture_output=True, text=True, check=True).stdout
+        after_farmer = time.perf_counter()
         pandas.read_csv(path)
-        ours.append(middle - start)
-        theirs.append(time.perf_counter() - middle)
-        if "no finite value" not in done.stderr:
-            raise BenchmarkError(f"farmer did not reach the response: {done.stderr}")
+        calls = [float(said.split()[0]), time.perf_counter() - after_farmer]
+        rounds.append([*calls, after_farmer - after_python, after_python - start])
+    medians = [f"{statistics.median(runs):.3f}" for runs in zip(*rounds, strict=True)]
     print(f"## Reading {rows:,} rows\n")
     table(
-        ["farmer's process, seconds", f"that of pandas {pandas.__version__}", "its `read_csv` alone"],
-        [[f"{statistics.median(runs):.3f}" for runs in (ours, with_python, theirs)]],
+        ["seconds", "farmer", f"pandas {pandas.__version__}"],
+        [["The call that reads", *medians[:2]], ["A process, from start to exit", *medians[2:]]],
     )
 
 

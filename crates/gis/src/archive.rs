@@ -14,7 +14,7 @@ use crate::limits::{GZIP_FREE_BYTES, GZIP_RATIO, UNPACKED_BYTES};
 const DATA_ENDINGS: [&[&str]; 2] = [
     &[
         "asc", "csv", "geojson", "gpkg", "nc", "ods", "parquet", "shp", "tif", "tiff", "tsv",
-        "xls", "xlsx",
+        "xls", "xlsb", "xlsx",
     ],
     &["dat", "gslib", "gz", "json", "txt", "xyz"],
 ];

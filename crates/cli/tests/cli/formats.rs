@@ -275,6 +275,42 @@ fn a_damaged_or_endless_file_is_refused_without_a_panic() {
 }
 
 #[test]
+fn a_workbook_that_claims_a_vast_sheet_is_refused() {
+    let folder = folder();
+    // What the fuzzer wrote, and where. One took all the memory, and the other took minutes.
+    let findings: [&[(usize, &[u8])]; 2] = [
+        &[
+            (3200, &[7, 3, 0, 17, 0]),
+            (3630, &[32]),
+            (3770, &[48]),
+            (4210, &[236, 255, 246]),
+            (5803, &[114, 197, 0]),
+            (8923, &[247]),
+        ],
+        &[
+            (2059, &[2]),
+            (2848, &[39]),
+            (2850, &[0]),
+            (2852, &[0; 4]),
+            (3869, &[255, 253]),
+            (5272, &[2]),
+            (5680, &[61]),
+            (5682, &[0]),
+            (5684, &[0; 3]),
+            (7653, &[47]),
+        ],
+    ];
+    for changes in findings {
+        let mut book = folder.read("book.xls");
+        for (place, bytes) in changes {
+            book[*place..][..bytes.len()].copy_from_slice(bytes);
+        }
+        folder.write("vast.xls", book);
+        folder.refuses(&format!("fit vast.xls {SOIL}"), &["vast.xls", "very far", "CSV"]);
+    }
+}
+
+#[test]
 fn a_reading_option_is_refused_where_it_does_not_apply() {
     let folder = folder();
     for (file, option, value) in [

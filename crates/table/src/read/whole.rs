@@ -56,7 +56,8 @@ impl<R: Read> Reader<R> {
         let batch = (4 * rayon::current_num_threads()).min(64);
         let [mut blocks, mut next] =
             [(); 2].map(|()| (0..batch).map(|_| Block::default()).collect::<Vec<_>>());
-        let mut pieces: Vec<Piece> = (0..batch).map(|_| rules.empty_piece()).collect();
+        let [mut pieces, mut earlier] =
+            [(); 2].map(|()| (0..batch).map(|_| rules.empty_piece()).collect::<Vec<_>>());
         let mut refill = |blocks: &mut [Block]| {
             let each = |block: &mut Block| {
                 block.refill(&mut text, lines_before).map(|lines| lines_before += lines)
@@ -67,8 +68,10 @@ impl<R: Read> Reader<R> {
         let mut parsed = batch;
         while parsed == batch {
             std::mem::swap(&mut blocks, &mut next);
-            // This thread reads the next blocks while the others start on these.
+            std::mem::swap(&mut pieces, &mut earlier);
+            // This thread reads the next blocks, while the others store the last and parse these.
             rayon::in_place_scope(|scope| {
+                scope.spawn(|_| append(&mut whole, &earlier));
                 scope.spawn(|_| {
                     let alone: Vec<bool> = blocks
                         .par_iter()
@@ -76,11 +79,11 @@ impl<R: Read> Reader<R> {
                         .map(|(block, piece)| block.parse(&rules, piece))
                         .collect();
                     parsed = alone.iter().take_while(|&&alone| alone).count();
-                    append(&mut whole, &pieces[..parsed]);
                 });
                 refill(&mut next)
             })?;
         }
+        append(&mut whole, &pieces[..parsed]);
         let unparsed: Vec<u8> =
             blocks[parsed..].iter().chain(&next).flat_map(|block| &block.text).copied().collect();
         let rest = Cursor::new(unparsed).chain(text);

@@ -11,6 +11,7 @@ mod smooths;
 mod spellings;
 mod storing;
 mod values;
+mod workbooks;
 
 use farmer_table::{Column, Design, Formula, Frame, ReadOptions, Result, Table};
 
