@@ -41,7 +41,11 @@ impl Archive {
 
     /// Whether it is a workbook of Excel or of OpenDocument.
     pub(crate) fn is_workbook(&self) -> bool {
-        self.names.iter().any(|name| name.starts_with("xl/") || name == "META-INF/manifest.xml")
+        self.names.iter().any(|name| {
+            name.starts_with("xl/")
+                || matches!(base(name), "workbook.xml" | "workbook.bin")
+                || name == "META-INF/manifest.xml"
+        })
     }
 
     /// Refuses an archive that is too large to unpack whole.
@@ -53,7 +57,7 @@ impl Archive {
     /// one that holds data.
     pub(crate) fn choose(&self, asked: Option<&str>) -> Result<String> {
         let is_hidden = |name: &str| name.starts_with("__MACOSX") || base(name).starts_with('.');
-        let files = || self.names.iter().filter(|name| !name.ends_with('/') && !is_hidden(name));
+        let files = || self.names.iter().filter(|name| !base(name).is_empty() && !is_hidden(name));
         let with_ending = |endings: &&[&str]| {
             Vec::from_iter(files().filter(|name| endings.contains(&&*ending(name))))
         };
@@ -109,8 +113,9 @@ fn check_size(bytes: u64) -> Result<()> {
     Ok(require_memory(2.0 * bytes as f64)?)
 }
 
+/// A name without its folders, which some programs for Windows divide by backslashes.
 fn base(name: &str) -> &str {
-    name.rsplit('/').next().unwrap_or(name)
+    name.rsplit(['/', '\\']).next().unwrap_or(name)
 }
 
 fn ending(name: &str) -> String {

@@ -1,4 +1,4 @@
-//! OpenDocument sheets, in which a few bytes can stand for any number of cells.
+//! Workbooks of unusual make.
 
 use std::io::{Cursor, Write};
 
@@ -7,22 +7,26 @@ use zip::write::SimpleFileOptions;
 
 use crate::{fails, read};
 
-/// A workbook of one sheet with these rows.
+fn zipped(members: &[(&str, &str)]) -> Vec<u8> {
+    let mut archive = ZipWriter::new(Cursor::new(vec![]));
+    for (name, text) in members {
+        archive.start_file(*name, SimpleFileOptions::default()).unwrap();
+        archive.write_all(text.as_bytes()).unwrap();
+    }
+    archive.finish().unwrap().into_inner()
+}
+
+/// An OpenDocument workbook of one sheet with these rows.
 fn ods(rows: &[String]) -> Vec<u8> {
     let content = format!(
         r#"<office:document-content><table:table table:name="one">{}</table:table></office:document-content>"#,
         rows.concat()
     );
-    let mut archive = ZipWriter::new(Cursor::new(vec![]));
-    for (name, text) in [
+    zipped(&[
         ("mimetype", "application/vnd.oasis.opendocument.spreadsheet"),
         ("META-INF/manifest.xml", "<manifest:manifest/>"),
         ("content.xml", &content),
-    ] {
-        archive.start_file(name, SimpleFileOptions::default()).unwrap();
-        archive.write_all(text.as_bytes()).unwrap();
-    }
-    archive.finish().unwrap().into_inner()
+    ])
 }
 
 fn row(repeats: usize, cells: &[String]) -> String {
@@ -52,4 +56,34 @@ fn blank_cells_may_fill_a_sheet_but_a_value_in_its_far_corner_is_refused() {
     assert_eq!(read(ods(&rows)).unwrap().numbers("x").unwrap().to_vec(), [1.5, 1.5]);
     rows.push(row(1, &[blanks(16_000), number(1.0)]));
     fails(read(ods(&rows)), &["very far", "CSV"]);
+}
+
+#[test]
+fn a_locked_sheet_of_opendocument_is_not_called_damaged() {
+    let manifest = "<manifest:manifest><manifest:encryption-data/></manifest:manifest>";
+    fails(
+        read(zipped(&[("META-INF/manifest.xml", manifest), ("content.xml", "<")])),
+        &["password"],
+    );
+}
+
+#[test]
+fn a_workbook_of_excel_is_known_in_whatever_folder_its_parts_lie() {
+    let link = |kind: &str, target: &str| {
+        format!(
+            r#"<Relationships><Relationship Id="r1" Target="{target}" Type="http://schemas.openxmlformats.org/officeDocument/2006/relationships/{kind}"/></Relationships>"#
+        )
+    };
+    let book = r#"<workbook><sheets><sheet name="one" sheetId="1" r:id="r1"/></sheets></workbook>"#;
+    let sheet = r#"<worksheet><sheetData><row r="1"><c r="A1" t="str"><v>x</v></c></row><row r="2"><c r="A2"><v>1.5</v></c></row></sheetData></worksheet>"#;
+    for (folder, divider) in [("xl/", "/"), ("xl/", "\\"), ("", "/")] {
+        let named = |name: &str| format!("{folder}{name}").replace('/', divider);
+        let bytes = zipped(&[
+            ("_rels/.rels", &link("officeDocument", &format!("{folder}workbook.xml"))),
+            (&named("workbook.xml"), book),
+            (&named("_rels/workbook.xml.rels"), &link("worksheet", "sheet1.xml")),
+            (&named("sheet1.xml"), sheet),
+        ]);
+        assert_eq!(read(bytes).unwrap().numbers("x").unwrap().to_vec(), [1.5]);
+    }
 }

@@ -1,7 +1,7 @@
 //! Opening a workbook. The decoder lays out every sheet of an `.xls` or `.ods` file as a full rectangle,
 //! so a few cells that lie far apart could take gigabytes.
 
-use std::io::{BufRead, BufReader, Cursor};
+use std::io::{BufRead, BufReader, Cursor, Read};
 
 use calamine::{
     Reader as _, Sheets, Xls, XlsError, XlsOptions, Xlsx, XlsxError, open_workbook_auto_from_rs,
@@ -24,6 +24,9 @@ pub(super) fn open(bytes: &[u8]) -> Result<Workbook<'_>> {
         return open_xls(bytes).map(Sheets::Xls);
     }
     let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
+    if archive.by_name("META-INF/manifest.xml").is_ok_and(lists_encryption) {
+        return Err(locked());
+    }
     if let Ok(content) = archive.by_name("content.xml") {
         let length = content.size() as usize;
         check_room(cells_of_ods(BufReader::new(content))?, length)?;
@@ -51,11 +54,19 @@ fn open_xls(bytes: &[u8]) -> Result<Xls<Cursor<&[u8]>>> {
                 options.max_cells = requested + requested / 4;
             }
             Err(cause) if matches!(cause, XlsError::Password) || is_locked_xlsx(bytes) => {
-                return Err(Error::unsuited("is locked with a password; save a copy without one"));
+                return Err(locked());
             }
             other => return other.map_err(damaged),
         }
     }
+}
+
+fn locked() -> Error {
+    Error::unsuited("is locked with a password; save a copy without one")
+}
+
+fn lists_encryption(manifest: impl Read) -> bool {
+    std::io::read_to_string(manifest).is_ok_and(|text| text.contains(":encryption-data"))
 }
 
 /// A password puts a newer workbook in the container of an `.xls` file.
