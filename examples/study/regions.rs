@@ -17,20 +17,54 @@ const REPLICATES: usize = 200;
 /// The cells along a side of the unit square, and the regions along it at each of three sizes.
 const CELLS: usize = 32;
 const REGIONS: [usize; 3] = [8, 2, 1];
-/// The family, the sites, the range, and the nugget of a log rate. Above 1,000 sites, kriging draws on
-/// neighbours alone. With that nugget the truth is the mean of the rates, and else of the signal.
-const CASES: [Case; 8] = [
-    (Family::Gaussian, 300, 0.1, 0.0),
-    (Family::Gaussian, 3000, 0.1, 0.0),
-    (Family::Gaussian, 3000, 0.02, 0.0),
-    (Family::Poisson, 300, 0.1, 0.1),
-    (Family::Poisson, 3000, 0.1, 0.1),
-    (Family::Poisson, 300, 0.1, 0.0),
-    (Family::Poisson, 3000, 0.1, 0.0),
-    (Family::Poisson, 3000, 0.02, 0.0),
+/// The family, the sites, the range, the true nugget of a log rate, and what is asked.
+/// Above 1,000 sites, kriging draws on neighbours alone.
+const CASES: [Case; 11] = [
+    (Family::Gaussian, 300, 0.1, 0.0, Request::Signal),
+    (Family::Gaussian, 3000, 0.1, 0.0, Request::Signal),
+    (Family::Gaussian, 3000, 0.02, 0.0, Request::Signal),
+    (Family::Poisson, 300, 0.1, 0.1, Request::Observation),
+    (Family::Poisson, 3000, 0.1, 0.1, Request::Observation),
+    (Family::Poisson, 3000, 0.1, 0.0, Request::Observation),
+    (Family::Poisson, 300, 0.1, 0.0, Request::Signal),
+    (Family::Poisson, 3000, 0.02, 0.0, Request::Signal),
+    (Family::Poisson, 3000, 0.1, 0.0, Request::Signal),
+    (Family::Poisson, 3000, 0.1, 0.0, Request::SignalWithoutNugget),
+    (Family::Poisson, 3000, 0.1, 0.0, Request::SignalOfPosterior),
 ];
 
-type Case = (Family, usize, f64, f64);
+type Case = (Family, usize, f64, f64, Request);
+
+#[derive(Clone, Copy, PartialEq)]
+enum Request {
+    Observation,
+    Signal,
+    SignalWithoutNugget,
+    SignalOfPosterior,
+}
+
+impl Request {
+    fn options(self, family: Family) -> (Options, PredictOptions) {
+        let mut fitting = Options::new("y ~ x", &["east", "north"]);
+        fitting.family = family;
+        fitting.posterior = self == Self::SignalOfPosterior;
+        if self == Self::SignalWithoutNugget {
+            fitting.fix.extend([("tau2".into(), 0.0)]);
+        }
+        let mut asked = PredictOptions::default();
+        asked.target = if self == Self::Observation { Target::Observation } else { Target::Signal };
+        (fitting, asked)
+    }
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Observation => "observation",
+            Self::Signal => "signal",
+            Self::SignalWithoutNugget => "signal, `--fix tau2=0`",
+            Self::SignalOfPosterior => "signal, `--posterior`",
+        }
+    }
+}
 
 /// For one size of region: the regions, those covered, and their squared standardised errors.
 #[derive(Default, Clone, Copy)]
@@ -73,7 +107,7 @@ fn members() -> Vec<Member> {
 }
 
 fn run_case(
-    (family, n, range, nugget): Case,
+    (family, n, range, nugget, request): Case,
     replicates: usize,
 ) -> Result<[Score; 3], Box<dyn Error>> {
     let mut rng = ChaCha8Rng::seed_from_u64(crate::SEED);
@@ -87,10 +121,7 @@ fn run_case(
     let field = Covariance::new(Structure::new(Kernel::Exponential, 0.5, range), nugget);
     let simulator = Simulator::exact(&field, &Sites::new(Array2::from(all.clone()))?)?;
 
-    let mut options = Options::new("y ~ x", &["east", "north"]);
-    options.family = family;
-    let mut asked = PredictOptions::default();
-    asked.target = if nugget > 0.0 { Target::Observation } else { Target::Signal };
+    let (options, asked) = request.options(family);
     let (targets, members, mut scores) = (table(&cells, None)?, members(), [Score::default(); 3]);
     for done in 0..replicates {
         eprint!("\r{family}, {n} sites, range {range}: {done} of {replicates} ");
@@ -130,16 +161,19 @@ fn run_case(
 
 pub fn run(replicates: Option<usize>) -> Result<(), Box<dyn Error>> {
     println!(
-        "## {NAME}\n\n| family | sites | φ | target | 64 regions | 4 regions | the whole map |\n|---|---|---|---|---|---|---|"
+        "## {NAME}\n\n| family | sites | φ | τ² of the log rate | target | 64 regions | 4 regions | the whole map |\n|---|---|---|---|---|---|---|---|"
     );
     for case in CASES {
         let spelt = |own: Score| {
             format!("{:.3} ({:.2})", own.covered / own.count, (own.squares / own.count).sqrt())
         };
         let scores = run_case(case, replicates.unwrap_or(REPLICATES))?.map(spelt);
-        let (family, n, range, nugget) = case;
-        let target = if nugget > 0.0 { Target::Observation } else { Target::Signal };
-        println!("| {family} | {n} | {range} | {target} | {} |", scores.join(" | "));
+        let (family, n, range, nugget, request) = case;
+        println!(
+            "| {family} | {n} | {range} | {nugget} | {} | {} |",
+            request.name(),
+            scores.join(" | ")
+        );
     }
     Ok(())
 }
