@@ -16,6 +16,8 @@ use super::damaged;
 const SPARE_CELLS: usize = 1 << 24;
 /// About the bytes of a cell in a rectangle and in its copy.
 const CELL_BYTES: f64 = 64.0;
+/// So much is read of the list of an `.ods` file's parts.
+const MANIFEST_BYTES: u64 = 1 << 20;
 
 pub(super) type Workbook<'a> = Sheets<Cursor<&'a [u8]>>;
 
@@ -66,7 +68,8 @@ fn locked() -> Error {
 }
 
 fn lists_encryption(manifest: impl Read) -> bool {
-    std::io::read_to_string(manifest).is_ok_and(|text| text.contains(":encryption-data"))
+    std::io::read_to_string(manifest.take(MANIFEST_BYTES))
+        .is_ok_and(|text| text.contains(":encryption-data"))
 }
 
 /// A password puts a newer workbook in the container of an `.xls` file.
