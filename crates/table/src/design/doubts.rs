@@ -8,7 +8,7 @@ use super::factor::labels;
 use crate::column::{Cells, Typing};
 use crate::error::{Result, shorten};
 use crate::formula::{Expr, Kind};
-use crate::names::{plain, resolve};
+use crate::names::{is_among, plain};
 use crate::number;
 use crate::table::Table;
 
@@ -56,7 +56,7 @@ impl Design {
         for (variable, factor) in self.formula.terms.variables.iter().zip(&self.factors) {
             let mut read = vec![];
             variable.expr.add_columns(&mut read);
-            let own = read.iter().find(|name| resolve(columns, name, "").is_ok());
+            let own = read.iter().find(|name| is_among(columns, name));
             let (Some(factor), Some(own)) = (factor, own) else { continue };
             let found = labels(&variable.expr, factor.numeric, &self.rows(table, &read)?)?;
             let positions = factor.positions_of(&found.levels);
