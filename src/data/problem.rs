@@ -172,6 +172,12 @@ impl Problem {
         Ok(farmer_engine::fit::variogram(&self.plan, &self.data, &binning(&self.options))?)
     }
 
+    /// The position of each row in the table that the problem was made from.
+    #[doc(hidden)]
+    pub fn positions_in(&self, table: &Table) -> Result<Vec<usize>> {
+        Ok(self.data.positions_in(table)?)
+    }
+
     /// The kind of its response.
     #[doc(hidden)]
     pub fn kind(&self) -> &dyn Response {

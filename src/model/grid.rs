@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use farmer_engine::map::Request;
-use farmer_message::{Language, option};
+use farmer_message::{option, setting};
 use farmer_table::{Column, Table};
 
 use super::standalone::Model;
@@ -38,17 +38,12 @@ impl Model {
         let grid = self.cells(shape, bounds)?;
         let sample = grid.table(0..1)?;
         if let Some(name) = needed.iter().find(|name| sample.numbers(name).is_err()) {
-            // Only the command reads rasters when it predicts.
-            let of_raster = match Language::current() {
-                Language::Command => {
-                    format!(", or give --raster {name}=FILE or --set {name}=VALUE")
-                }
-                _ => String::new(),
-            };
             return Err(Error::Input(format!(
                 "the formula needs `{name}`, which a grid does not have; put the sites and \
-                 covariates in a table and use {}{of_raster}",
-                option("at")
+                 covariates in a table and use {}, or give {} or {}",
+                option("at"),
+                setting("raster", format!("{name}=FILE")),
+                setting("set", format!("{name}=VALUE"))
             )));
         }
         Ok(grid)

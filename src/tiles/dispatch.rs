@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::cluster::{Cluster, Handle, Step, VERSION};
 use super::wire::{decode, encode};
-use super::{blocks, coding, exchange, halo, joint, order, predict, rounds, shuffle};
+use super::{blocks, coding, exchange, gather, halo, joint, order, predict, rounds, shuffle};
 use crate::support::{Error, Result};
 
 /// Runs one task of a [`Cluster`]. The same bytes always give the same result, so a lost one can be
@@ -49,6 +49,8 @@ pub fn work(step: &str, argument: &[u8], inputs: &[&[u8]]) -> Result<Vec<u8>> {
         joint::Prelude,
         joint::Pass,
         joint::Scores,
+        gather::Thin,
+        gather::Hold,
         predict::Aim,
         predict::Krige,
         predict::Collect,

@@ -29,6 +29,7 @@ mod coding;
 mod dispatch;
 mod exchange;
 mod fit;
+mod gather;
 mod halo;
 mod joint;
 mod order;

@@ -24,6 +24,16 @@ impl Tiled {
         options.request().response_columns(&self.plan, &self.template.coding)
     }
 
+    /// Refuses a fit that is plainly not of these tiles.
+    #[doc(hidden)]
+    pub fn check_fit(&self, fit: &Fit) -> Result<()> {
+        let names = self.template.coding.design.names();
+        if fit.n != self.census.rows || !fit.names.starts_with(names) {
+            return Err(Error::input("the fit was made of other data than these"));
+        }
+        Ok(())
+    }
+
     /// Predicts the rows of [packed](super::pack) `targets` under a [fit](Self::fit) of these
     /// tiles, each from the nearest tile and its halo.
     ///
@@ -52,9 +62,7 @@ impl Tiled {
                 setting("fitter", "gee")
             )));
         }
-        if fit.n != self.census.rows || !fit.names.starts_with(template.coding.design.names()) {
-            return Err(Error::input("the fit was made of other data than these"));
-        }
+        self.check_fit(fit)?;
         let aim = Aim {
             part: 0,
             template: template.clone(),

@@ -2,6 +2,7 @@
 
 mod compare;
 mod folds;
+mod held_out;
 mod methods;
 mod sampled;
 mod scores;
@@ -14,3 +15,8 @@ pub use folds::Folds;
 pub use methods::{Contender, Contest, compare_methods};
 pub use scores::Scores;
 pub use validate::{Region, Validation, cross_validate, validate};
+#[doc(hidden)]
+pub use {
+    held_out::HeldOut,
+    validate::{cross_validate_into, validate_into},
+};

@@ -10,6 +10,7 @@ use farmer::{
 use farmer_message::{option, switch};
 use serde::Serialize;
 
+use crate::held_out::HeldOut;
 use crate::sampled::Limits;
 use crate::start::{Start, estimates, starting_from};
 use crate::{Folds, Scores};
@@ -65,7 +66,10 @@ impl Validation {
 
 /// Scores each row of `test`, as `fit` predicts it from the rows of `train` alone.
 pub(crate) fn score(train: &Problem, fit: Fit, test: &Problem) -> Result<Vec<Scores>> {
-    let model = Model::new(train, fit)?;
+    score_model(&Model::new(train, fit)?, train, test)
+}
+
+fn score_model(model: &Model, train: &Problem, test: &Problem) -> Result<Vec<Scores>> {
     let scale = train.kind().scale();
     let family = model.surface().distribution();
     let Some(family) = family.or_else(|| Some(scale.data_model()?.at(Default::default()))) else {
@@ -87,18 +91,39 @@ pub(crate) fn score(train: &Problem, fit: Fit, test: &Problem) -> Result<Vec<Sco
 /// Fits `train`, and scores its predictions of `test`, which is a [recoding](Problem::recode) or a
 /// selection of it.
 pub fn validate(train: &Problem, test: &Problem, progress: &dyn Progress) -> Result<Validation> {
-    let (by_row, warnings) = fit_and_score(train, test, &mut Start::new(), progress)?;
-    Ok(Validation::new(test, &by_row, vec![Scores::pooled(by_row.iter().copied())], warnings))
+    validate_into(train, test, None, progress)
 }
 
-/// The scores of each row of `test`, and the warnings, for one fit of several. It may begin at
-/// `start`, and leaves its own estimates there.
+/// The same, and any `held_out` is given the predictions.
+#[doc(hidden)]
+pub fn validate_into(
+    train: &Problem,
+    test: &Problem,
+    held_out: Option<&mut HeldOut>,
+    progress: &dyn Progress,
+) -> Result<Validation> {
+    let Trial { model, scores, warnings } =
+        fit_and_score(train, test, &mut Start::new(), progress)?;
+    if let Some(held_out) = held_out {
+        held_out.add(&model, test, &Vec::from_iter(0..test.len()), 0)?;
+    }
+    Ok(Validation::new(test, &scores, vec![Scores::pooled(scores.iter().copied())], warnings))
+}
+
+/// One fit of several, with the scores of each row that it did not see.
+struct Trial {
+    model: Model,
+    scores: Vec<Scores>,
+    warnings: Vec<String>,
+}
+
+/// The fit may begin at `start`, and leaves its own estimates there.
 fn fit_and_score(
     train: &Problem,
     test: &Problem,
     start: &mut Start,
     progress: &dyn Progress,
-) -> Result<(Vec<Scores>, Vec<String>)> {
+) -> Result<Trial> {
     if test.is_empty() {
         return Err(Error::Input("the test data have no complete row".into()));
     }
@@ -120,7 +145,8 @@ fn fit_and_score(
         warnings.push(note.into());
     }
     progress.begin("predicting", None);
-    Ok((score(train, fit, test)?, warnings))
+    let model = Model::new(train, fit)?;
+    Ok(Trial { scores: score_model(&model, train, test)?, model, warnings })
 }
 
 /// The problem by the nearest-neighbour likelihood alone, if that gives the estimate which its own
@@ -143,6 +169,17 @@ pub fn cross_validate(
     folds: &Folds,
     progress: &dyn Progress,
 ) -> Result<Validation> {
+    cross_validate_into(problem, folds, None, progress)
+}
+
+/// The same, and any `held_out` is given the predictions.
+#[doc(hidden)]
+pub fn cross_validate_into(
+    problem: &Problem,
+    folds: &Folds,
+    mut held_out: Option<&mut HeldOut>,
+    progress: &dyn Progress,
+) -> Result<Validation> {
     let (mut scores, mut warnings) = (vec![], problem.notes().to_vec());
     if folds.splits_places {
         warnings.push(format!(
@@ -158,14 +195,19 @@ pub fn cross_validate(
     progress.begin("cross-validating", Some(folds.count()));
     for fold in 0..folds.count() {
         let (train, test) = folds.split(fold);
-        let (found, said) =
-            fit_and_score(&problem.select(&train), &problem.select(&test), &mut start, &())
-                .map_err(|error| match error {
+        let unseen = problem.select(&test);
+        let Trial { model, scores: found, warnings: said } =
+            fit_and_score(&problem.select(&train), &unseen, &mut start, &()).map_err(|error| {
+                match error {
                     Error::Input(cause) => {
                         Error::Input(format!("without fold {}: {cause}", fold + 1))
                     }
                     other => other,
-                })?;
+                }
+            })?;
+        if let Some(held_out) = &mut held_out {
+            held_out.add(&model, &unseen, &test, fold)?;
+        }
         test.iter().zip(&found).for_each(|(&row, &own)| by_row[row] = own);
         scores.push(Scores::pooled(found));
         of_folds.push(said);

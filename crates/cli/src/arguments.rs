@@ -88,10 +88,7 @@ impl Modelling {
     }
 
     pub fn problem(&self) -> Result<Problem> {
-        self.problem_with(&self.options()?)
-    }
-
-    pub fn problem_with(&self, options: &Options) -> Result<Problem> {
+        let options = &self.options()?;
         options.validate()?;
         Ok(Problem::new(&self.reading.table(&self.data, &options.columns()?)?, options)?)
     }

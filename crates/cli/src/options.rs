@@ -8,9 +8,8 @@ use clap::parser::ValueSource;
 use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches};
 use farmer::internal::{Declaration, OPTIONS, Syntax, list_items};
 use farmer::{Kernel, Options, Smoothness};
+use farmer_jobs::values::{Kernels, assignment, number, shape};
 use serde_json::{Map, Value, json};
-
-use crate::values::{Kernels, assignment, number, shape};
 
 /// Which of the options a command takes.
 pub trait Selection {

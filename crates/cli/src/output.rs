@@ -45,17 +45,7 @@ pub fn check_destination(out: Option<&Path>, inputs: &[&Path]) -> Result<()> {
     {
         bail!("cannot write {}: give the name of a file in a folder that exists", out.display());
     }
-    if out.canonicalize().is_ok_and(|out| {
-        out.is_file()
-            && inputs.iter().any(|input| {
-                farmer_gis::file_of(input).0.canonicalize().is_ok_and(|input| input == out)
-            })
-    }) {
-        bail!(
-            "{} is also an input, and would be overwritten; choose another name for it",
-            out.display()
-        );
-    }
+    farmer_jobs::values::check_spares(out, inputs.iter().copied())?;
     farmer_system::check_writable(out).map_err(|cause| {
         anyhow!("cannot write {}: {cause}; choose another folder or name", out.display())
     })
@@ -93,6 +83,34 @@ pub fn to_file<T>(path: &Path, write: impl FnOnce(&mut dyn Write) -> Result<T>) 
     let written = farmer::write_atomically(path, |file| write(file).map(|own| result = Some(own)));
     written.with_context(|| format!("{} was not written", path.display()))?;
     Ok(result.expect("it was written"))
+}
+
+/// Writes named columns of numbers as CSV.
+pub fn write_columns(out: &mut dyn Write, columns: &[(impl AsRef<str>, Vec<f64>)]) -> Result<()> {
+    let mut rows = Rows::new(out);
+    rows.write(columns.iter().map(|(name, _)| name.as_ref()), std::iter::empty())?;
+    for row in 0..columns.first().map_or(0, |own| own.1.len()) {
+        rows.write(std::iter::empty(), columns.iter().map(|(_, values)| Some(values[row])))?;
+    }
+    Ok(())
+}
+
+/// The header of an input and then the names that are `added` to it, with a warning for each of its
+/// own that had to change.
+pub fn header_beside(input: &[String], added: Vec<String>) -> (Vec<String>, Vec<String>) {
+    let (mut header, mut warnings) = (input.to_vec(), vec![]);
+    for name in header.iter_mut().filter(|name| added.contains(name)) {
+        warnings.push(format!(
+            "the input's column `{name}` is written as `{name}_input`, since a prediction has that name"
+        ));
+        name.push_str("_input");
+    }
+    ([header, added].concat(), warnings)
+}
+
+/// The cells in one row of some columns, in which NaN is a missing value.
+pub fn cells_in(columns: &[Vec<f64>], row: usize) -> impl Iterator<Item = Option<f64>> {
+    columns.iter().map(move |column| Some(column[row]).filter(|value| !value.is_nan()))
 }
 
 /// Writes CSV: cells of text, then cells of numbers.

@@ -1,16 +1,16 @@
 //! `farmer summarise`.
 
+use std::io::{Write, stdout};
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::Args;
 use farmer::Options;
 use farmer::internal::Declaration;
-use farmer::internal::table::methods::FARMER;
-use farmer::owners::{Current, Summarised, summarise, summarise_at};
+use farmer::owners::Summarised;
+use farmer_jobs::{Json, summarise};
 
 use crate::arguments::Reading;
-use crate::json::{self, Json};
 use crate::options::{Flags, Selection};
 use crate::output::{check_destination, warn};
 
@@ -26,35 +26,21 @@ pub struct Summarise {
     /// The summary to write [default: standard output]
     #[arg(long, value_name = "SUMMARY.json")]
     out: Option<PathBuf>,
-    /// The owner's name, which must be the same in every round [default: that of the data file]
-    #[arg(long, value_name = "NAME")]
-    owner: Option<String>,
-    /// All the levels that a factor has among the owners, if this file lacks some; repeatable
-    #[arg(long, value_name = "FACTOR=A,B", value_parser = levels)]
-    levels: Vec<(String, Vec<String>)>,
+    #[command(flatten)]
+    job: summarise::Summarise,
     #[command(flatten)]
     flags: Flags<ByBlocks>,
     #[command(flatten)]
     reading: Reading,
 }
 
-/// The options that bear on blocks of data in parts.
 #[derive(Debug)]
 struct ByBlocks;
 
 impl Selection for ByBlocks {
     fn has(option: &Declaration) -> bool {
-        let is_of_whole_fit = matches!(option.name, "method" | "no_joint" | "rounds" | "start")
-            || option.name.ends_with("neighbours");
-        option.scope.on_cluster && option.scope.is_read_by(&FARMER) && !is_of_whole_fit
+        summarise::takes(option)
     }
-}
-
-fn levels(text: &str) -> Result<(String, Vec<String>), &'static str> {
-    // The name of a factor can hold a setting, as in `C(g, Treatment(reference="a"))`.
-    let after_name = text.rfind(")=").map(|end| end + 1).or(text.find('='));
-    let (name, rest) = text.split_at(after_name.ok_or("write it as soil=clay,loam,sand")?);
-    Ok((name.trim().into(), rest[1..].split(',').map(String::from).collect()))
 }
 
 impl Summarise {
@@ -64,30 +50,26 @@ impl Summarise {
         check_destination(self.out.as_deref(), &inputs)?;
         let found = self.summarise()?;
         warn(&found.warnings);
-        json::write(self.out.as_deref(), &found.summary)
+        let summary = Json::of("the summary", &found.summary)?;
+        match &self.out {
+            Some(path) => Ok(summary.write(path)?),
+            None => Ok(stdout().write_all(summary.text.as_bytes())?),
+        }
     }
 
     fn summarise(&self) -> Result<Summarised> {
-        let stem = || self.data.file_stem().unwrap_or_default().to_string_lossy().into_owned();
-        let owner = &self.owner.clone().unwrap_or_else(stem);
+        let stem = &self.data.file_stem().unwrap_or_default().to_string_lossy();
         let table = |options: &Options| self.reading.table(&self.data, &options.columns()?);
-        let given = &self.flags.options;
+        let given = || self.reading.with_coords(&self.data, &self.flags.options);
         let Some(path) = &self.estimate else {
-            let given = &self.reading.with_coords(&self.data, given)?;
-            given.validate()?;
-            return Ok(summarise(&table(given)?, owner, given, &self.levels)?);
+            let options = &given()?;
+            options.validate()?;
+            return Ok(self.job.first(&table(options)?, stem, options)?);
         };
 
-        let file = Json::read(path)?;
-        let at: Current =
-            file.parse("an estimate in the form that `farmer combine --out` writes")?;
+        let at = summarise::estimate(&Json::read(path)?)?;
         let table = table(at.options())?;
-        if *given != Options::default() {
-            at.check_options(&self.reading.with_coords(&self.data, given)?.with_system_of(&table)?).context(
-                "the estimate holds the model, so leave out its options; to change one, begin again \
-                 without --estimate",
-            )?;
-        }
-        Ok(summarise_at(&table, owner, &at)?)
+        let again = (self.flags.options != Options::default()).then(given).transpose()?;
+        Ok(self.job.later(&table, stem, &at, again.as_ref())?)
     }
 }

@@ -2,17 +2,16 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use clap::Args;
+use farmer::Problem;
 use farmer::internal::Declaration;
-use farmer::internal::table::scopes;
-use farmer::table::Formula;
-use farmer::{Method, Problem};
+use farmer_jobs::variogram;
 use serde_json::json;
 
 use crate::arguments::Reading;
 use crate::options::{Flags, Selection};
-use crate::output::{Rows, check_destination, stream, warn};
+use crate::output::{check_destination, stream, warn, write_columns};
 
 #[derive(Debug, Args)]
 pub struct Variogram {
@@ -35,23 +34,15 @@ struct Binning;
 
 impl Selection for Binning {
     fn has(option: &Declaration) -> bool {
-        option.scope.heading == scopes::VARIOGRAM.heading
-            || matches!(option.name, "formula" | "coords" | "lonlat" | "crs" | "raster" | "time")
+        variogram::takes(option)
     }
 }
 
 impl Variogram {
     pub fn run(self) -> Result<()> {
         check_destination(self.out.as_deref(), &[&self.data])?;
-        let mut options = self.reading.with_coords(&self.data, &self.flags.options)?;
-        options.method = Some(Method::Wls);
-        if let Some(term) = Formula::parse(&options.formula).ok().and_then(|own| own.first_effect())
-        {
-            bail!(
-                "a variogram is of the residuals of least squares, which cannot fit {term}; write \
-                 ns() or factor() in its place, or see the variogram in the report of a fit"
-            );
-        }
+        let options =
+            variogram::options(self.reading.with_coords(&self.data, &self.flags.options)?)?;
         let problem =
             Problem::new(&self.reading.table(&self.data, &options.columns()?)?, &options)?;
         let bins = problem.variogram()?;
@@ -64,16 +55,7 @@ impl Variogram {
                     json!({ "bins": bins, "warnings": problem.notes() })
                 )?);
             }
-            let mut rows = Rows::new(out);
-            let lag = options.time.as_ref().map(|_| "lag");
-            let header = ["distance"].into_iter().chain(lag).chain(["semivariance", "pairs"]);
-            rows.write(header, std::iter::empty())?;
-            for bin in &bins {
-                let numbers = [bin.distance].into_iter().chain(bin.lag);
-                let numbers = numbers.chain([bin.semivariance, bin.pairs as f64]);
-                rows.write(std::iter::empty(), numbers.map(Some))?;
-            }
-            Ok(())
+            write_columns(out, &variogram::columns(&bins, &options))
         })
     }
 }

@@ -147,6 +147,11 @@ impl Coding {
 
     /// The usable rows of another table, with their response.
     pub fn recode(&self, table: &Table, support: &dyn Support) -> Result<Rows> {
+        Ok(self.recode_some(table, support)?.0)
+    }
+
+    /// The same, and their positions in the table.
+    pub fn recode_some(&self, table: &Table, support: &dyn Support) -> Result<(Rows, Vec<usize>)> {
         let censoring =
             Censoring::read(table, self.design.formula(), self.columns.censored.as_deref())?;
         let plain = censoring.as_ref().map_or(table, |own| &own.table);
@@ -161,9 +166,11 @@ impl Coding {
             unusable = self.columns.check_response(plain, &self.design, &coded, support)?;
         }
         if !unusable.is_empty() {
-            return self.recode(&without(table, &unusable), support);
+            let usable = all_but(table, &unusable);
+            let (rows, kept) = self.recode_some(&table.select(&usable), support)?;
+            return Ok((rows, kept.into_iter().map(|row| usable[row]).collect()));
         }
-        Ok(self.observe(plain, coded, censoring.as_ref())?.0)
+        self.observe(plain, coded, censoring.as_ref())
     }
 
     /// Places the rows that a design has `coded`, and leaves out those that lack a coordinate. Also
@@ -277,9 +284,11 @@ fn known_errors(table: &Table, column: &str, rows: &[usize]) -> Result<Vec<f64>>
 
 /// The table less some of its rows, which are listed in ascending order.
 pub fn without(table: &Table, rows: &[usize]) -> Table {
-    let kept: Vec<usize> =
-        (0..table.rows()).filter(|row| rows.binary_search(row).is_err()).collect();
-    table.select(&kept)
+    table.select(&all_but(table, rows))
+}
+
+fn all_but(table: &Table, rows: &[usize]) -> Vec<usize> {
+    (0..table.rows()).filter(|row| rows.binary_search(row).is_err()).collect()
 }
 
 /// The values of some `rows` on these `axes`, with dates as days and angles as degrees.

@@ -110,8 +110,9 @@ impl Dataset {
 
     /// The complete rows of another table, coded as these are.
     pub fn recode(&self, table: &Table, support: &dyn Support) -> Result<Self> {
-        let rows = self.coding.recode(table, support)?;
+        let (rows, kept) = self.coding.recode_some(table, support)?;
         Ok(Self {
+            lines: Lines::of(table, &kept),
             source: table.source().into(),
             dropped: table.rows() - rows.len(),
             notes: table.notes().to_vec(),
@@ -166,14 +167,17 @@ impl Dataset {
         data
     }
 
+    /// The position of each row in the table that they came from.
+    pub fn positions_in(&self, table: &Table) -> Result<Vec<usize>> {
+        let rows = self.lines.rows_in(table).filter(|rows| rows.len() == self.rows.len());
+        rows.ok_or_else(|| Error::input("this is not the table that the problem was made from"))
+    }
+
     /// A code for each row, shared by the rows that have one value in a `column` of the table that
     /// they came from.
     pub fn groups(&self, table: &Table, column: &str) -> Result<Vec<usize>> {
         let codes = table.labels(column)?.codes;
-        let rows = self.lines.rows_in(table).filter(|rows| rows.len() == self.rows.len());
-        let rows = rows.ok_or_else(|| {
-            Error::input("the groups must come from the table that the problem was made from")
-        })?;
+        let rows = self.positions_in(table)?;
         let missing = |row: usize| {
             Error::input(format!(
                 "{}, column `{column}`: the group is missing; fill it in, or remove the row",

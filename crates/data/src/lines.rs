@@ -30,6 +30,12 @@ impl Lines {
 
     /// The row of `table` on each line, if it has them all.
     pub(crate) fn rows_in(&self, table: &Table) -> Option<Vec<usize>> {
+        // The lines of most tables count up from the first, which spares a search.
+        let guess =
+            |&line: &usize| line.checked_sub(table.line(0)).filter(|&row| table.line(row) == line);
+        if let Some(rows) = self.numbers.iter().map(guess).collect() {
+            return Some(rows);
+        }
         let rows: HashMap<usize, usize> =
             (0..table.rows()).map(|row| (table.line(row), row)).collect();
         self.numbers.iter().map(|line| rows.get(line).copied()).collect()

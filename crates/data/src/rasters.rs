@@ -2,8 +2,9 @@
 
 use std::collections::HashSet;
 use std::path::Path;
+use std::sync::Arc;
 
-use farmer_gis::raster::{Grid, Raster, Window};
+use farmer_gis::raster::{Grid, Lent, Raster, Window};
 use farmer_gis::{Crs, Input, Reprojection};
 use farmer_message::{message, option, setting, significant};
 use farmer_table::Table;
@@ -17,7 +18,7 @@ pub struct Covariate {
     pub name: String,
     /// The name of its file.
     pub file: String,
-    raster: Raster,
+    raster: Arc<Raster>,
     band: usize,
     /// The way from the model's system to its own, if they differ.
     way: Option<Reprojection>,
@@ -48,16 +49,19 @@ impl Covariate {
     }
 
     /// Unless a band follows the file's name, it is the one that has the covariate's, or the first.
-    fn open(given: &str, notes: &mut Vec<String>) -> Result<Self> {
+    fn open(given: &str, lent: &Lent, notes: &mut Vec<String>) -> Result<Self> {
         let (name, file) = Self::split(given)?;
         let mut open = || {
+            if let Some(raster) = lent.get(file) {
+                return Ok((raster, 0));
+            }
             let input = Input::open(Path::new(file))?;
             let (format, source) = (input.format, input.into_source()?);
             let raster = Raster::open(format, &source)?;
             let chosen =
                 source.part.map(|part| raster.band(&part)).transpose()?.or(raster.band_named(name));
             notes.extend(raster.note_on_first(file).filter(|_| chosen.is_none()));
-            Ok((raster, chosen.unwrap_or(0)))
+            Ok((Arc::new(raster), chosen.unwrap_or(0)))
         };
         let (raster, band) = open().map_err(|fault| farmer_table::Error::of_file(file, fault))?;
         Ok(Self {
@@ -119,11 +123,13 @@ impl Covariate {
 }
 
 impl Rasters {
-    /// Opens the rasters that are `given` as `NAME=FILE`.
-    pub fn open(given: &[String], mut system: System) -> Result<Self> {
+    /// Opens the rasters that are `given` as `NAME=FILE`. One that is `lent` needs no file.
+    pub fn open(given: &[String], lent: &Lent, mut system: System) -> Result<Self> {
         let mut notes = vec![];
-        let mut covariates: Vec<Covariate> =
-            given.iter().map(|own| Covariate::open(own, &mut notes)).collect::<Result<_>>()?;
+        let mut covariates: Vec<Covariate> = given
+            .iter()
+            .map(|own| Covariate::open(own, lent, &mut notes))
+            .collect::<Result<_>>()?;
         check_distinct("raster", covariates.iter().map(|own| &own.name))?;
 
         let stated = covariates.iter().find_map(|own| Some((own.grid().crs.clone()?, &own.file)));
@@ -181,7 +187,7 @@ impl Rasters {
                 placed.select_nth_unstable_by(sites / 2, |a, b| a[axis].total_cmp(&b[axis])).1[axis]
             }
         });
-        let rasters = Self::open(given, System { centre, ..system })?;
+        let rasters = Self::open(given, table.lent(), System { centre, ..system })?;
 
         let mut joined = table.clone();
         let inside = rasters.fill(&mut joined, &places)?;

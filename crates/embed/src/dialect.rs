@@ -1,11 +1,11 @@
 //! Wording messages for the user of a binding.
 
 use farmer::{Fit, Options};
+use farmer_jobs::Predict;
 use farmer_message::{Language, Message, Setting, Warning, message, option, setting, switch};
 use serde_json::Value;
 
 use crate::keywords::{names, spelling};
-use crate::request::Request;
 
 /// The language of the user.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -18,7 +18,7 @@ pub enum Dialect {
 }
 
 impl Dialect {
-    fn language(self) -> Language {
+    pub(crate) fn language(self) -> Language {
         match self {
             Self::Python => Language::Python,
             Self::R => Language::R,
@@ -91,6 +91,6 @@ fn takes(name: &str, value: Value) -> bool {
     if names::<Options>().iter().any(|known| known == name) {
         spelling::<Options>(name, &value).is_ok()
     } else {
-        spelling::<Request>(name, &value).is_ok()
+        spelling::<Predict>(name, &value).is_ok()
     }
 }

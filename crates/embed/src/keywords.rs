@@ -1,6 +1,6 @@
 //! Keyword arguments to an options type, whose serde form is the only list of them.
 
-use farmer::internal::list_items;
+use farmer::internal::{Declaration, OPTIONS, list_items};
 use farmer::{Error, Options, Result};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -48,6 +48,24 @@ pub fn fit_options(arguments: &Value) -> Result<Options> {
     Ok(options)
 }
 
+/// The options of a job, and those of a fit that it `takes`.
+pub(crate) fn with_fit_options<T: Default + Serialize + DeserializeOwned>(
+    arguments: &Value,
+    takes: fn(&Declaration) -> bool,
+) -> Result<(T, Options)> {
+    let own = names::<T>();
+    let of_fit = OPTIONS.iter().filter(|option| takes(option)).map(|option| option.name.into());
+    let known = [own.clone(), of_fit.collect()].concat();
+    let given = arguments.as_object().into_iter().flatten();
+    if let Some((name, _)) = given.clone().find(|(name, _)| !known.contains(&canonical(name))) {
+        return Err(unknown(name, &known));
+    }
+    let (of_job, of_fit): (Map<_, _>, Map<_, _>) = given
+        .map(|(name, value)| (name.clone(), value.clone()))
+        .partition(|(name, _)| own.contains(&canonical(name)));
+    Ok((parse(&of_job.into())?, fit_options(&of_fit.into())?))
+}
+
 fn canonical(name: &str) -> String {
     name.replace(['.', '-'], "_").trim_end_matches('_').to_owned()
 }
@@ -63,7 +81,7 @@ fn unknown(given: &str, known: &[String]) -> Error {
 /// The first reading of `value` that the option `name` accepts.
 pub(crate) fn spelling<T: DeserializeOwned>(name: &str, value: &Value) -> Result<Value> {
     let fault = |reading: &Value| serde_json::from_value::<T>(json!({ name: reading })).err();
-    let readings = readings(value);
+    let readings = readings(name, value);
     if let Some(reading) = readings.iter().find(|reading| fault(reading).is_none()) {
         return Ok(reading.clone());
     }
@@ -74,7 +92,7 @@ pub(crate) fn spelling<T: DeserializeOwned>(name: &str, value: &Value) -> Result
         faults.iter().find(|fault| fault.starts_with("unknown variant")).unwrap_or(&faults[0]);
     let expected =
         fault.split_once("expected ").map_or("another value", |(_, expected)| match expected {
-            "usize" | "u64" | "u32" => "a whole number, not negative",
+            "usize" | "u64" | "u32" | "u16" => "a whole number, not negative",
             "f64" => "a finite number",
             "a boolean" => "true or false",
             "a sequence" => "a list",
@@ -84,8 +102,14 @@ pub(crate) fn spelling<T: DeserializeOwned>(name: &str, value: &Value) -> Result
     Err(Error::Input(format!("the option `{name}` cannot be {value}; expected {expected}")))
 }
 
-fn readings(value: &Value) -> Vec<Value> {
+fn readings(name: &str, value: &Value) -> Vec<Value> {
     let mut readings = vec![whole(value)];
+    if value.is_number() {
+        readings.push(json!([whole(value)]));
+    }
+    if name == "crs" && value.is_number() {
+        readings.push(format!("EPSG:{}", whole(value)).into());
+    }
     if let Some(text) = value.as_str() {
         let item = |text: &str| {
             text.trim().parse().ok().filter(Value::is_number).unwrap_or_else(|| text.trim().into())
@@ -101,9 +125,12 @@ fn readings(value: &Value) -> Vec<Value> {
 }
 
 /// R's numbers are all floats, even those that count.
-fn whole(value: &Value) -> Value {
+pub(crate) fn whole(value: &Value) -> Value {
     match (value, value.as_f64()) {
         (Value::Array(items), _) => items.iter().map(whole).collect(),
+        (Value::Object(fields), _) => {
+            fields.iter().map(|(name, field)| (name.clone(), whole(field))).collect()
+        }
         (_, Some(number)) if value.is_f64() && number.fract() == 0.0 && number.abs() < 9e15 => {
             (number as i64).into()
         }

@@ -102,7 +102,7 @@ impl Crs {
     }
 
     /// Its definition in the first version of WKT, if that can be had.
-    pub(crate) fn wkt(&self) -> Option<String> {
+    pub fn wkt(&self) -> Option<String> {
         let is_wkt = ["PROJCS", "GEOGCS"].iter().any(|start| self.text().starts_with(start));
         if is_wkt { Some(self.text().into()) } else { proj_wkt::to_wkt(self.definition()?).ok() }
     }

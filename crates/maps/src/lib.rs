@@ -2,7 +2,7 @@
 
 mod canvas;
 mod geojson;
-mod geotiff;
+mod painting;
 mod polygons;
 mod regions;
 mod remarks;
@@ -10,7 +10,7 @@ mod supply;
 
 pub use canvas::{CELL_AREA, Canvas};
 pub use geojson::write_geojson;
-pub use geotiff::write_geotiff;
+pub use painting::{Chosen, Elsewhere, Painting};
 pub use polygons::Polygons;
 pub use regions::{Grouping, RegionRow, Regions, Totals};
 pub use remarks::Remarks;

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use farmer::table::Authority;
+use farmer::table::{Authority, Geometry};
 use farmer::{Error, Result, Table};
 use farmer_gis::shape::{Polygon, PolygonIndex, Shape, aliases};
 use farmer_gis::{Crs, Reprojection};
@@ -24,6 +24,8 @@ pub struct Polygons {
     pub(crate) heading: String,
     pub(crate) labels: Vec<String>,
     pub(crate) areas: Vec<Vec<Polygon>>,
+    /// The region of each feature.
+    pub regions: Vec<usize>,
     /// Their system, which is the model's if they state none.
     pub(crate) crs: Option<Crs>,
     pub(crate) notes: Vec<String>,
@@ -36,7 +38,18 @@ impl Polygons {
     /// Reads a file, in which the column `label` names the regions.
     pub fn read(path: &Path, label: Option<&str>, supply: &Supply) -> Result<Self> {
         let (table, geometry) = Table::read_shapes(path, &Vec::from_iter(label.map(String::from)))?;
+        Self::new(&table, geometry, label, supply)
+    }
+
+    /// The same from features that have been read.
+    pub fn new(
+        table: &Table,
+        geometry: Geometry,
+        label: Option<&str>,
+        supply: &Supply,
+    ) -> Result<Self> {
         let source = table.source().to_owned();
+        let mut regions = vec![];
         let named = label.map(|name| table.spellings(name)).transpose()?;
         let (mut labels, mut areas, mut numbers) =
             (vec![], Vec::<Vec<Polygon>>::new(), HashMap::new());
@@ -66,6 +79,7 @@ impl Polygons {
                 areas.push(vec![]);
             }
             areas[region].extend(parts);
+            regions.push(region);
         }
         if areas.iter().all(Vec::is_empty) {
             return Err(Error::Input(format!("{source} has no polygon")));
@@ -96,6 +110,7 @@ impl Polygons {
             heading,
             labels,
             areas,
+            regions,
             crs: stated.or(system.effective()),
             notes,
             index,

@@ -48,7 +48,7 @@ pub struct Regions<'a, 's> {
     /// The targets in some region that lack a value, and those that have one.
     lacking: usize,
     counted: usize,
-    beyond: Vec<&'a str>,
+    doubts: Vec<String>,
 }
 
 /// One row for each region.
@@ -71,13 +71,27 @@ pub struct RegionRow {
     pub labels: Vec<String>,
     /// A region with no target has only its count.
     pub numbers: Vec<Option<f64>>,
-    pub(crate) polygon: usize,
+    /// The position of its polygon among the regions of those.
+    pub polygon: usize,
 }
 
 impl Grouping {
     /// The columns that it reads.
     pub fn columns(&self) -> Vec<String> {
         self.by.iter().chain(&self.weight).cloned().collect()
+    }
+
+    /// Warnings, if the cells of a map do not suit its weights or do not cover its polygons.
+    pub fn doubts_of(&self, canvas: &Canvas) -> Result<Vec<String>> {
+        let of_weights = self.weight.as_ref().and_then(|name| canvas.doubt_of_weights(name));
+        let beyond = self.over.as_ref().map(|own| own.beyond(canvas)).transpose()?;
+        let of_cover = beyond.filter(|own| !own.is_empty()).map(|own| {
+            format!(
+                "the cells cover only a part of {}, and the totals are of that part",
+                listed(&own)
+            )
+        });
+        Ok(of_weights.into_iter().chain(of_cover).collect())
     }
 }
 
@@ -101,17 +115,14 @@ impl<'a, 's> Regions<'a, 's> {
             remarks,
             lacking: 0,
             counted: 0,
-            beyond: vec![],
+            doubts: vec![],
         })
     }
 
     /// Adds every cell of a map.
     pub fn add_canvas(&mut self, canvas: &Canvas, progress: &dyn Progress) -> Result<()> {
-        if let Some(polygons) = &self.grouping.over {
-            self.beyond = polygons.beyond(canvas)?;
-        }
-        self.remarks
-            .extend(self.grouping.weight.as_ref().and_then(|name| canvas.doubt_of_weights(name)));
+        progress.begin("predicting", Some(canvas.grid.cells()));
+        self.doubts = self.grouping.doubts_of(canvas)?;
         for window in canvas.grid.windows([TILE; 2]) {
             self.add(canvas.table(&window)?)?;
             progress.advance(window.len());
@@ -152,9 +163,14 @@ impl<'a, 's> Regions<'a, 's> {
         for (row, polygons) in polygons.iter().enumerate() {
             let own = weights.as_ref().map_or(1.0, |own| own[row]);
             if own < 0.0 {
+                let remedy = if table.is_in_file() {
+                    format!("pass --na={own}")
+                } else {
+                    "mark it so".into()
+                };
                 return Err(Error::Input(format!(
                     "{}, column `{}`: the weight {own} is negative; correct it or, if it means a missing \
-                     value, pass --na={own}",
+                     value, {remedy}",
                     table.place(row),
                     weight.as_deref().unwrap_or_default()
                 )));
@@ -261,12 +277,7 @@ impl<'a, 's> Regions<'a, 's> {
                 self.lacking + self.counted
             )
         }));
-        warnings.extend((!self.beyond.is_empty()).then(|| {
-            format!(
-                "the cells cover only a part of {}, and the totals are of that part",
-                listed(&self.beyond)
-            )
-        }));
+        warnings.append(&mut self.doubts);
         warnings.extend(self.predictor.parts().1.curved_response().map(|response| {
             format!("the means and the totals are of {response}; for those of the column itself, add {}", setting("scale", "response"))
         }));

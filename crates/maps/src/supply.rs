@@ -7,6 +7,7 @@ use farmer::table::{ReadOptions, is_among};
 use farmer::{Error, Model, Result, Table};
 use farmer_data::{Covariate, Rasters, System, check_distinct, places};
 use farmer_gis::Crs;
+use farmer_gis::raster::Lent;
 use farmer_message::option;
 
 /// More combinations of constants than this are a slip.
@@ -17,6 +18,8 @@ const MOST_SETTINGS: usize = 10_000;
 pub struct Sources {
     /// Rasters, each as `NAME=FILE`.
     pub rasters: Vec<String>,
+    /// Those of them that are in memory.
+    pub lent: Lent,
     /// Columns that are the same for every target. With several values, each target comes once for each.
     pub constants: Vec<(String, Vec<String>)>,
     /// The reference system of a file of targets or of polygons that does not state it.
@@ -32,6 +35,8 @@ pub struct Supply<'a> {
     pub(crate) usual: Option<Crs>,
     reading: ReadOptions,
     constants: Vec<(String, Vec<String>)>,
+    /// The columns that the caller will work out from the others.
+    promised: Vec<String>,
 }
 
 impl<'a> Supply<'a> {
@@ -41,7 +46,7 @@ impl<'a> Supply<'a> {
         reading.na.extend(model.reading().na.iter().cloned());
         reading.replaceable = model.options().coords.iter().take(2).cloned().collect();
         let usual = sources.crs.as_deref().map(System::parse).transpose()?;
-        let rasters = Rasters::open(&sources.rasters, model.system())?;
+        let rasters = Rasters::open(&sources.rasters, &sources.lent, model.system())?;
         if usual.is_some() && rasters.system.effective().is_none() {
             return Err(Error::Input(format!(
                 "the model states no reference system, so nothing can be reprojected to it; fit it with {0}, \
@@ -49,7 +54,8 @@ impl<'a> Supply<'a> {
                 option("crs")
             )));
         }
-        let supply = Self { model, rasters, usual, reading, constants: sources.constants.clone() };
+        let constants = sources.constants.clone();
+        let supply = Self { model, rasters, usual, reading, constants, promised: vec![] };
         if supply.settings() > MOST_SETTINGS {
             return Err(Error::Input(format!(
                 "{} makes more than {MOST_SETTINGS} combinations",
@@ -81,7 +87,16 @@ impl<'a> Supply<'a> {
     /// The columns that it supplies.
     pub fn names(&self) -> Vec<String> {
         let of_rasters = self.rasters().iter().map(|own| &own.name);
-        of_rasters.chain(self.constants.iter().map(|own| &own.0)).cloned().collect()
+        of_rasters
+            .chain(self.constants.iter().map(|own| &own.0))
+            .chain(&self.promised)
+            .cloned()
+            .collect()
+    }
+
+    /// Counts some columns among those, since the caller will add them to each table.
+    pub fn promise(&mut self, columns: Vec<String>) {
+        self.promised = self.lacking(columns);
     }
 
     /// Those of some `columns` that it does not supply.

@@ -63,4 +63,13 @@ impl Estimate {
         let degrees = parameters().filter_map(|own| own.df).reduce(f64::min);
         Wald::new(ratios.dot(&solved), positions.len(), degrees)
     }
+
+    /// The same in a model that lacks the `later` parameters, as in a sequential analysis of variance.
+    #[doc(hidden)]
+    pub fn wald_without(&self, positions: &[usize], later: &[usize]) -> Option<Wald> {
+        let of_later = if later.is_empty() { 0.0 } else { self.wald(later)?.statistic };
+        let gain = self.wald(&[positions, later].concat())?.statistic - of_later;
+        let degrees = positions.iter().filter_map(|&j| self.parameters[j].df).reduce(f64::min);
+        Wald::new(gain.max(0.0), positions.len(), degrees)
+    }
 }

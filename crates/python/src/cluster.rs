@@ -3,16 +3,18 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use farmer::tiles::{self, Cluster, Handle};
-use farmer::{Error, PredictOptions};
-use farmer_embed::{Predicted, parse};
+use farmer::{Error, PredictOptions, Progress};
+use farmer_embed::{Meter, Predicted, parse};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
-use crate::convert::{Arrays, Columns, arrays, converted, keywords};
-use crate::model::{Fit, Options};
-use crate::run::{raise, run};
+use crate::call::{Answer, Request};
+use crate::convert::{Arrays, Columns, arrays, keywords};
+use crate::model::{Fit, Model, Options};
+use crate::run::{raise, run, run_shown};
 
-/// An object with the methods `map` and `gather`, whose handles are any objects.
+/// An object with the methods `map` and `gather`, whose handles are any objects, and with any function to
+/// `show` progress.
 struct Remote {
     object: Py<PyAny>,
     /// The exception that stopped the work, to be raised again as it was.
@@ -40,17 +42,27 @@ impl Remote {
         })
     }
 
+    fn new(object: &Bound<PyAny>) -> Arc<Self> {
+        Arc::new(Self { object: object.clone().unbind(), failure: Mutex::default() })
+    }
+
+    /// The result of some work, unless the cluster failed it.
+    fn outcome<T>(&self, result: PyResult<T>) -> PyResult<T> {
+        self.failure.lock().unwrap_or_else(PoisonError::into_inner).take().map_or(result, Err)
+    }
+
     fn run<T: Send + 'static>(
         object: Bound<PyAny>,
+        stage: &'static str,
         work: impl FnOnce(&dyn Cluster) -> farmer::Result<T> + Send + 'static,
     ) -> PyResult<T> {
-        let (py, remote) = (
-            object.py(),
-            Arc::new(Self { object: object.clone().unbind(), failure: Mutex::default() }),
-        );
+        let (remote, show) = (Self::new(&object), object.getattr("show")?);
         let shared = remote.clone();
-        let result = run(py, None, move || work(&*shared));
-        remote.failure.lock().unwrap_or_else(PoisonError::into_inner).take().map_or(result, Err)
+        let staged = move |meter: &Meter| {
+            meter.begin(stage, None);
+            work(&*shared)
+        };
+        remote.outcome(run_shown(object.py(), None, Some(&show), staged))
     }
 }
 
@@ -89,7 +101,7 @@ impl Tiled {
         tile_rows: Option<usize>,
     ) -> PyResult<Self> {
         let (parts, options) = (handles(parts), options.0.clone());
-        Remote::run(cluster, move |cluster| {
+        Remote::run(cluster, "making the tiles", move |cluster| {
             Ok(Self(Arc::new(tiles::Tiled::new(cluster, &parts, &options, tile_rows)?)))
         })
     }
@@ -100,7 +112,39 @@ impl Tiled {
 
     fn fit(&self, cluster: Bound<PyAny>) -> PyResult<Fit> {
         let tiled = self.0.clone();
-        Remote::run(cluster, move |cluster| Ok(Fit(Arc::new(tiled.fit(cluster)?))))
+        Remote::run(cluster, "fitting", move |cluster| Ok(Fit(Arc::new(tiled.fit(cluster)?))))
+    }
+
+    fn check_fit(&self, fit: &Fit) -> PyResult<()> {
+        self.0.check_fit(&fit.0).map_err(raise)
+    }
+
+    fn gather(&self, cluster: Bound<PyAny>, fit: &Fit, most: Option<usize>) -> PyResult<Model> {
+        let (tiled, fit) = (self.0.clone(), fit.0.clone());
+        Remote::run(cluster, "gathering the rows", move |cluster| {
+            Ok(Model(Arc::new(tiled.gather(cluster, &fit, most)?)))
+        })
+    }
+
+    /// Answers a request for a map, whose cells the cluster predicts.
+    fn map<'py>(
+        &self,
+        cluster: Bound<'py, PyAny>,
+        fit: &Fit,
+        mut request: Request<'py>,
+    ) -> PyResult<Answer<'py>> {
+        let asked =
+            farmer_embed::calls::of_each_target(&keywords(&request.options)?).map_err(raise)?;
+        let (tiled, fit, remote) = (self.0.clone(), fit.0.clone(), Remote::new(&cluster));
+        let stand_in = run(cluster.py(), None, {
+            let (tiled, fit) = (tiled.clone(), fit.clone());
+            move || tiled.stand_in(&fit)
+        })?;
+        request.model = Some(Bound::new(cluster.py(), Model(Arc::new(stand_in)))?);
+        let shared = remote.clone();
+        let predict =
+            move |tables: &[&farmer::Table]| tiled.predict_tables(&*shared, &fit, tables, &asked);
+        remote.outcome(request.answer(cluster.py(), Some(Box::new(predict))))
     }
 
     fn predictor_columns(&self, arguments: &str) -> PyResult<Vec<String>> {
@@ -117,15 +161,22 @@ impl Tiled {
         let options: PredictOptions = parse(&keywords(arguments)?).map_err(raise)?;
         let (py, tiled, fit, targets) =
             (cluster.py(), self.0.clone(), fit.0.clone(), handles(targets));
-        let (parts, warnings) =
-            Remote::run(cluster, move |cluster| tiled.predict(cluster, &fit, &targets, &options))?;
+        let (parts, warnings) = Remote::run(cluster, "predicting", move |cluster| {
+            tiled.predict(cluster, &fit, &targets, &options)
+        })?;
         Ok((objects(py, &parts), warnings))
     }
 }
 
 #[pyfunction]
 pub fn pack(py: Python, source: &str, before: usize, columns: Columns) -> Vec<u8> {
-    py.detach(|| tiles::pack(source, before, converted(columns)))
+    py.detach(|| {
+        tiles::pack(
+            source,
+            before,
+            columns.into_iter().map(|(name, own)| (name, own.into())).collect(),
+        )
+    })
 }
 
 /// One task, on one thread, since the cluster counts the cores.

@@ -3,13 +3,12 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use farmer::{Error, Problem};
-use farmer_embed::{Dialect, Request, Tidy, fit_options, parse};
-use farmer_report::{Report, ReportOptions};
+use farmer::Error;
+use farmer_embed::{Dialect, Tidy, fit_options, parse};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
-use crate::convert::{Arrays, Columns, arrays, keywords, table, unreadable};
+use crate::convert::{keywords, unreadable};
 use crate::run::{raise, run};
 
 #[pyclass(frozen, module = "farmer._native")]
@@ -85,51 +84,35 @@ impl Fit {
 }
 
 #[pyclass(frozen, module = "farmer._native")]
-pub struct Model(Arc<farmer::Model>);
+pub struct Model(pub Arc<farmer::Model>);
 
 impl Model {
     fn with<T: Send + 'static>(
         &self,
         py: Python,
-        threads: Option<usize>,
         work: impl FnOnce(&farmer::Model) -> farmer::Result<T> + Send + 'static,
     ) -> PyResult<T> {
         let model = self.0.clone();
-        run(py, threads, move || work(&model))
+        run(py, Some(1), move || work(&model))
     }
 }
 
 #[pymethods]
 impl Model {
-    #[new]
-    fn new(
-        py: Python,
-        options: &Options,
-        source: String,
-        columns: Columns,
-        threads: Option<usize>,
-    ) -> PyResult<Self> {
-        let options = options.0.clone();
-        run(py, threads, move || {
-            let problem = Problem::new(&table(&source, columns)?, &options)?;
-            Ok(Self(Arc::new(farmer::Model::new(&problem, farmer::fit(&problem, &())?)?)))
-        })
-    }
-
     #[staticmethod]
     fn read(py: Python, bytes: PyBackedBytes, source: String) -> PyResult<Self> {
         run(py, Some(1), move || Ok(Self(Arc::new(farmer::Model::read(&*bytes, &source)?))))
     }
 
     fn write(&self, py: Python) -> PyResult<Vec<u8>> {
-        self.with(py, Some(1), |model| {
+        self.with(py, |model| {
             let mut bytes = vec![];
             model.write(&mut bytes).map(|()| bytes).map_err(|cause| Error::Input(cause.to_string()))
         })
     }
 
     fn save(&self, py: Python, path: PathBuf) -> PyResult<()> {
-        self.with(py, Some(1), move |model| model.save(path))
+        self.with(py, move |model| model.save(path))
     }
 
     fn fit(&self) -> Fit {
@@ -138,32 +121,6 @@ impl Model {
 
     fn options(&self) -> Options {
         Options(self.0.options().clone())
-    }
-
-    fn predictor_columns(&self, arguments: &str, header: Vec<String>) -> PyResult<Vec<String>> {
-        let request: Request = parse(&keywords(arguments)?).map_err(raise)?;
-        Ok(self.0.predictor_columns_in(&request.options, &header))
-    }
-
-    fn predict<'py>(
-        &self,
-        py: Python<'py>,
-        arguments: &str,
-        targets: Option<(String, Columns)>,
-        threads: Option<usize>,
-    ) -> PyResult<(Arrays<'py>, Vec<String>)> {
-        let request: Request = parse(&keywords(arguments)?).map_err(raise)?;
-        let found = self.with(py, threads, move |model| {
-            let targets = targets.map(|(source, columns)| table(&source, columns));
-            request.predict(model, targets.transpose()?)
-        })?;
-        Ok((arrays(py, found.columns), found.warnings))
-    }
-
-    fn report(&self, py: Python, exceeds: Option<f64>, threads: Option<usize>) -> PyResult<String> {
-        let mut options = ReportOptions::default();
-        options.exceeds = exceeds;
-        self.with(py, threads, move |model| Ok(Report::new(model, &options)?.html()))
     }
 }
 

@@ -1,9 +1,10 @@
 //! Running farmer without the interpreter's lock, and failing as Python does.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use farmer::Error;
-use farmer_embed::Task;
+use farmer_embed::{Meter, Task};
 use pyo3::exceptions::PyOSError;
 use pyo3::import_exception;
 use pyo3::prelude::*;
@@ -36,13 +37,28 @@ pub fn run<T: Send + 'static>(
     threads: Option<usize>,
     work: impl FnOnce() -> farmer::Result<T> + Send + 'static,
 ) -> PyResult<T> {
-    let mut task = Task::start(threads, work).map_err(raise)?;
+    run_shown(py, threads, None, |_| work())
+}
+
+/// The same, and any function to `show` is called with a line of progress now and then.
+pub fn run_shown<T: Send + 'static>(
+    py: Python,
+    threads: Option<usize>,
+    show: Option<&Bound<PyAny>>,
+    work: impl FnOnce(&Meter) -> farmer::Result<T> + Send + 'static,
+) -> PyResult<T> {
+    let meter = Arc::new(Meter::default());
+    let shared = meter.clone();
+    let mut task = Task::start(threads, move || work(&shared)).map_err(raise)?;
     loop {
         let result;
         (result, task) = py.detach(|| (task.wait(PATIENCE), task));
-        match result {
-            Some(result) => return result.map_err(raise),
-            None => py.check_signals()?,
+        if let Some(result) = result {
+            return result.map_err(raise);
+        }
+        py.check_signals()?;
+        if let Some((show, line)) = show.zip(meter.line()) {
+            show.call1((line,))?;
         }
     }
 }

@@ -1,6 +1,13 @@
 # Likelihoods, and the criteria that compare models.
 
-logLik.farmer <- function(object, ...) {
+logLik.farmer <- function(object, REML = NULL, ...) {
+  chkDots(...)
+  if (isTRUE(REML) && !is_restricted(object)) {
+    refuse("this fit did not maximise a restricted likelihood; fit it with correction = \"mean\"")
+  }
+  if (isFALSE(REML)) {
+    return(ordinary_likelihood(object))
+  }
   fit <- object$fit
   value <- fit$estimates[[fit$recommended]][["loglik"]]
   if (is.null(value)) {
@@ -17,6 +24,26 @@ AIC.farmer <- function(object, ..., k = 2) {
 
 BIC.farmer <- function(object, ...) {
   criteria(list(object, ...), substitute(list(object, ...)), "BIC", BIC)
+}
+
+deviance.farmer <- function(object, ...) {
+  -2 * c(ordinary_likelihood(object))
+}
+
+# drop1() and step() compare formulas by this, so it is of a fit by maximum likelihood.
+extractAIC.farmer <- function(fit, scale = 0, k = 2, ...) {
+  loglik <- logLik(by_maximum_likelihood(fit))
+  c(attr(loglik, "df"), AIC(loglik, k = k))
+}
+
+# The same model, fitted again if its likelihood is a restricted one.
+by_maximum_likelihood <- function(object) {
+  if (!is_restricted(object)) {
+    return(object)
+  }
+  input <- input_of(object)
+  input$options[c("correction", "posterior", "prior", "posterior_draws")] <- list("none", NULL, NULL, NULL)
+  fit_input(input)
 }
 
 # The criterion of one fit, or a table for several, which the `call` names.
@@ -43,7 +70,7 @@ is_restricted <- function(fit) {
     return(FALSE)
   }
   # A model that an earlier farmer saved has no criteria.
-  if (is.null(fit$fit$criteria)) fit$fit$model$correction != "none" else fit$fit$criteria$restricted
+  if (is.null(fit$fit$criteria)) isTRUE(fit$fit$model["correction"] != "none") else fit$fit$criteria$restricted
 }
 
 ordinary_likelihood <- function(fit) {

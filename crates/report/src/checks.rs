@@ -10,9 +10,9 @@ const LEFT_OUT: usize = 3000;
 const DASHED: &str = r#"stroke-dasharray="4 3""#;
 
 /// The words for one set of residuals.
-struct Kind {
+pub(crate) struct Kind {
     /// What they are, such as "working residuals".
-    residuals: String,
+    pub(crate) residuals: String,
     /// What each is of.
     units: &'static str,
     /// Whether the predictions are on the scale of a link.
@@ -21,14 +21,32 @@ struct Kind {
     prefix: &'static str,
 }
 
-pub(crate) fn figures(model: &Model) -> Result<Vec<Figure>> {
-    let (surface, options) = (model.surface(), model.options());
-    let is_working = options.family != Family::Gaussian || options.censored.is_some();
-    let mut figures = vec![];
-    if surface.beyond_variogram().is_none() {
-        figures.extend(variogram(model, is_working)?);
+impl Kind {
+    /// What their predictions are called.
+    pub(crate) fn predictions(&self) -> &'static str {
+        if self.has_link { "prediction, on the scale of the link" } else { "prediction" }
     }
+}
 
+/// Each prediction and its standardised error, if that is finite.
+pub(crate) type Pairs = Vec<(f64, f64)>;
+
+pub(crate) fn figures(model: &Model) -> Result<Vec<Figure>> {
+    let mut figures = vec![];
+    if model.surface().beyond_variogram().is_none() {
+        figures.extend(variogram(model)?);
+    }
+    figures.extend(left_out(model)?.into_iter().flat_map(|(kind, pairs)| residuals(pairs, &kind)));
+    Ok(figures)
+}
+
+fn is_working(model: &Model) -> bool {
+    model.options().family != Family::Gaussian || model.options().censored.is_some()
+}
+
+/// The leave-one-out residuals. A hurdle has two sets.
+pub(crate) fn left_out(model: &Model) -> Result<Vec<(Kind, Pairs)>> {
+    let (surface, seed) = (model.surface(), model.options().seed);
     let has_link = surface.scale().data_model().is_some();
     let of_rows = |part: &str, prefix: &'static str| Kind {
         residuals: format!("quantile residuals{part}"),
@@ -36,37 +54,71 @@ pub(crate) fn figures(model: &Model) -> Result<Vec<Figure>> {
         has_link,
         prefix,
     };
-    let quantile = surface.quantile_residuals(options.seed);
-    if quantile.is_empty() {
+    let quantile = surface.quantile_residuals(seed);
+    let mut sets = if quantile.is_empty() {
         let left_out = model.leave_one_out(LEFT_OUT)?;
-        let pairs = left_out.predicted.into_iter().zip(left_out.standardised).collect();
-        let words = if is_working { "working residuals" } else { "residuals" }.into();
-        let kind = Kind { residuals: words, units: "locations", has_link: is_working, prefix: "" };
-        figures.extend(residuals(pairs, &kind));
+        let has_link = is_working(model);
+        let residuals = if has_link { "working residuals" } else { "residuals" }.into();
+        let kind = Kind { residuals, units: "locations", has_link, prefix: "" };
+        vec![(kind, left_out.predicted.into_iter().zip(left_out.standardised).collect())]
     } else if let Some(presence) = &surface.presence {
-        figures.extend(residuals(quantile, &of_rows(" of the positive values", "")));
-        let of_presence = presence.quantile_residuals(options.seed);
-        figures.extend(residuals(of_presence, &of_rows(" of presence", "presence-")));
+        vec![
+            (of_rows(" of the positive values", ""), quantile),
+            (of_rows(" of presence", "presence-"), presence.quantile_residuals(seed)),
+        ]
     } else {
-        figures.extend(residuals(quantile, &of_rows("", "")));
-    }
-    Ok(figures)
+        vec![(of_rows("", ""), quantile)]
+    };
+    sets.iter_mut().for_each(|(_, pairs)| pairs.retain(|(_, error)| error.is_finite()));
+    sets.retain(|(_, pairs)| !pairs.is_empty());
+    Ok(sets)
 }
 
-fn variogram(model: &Model, is_working: bool) -> Result<Option<Figure>> {
-    let (bins, fitted) = model.variogram(if model.observed().len() < 500 { 12 } else { 24 })?;
-    let Some(reach) = bins.last().map(|bin| 1.04 * bin.distance) else { return Ok(None) };
-    let curve: Vec<[f64; 2]> =
-        (0..=120).map(|k| reach * f64::from(k).max(1e-6) / 120.0).map(|h| [h, fitted(h)]).collect();
-    let heights = bins.iter().map(|bin| bin.semivariance).chain(curve.iter().map(|point| point[1]));
+/// Each error in order, after the normal quantile of its rank.
+pub(crate) fn against_normal(pairs: &Pairs) -> Vec<[f64; 2]> {
+    let mut errors: Vec<f64> = pairs.iter().map(|pair| pair.1).collect();
+    errors.sort_unstable_by(f64::total_cmp);
+    let quantile = |k: usize| Normal::standard().inverse_cdf((k as f64 + 0.5) / pairs.len() as f64);
+    errors.into_iter().enumerate().map(|(k, error)| [quantile(k), error]).collect()
+}
+
+/// The variogram of the residuals and the model's, each as distances with their semivariances.
+pub(crate) struct Variograms {
+    pub(crate) bins: Vec<[f64; 2]>,
+    pub(crate) curve: Vec<[f64; 2]>,
+    /// What the distance is called.
+    pub(crate) distance: &'static str,
+    reach: f64,
+}
+
+impl Variograms {
+    /// `None` if no two locations are near.
+    pub(crate) fn new(model: &Model) -> Result<Option<Self>> {
+        let (bins, fitted) = model.variogram(if model.observed().len() < 500 { 12 } else { 24 })?;
+        let Some(reach) = bins.last().map(|bin| 1.04 * bin.distance) else { return Ok(None) };
+        let distances = (0..=120).map(|k| reach * f64::from(k).max(1e-6) / 120.0);
+        Ok(Some(Self {
+            bins: bins.iter().map(|bin| [bin.distance, bin.semivariance]).collect(),
+            curve: distances.map(|h| [h, fitted(h)]).collect(),
+            distance: if model.fit().lonlat { "distance (km)" } else { "distance" },
+            reach,
+        }))
+    }
+}
+
+fn variogram(model: &Model) -> Result<Option<Figure>> {
+    let Some(Variograms { bins, curve, distance, reach }) = Variograms::new(model)? else {
+        return Ok(None);
+    };
+    let heights = bins.iter().chain(&curve).map(|point| point[1]);
     let mut plot =
         Plot::chart([[0.0, reach], extent(heights.map(|height| 1.08 * height).chain([0.0]), 0.0)]);
     let line: Vec<_> = curve.iter().map(|&[h, height]| plot.place(h, height)).collect();
     plot.lines([line], ORANGE, r#"stroke-width="2""#);
-    let dots: Vec<_> = bins.iter().map(|bin| plot.place(bin.distance, bin.semivariance)).collect();
+    let dots: Vec<_> = bins.iter().map(|&[h, height]| plot.place(h, height)).collect();
     plot.dots(dots, BLUE, 6.0, 1.0);
-    plot.axes(if model.fit().lonlat { "distance (km)" } else { "distance" }, Some("semivariance"));
-    let what = if is_working {
+    plot.axes(distance, Some("semivariance"));
+    let what = if is_working(model) {
         "working residuals, less their sampling variance"
     } else {
         "residuals from the trend"
@@ -79,27 +131,21 @@ fn variogram(model: &Model, is_working: bool) -> Result<Option<Figure>> {
     Ok(Some(plot.figure("variogram", caption)))
 }
 
-/// From each prediction and its standardised error.
-fn residuals(mut pairs: Vec<(f64, f64)>, kind: &Kind) -> Vec<Figure> {
-    pairs.retain(|(_, error)| error.is_finite());
-    if pairs.is_empty() {
-        return vec![];
-    }
-    let (n, mut errors): (f64, Vec<f64>) =
-        (pairs.len() as f64, pairs.iter().map(|pair| pair.1).collect());
-    errors.sort_unstable_by(f64::total_cmp);
+fn residuals(pairs: Pairs, kind: &Kind) -> Vec<Figure> {
+    let n = pairs.len() as f64;
+    let ranked = against_normal(&pairs);
+    let errors: Vec<f64> = ranked.iter().map(|point| point[1]).collect();
     let (range, size) = (
         extent(errors.iter().copied().chain([-3.0, 3.0]), 0.04),
         if n > 500.0 { 3.0 } else { 4.5 },
     );
-    let Kind { residuals: of, units, has_link, prefix } = kind;
+    let Kind { residuals: of, units, prefix, .. } = kind;
     let label = "standardised residual";
 
     let mut plot = Plot::chart([[-4.0, 4.0], extent([range[0], range[1], -4.0, 4.0], 0.0)]);
     plot.lines([[plot.place(-4.0, -4.0), plot.place(4.0, 4.0)]], ORANGE, r#"stroke-width="1.5""#);
-    let quantile = |k: usize| Normal::standard().inverse_cdf((k as f64 + 0.5) / n);
     let dots: Vec<_> =
-        errors.iter().enumerate().map(|(k, &error)| plot.place(quantile(k), error)).collect();
+        ranked.iter().map(|&[quantile, error]| plot.place(quantile, error)).collect();
     plot.dots(dots, BLUE, size, 1.0);
     plot.axes("normal quantile", Some(label));
     let caption = format!(
@@ -113,10 +159,7 @@ fn residuals(mut pairs: Vec<(f64, f64)>, kind: &Kind) -> Vec<Figure> {
         pairs.iter().map(|&(predicted, error)| plot.place(predicted, error)).collect();
     plot.dots(dots, BLUE, size, 0.6);
     plot.lines([-1.96, 1.96].map(|level| plot.x.values.map(|x| plot.place(x, level))), INK, DASHED);
-    plot.axes(
-        if *has_link { "prediction, on the scale of the link" } else { "prediction" },
-        Some(label),
-    );
+    plot.axes(kind.predictions(), Some(label));
     let inside = 100.0 * errors.iter().filter(|error| error.abs() < 1.96).count() as f64 / n;
     let caption = format!(
         "The same {of} against their predictions. {inside:.1}% lie between the dashed lines, \

@@ -1,6 +1,8 @@
 #![doc = include_str!("../README.md")]
 
 mod calibration;
+#[doc(hidden)]
+pub mod charts;
 mod checks;
 mod colour;
 mod forest;
@@ -16,6 +18,8 @@ mod tables;
 
 use farmer::internal::Interpolation;
 use farmer::{Model, Result};
+use farmer_gis::raster::Lent;
+use farmer_maps::Sources;
 use farmer_message::option;
 pub use tables::estimates;
 
@@ -29,6 +33,15 @@ pub struct ReportOptions {
     /// Covariates for the maps of predictions, each as `NAME=FILE`. Without them, the covariates are held
     /// at their averages.
     pub rasters: Vec<String>,
+    /// Those of them that are in memory.
+    #[doc(hidden)]
+    pub lent: Lent,
+}
+
+impl ReportOptions {
+    fn sources(&self) -> Sources {
+        Sources { rasters: self.rasters.clone(), lent: self.lent.clone(), ..Sources::default() }
+    }
 }
 
 /// A drawing with its caption, which is plain text.
@@ -72,7 +85,7 @@ impl Report {
             sections.push(section(
                 "Prediction",
                 String::new(),
-                atlas.predictions(options.exceeds, &options.rasters)?,
+                atlas.predictions(options.exceeds, &options.sources())?,
                 1,
             ));
         }

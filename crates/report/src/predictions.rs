@@ -18,6 +18,12 @@ const CELLS: f64 = 90_000.0;
 /// As a share of the frame's longer side.
 const GAP: f64 = 0.16;
 
+/// The signal on the grid, and words for where its covariates came from.
+struct Signal {
+    found: Predictions,
+    held: &'static str,
+}
+
 /// One column of some predictions, and the words for its map.
 struct Layer<'a> {
     name: String,
@@ -65,14 +71,20 @@ impl Atlas<'_> {
         Ok((0..shape[0] * shape[1]).into_par_iter().map_init(Vec::new, beyond).collect())
     }
 
+    /// The cells of the grid row by row, with NaN in those that are not `covered`.
+    fn blanked(found: &Predictions, values: &Array1<f64>, covered: &[bool]) -> Vec<f64> {
+        let mut cells = vec![f64::NAN; covered.len()];
+        let shown = found.rows.iter().zip(values).filter(|(cell, _)| covered[**cell]);
+        shown.for_each(|(&cell, &value)| cells[cell] = value);
+        cells
+    }
+
     /// Draws some `layers` of the predictions that were `found` on the grid.
     fn draw(&self, found: &Predictions, layers: Vec<Layer>) -> Result<Vec<Figure>> {
         let shape = self.shape(CELLS);
         let covered = self.covered(shape)?;
         let draw = |Layer { name, values, gradient, ends, legend, caption }| {
-            let mut cells = vec![f64::NAN; covered.len()];
-            let shown = found.rows.iter().zip(values).filter(|(cell, _)| covered[**cell]);
-            shown.for_each(|(&cell, &value)| cells[cell] = value);
+            let cells = Self::blanked(found, values, &covered);
             let colours = match ends {
                 Some(ends) => Colours::new(gradient, ends, 0.0),
                 None => Colours::new(gradient, cells.iter().copied(), 0.002),
@@ -85,16 +97,12 @@ impl Atlas<'_> {
         Ok(layers.into_iter().map(draw).collect())
     }
 
-    pub(crate) fn predictions(
-        &self,
-        exceeds: Option<f64>,
-        rasters: &[String],
-    ) -> Result<Vec<Figure>> {
+    /// The signal on the grid, if the model can be mapped.
+    fn signal(&self, exceeds: Option<f64>, sources: &Sources) -> Result<Option<Signal>> {
         let surface = self.model.surface();
-        let supply =
-            Supply::new(self.model, &Sources { rasters: rasters.to_vec(), ..Sources::default() })?;
+        let supply = Supply::new(self.model, sources)?;
         let needed = self.model.predictor_columns(&PredictOptions::default());
-        let has_rasters = !rasters.is_empty()
+        let has_rasters = !sources.rasters.is_empty()
             && supply.lacking(needed).iter().all(|name| self.model.options().coords.contains(name));
         let has_map = match surface.interpolation() {
             Interpolation::Kriging => true,
@@ -104,36 +112,54 @@ impl Atlas<'_> {
             Interpolation::Lattice(_) => false,
         };
         if !has_map {
-            return Ok(vec![]);
+            return Ok(None);
         }
 
-        // Counts have a map of exceedance in any case, at about their mean.
-        let usual = self.model.observed().mean().and_then(|mean| significant(mean, 1).parse().ok());
-        let family = surface.scale().data_model();
-        let usual = usual.filter(|&mean| family.is_some_and(|own| own.link(mean).is_finite()));
         let mut options = PredictOptions::default();
         options.target = Target::Signal;
-        options.exceeds = exceeds.or(usual);
+        options.exceeds = exceeds;
         let (predictor, shape) = (self.model.predictor(&options)?, self.shape(CELLS));
-        let (found, held) = if has_rasters {
+        if has_rasters {
             let canvas = Canvas::of_grid(&predictor, &supply, shape, Some(self.bounds), None)?;
-            (
-                predictor.predict(&canvas.table(&canvas.grid().whole())?)?,
-                ", with the covariates from their rasters",
-            )
-        } else {
-            let (found, averaged) = predictor.predict_grid(shape, self.bounds)?;
-            let held = match (averaged, rasters.is_empty()) {
-                (false, _) => "",
-                (true, true) => ", with the covariates at their averages",
-                (true, false) => {
-                    ", with the covariates at their averages, since not all have rasters"
-                }
-            };
-            (found, held)
+            let found = predictor.predict(&canvas.table(&canvas.grid().whole())?)?;
+            return Ok(Some(Signal { found, held: ", with the covariates from their rasters" }));
+        }
+        let (found, averaged) = predictor.predict_grid(shape, self.bounds)?;
+        let held = match (averaged, sources.rasters.is_empty()) {
+            (false, _) => "",
+            (true, true) => ", with the covariates at their averages",
+            (true, false) => ", with the covariates at their averages, since not all have rasters",
+        };
+        Ok(Some(Signal { found, held }))
+    }
+
+    /// The titles and the cells of the signal's mean and of its standard error, on a grid of some shape.
+    pub(crate) fn images(&self, sources: &Sources) -> Result<Vec<(String, [usize; 2], Vec<f64>)>> {
+        let Some(Signal { found, held }) = self.signal(None, sources)? else { return Ok(vec![]) };
+        let shape = self.shape(CELLS);
+        let covered = self.covered(shape)?;
+        let mean = format!("Predicted {}{}", self.quantity(), held.replacen(", ", ",\n", 1));
+        let both = [(mean, &found.mean), ("Its standard error".into(), &found.sd)];
+        Ok(both
+            .map(|(title, values)| (title, shape, Self::blanked(&found, values, &covered)))
+            .into())
+    }
+
+    pub(crate) fn predictions(
+        &self,
+        exceeds: Option<f64>,
+        sources: &Sources,
+    ) -> Result<Vec<Figure>> {
+        // Counts have a map of exceedance in any case, at about their mean.
+        let usual = self.model.observed().mean().and_then(|mean| significant(mean, 1).parse().ok());
+        let family = self.model.surface().scale().data_model();
+        let usual = usual.filter(|&mean| family.is_some_and(|own| own.link(mean).is_finite()));
+        let exceeds = exceeds.or(usual);
+        let Some(Signal { found, held }) = self.signal(exceeds, sources)? else {
+            return Ok(vec![]);
         };
 
-        let (quantity, threshold) = (self.quantity(), options.exceeds.unwrap_or_default());
+        let (quantity, threshold) = (self.quantity(), exceeds.unwrap_or_default());
         let of_mean = format!("Predicted {quantity}{held}. The map is blank outside the data.");
         let of_error = "The standard error of that prediction. It leaves out the noise that a new \
                         observation would add.";

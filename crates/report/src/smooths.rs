@@ -2,6 +2,7 @@
 
 use farmer::internal::{Curve, PRESENCE};
 use farmer::{Link, Model};
+use ndarray::Array1;
 
 use crate::Figure;
 use crate::plot::{BLUE, INK, Plot, extent};
@@ -11,19 +12,28 @@ const POINTS: usize = 160;
 const BAND: f64 = 1.96;
 
 pub(crate) fn figures(model: &Model) -> Vec<Figure> {
-    let surface = model.surface();
-    let own = surface.curves(POINTS).into_iter().map(|curve| (curve, "", model.fitted().link));
-    let of_presence = surface.presence.iter().flat_map(|presence| presence.curves(POINTS));
-    let all = own.chain(of_presence.map(|curve| (curve, PRESENCE, Link::Logit)));
-    let draw = |(k, (curve, prefix, link)): (usize, (Curve, &str, Link))| {
-        let name = format!("{prefix}{}", curve.term);
-        plot(&curve, &name).figure(format!("smooth-{}", k + 1), caption(model, &name, link))
+    let draw = |(k, (curve, link)): (usize, (Curve, Link))| {
+        plot(&curve).figure(format!("smooth-{}", k + 1), caption(model, &curve.term, link))
     };
-    all.enumerate().map(draw).collect()
+    curves(model).into_iter().enumerate().map(draw).collect()
 }
 
-fn plot(curve: &Curve, name: &str) -> Plot {
-    let [lower, upper] = [-BAND, BAND].map(|multiple| &curve.mean + multiple * &curve.se);
+/// Each smooth, with the link on whose scale it is.
+pub(crate) fn curves(model: &Model) -> Vec<(Curve, Link)> {
+    let surface = model.surface();
+    let own = surface.curves(POINTS).into_iter().map(|curve| (curve, model.fitted().link));
+    let of_presence = surface.presence.iter().flat_map(|presence| presence.curves(POINTS));
+    let prefixed = |curve: Curve| Curve { term: format!("{PRESENCE}{}", curve.term), ..curve };
+    own.chain(of_presence.map(|curve| (prefixed(curve), Link::Logit))).collect()
+}
+
+/// The lower and the upper edge of its band.
+pub(crate) fn band(curve: &Curve) -> [Array1<f64>; 2] {
+    [-BAND, BAND].map(|multiple| &curve.mean + multiple * &curve.se)
+}
+
+fn plot(curve: &Curve) -> Plot {
+    let [lower, upper] = band(curve);
     let heights = extent(lower.iter().chain(&upper).copied(), 0.05);
     let mut plot = Plot::chart([extent(curve.at.iter().copied(), 0.0), heights]);
     let [lower, mean, upper] = [&lower, &curve.mean, &upper].map(|heights| {
@@ -32,7 +42,7 @@ fn plot(curve: &Curve, name: &str) -> Plot {
     plot.area(lower.into_iter().chain(upper.into_iter().rev()), "#cfdded");
     plot.lines([plot.x.values.map(|x| plot.place(x, 0.0))], INK, r#"stroke-dasharray="4 3""#);
     plot.lines([mean], BLUE, r#"stroke-width="2""#);
-    plot.axes(&curve.variable, Some(name));
+    plot.axes(&curve.variable, Some(&curve.term));
     plot
 }
 

@@ -10,6 +10,7 @@ mod error;
 mod formula;
 mod labels;
 pub mod limits;
+mod memory;
 mod names;
 mod number;
 mod options;

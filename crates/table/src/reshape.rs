@@ -25,7 +25,8 @@ impl Table {
     }
 
     /// Successive runs of so many rows. Only the first has the notes.
-    pub(crate) fn runs(&self, length: usize) -> Vec<Self> {
+    #[doc(hidden)]
+    pub fn runs(&self, length: usize) -> Vec<Self> {
         let mut columns: Vec<_> = self.columns.iter().map(|cells| cells.runs(length)).collect();
         let run = |(k, lines): (usize, &[usize])| {
             let mut table = self

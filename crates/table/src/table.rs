@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use farmer_gis::Crs;
+use farmer_gis::raster::Lent;
 use ndarray::ArrayView1;
 
 use crate::column::{Cells, Column};
@@ -30,6 +31,8 @@ pub struct Table {
     pub(crate) origin: Origin,
     /// Where its rows lie, if its file says so itself.
     pub(crate) points: Option<Points>,
+    /// Rasters in memory, from which it may be given more columns.
+    pub(crate) lent: Lent,
     reading: ReadOptions,
     pub(crate) notes: Vec<String>,
 }
@@ -120,6 +123,7 @@ impl Table {
             lines,
             origin: Origin::Lines,
             points: None,
+            lent: Lent::default(),
             reading: ReadOptions::default(),
             notes,
         }
@@ -133,10 +137,12 @@ impl Table {
     pub(crate) fn with_rows(&self, columns: Vec<Cells>, lines: Vec<usize>) -> Self {
         let (header, kept) = (self.header.clone(), self.kept.clone());
         let table = Self::new(&self.source, header, kept, columns, lines, self.notes.clone());
-        table.read_with(&self.reading, self.origin.clone())
+        Self { lent: self.lent.clone(), ..table }.read_with(&self.reading, self.origin.clone())
     }
 
-    fn is_in_file(&self) -> bool {
+    /// Whether it was read from a file.
+    #[doc(hidden)]
+    pub fn is_in_file(&self) -> bool {
         self.origin != Origin::Memory
     }
 

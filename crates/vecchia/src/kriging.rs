@@ -6,7 +6,9 @@ use farmer_covariance::{Batch, Covariance, Evaluator, Lags, Structure};
 use farmer_linalg::lanes::{WIDTH, flat};
 use farmer_linalg::{Cholesky, multiply};
 use farmer_spatial::{Extent, SiteIndex, Sites};
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, ShapeBuilder, s};
+use ndarray::{
+    Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, ShapeBuilder, concatenate, s,
+};
 use rayon::prelude::*;
 
 use crate::Error;
@@ -321,6 +323,24 @@ impl<'a> Kriging<'a> {
         })
     }
 
+    /// Predicts the signal at every observed location from the others: from all of them if the
+    /// kriging is exact (Dubrule 1983), and else from its nearest.
+    #[doc(hidden)]
+    pub fn leave_each_out(&self) -> Result<Kriged, Error> {
+        let Observations { sites, design, values, noise } = &*self.observations;
+        let factor = match &self.solver {
+            Solver::Exact(factor, _) => factor,
+            &Solver::Local(count) | &Solver::Shared(count) => {
+                return self.leave_one_out(&Vec::from_iter(0..sites.len()), count);
+            }
+        };
+        let variances = factor.inverse().diag().recip();
+        let own = concatenate![Axis(1), *design, values.view().insert_axis(Axis(1))];
+        let errors = factor.solve(own.view()) * variances.view().insert_axis(Axis(1));
+        let rows = concatenate![Axis(1), own - errors, (variances - noise).insert_axis(Axis(1))];
+        Ok(self.add_trend(design.view(), &rows))
+    }
+
     /// Adds the trend to simple kriging. For the targets from a first one on, `simple` writes rows
     /// of the weighted covariates, the weighted value and the variance.
     fn combine(
@@ -349,6 +369,12 @@ impl<'a> Kriging<'a> {
     pub fn add_trend(&self, design: ArrayView2<f64>, rows: &Array2<f64>) -> Kriged {
         let q = design.ncols();
         self.trend.complete(&design - &rows.slice(s![.., ..q]), rows.column(q), rows.column(q + 1))
+    }
+
+    /// Whether each target is predicted from all the data.
+    #[doc(hidden)]
+    pub fn is_exact(&self) -> bool {
+        matches!(self.solver, Solver::Exact(..))
     }
 
     /// The index of the observations' sites.

@@ -1,9 +1,8 @@
 //! `farmer predict`.
 
-mod flags;
-mod job;
+mod command;
 mod regions;
 mod rows;
-mod run;
+mod sites;
 
-pub use flags::Predict;
+pub use command::Predict;

@@ -1,63 +1,43 @@
 //! Means and totals, with a row or a feature for each region.
 
 use std::io::Write;
+use std::path::Path;
 
-use anyhow::{Result, ensure};
-use farmer_maps::{CELL_AREA, Grouping, Regions, Totals, write_geojson};
+use anyhow::Result;
+use farmer::Progress;
+use farmer_jobs::Job;
+use farmer_maps::{Totals, write_geojson};
 
-use super::job::Job;
+use super::sites;
 use crate::output::{CHUNK, Rows, ends_in, stream, to_file};
 
-impl Job<'_, '_> {
-    /// Writes the output, and returns the warnings.
-    pub(super) fn over_regions(&self) -> Result<Vec<String>> {
-        let command = self.command;
-        let grouping = Grouping {
-            over: self.polygons()?,
-            by: command.by.clone(),
-            weight: command.weight.clone(),
-        };
-        let totals = self.sum(&grouping)?;
-
-        let geojson = command.out.as_deref().filter(|path| ends_in(path, &["geojson", "json"]));
-        match geojson.zip(grouping.over.as_ref()) {
-            Some((path, polygons)) => {
-                to_file(path, |out| Ok(write_geojson(out, polygons, &totals)?))?
-            }
-            None => stream(command.out.as_deref(), |out| write_rows(out, &totals))?,
+/// Sums the sites of any file `at`, or else the cells. Returns the warnings.
+pub(super) fn write(
+    job: &Job,
+    at: Option<&Path>,
+    out: Option<&Path>,
+    progress: &dyn Progress,
+) -> Result<Vec<String>> {
+    let grouping = job.grouping(job.polygons()?);
+    let mut regions = job.regions(&grouping)?;
+    if let Some(path) = at {
+        progress.begin("predicting", None);
+        for chunk in sites::open(job, path, CHUNK)? {
+            let table = chunk?.table;
+            regions.add(job.supply.complete(&table)?.into_owned())?;
+            progress.advance(table.rows());
         }
-        Ok(totals.warnings)
+    } else {
+        regions.add_canvas(&job.grouped_canvas(&grouping)?, progress)?;
     }
+    let totals = regions.finish(progress)?;
 
-    fn sum(&self, grouping: &Grouping) -> Result<Totals> {
-        let Self { command, predictor, supply, progress } = *self;
-        let draws = command.draws.map(|count| count as usize);
-        let mut regions = Regions::new(predictor, supply, grouping, draws, command.seed)?;
-        if let Some(path) = &command.at {
-            for chunk in self.sites(path, grouping.columns(), CHUNK)? {
-                let table = chunk?.table;
-                regions.add(supply.complete(&table)?.into_owned())?;
-                progress.advance(table.rows());
-            }
-            return Ok(regions.finish(progress)?);
-        }
-
-        let mut canvas = self.canvas(grouping.over.as_ref())?;
-        let options = predictor.parts().0.options();
-        for name in supply.lacking(grouping.columns()) {
-            if name == CELL_AREA {
-                canvas = canvas.with_area();
-                continue;
-            }
-            ensure!(
-                options.coords.contains(&name) || options.time.as_ref() == Some(&name),
-                "the cells have no `{name}`; give it with --raster {name}=FILE or --set {name}=A,B, or \
-                 weight by {CELL_AREA}"
-            );
-        }
-        regions.add_canvas(&canvas, progress)?;
-        Ok(regions.finish(progress)?)
+    let geojson = out.filter(|path| ends_in(path, &["geojson", "json"]));
+    match geojson.zip(grouping.over.as_ref()) {
+        Some((path, polygons)) => to_file(path, |out| Ok(write_geojson(out, polygons, &totals)?))?,
+        None => stream(out, |out| write_rows(out, &totals))?,
     }
+    Ok(totals.warnings)
 }
 
 fn write_rows(out: &mut dyn Write, totals: &Totals) -> Result<()> {

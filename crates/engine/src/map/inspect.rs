@@ -5,8 +5,8 @@ use farmer_data::{Area, Error, Result};
 use farmer_response::Interpolation;
 use farmer_response::forecast::quantile_residual;
 use farmer_spatial::Sites;
-use farmer_vecchia::Kriging;
-use ndarray::{Array1, Array2, Axis};
+use farmer_vecchia::{Kriged, Kriging};
+use ndarray::{Array1, Array2, ArrayView1, Axis};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -148,14 +148,25 @@ impl Surface {
             Kriging::new(data, &self.parameters.covariance, self.as_trend(), Some(neighbours))?;
         let kriged = kriging.leave_one_out(&chosen, neighbours)?;
         let values = data.values().select(Axis(0), &chosen);
-        let errors = &values - &kriged.mean;
-        let variances = kriged.variance + data.noise().select(Axis(0), &chosen);
-        if self.effects.is_none() {
-            return Ok((kriged.mean, errors / variances.sqrt()));
-        }
-        // The effects have seen each location, which shrinks its error by a known share.
-        let given_trend = variances - &kriged.of_trend;
-        let left = (1.0 - kriged.of_trend / &given_trend).mapv(|share| share.max(LEAST_LEFT));
-        Ok((values - &errors / &left, errors / (given_trend * left).sqrt()))
+        let noise = data.noise().select(Axis(0), &chosen);
+        let (means, variances) = match self.effects {
+            Some(_) => with_trend_refitted(kriged, values.view(), noise.view()),
+            None => (kriged.mean, kriged.variance),
+        };
+        let errors = (values - &means) / (variances + noise).sqrt();
+        Ok((means, errors))
     }
+}
+
+/// The means and the variances of signals that were `kriged` from the other locations, had the trend
+/// not seen their own `values` either. Seeing one shrinks its error by a known share.
+pub(super) fn with_trend_refitted(
+    kriged: Kriged,
+    values: ArrayView1<f64>,
+    noise: ArrayView1<f64>,
+) -> (Array1<f64>, Array1<f64>) {
+    let given_trend = kriged.variance + noise - &kriged.of_trend;
+    let left = (1.0 - kriged.of_trend / &given_trend).mapv(|share| share.max(LEAST_LEFT));
+    let means = &values - (&values - kriged.mean) / &left;
+    (means, (given_trend / left - noise).mapv(|variance| variance.max(0.0)))
 }

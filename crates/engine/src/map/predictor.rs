@@ -62,6 +62,9 @@ pub struct Predicted {
     pub exceedance: Option<Array1<f64>>,
 }
 
+/// The mean and the variance of each target.
+pub(super) type Moments = (Array1<f64>, Array1<f64>);
+
 /// Targets on the scale on which they are kriged.
 pub(super) struct Targets<'a> {
     pub(super) rows: &'a Rows,
@@ -172,32 +175,33 @@ impl<'a> Predictor<'a> {
             let (columns, exceedance) = variances::describe(own, model, &rows.sites, &self.request);
             return Ok(Predicted { columns, exceedance });
         }
-        let (exceeds, tail) = (self.request.exceeds, self.request.tail());
-        let described = if self.points.is_empty() {
-            describe_all(
-                &self.linear_predictors(rows)?,
-                || self.forecast.forecaster(tail),
-                |own, &target| {
-                    (
-                        exceeds.map(|threshold| own.exceedance(target, threshold)),
-                        own.describe(target),
-                    )
-                },
-            )
-        } else {
-            describe_all(
-                &self.of_each_point(rows)?,
-                || self.blend(),
-                |own, targets| {
-                    (
-                        exceeds.map(|threshold| own.exceedance(targets, threshold)),
-                        own.describe(targets),
-                    )
-                },
-            )
-        };
-        check_finite(described.as_flattened())?;
+        if self.points.is_empty() {
+            return self.describe(&self.linear_predictors(rows)?);
+        }
+        let exceeds = self.request.exceeds;
+        self.as_columns(&describe_all(
+            &self.of_each_point(rows)?,
+            || self.blend(),
+            |own, targets| {
+                (exceeds.map(|threshold| own.exceedance(targets, threshold)), own.describe(targets))
+            },
+        ))
+    }
 
+    /// The predictions that follow from some linear predictors.
+    pub(super) fn describe(&self, targets: &[Target]) -> Result<Predicted> {
+        let exceeds = self.request.exceeds;
+        self.as_columns(&describe_all(
+            targets,
+            || self.forecast.forecaster(self.request.tail()),
+            |own, &target| {
+                (exceeds.map(|threshold| own.exceedance(target, threshold)), own.describe(target))
+            },
+        ))
+    }
+
+    fn as_columns(&self, described: &[[f64; 5]]) -> Result<Predicted> {
+        check_finite(described.as_flattened())?;
         let column = |k: usize| described.iter().map(|row| row[k]).collect();
         let exceedance = self.request.exceeds.map(|_| column(4));
         Ok(Predicted { columns: std::array::from_fn(column), exceedance })
@@ -209,9 +213,19 @@ impl<'a> Predictor<'a> {
         if !self.points.is_empty() {
             return Ok(self.of_each_point(rows)?.iter().map(|own| Target::of_blend(own)).collect());
         }
-        let presence = self.presence.as_ref().map(|own| own.linear_predictors(rows)).transpose()?;
+        self.linear_predictors_by(rows, Self::signal)
+    }
+
+    /// The same at the estimate, with the means and the variances of the signal from a function.
+    pub(super) fn linear_predictors_by(
+        &self,
+        rows: &Rows,
+        signal: fn(&Self, &Targets) -> Result<Moments>,
+    ) -> Result<Vec<Target>> {
+        let of_presence = |own: &Self| own.linear_predictors_by(rows, signal);
+        let presence = self.presence.as_deref().map(of_presence).transpose()?;
         let targets = self.targets(rows)?;
-        let (centres, mut variances) = self.signal(&targets)?;
+        let (centres, mut variances) = signal(self, &targets)?;
         add_new_variances(&rows.effects, &self.surface.parameters.covariance, &mut variances);
         let mut deviations = (variances + self.error_variances(&targets.sites)).sqrt();
         if let Some(pearson) = &targets.pearson {
@@ -275,7 +289,7 @@ impl<'a> Predictor<'a> {
     }
 
     /// The mean and the variance of each target's signal, without its offset.
-    fn signal(&self, targets: &Targets) -> Result<(Array1<f64>, Array1<f64>)> {
+    pub(super) fn signal(&self, targets: &Targets) -> Result<Moments> {
         let sites = &*targets.sites;
         let kriged = match &self.source {
             Source::Lattice(_) | Source::Trend => self.surface.as_trend().at(targets.design()),

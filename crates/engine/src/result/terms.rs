@@ -64,6 +64,12 @@ impl Term {
         }
     }
 
+    /// Ordinary coefficients, so many of them, with their test.
+    #[doc(hidden)]
+    pub fn fixed(name: String, columns: usize, test: Option<Wald>) -> Self {
+        Self::new(name, TermKind::Fixed, columns, None, test)
+    }
+
     /// The same term of a hurdle's model for presence.
     #[doc(hidden)]
     pub fn with_prefix(self, prefix: &str) -> Self {
@@ -76,7 +82,7 @@ pub fn fixed_terms(design: &Design, estimate: &Estimate, first: usize) -> Vec<Te
     let several = design.terms().into_iter().filter(|(_, columns)| columns.len() > 1);
     let term = |(name, columns): (String, std::ops::Range<usize>)| {
         let positions: Vec<usize> = columns.map(|j| first + j).collect();
-        Term::new(name, TermKind::Fixed, positions.len(), None, estimate.wald(&positions))
+        Term::fixed(name, positions.len(), estimate.wald(&positions))
     };
     several.map(term).collect()
 }

@@ -8,7 +8,7 @@ use crate::shape::aliases;
 
 /// For each coordinate, its value at the outer corner of the first cell, and its steps by column and
 /// by row.
-pub(super) type Placement = [[f64; 3]; 2];
+pub type Placement = [[f64; 3]; 2];
 
 /// The cells of a raster, row by row from its first corner, which is usually the top left.
 #[derive(Debug, Clone)]
@@ -17,7 +17,8 @@ pub struct Grid {
     pub shape: [usize; 2],
     /// The reference system, if it is known.
     pub crs: Option<Crs>,
-    pub(super) placement: Placement,
+    /// Where its first corner lies, and how its columns and rows run from there.
+    pub placement: Placement,
     /// That system as a GeoTIFF spelt it, which serves even if it is not understood.
     pub(super) keys: Option<GeoKeys>,
 }

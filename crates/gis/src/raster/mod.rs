@@ -6,6 +6,7 @@ mod band;
 mod geokeys;
 mod geotiff;
 mod grid;
+mod memory;
 mod netcdf;
 mod open;
 mod sample;
@@ -14,5 +15,6 @@ mod writer;
 
 pub use areas::Areas;
 pub use band::{Band, Raster};
-pub use grid::{Grid, Window};
+pub use grid::{Grid, Placement, Window};
+pub use memory::Lent;
 pub use writer::{TILE, Tile, write_geotiff};

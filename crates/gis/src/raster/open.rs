@@ -25,10 +25,13 @@ impl Raster {
         };
         let mut raster = guarded(|| open(source))?;
         sidecars::apply(source, &mut raster)?;
+        raster.checked()
+    }
 
-        let grid = &raster.grid;
-        if raster.bands.is_empty() || !grid.shape.iter().all(|own| (1..=LONGEST_SIDE).contains(own))
-        {
+    /// Refuses one with no cells, or with no place on a map.
+    pub(super) fn checked(self) -> Result<Self> {
+        let grid = &self.grid;
+        if self.bands.is_empty() || !grid.shape.iter().all(|own| (1..=LONGEST_SIDE).contains(own)) {
             return Err(Error::damaged("a raster", "it has an impossible size"));
         }
         let is_placed = grid.placement.as_flattened().iter().all(|own| own.abs() < 1e30);
@@ -37,6 +40,6 @@ impl Raster {
                 "has no map coordinates; export it as a GeoTIFF, or put its world file beside it",
             ));
         }
-        Ok(raster)
+        Ok(self)
     }
 }

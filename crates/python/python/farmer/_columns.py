@@ -16,6 +16,8 @@ Values: TypeAlias = (
 )
 
 MICROSECONDS_A_DAY = 86_400e6
+# What pandas calls the kinds of dates.
+DATES = ("date", "datetime", "datetime64")
 
 
 def convert(column: Any, name: str, source: str) -> Values:
@@ -37,7 +39,7 @@ def convert(column: Any, name: str, source: str) -> Values:
             # Identifiers that a float would merge.
             return _text(series)
         return series.to_numpy(np.float64, na_value=np.nan)
-    if kind in ("date", "datetime", "datetime64"):
+    if kind in DATES:
         return _days(pd.to_datetime(series, utc=True) - pd.Timestamp(0, unit="s", tz="UTC"))
     if kind in ("timedelta", "timedelta64"):
         return _days(pd.to_timedelta(series))
@@ -46,6 +48,20 @@ def convert(column: Any, name: str, source: str) -> Values:
     raise InputError(
         f"{source}: column `{name}` holds {kind} values, which are not numbers, text or dates; convert it"
     )
+
+
+def restore(values: Values) -> Any:
+    """A column of the compiled code's, as pandas takes it."""
+    return pd.Categorical.from_codes(values[0], pd.Index(values[1])) if isinstance(values, tuple) else values
+
+
+def like(labels: "pd.Series[Any]", original: Any) -> Any:
+    """Labels that were made from some `original` column, as dates or as whole numbers if they stand for those."""
+    if not types.is_float_dtype(labels):
+        return labels
+    if original is not None and types.infer_dtype(np.asarray(original), skipna=True) in DATES:
+        return pd.to_datetime((labels * MICROSECONDS_A_DAY).round().astype("int64"), unit="us")
+    return labels.astype("int64") if (labels % 1 == 0).all() else labels
 
 
 def library(value: object) -> str:

@@ -18,6 +18,10 @@ class InputError(FarmerError, ValueError):
     __module__ = "farmer"
 
 
+class Unavailable(InputError, AttributeError):
+    """A cluster lacks this function or method."""
+
+
 class FitError(FarmerError, RuntimeError):
     """The input was in order, but no usable fit came of it."""
 
@@ -41,5 +45,10 @@ def warn(messages: Iterable[str]) -> None:
 
 def missing(extra: str, error: ImportError) -> ImportError:
     """The error for an optional part whose packages are not installed."""
-    packages = {"dask": "'dask[dataframe,distributed]'", "sklearn": "'scikit-learn>=1.6'"}[extra]
-    return ImportError(f"farmer.{extra} needs another package ({error}); run: pip install {packages}")
+    part, packages = {
+        "dask": ("farmer.dask", "'dask[dataframe,distributed]'"),
+        "sklearn": ("farmer.sklearn", "'scikit-learn>=1.6'"),
+        "plot": ("a plot", "matplotlib"),
+        "xarray": ('a map in memory, unlike one with out="map.tif",', "xarray"),
+    }[extra]
+    return ImportError(f"{part} needs another package ({error}); run: pip install {packages}")

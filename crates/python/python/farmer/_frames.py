@@ -1,6 +1,8 @@
 """The tables of pandas, Polars, GeoPandas and NumPy, behind one face."""
 
+import copy
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,12 +14,36 @@ from ._columns import Values, convert, library
 from ._errors import InputError
 
 
+@dataclass
+class Rows:
+    """The columns that a model was fitted to."""
+
+    columns: list[tuple[str, Values]]
+    index: Any
+    source: str = "the data"
+    crs: str | None = None
+    shapes: list[bytes] = field(default_factory=list)
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name, _ in self.columns]
+
+    def values(self, position: int) -> Values:
+        return self.columns[position][1]
+
+
 class Frame:
     """Named columns, which are converted only if they are needed."""
 
     def __init__(self, data: Any, columns: Sequence[str] | None = None, source: str = "the data") -> None:
         self.data, self.source = data, source
         self.pairs = _pairs(data, columns)
+        self.converted: dict[str, Values] = {}
+        # The reference system of its coordinates, as GeoPandas has it and as the compiled code is told it.
+        self.system: Any = None
+        self.crs: str | None = None
+        # The well-known binary of its polygons.
+        self.shapes: list[bytes] = []
         if self.has_geometry:
             # The `.` of a formula stands for every column that is left.
             self.pairs = [pair for pair in self.pairs if pair[0] != data.geometry.name]
@@ -30,10 +56,27 @@ class Frame:
     def has_geometry(self) -> bool:
         return library(self.data) == "geopandas" and self.data.active_geometry_name is not None
 
+    @property
+    def has_points(self) -> bool:
+        return self.has_geometry and bool((self.data.geometry.dropna().geom_type == "Point").all())
+
+    @property
+    def index(self) -> Any:
+        return self.data.index if isinstance(self.data, pd.DataFrame) else None
+
+    def values(self, position: int) -> Values:
+        name, column = self.pairs[position]
+        self.converted[name] = convert(column, name, self.source)
+        return self.converted[name]
+
     def select(self, wanted: list[str]) -> list[tuple[str, Values]]:
         """The columns of those names, matched as the command matches them."""
-        found = (self.pairs[j] for j in _native.find_columns(self.names, wanted, self.source))
-        return [(name, convert(column, name, self.source)) for name, column in found]
+        return [(self.pairs[j][0], self.values(j)) for j in _native.find_columns(self.names, wanted, self.source)]
+
+    def kept(self, more: list[tuple[str, Values]]) -> Rows:
+        """The columns that have been converted and some `more`, safe from any later change to the data."""
+        columns = {name: _copied(values) for name, values in self.converted.items()} | dict(more)
+        return Rows(list(columns.items()), self.index)
 
     def points(self, crs: Any = None) -> NDArray[np.float64]:
         """The coordinates of the geometry, in `crs` if both have one. An empty point is missing."""
@@ -68,10 +111,17 @@ class Frame:
         """A table of the same library, with the same index and geometry, that holds `columns`."""
         if library(self.data) == "polars":
             return type(self.data)(dict(columns)).fill_nan(None)
-        table = pd.DataFrame(
-            dict(columns), index=self.data.index if isinstance(self.data, pd.DataFrame) else None
-        )
+        table = pd.DataFrame(dict(columns), index=self.index)
         return type(self.data)(table, geometry=self.data.geometry.array) if self.has_geometry else table
+
+    def of_same_library(self, table: pd.DataFrame) -> Any:
+        if library(self.data) != "polars":
+            return table
+        return type(self.data)({name: column.tolist() for name, column in table.items()}).fill_nan(None)
+
+
+def _copied(values: Values) -> Values:
+    return (values[0].copy(), values[1]) if isinstance(values, tuple) else copy.copy(values)
 
 
 def is_names(coords: Any) -> bool:
@@ -105,7 +155,7 @@ def _pairs(data: Any, columns: Sequence[str] | None) -> list[tuple[str, Any]]:
         return [(str(name), column) for name, column in data.items()]
     if library(data) == "polars" and hasattr(data, "get_columns"):
         return [(column.name, column) for column in data.get_columns()]
-    remedy = {"dask": "use farmer.dask.fit", "polars": "call its collect()"}.get(
+    remedy = {"dask": "farmer.dask.fit takes one, and all else needs its compute()", "polars": "call its collect()"}.get(
         library(data), "give a pandas, Polars or GeoPandas table, a NumPy array, or a dict of columns"
     )
     raise InputError(f"the data cannot be a {type(data).__name__}; {remedy}")

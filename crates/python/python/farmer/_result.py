@@ -8,6 +8,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from . import _native
+from ._errors import InputError
 from ._keywords import encode
 
 
@@ -21,12 +22,18 @@ class Summary(str):
         return str(self)
 
 
+def table_of_terms(terms: list[dict[str, Any]]) -> pd.DataFrame:
+    numbers = ["edf", "statistic", "df", "p_value"]
+    table = pd.DataFrame(terms, columns=["name", "kind", "columns", *numbers])
+    return table.rename(columns={"name": "term"}).astype(dict.fromkeys(numbers, float))
+
+
 class Result:
     """What a fit found. `estimate` names one of `estimates`, and is by default the recommended one."""
 
     __module__ = "farmer"
 
-    def __init__(self, fit: _native.Fit, options: _native.Options) -> None:
+    def __init__(self, fit: _native.Fit, options: _native.Options | None) -> None:
         self._fit, self._options = fit, options
 
     def to_dict(self) -> dict[str, Any]:
@@ -39,8 +46,14 @@ class Result:
 
     @property
     def options(self) -> dict[str, Any]:
-        """Every option of the fit, with its default if it was not given."""
-        return dict(json.loads(self._options.json()))
+        """Every option of the fit, with its default if it was not given. Pooled summaries have none."""
+        return dict(json.loads(self._options.json())) if self._options else {}
+
+    @property
+    def crs(self) -> str | None:
+        """The reference system of the coordinates, if it is known."""
+        known: str | None = self._json.get("crs")
+        return known or ("EPSG:4326" if self._json["lonlat"] else None)
 
     @property
     def n(self) -> int:
@@ -117,13 +130,66 @@ class Result:
 
     def terms(self) -> pd.DataFrame:
         """A row for each term of several columns: term, kind, columns, edf, and Wald's statistic, df and p_value."""
-        numbers = ["edf", "statistic", "df", "p_value"]
-        table = pd.DataFrame(self._json.get("terms", []), columns=["name", "kind", "columns", *numbers])
-        return table.rename(columns={"name": "term"}).astype(dict.fromkeys(numbers, float))
+        return table_of_terms(self._json.get("terms", []))
 
     def coef(self, estimate: str | None = None) -> "pd.Series[float]":
         """The coefficients of the formula."""
-        return self.tidy(estimate).query("kind == 'coefficient'").set_index("term")["estimate"]
+        return self._coefficients(estimate)["estimate"]
+
+    def _coefficients(self, estimate: str | None = None, level: float = 0.95) -> pd.DataFrame:
+        return self.tidy(estimate, level=level).query("kind == 'coefficient'").set_index("term")
+
+    def _of_coefficients(self, column: str) -> "pd.Series[float]":
+        return self._coefficients()[column].rename(None).rename_axis(None)
+
+    @property
+    def params(self) -> "pd.Series[float]":
+        """The coefficients, as in statsmodels."""
+        return self._of_coefficients("estimate")
+
+    @property
+    def bse(self) -> "pd.Series[float]":
+        """Their standard errors."""
+        return self._of_coefficients("se")
+
+    @property
+    def tvalues(self) -> "pd.Series[float]":
+        """Each over its standard error."""
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> "pd.Series[float]":
+        """The p-value of each being zero."""
+        return self._of_coefficients("p_value")
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The ends of their intervals, which miss with probability `alpha`, in the columns 0 and 1."""
+        if not 0 < alpha < 1:
+            raise InputError("`alpha` must be between 0 and 1, such as 0.05")
+        ends = self._coefficients(level=1 - alpha)[["lower", "upper"]]
+        return ends.set_axis([0, 1], axis="columns").rename_axis(None)
+
+    def cov_params(self) -> pd.DataFrame:
+        """Their covariance matrix."""
+        count = len(self.params)
+        return self.vcov().iloc[:count, :count]
+
+    @property
+    def nobs(self) -> int:
+        """The same as `n`."""
+        return self.n
+
+    @property
+    def llf(self) -> float | None:
+        """The ordinary log-likelihood, which is that of `aic`."""
+        return self._criterion("loglik")
+
+    def posterior_draws(self) -> pd.DataFrame:
+        """The draws of `posterior=True`, with a column for each parameter on its working scale."""
+        if "posterior" not in self._json:
+            raise InputError("this fit has no posterior; fit it with posterior=True")
+        draws = pd.DataFrame(self._json["posterior"]["draws"], columns=self._json["names"], dtype=float)
+        return draws.dropna(axis="columns")
 
     def vcov(self, estimate: str | None = None) -> pd.DataFrame:
         """The covariance matrix of all the parameters on the working scale. Its diagonal is the square of `se`."""
@@ -132,11 +198,14 @@ class Result:
 
     def blocks(self) -> pd.DataFrame:
         """A row for each block and parameter: block, the centroid's coordinates, n, status, term and estimate."""
-        options = self.options
-        axes = [*options["coords"], *filter(None, [options["time"]])]
+        options, blocks = self.options, self._json["blocks"]
+        if options:
+            axes = [*options["coords"], *filter(None, [options["time"]])]
+        else:
+            axes = [f"centroid_{axis + 1}" for axis in range(len(blocks[0]["centroid"]) if blocks else 0)]
         rows = [
             (k, *block["centroid"], block["n"], block["status"], term, value)
-            for k, block in enumerate(self._json["blocks"])
+            for k, block in enumerate(blocks)
             for term, value in zip(self._json["names"], block["estimate"])
         ]
         return pd.DataFrame(rows, columns=["block", *axes, "n", "status", "term", "estimate"])
@@ -150,4 +219,4 @@ class Result:
         return self._fit.brief()
 
     def _repr_html_(self) -> str:
-        return f"<div><p><code>{html.escape(self.options['formula'])}</code></p>{self._fit.html()}</div>"
+        return f"<div><p><code>{html.escape(self.options.get('formula', ''))}</code></p>{self._fit.html()}</div>"

@@ -10,6 +10,7 @@ from weakref import WeakSet
 from distributed import Client, Future
 
 from .. import _native
+from .._progress import Bar
 
 # An argument that is longer than this is held once on the cluster, and not sent with every task.
 SHORT = 2000
@@ -23,8 +24,9 @@ class Rounds:
     """What the compiled code calls to run tasks. Each is a pure function of its inputs, and nothing is
     scattered, so Dask can make again whatever a lost worker held."""
 
-    def __init__(self, client: Client) -> None:
+    def __init__(self, client: Client, progress: bool | None = None) -> None:
         self.client = client
+        self.show = Bar(progress)
         self.started: WeakSet[Future[Any]] = WeakSet()
         self.abandoned = False
         # An interrupt arrives on another thread than the one that starts the tasks.
@@ -56,11 +58,12 @@ class Rounds:
 
 
 @contextmanager
-def rounds(client: Client) -> Iterator[Rounds]:
+def rounds(client: Client, progress: bool | None = None) -> Iterator[Rounds]:
     """Rounds whose tasks are all dropped by an error or an interrupt."""
-    own = Rounds(client)
+    own = Rounds(client, progress)
     try:
-        yield own
+        with own.show:
+            yield own
     except BaseException:
         own.abandon()
         raise

@@ -10,12 +10,14 @@ import pyarrow as pa
 import pyarrow.dataset
 
 from .._errors import InputError
+from ._geometry import Geometry
 
 
 class Folder:
     """The files under a path. Folders named `key=value` give a column each."""
 
     def __init__(self, path: str) -> None:
+        self.path = path
         # The workers have working folders of their own.
         whole = path if "://" in path else os.path.abspath(os.path.expanduser(path))
         try:
@@ -31,6 +33,7 @@ class Folder:
                 file.ensure_complete_metadata()
         self.first = dataset.schema
         self.names: list[str] = dataset.schema.names
+        self.geometry = Geometry.of(self.files[0].physical_schema)
 
     def schema(self, columns: list[str], needed: list[str]) -> Any:
         """For each of the `columns`, a type that holds those of all the files. Each file must have the `needed`."""
@@ -62,12 +65,19 @@ def read(piece: Any, schema: Any) -> pd.DataFrame:
 
 def to_pandas(table: Any) -> pd.DataFrame:
     # A stored index stays a column, as it does for the command.
-    frame: pd.DataFrame = table.to_pandas(ignore_metadata=True)
+    frame: pd.DataFrame = table.to_pandas(ignore_metadata=True, types_mapper=_unless_numpy_has)
     return frame
 
 
+def _unless_numpy_has(kind: Any) -> pd.ArrowDtype | None:
+    """Arrow's own type, in place of Python objects, which Dask would take for text."""
+    tests = ("date", "time", "decimal", "binary", "large_binary", "fixed_size_binary", "nested")
+    return pd.ArrowDtype(kind) if any(getattr(pa.types, f"is_{name}")(kind) for name in tests) else None
+
+
 def _plain(kind: Any) -> Any:
-    """A dictionary is only a way of storing its values, as it is for the command."""
+    """A dictionary is only a way of storing its values, as it is for the command. So is an extension."""
+    kind = getattr(kind, "storage_type", kind)
     return kind.value_type if pa.types.is_dictionary(kind) else kind
 
 

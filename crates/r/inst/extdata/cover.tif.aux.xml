@@ -1,0 +1,1 @@
+../../../../examples/carbon/cover.tif.aux.xml
