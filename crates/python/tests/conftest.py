@@ -14,6 +14,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[3]
 
+os.environ["MPLBACKEND"] = "agg"
 # A process that was started in the background would ignore Ctrl-C.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

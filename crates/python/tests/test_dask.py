@@ -1,16 +1,22 @@
 """Fits on two worker processes of this machine."""
 
+import datetime
+import decimal
 import pickle
 import signal
 
 import dask.dataframe as dd
 import farmer
 import farmer.dask
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import psutil
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
-from conftest import wait_for
+import rasterio
+from conftest import ROOT, wait_for
 from farmer.dask._client import local_client
 from farmer.dask._cluster import Rounds
 
@@ -182,3 +188,88 @@ def test_with_no_client_it_starts_one_on_loopback_and_stops_it(data):
     assert not psutil.wait_procs(workers, timeout=60)[1]
     with pytest.raises(farmer.InputError, match="closed"):
         model.predict(data)
+
+
+def test_a_fit_is_saved_loaded_and_reported(model, usprecip, command, tmp_path):
+    targets, files = (
+        usprecip[:200].assign(lon=usprecip["lon"] + 0.1),
+        [tmp_path / "whole", tmp_path / "light"],
+    )
+    expected = model.predict(targets)
+    model.save(files[0])
+    model.save(files[1], estimates_only=True)
+    here = farmer.load(files[0], usprecip)
+    assert here.to_dict() == model.to_dict()
+    np.testing.assert_allclose(here.predict(targets), expected[["mean", "sd", "lower", "upper"]], atol=0.02)
+    assert here.leave_one_out()["standardised"].std() == pytest.approx(1, abs=0.05)
+    for file in files:
+        with farmer.dask.load(file, usprecip, client=model.client) as again:
+            pd.testing.assert_frame_equal(again.predict(targets), expected)
+    with pytest.raises(farmer.InputError, match="other data"):
+        farmer.dask.load(files[1], usprecip[:5000], client=model.client)
+
+    command("report", files[0], "--out", tmp_path / "page.html")
+    assert model.report().html == (tmp_path / "page.html").read_text("utf-8")
+    assert "are of a sample" in model.report(rows=3000).html
+
+
+def test_a_raster_is_predicted_on_the_cluster(client, tmp_path):
+    carbon = ROOT / "examples" / "carbon"
+    rasters = {"elevation": carbon / "elevation.tif", "cover": carbon / "cover.tif"}
+    plots = gpd.read_file(carbon / "plots.gpkg")
+    # Any model will do to read the rasters at the plots.
+    rows = farmer.fit("carbon ~ elevation + cover", plots, raster=rasters)._rows.columns
+    plots = plots.assign(elevation=dict(rows)["elevation"], cover=np.take(*dict(rows)["cover"][::-1]))
+    plots.to_parquet(tmp_path / "plots.parquet")
+    with farmer.dask.fit("carbon ~ elevation + cover", tmp_path / "plots.parquet", client=client) as model:
+        assert model.crs == "EPSG:32633"
+        asked = {"raster": rasters, "over": carbon / "districts.geojson", "exceeds": 5}
+        expected = model.collect().predict_raster(**asked)
+        np.testing.assert_allclose(model.predict_raster(**asked), expected, atol=0.05)
+        with rasterio.open(model.predict(out=tmp_path / "map.tif", **asked)) as written:
+            np.testing.assert_allclose(written.read(), expected, atol=0.05)
+
+        for encoding in ("WKB", "geoarrow"):
+            plots.to_crs(4326).to_parquet(tmp_path / "targets.parquet", geometry_encoding=encoding)
+            found = client.compute(model.predict(tmp_path / "targets.parquet")).result()
+            np.testing.assert_allclose(found["mean"], model.collect().predict(plots)["mean"], atol=0.05)
+            assert list(found.columns[:-4]) == list(plots.columns)
+
+
+def test_the_columns_of_parquet_keep_their_types(model, tmp_path):
+    table = pa.table(
+        {
+            "Lon": [decimal.Decimal("-100.25"), None],
+            "lat": [40.0, 41.0],
+            "day": [datetime.date(2024, 1, 31), None],
+            "bytes": [b"\xff", b""],
+            "tags": [["a"], []],
+        }
+    )
+    pq.write_table(table, tmp_path / "targets.parquet")
+    with pytest.warns(farmer.FarmerWarning, match="so `Lon` is used"):
+        found = model.predict(tmp_path / "targets.parquet")
+    model.client.compute(found.to_parquet(tmp_path / "map", compute=False, write_index=False)).result()
+    written = pq.read_table(tmp_path / "map")
+    assert written.select(table.column_names).to_pylist() == table.to_pylist()
+    assert (
+        written["mean"][0].as_py()
+        == model.predict(pd.DataFrame({"lon": [-100.25], "lat": [40.0]}))["mean"][0]
+    )
+
+
+def test_what_a_cluster_lacks_is_refused_by_name(model, usprecip):
+    for name, value in {
+        "by": "infill",
+        "draws": 2,
+        "component": "field",
+        "over": "states.gpkg",
+        "set": "a=1",
+    }.items():
+        with pytest.raises(farmer.InputError, match=f"`{name}` is .* on a cluster"):
+            model.predict(usprecip, **{name: value})
+    for owner, name in [(model, "resid"), (model, "plot"), (farmer.dask, "cv")]:
+        with pytest.raises(farmer.InputError, match=f"`{name}` is not available on a cluster"):
+            getattr(owner, name)
+    with pytest.raises(farmer.InputError, match="`raster` is not available on a cluster"):
+        farmer.dask.fit(data=usprecip, raster={"height": "dem.tif"}, client=model.client, **USPRECIP)

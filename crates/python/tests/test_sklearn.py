@@ -2,6 +2,7 @@
 
 import farmer
 import numpy as np
+import polars as pl
 import pytest
 from farmer.sklearn import FarmerRegressor
 from sklearn.base import clone
@@ -34,3 +35,15 @@ def test_a_grid_search_reaches_the_options(data):
         FarmerRegressor().set_params(kernal="matern")
     with pytest.raises(ValueError, match="'lon'"):
         FarmerRegressor(["lon", "lat"]).fit(data[XY], data["y"])
+
+
+def test_text_features_are_factors(data):
+    data["soil"] = np.array(["sand", "clay", "loam"])[data.index % 3]
+    features = data[[*XY, "soil", "x"]].assign(country="one", is_sand=data["soil"] == "sand")
+    expected = farmer.fit("y ~ soil + x", data, XY).predict(data)["mean"]
+    for given in (features, features.astype({"soil": object}), pl.from_pandas(features), features.to_numpy()):
+        regressor = FarmerRegressor().fit(given, data["y"])
+        np.testing.assert_array_equal(regressor.predict(given), expected)
+        assert regressor.predict(given[1:2]) == pytest.approx(expected[1])
+    with pytest.raises(ValueError, match="peat"):
+        FarmerRegressor().fit(features, data["y"]).predict(features.assign(soil="peat"))

@@ -96,7 +96,7 @@ model.frame.farmer <- function(formula, ...) {
   chkDots(...)
   object <- formula
   whole <- evaluated("the formula", whole_frame(plain_formula(stats::formula(object)), named_data(object)))
-  frame <- whole[object$input$rows, , drop = FALSE]
+  frame <- chosen_rows(whole, object$input$rows)
   has_unused <- vapply(frame, function(column) is.factor(column) && !all(levels(column) %in% column), NA)
   frame[has_unused] <- lapply(frame[has_unused], droplevels)
   structure(frame, terms = attr(whole, "terms"), na.action = object$na.action)

@@ -82,6 +82,8 @@ with_design_targets <- function(request, object, is_map = FALSE) {
       "targets", request$options, object, if (!is.null(sites)) native_data(sites, request$source), request$polygons,
       is_map = is_map
     )
+    is_set <- names(reply$table) %in% names(request$options[["set"]]) & vapply(reply$table, is.factor, NA)
+    reply$table[is_set] <- lapply(reply$table[is_set], as.character)
     request$sites <- reply$table
     if (is.null(sites)) {
       request$source <- "the cells"

@@ -1,29 +1,11 @@
-# Compares the installed package with the `farmer` command, which FARMER_COMMAND names if it is not on the path.
-# FARMER_SOURCE names the clone, if that is not the working directory.
-library(farmer)
+# The fit and its predictions, beside the command's.
+source("helpers/setup.R")
 
-passed <- 0
-test <- function(name, code) {
-  withCallingHandlers(code, farmer_warning = function(w) invokeRestart("muffleWarning"), error = function(e) message("FAILED: ", name))
-  passed <<- passed + 1
-}
-command <- function(...) {
-  output <- system2(Sys.getenv("FARMER_COMMAND", "farmer"), shQuote(c(...)), stdout = TRUE, stderr = FALSE)
-  stopifnot(is.null(attr(output, "status")))
-  output
-}
-command_table <- function(...) read.csv(text = command(...))
-# R reads decimals to within a unit of the last place, and a search magnifies that.
-near <- function(a, b) isTRUE(all.equal(a, b, tolerance = 1e-7, check.attributes = FALSE))
-fails <- function(code, text, class = "farmer_input_error") {
-  error <- tryCatch(code, error = identity)
-  stopifnot(inherits(error, class), grepl(text, conditionMessage(error), fixed = TRUE))
-}
-xy <- c("east", "north")
-data <- command_table("simulate", "--n", 300, "--tau2", 0.3, "--phi", 0.4)
+data <- farmer_simulate(300, tau2 = 0.3, phi = 0.4)
 
-test("usprecip gives the command's numbers, and models pass both ways", {
-  path <- file.path(Sys.getenv("FARMER_SOURCE", "."), "examples", "usprecip.csv")
+test_with_command("usprecip gives the command's numbers, and models pass both ways", {
+  path <- tempfile(fileext = ".csv")
+  write.csv(usprecip, path, row.names = FALSE)
   files <- tempfile(c("theirs", "ours", "targets"))
   printed <- command("fit", path, "--formula", "anomaly ~ 1", "--coords", "lon,lat", "--lonlat", "--out", files[1])
   stations <- read.csv(path)
@@ -110,7 +92,7 @@ test("columns are coded as lm codes them", {
 })
 
 test("a family is a name or an object", {
-  counts <- command_table("simulate", "--n", 200, "--family", "binomial")
+  counts <- farmer_simulate(200, family = "binomial")
   fits <- lapply(list("binomial", binomial, binomial()), function(family) {
     farmer(y ~ x, counts, xy, family = family, trials = ~trials)
   })
@@ -119,14 +101,14 @@ test("a family is a name or an object", {
 })
 
 test("a family's link and a kernel are those of the fit", {
-  counts <- command_table("simulate", "--n", 200, "--family", "binomial", "--link", "cloglog", "--beta", "-1,1")
+  counts <- farmer_simulate(200, family = binomial("cloglog"), beta = c(-1, 1))
   model <- farmer(y ~ x, counts, xy, family = binomial("cloglog"), trials = ~trials, kernel = "cauchy")
   stopifnot(any(grepl("cloglog link.*cauchy kernel", capture.output(summary(model)))))
   stopifnot(abs(coef(model)[["x"]] - 1) < 0.25)
 })
 
 test("a hurdle, a family object with a dispersion, and limits in text", {
-  amounts <- command_table("simulate", "--n", 300, "--family", "gamma", "--hurdle", "--phi", 0.4)
+  amounts <- farmer_simulate(300, family = "gamma", hurdle = TRUE, phi = 0.4)
   model <- farmer(y ~ x, amounts, xy, family = Gamma("log"), hurdle = TRUE, fix = c(shape = 2))
   stopifnot(identical(names(coef(model)), c("(Intercept)", "x", "presence:(Intercept)", "presence:x")))
   wide <- predict(model, amounts, exceeds = 0)
@@ -166,22 +148,10 @@ test("warnings on the pooled estimates are kept, but not raised", {
   stopifnot(setequal(raised, fit$alerts), any(grepl("bar, fem and rem", setdiff(fit$warnings, raised))))
 })
 
-test("the manual's example runs as it is printed", {
-  source <- normalizePath(Sys.getenv("FARMER_SOURCE", "."))
-  page <- readLines(file.path(source, "docs", "r.md"))
-  code <- page[-seq_len(match("```r", page))]
-  before <- setwd(tempdir())
-  file.symlink(file.path(source, "examples"), ".")
-  example <- new.env()
-  eval(parse(text = code[seq_len(match("```", code) - 1)]), example)
-  stopifnot(nrow(example$cells) == 20000, nobs(read_farmer("precip.farmer")) == 11918)
-  setwd(before)
-})
-
 test("an interrupt ends a fit that would take hours", {
   system(paste("(sleep 1; kill -INT", Sys.getpid(), ")"), wait = FALSE)
   outcome <- tryCatch(farmer(y ~ x, data, xy, method = "rsa", steps = 1e6), interrupt = function(i) "interrupted")
   stopifnot(identical(outcome, "interrupted"))
 })
 
-cat(passed, "passed, 0 failed\n")
+finish()

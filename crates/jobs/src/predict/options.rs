@@ -157,13 +157,16 @@ impl Predict {
 
     fn check_targets(&self, has_sites: bool) -> Result<()> {
         let [at, grid, raster, bounds] = ["at", "grid", "raster", "bounds"].map(option);
+        let has_one_kind = match has_sites {
+            true => self.grid.is_none(),
+            false => self.grid.is_some() || !self.raster.is_empty(),
+        };
         require(
-            has_sites || self.grid.is_some() || !self.raster.is_empty(),
-            format!("give the targets with {at}, {grid} or {raster}"),
-        )?;
-        require(
-            !has_sites || self.grid.is_none(),
-            format!("give either a table of targets as {at}, or {grid}"),
+            has_one_kind,
+            format!(
+                "give either a table of targets or {grid}: the table is {at}, and without both the targets \
+                 are the cells of {raster}"
+            ),
         )?;
         require(
             !has_sites || (self.bounds.is_none() && self.time.is_none()),

@@ -151,4 +151,6 @@ def variogram(
     The arguments are as for `farmer.fit`.
     """
     frame, given = locate(formula, data, coords, columns, options)
-    return ask("variogram", given, data=frame, threads=threads, progress=progress).frame().astype({"pairs": int})
+    return (
+        ask("variogram", given, data=frame, threads=threads, progress=progress).frame().astype({"pairs": int})
+    )

@@ -71,7 +71,9 @@ class Frame:
 
     def select(self, wanted: list[str]) -> list[tuple[str, Values]]:
         """The columns of those names, matched as the command matches them."""
-        return [(self.pairs[j][0], self.values(j)) for j in _native.find_columns(self.names, wanted, self.source)]
+        return [
+            (self.pairs[j][0], self.values(j)) for j in _native.find_columns(self.names, wanted, self.source)
+        ]
 
     def kept(self, more: list[tuple[str, Values]]) -> Rows:
         """The columns that have been converted and some `more`, safe from any later change to the data."""
@@ -155,7 +157,8 @@ def _pairs(data: Any, columns: Sequence[str] | None) -> list[tuple[str, Any]]:
         return [(str(name), column) for name, column in data.items()]
     if library(data) == "polars" and hasattr(data, "get_columns"):
         return [(column.name, column) for column in data.get_columns()]
-    remedy = {"dask": "farmer.dask.fit takes one, and all else needs its compute()", "polars": "call its collect()"}.get(
-        library(data), "give a pandas, Polars or GeoPandas table, a NumPy array, or a dict of columns"
-    )
+    remedy = {
+        "dask": "farmer.dask.fit takes one, and all else needs its compute()",
+        "polars": "call its collect()",
+    }.get(library(data), "give a pandas, Polars or GeoPandas table, a NumPy array, or a dict of columns")
     raise InputError(f"the data cannot be a {type(data).__name__}; {remedy}")

@@ -18,7 +18,9 @@ def take_rasters(data: Any, options: dict[str, Any]) -> Any:
     try:
         first = named(data)
     except InputError:
-        raise InputError('a raster needs the name of its covariate; give it as raster={"name": ...}') from None
+        raise InputError(
+            'a raster needs the name of its covariate; give it as raster={"name": ...}'
+        ) from None
     options["raster"] = {**first, **others}
     return None
 

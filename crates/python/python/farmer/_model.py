@@ -70,7 +70,9 @@ class Model(Result):
         data = _maps.take_rasters(data, given)
         request: dict[str, Any] = {"model": self._model, "threads": threads, "progress": progress}
         has_sites = data is not None or coords is not None
-        targets = self._frame({} if data is None else data, coords, columns, "the targets") if has_sites else None
+        targets = (
+            self._frame({} if data is None else data, coords, columns, "the targets") if has_sites else None
+        )
         if out is not None or (not has_sites and _maps.is_of_cells(given)):
             return _maps.predict_raster(given, out, data=targets, **request)
 
@@ -109,7 +111,9 @@ class Model(Result):
 
     def _of_rows(self, verb: str, options: Mapping[str, object], **request: Any) -> pd.DataFrame:
         if self._rows is None:
-            raise InputError("a model's file does not hold its rows; give them, as in farmer.load(path, data)")
+            raise InputError(
+                "a model's file does not hold its rows; give them, as in farmer.load(path, data)"
+            )
         return ask(verb, options, model=self._model, data=self._rows, **request).frame(self._rows.index)
 
     @cached_property

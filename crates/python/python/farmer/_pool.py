@@ -78,7 +78,9 @@ def summarise(
     else:
         frame, agreed = Frame(data, columns), ask("summarise", {}, documents=documents).value
         locate_targets(frame, agreed["coords"], agreed["crs"], agreed["lonlat"])
-    return dict(json.loads(ask("summarise", given, data=frame, threads=threads, documents=documents, out=out).text))
+    return dict(
+        json.loads(ask("summarise", given, data=frame, threads=threads, documents=documents, out=out).text)
+    )
 
 
 @takes("combine")

@@ -83,7 +83,12 @@ def _open(name: str, raster: Any) -> str | Layer:
 def _from_rasterio(name: str, raster: Any) -> str | Layer:
     dataset, band = (raster.ds, raster.bidx) if hasattr(raster, "bidx") else (raster, None)
     # A plain file is read a tile at a time, and with the names of its classes.
-    if dataset.driver == "GTiff" and dataset.mode == "r" and not dataset.options and os.path.isfile(dataset.name):
+    if (
+        dataset.driver == "GTiff"
+        and dataset.mode == "r"
+        and not dataset.options
+        and os.path.isfile(dataset.name)
+    ):
         return str(dataset.name) if band is None else f"{dataset.name}:{band}"
     if band is None and dataset.count > 1:
         raise InputError(f"the raster `{name}` has {dataset.count} bands; choose one with rasterio.band()")
@@ -104,7 +109,9 @@ def _from_xarray(name: str, array: Any) -> Layer:
             raise InputError(f"the raster `{name}` has {array.sizes[other]} values of `{other}`; select one")
         array = array.squeeze(other)
     if array.dtype.kind not in "biuf":
-        raise InputError(f"the raster `{name}` holds {array.dtype}; give numbers, with flag_meanings for classes")
+        raise InputError(
+            f"the raster `{name}` holds {array.dtype}; give numbers, with flag_meanings for classes"
+        )
 
     stored, attrs = array.transpose(down, across).to_numpy(), array.attrs
     cells = stored.astype(np.float64)
@@ -168,7 +175,10 @@ def to_xarray(layout: dict[str, Any], bands: list[tuple[str, Any]], template: An
         across, down = _dimensions("", template)
         coords |= {own: template[own].variable for own in (across, down)}
     elif shear == tilt == 0:
-        coords |= {"x": left + width * (np.arange(columns) + 0.5), "y": top + height * (np.arange(rows) + 0.5)}
+        coords |= {
+            "x": left + width * (np.arange(columns) + 0.5),
+            "y": top + height * (np.arange(rows) + 0.5),
+        }
 
     mapping = {"GeoTransform": " ".join(map(repr, (left, width, shear, top, tilt, height)))}
     if layout["crs"] is not None:

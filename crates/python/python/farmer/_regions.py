@@ -21,7 +21,9 @@ def take_polygons(options: dict[str, Any]) -> Frame | None:
     if library(over) == "geopandas" and isinstance(over, pd.Series):
         over = over.to_frame(over.name or "geometry")
     if library(over) != "geopandas" or over.active_geometry_name is None:
-        raise InputError(f"`over` cannot be a {type(over).__name__}; give a GeoDataFrame of polygons, or a path")
+        raise InputError(
+            f"`over` cannot be a {type(over).__name__}; give a GeoDataFrame of polygons, or a path"
+        )
     polygons = Frame(over, source="the polygons")
     polygons.crs = None if over.crs is None else over.crs.to_wkt()
     polygons.shapes = [shape if isinstance(shape, bytes) else b"" for shape in over.geometry.to_wkb()]

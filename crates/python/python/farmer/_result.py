@@ -219,4 +219,6 @@ class Result:
         return self._fit.brief()
 
     def _repr_html_(self) -> str:
-        return f"<div><p><code>{html.escape(self.options.get('formula', ''))}</code></p>{self._fit.html()}</div>"
+        return (
+            f"<div><p><code>{html.escape(self.options.get('formula', ''))}</code></p>{self._fit.html()}</div>"
+        )

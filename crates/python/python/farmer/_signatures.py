@@ -35,11 +35,15 @@ def takes(job: str) -> Callable[[Function], Function]:
         parameters = [own for own in signature.parameters.values() if own.kind != own.VAR_KEYWORD]
         options = [own for own in keywords(job) if own.name not in signature.parameters]
         parameters += [
-            inspect.Parameter(own.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=own.annotation)
+            inspect.Parameter(
+                own.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=own.annotation
+            )
             for own in options
         ]
         function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-        function.__doc__ = "\n".join([inspect.cleandoc(function.__doc__ or ""), "", "Options:", *map(str, options)])
+        function.__doc__ = "\n".join(
+            [inspect.cleandoc(function.__doc__ or ""), "", "Options:", *map(str, options)]
+        )
         return function
 
     return decorate

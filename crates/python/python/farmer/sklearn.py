@@ -112,7 +112,9 @@ class FarmerRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 def _without_text(X: Any) -> tuple[Any, dict[int, Any]]:
     """The features with codes in place of any that are words, and those by their positions."""
     is_frame = hasattr(X, "columns")
-    if isinstance(X, list) and any(isinstance(cell, str) for row in X[:1] for cell in np.array(row, object).flat):
+    if isinstance(X, list) and any(
+        isinstance(cell, str) for row in X[:1] for cell in np.array(row, object).flat
+    ):
         X = np.array(X, object)
     if not is_frame and not (isinstance(X, np.ndarray) and X.dtype.kind in "OUS" and X.ndim == 2):
         return X, {}
@@ -121,7 +123,9 @@ def _without_text(X: Any) -> tuple[Any, dict[int, Any]]:
     if not factors:
         return X, {}
     codes = {j: np.where(own.codes < 0, np.nan, own.codes) for j, own in factors.items()}
-    coded = pd.DataFrame({j: codes[j] if j in codes else np.asarray(column) for j, (_, column) in enumerate(pairs)})
+    coded = pd.DataFrame(
+        {j: codes[j] if j in codes else np.asarray(column) for j, (_, column) in enumerate(pairs)}
+    )
     return (coded.set_axis(list(X.columns), axis="columns") if is_frame else coded.to_numpy()), factors
 
 

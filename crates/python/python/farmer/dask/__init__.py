@@ -19,5 +19,7 @@ __all__ = ["ClusterModel", "fit", "load"]
 
 def __getattr__(name: str) -> NoReturn:
     if name in ("combine", "compare", "cv", "simulate", "summarise", "variogram"):
-        raise Unavailable(f"`{name}` is not available on a cluster; use farmer.{name} on a sample of the rows")
+        raise Unavailable(
+            f"`{name}` is not available on a cluster; use farmer.{name} on a sample of the rows"
+        )
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

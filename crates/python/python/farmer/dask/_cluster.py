@@ -12,7 +12,8 @@ from distributed import Client, Future
 from .. import _native
 from .._progress import Bar
 
-# An argument that is longer than this is held once on the cluster, and not sent with every task.
+# An argument that is longer than this is held once on the cluster, and not sent with every task. Dask would
+# do so itself for a long one, but under a key that is the same for them all.
 SHORT = 2000
 
 
@@ -37,7 +38,7 @@ class Rounds:
             if self.abandoned:
                 raise RuntimeError("the fit was abandoned")
             shared: Any = argument
-            if len(argument) > SHORT and len(inputs) > 1:
+            if len(argument) > SHORT:
                 shared = self.client.submit(bytes, argument, key=f"farmer-argument-{uuid.uuid4().hex}")
             token = uuid.uuid4().hex
             keys = [(f"farmer-{step}-{token}", k) for k in range(len(inputs))]

@@ -62,7 +62,11 @@ class Geometry:
         if names[:2] not in [pair for pair in (*GEOGRAPHIC, *PLANAR) if not set(pair) & set(header)]:
             return options
         defaults = {"lonlat": self.is_geographic, "crs": self.system}
-        return {**defaults, **{name: own for name, own in options.items() if own is not None}, "coords": names}
+        return {
+            **defaults,
+            **{name: own for name, own in options.items() if own is not None},
+            "coords": names,
+        }
 
     def gives(self, placing: Placing, header: list[str]) -> bool:
         """Whether its points are the coordinates, as they are for the command."""
@@ -74,16 +78,20 @@ class Geometry:
         is_sure = self.system is not None and placing.system is not None and self.has_only_points
         return is_sure and not placing.is_of_fit
 
-    def places(self, table: pd.DataFrame, source: str, before: int, system: str | None) -> NDArray[np.float64]:
+    def places(
+        self, table: pd.DataFrame, source: str, before: int, system: str | None
+    ) -> NDArray[np.float64]:
         """A row for each point, in the `system` of a model."""
         shapes = table[self.column]
         if str(shapes.dtype).startswith("struct"):
             axes = [shapes.struct.field(name).to_numpy(np.float64, na_value=np.nan) for name in "xy"]
             places = np.column_stack(axes).ravel()
         else:
-            listed = shapes.to_numpy(object, na_value=None).tolist()
+            listed = [None if shape is pd.NA else shape for shape in shapes.tolist()]
             if not all(shape is None or isinstance(shape, bytes) for shape in listed):
-                raise InputError(f"{source}: column `{self.column}` does not hold points; export the centroids")
+                raise InputError(
+                    f"{source}: column `{self.column}` does not hold points; export the centroids"
+                )
             places = _native.places(source, before, listed)
         if self.system is not None and system is not None:
             places = _native.reproject(source, places, self.system, system)

@@ -74,14 +74,20 @@ class ClusterModel(Result):
         tiled = self._open_tiles()
         given: dict[str, Any] = {name: own for name, own in options.items() if own is not None}
         data = _maps.take_rasters(data, given)
-        _refuse(given, ["by", "weight", "label", "draws", "component", *["over"] * (out is None)], IN_ONE_PROCESS)
+        _refuse(
+            given, ["by", "weight", "label", "draws", "component", *["over"] * (out is None)], IN_ONE_PROCESS
+        )
         if data is None:
             return self.predict_raster(out, progress=progress, **given)
         of_maps = ["out", "grid", "raster", "set", "bounds", "time", "over", "crs", "epsg"]
-        _refuse({**given, "out": out}, of_maps, "is only for a map on a cluster; leave out either it or the table")
+        _refuse(
+            {**given, "out": out}, of_maps, "is only for a map on a cluster; leave out either it or the table"
+        )
 
         arguments, placing = encode(given), Placing(self.options["coords"], self.crs)
-        parts = Parts(opened(data), tiled.predictor_columns(arguments), "the targets", placing, all_columns=True)
+        parts = Parts(
+            opened(data), tiled.predictor_columns(arguments), "the targets", placing, all_columns=True
+        )
         # Held, so that the rows which get the predictions are those that were predicted.
         tables = self.client.compute([table for *_, table in parts.parts])
         parts.parts = [(source, before, table) for (source, before, _), table in zip(parts.parts, tables)]
@@ -106,7 +112,10 @@ class ClusterModel(Result):
         _refuse(dict(options), ["component"], IN_ONE_PROCESS)
         with rounds(self.client) as cluster:
             return _maps.predict_raster(
-                dict(options), out, progress=progress, answer=lambda asked: tiled.map(cluster, self._fit, asked)
+                dict(options),
+                out,
+                progress=progress,
+                answer=lambda asked: tiled.map(cluster, self._fit, asked),
             )
 
     def collect(self) -> Model:
@@ -153,7 +162,9 @@ class ClusterModel(Result):
 
     def __getattr__(self, name: str) -> NoReturn:
         if name in ("residuals", "resid", "fittedvalues", "leave_one_out", "simulate"):
-            raise Unavailable(f"`{name}` is not available on a cluster; save the model, and farmer.load it with its data")
+            raise Unavailable(
+                f"`{name}` is not available on a cluster; save the model, and farmer.load it with its data"
+            )
         if name in ("anova", "plot"):
             raise Unavailable(f"`{name}` {IN_ONE_PROCESS}")
         raise AttributeError(f"'ClusterModel' object has no attribute {name!r}")

@@ -22,6 +22,8 @@ PART_ROWS = 500_000
 class Parts:
     """The partitions of a Dask or pandas DataFrame, or the pieces of Parquet files."""
 
+    warnings: list[str]
+
     def __init__(
         self, data: Any, wanted: list[str], source: str, placing: Placing, all_columns: bool = False
     ) -> None:
@@ -34,7 +36,6 @@ class Parts:
             return [header[j] for j in found]
 
         self.wanted = wanted
-        self.warnings: list[str] = []
         # How the points of GeoParquet give the coordinates, if they do.
         self.points: tuple[Geometry, Placing] | None = None
         # For each part: what messages call it, the rows before it there, and its delayed pandas table.
