@@ -48,13 +48,15 @@ augment.farmer <- function(x, newdata = NULL, se_fit = FALSE, interval = "none",
 }
 
 # Marginal means are of the trend: with any smooths, and without the field and the random effects.
-recover_data.farmer <- function(object, data = NULL, ...) {
+recover_data.farmer <- function(object, data = NULL, params = "pi", ...) {
   terms <- stats::delete.response(stats::terms(plain_formula(formula(object), random = FALSE)))
-  if (is.null(data)) {
-    data <- chosen_rows(named_data(object), object$input$rows)
-  }
   call <- call("farmer", formula = formula(object))
-  emmeans::recover_data(call, terms, na.action = NULL, data = data, ...)
+  if (!is.null(data)) {
+    return(emmeans::recover_data(call, terms, na.action = NULL, data = data, params = params, ...))
+  }
+  data <- chosen_rows(named_data(object), object$input$rows)
+  constants <- union(params, setdiff(all.vars(terms), names(data)))
+  emmeans::recover_data(call, terms, na.action = NULL, data = data, params = constants, frame = model.frame(object), ...)
 }
 
 emm_basis.farmer <- function(object, trms, xlev, grid, ...) {

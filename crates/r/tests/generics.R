@@ -140,6 +140,7 @@ test("every other generic of stats that takes a model is an error", {
     "as.ts", "cycle", "deltat", "end", "frequency", "lag", "start", "time", "window",
     "na.contiguous", "na.exclude", "na.omit", "naprint"
   )
+  pdf(NULL)
   is_generic <- function(name) is.function(get(name)) && any(all.names(body(get(name))) == "UseMethod")
   for (name in setdiff(Filter(is_generic, ls("package:stats")), c(answered, synonyms, of_any_list))) {
     if (!inherits(tryCatch(suppressWarnings(get(name)(fit)), error = identity), "error")) stop(name, " gives an answer")

@@ -73,12 +73,12 @@ test_with_command("the report, the plots, and the rows of a model from a file", 
   stopifnot(panels == 6, par("mfrow") == 1)
   plot(fit, "smooths", main = "Depth")
   plot(farmer_variogram(y ~ x, data, xy))
-  dev.off()
+  invisible(dev.off())
   stopifnot(panels == 8)
   fails(plot(fit, "leverage"), "choose from variogram")
 })
 
-test("long work shows its progress", {
+test("long work shows its progress", is_possible = .Platform$OS.type == "unix", {
   system(paste("(sleep 2; kill -INT", Sys.getpid(), ")"), wait = FALSE)
   endless <- function() farmer(y ~ x, data, xy, method = "rsa", steps = 1e6, progress = TRUE)
   shown <- capture.output(tryCatch(endless(), interrupt = function(i) NULL), type = "message")

@@ -87,7 +87,7 @@ test_with_command("the manual's scripts run as they are printed, with the comman
   file.symlink(file.path(clone, "examples"), ".")
   pdf(NULL)
   script <- new.env()
-  eval(parse(text = code), script)
+  capture.output(eval(parse(text = code), script))
   dev.off()
 
   rasters <- paste0("--raster=", names(paths), "=", paths)

@@ -1,5 +1,6 @@
 //! `farmer cv` and `farmer compare`.
 
+use crate::sheet::Sheet;
 use crate::support::{Folder, MODEL, assert_near, best, items, mean, number};
 
 #[test]
@@ -18,6 +19,30 @@ fn cross_validation_scores_every_row_once_and_gaps_are_harder() {
         assert_near(number(&scores["coverage"]), 0.95, 0.03, "coverage");
     }
     assert!(number(&spatial["rmse"]) > number(&random["rmse"]));
+}
+
+#[test]
+fn the_held_out_predictions_are_written_as_predict_writes_them() {
+    let folder = Folder::simulated("--n 400 --phi 0.5");
+    folder.edit(|data| {
+        data.put("mean", |row| row);
+        data.set(3, "x", "NA");
+        folder.write("test.csv", data.split_off(300).to_string());
+    });
+    let scores = folder.json(&format!("cv {MODEL} --out folds.csv"));
+    assert_eq!(scores, folder.json(&format!("cv {MODEL}")));
+    let written = Sheet::parse(&String::from_utf8(folder.read("folds.csv")).unwrap());
+    assert_eq!((written.texts("mean")[3], written.texts("mean_input")[3]), ("", "3"));
+    let pairs = written.texts("mean").into_iter().zip(written.numbers("y"));
+    let errors =
+        Vec::from_iter(pairs.filter_map(|(own, y)| Some((own.parse::<f64>().ok()? - y).abs())));
+    assert_near(mean(&errors), number(&scores["mae"]), 1e-12, "mae");
+
+    folder.fit("--out model");
+    folder.ok("predict model --at test.csv --out predicted.csv");
+    folder.ok(&format!("cv {MODEL} --test test.csv --out tested.csv"));
+    assert_eq!(folder.read("tested.csv"), folder.read("predicted.csv"));
+    folder.refuses(&format!("cv {MODEL} --test test.csv --out test.csv"), &["also an input"]);
 }
 
 #[test]
