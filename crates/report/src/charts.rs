@@ -4,6 +4,7 @@ use farmer::{Error, Model, Result};
 
 use crate::checks::{self, Variograms};
 use crate::maps::Atlas;
+pub use crate::predictions::Image;
 use crate::{ReportOptions, smooths};
 
 /// The half-width of a 95% band, in standard errors.
@@ -28,24 +29,12 @@ pub struct Chart {
     pub image: Option<Image>,
 }
 
-/// A grid of values.
-#[derive(Debug, Clone)]
-pub struct Image {
-    /// Its columns and rows.
-    pub shape: [usize; 2],
-    /// Its outer edges along each axis.
-    pub bounds: [[f64; 2]; 2],
-    /// The length on the page of a unit of the second axis, over that of the first.
-    pub aspect: f64,
-    /// Row by row from the top left, with NaN where it is blank.
-    pub cells: Vec<f64>,
-}
-
 /// The variogram of the residuals, and the model's.
 pub fn variogram(model: &Model) -> Result<Vec<Chart>> {
     let found = Variograms::new(model)?;
-    let found = found
-        .ok_or_else(|| Error::Input("no two locations are near enough for a variogram".into()))?;
+    let found = found.ok_or_else(|| {
+        Error::Input("these data say too little for a variogram; plot the residuals".into())
+    })?;
     Ok(vec![Chart {
         title: "Variogram of the residuals, and the model's".into(),
         labels: [found.distance, "semivariance"].map(String::from),
@@ -62,13 +51,12 @@ pub fn map(model: &Model, options: &ReportOptions) -> Result<Vec<Chart>> {
         Error::Input("this model has no map of its own; predict at its sites, and plot that".into())
     };
     let atlas = Atlas::new(model)?.ok_or_else(refusal)?;
-    let (bounds, coords) = (atlas.bounds, &model.options().coords);
-    let [width, height] = bounds.map(|[low, high]| high - low);
+    let coords = &model.options().coords;
     let when = if model.options().time.is_some() { "\nat the last time" } else { "" };
-    let chart = |(title, shape, cells): (String, _, _)| Chart {
+    let chart = |(title, image): (String, Image)| Chart {
         title: title + when,
         labels: [coords[0].clone(), coords[1].clone()],
-        image: Some(Image { shape, bounds, aspect: atlas.aspect * width / height, cells }),
+        image: Some(image),
         ..Chart::default()
     };
     let charts: Vec<Chart> = atlas.images(&options.sources())?.into_iter().map(chart).collect();

@@ -92,10 +92,14 @@ pub(crate) struct Variograms {
 }
 
 impl Variograms {
-    /// `None` if no two locations are near.
+    /// `None` if no two locations are near, or if most semivariances come out negative. They do where many
+    /// rows say almost nothing, as zeros at a low mean do, and so have a vast sampling variance.
     pub(crate) fn new(model: &Model) -> Result<Option<Self>> {
         let (bins, fitted) = model.variogram(if model.observed().len() < 500 { 12 } else { 24 })?;
         let Some(reach) = bins.last().map(|bin| 1.04 * bin.distance) else { return Ok(None) };
+        if 2 * bins.iter().filter(|bin| bin.semivariance < 0.0).count() > bins.len() {
+            return Ok(None);
+        }
         let distances = (0..=120).map(|k| reach * f64::from(k).max(1e-6) / 120.0);
         Ok(Some(Self {
             bins: bins.iter().map(|bin| [bin.distance, bin.semivariance]).collect(),

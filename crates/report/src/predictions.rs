@@ -18,6 +18,19 @@ const CELLS: f64 = 90_000.0;
 /// As a share of the frame's longer side.
 const GAP: f64 = 0.16;
 
+/// A grid of values.
+#[derive(Debug, Clone)]
+pub struct Image {
+    /// Its columns and rows.
+    pub shape: [usize; 2],
+    /// Its outer edges along each axis.
+    pub bounds: [[f64; 2]; 2],
+    /// The length on the page of a unit of the second axis, over that of the first.
+    pub aspect: f64,
+    /// Row by row from the top left, with NaN where it is blank.
+    pub cells: Vec<f64>,
+}
+
 /// The signal on the grid, and words for where its covariates came from.
 struct Signal {
     found: Predictions,
@@ -133,16 +146,20 @@ impl Atlas<'_> {
         Ok(Some(Signal { found, held }))
     }
 
-    /// The titles and the cells of the signal's mean and of its standard error, on a grid of some shape.
-    pub(crate) fn images(&self, sources: &Sources) -> Result<Vec<(String, [usize; 2], Vec<f64>)>> {
+    /// The signal's mean and its standard error, each with its title.
+    pub(crate) fn images(&self, sources: &Sources) -> Result<Vec<(String, Image)>> {
         let Some(Signal { found, held }) = self.signal(None, sources)? else { return Ok(vec![]) };
-        let shape = self.shape(CELLS);
-        let covered = self.covered(shape)?;
-        let mean = format!("Predicted {}{}", self.quantity(), held.replacen(", ", ",\n", 1));
-        let both = [(mean, &found.mean), ("Its standard error".into(), &found.sd)];
-        Ok(both
-            .map(|(title, values)| (title, shape, Self::blanked(&found, values, &covered)))
-            .into())
+        let (shape, bounds) = (self.shape(CELLS), self.bounds);
+        let [width, height] = bounds.map(|[low, high]| high - low);
+        let (aspect, covered) = (self.aspect * width / height, self.covered(shape)?);
+        let image = |values| Image {
+            shape,
+            bounds,
+            aspect,
+            cells: Self::blanked(&found, values, &covered),
+        };
+        let of_mean = format!("Predicted {}{}", self.quantity(), held.replacen(", ", ",\n", 1));
+        Ok(vec![(of_mean, image(&found.mean)), ("Its standard error".into(), image(&found.sd))])
     }
 
     pub(crate) fn predictions(

@@ -19,7 +19,8 @@ pub struct Residuals {
     /// Without a link it is the trend, as in generalised least squares. With one it is the mean given
     /// the field too, as in a mixed model.
     pub fitted: Array1<f64>,
-    /// The standard deviation of the observed about the fitted, if the family has a formula for that.
+    /// The standard deviation of the observed about the fitted, with any nugget, if the family has a formula
+    /// for that.
     pub sd: Option<Array1<f64>>,
 }
 
@@ -44,8 +45,14 @@ impl Surface {
             return Ok(Residuals { observed, fitted, sd: predictor.deviations_from_trend(rows)? });
         }
         let [fitted, ..] = predictor.predict(rows)?.columns;
+        let of_nugget = predictor.error_variances(&predictor.targets(rows)?.sites).sqrt();
+        let trials = rows.trials();
         let sd = self.distribution().filter(|_| self.presence.is_none()).map(|model| {
-            (fitted.mapv(|mean| model.moments(model.link(mean)).1) / rows.trials()).sqrt()
+            Array1::from_shape_fn(rows.len(), |row| {
+                let eta = model.link(fitted[row]);
+                let of_counting = (model.moments(eta).1 / trials[row]).sqrt();
+                of_counting.hypot(model.moments_of_mean(eta, of_nugget[row]).1)
+            })
         });
         Ok(Residuals { observed, fitted, sd })
     }
