@@ -143,3 +143,12 @@ def test_coordinates_from_an_array_do_not_displace_a_covariate(small):
 def test_bad_tables_are_refused_by_name(small, spoil, message):
     with pytest.raises(farmer.InputError, match=message):
         farmer.fit("y ~ x", spoil(small), XY)
+
+
+def test_the_labels_of_pandas_are_heeded(data):
+    model = farmer.fit("y ~ x", data, XY)
+    assert model.predict(data[["x"]], coords=data[XY[::-1]]).equals(model.predict(data))
+    with pytest.warns(farmer.FarmerWarning, match="different indexes"):
+        model.predict(data[["x"]][::-1], coords=data[XY])
+    with pytest.warns(farmer.FarmerWarning, match="different indexes"):
+        model.predict({"x": data["x"][::-1], "east": data["east"], "north": data["north"]})

@@ -2,6 +2,7 @@
 
 import farmer
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 from farmer.sklearn import FarmerRegressor
@@ -47,3 +48,25 @@ def test_text_features_are_factors(data):
         assert regressor.predict(given[1:2]) == pytest.approx(expected[1])
     with pytest.raises(ValueError, match="peat"):
         FarmerRegressor().fit(features, data["y"]).predict(features.assign(soil="peat"))
+
+
+def test_only_the_features_that_an_option_names_leave_the_trend(data):
+    features = data[[*XY, "x"]].rename(columns={"x": "matern"})
+    regressor = FarmerRegressor(kernel="matern", varying="matern").fit(features, data["y"])
+    assert list(regressor.model_.params.index) == ["(Intercept)", "matern"]
+
+
+def test_a_feature_of_dates_can_be_the_time(data):
+    dated = data.assign(day=pd.Timestamp("2020-01-01") + pd.to_timedelta(np.arange(len(data)) % 4, "D"))
+    options = {"time": "day", "kernel": "separable"}
+    features = dated[[*XY, "x", "day"]]
+    found = FarmerRegressor(**options).fit(features, dated["y"]).predict(features)
+    np.testing.assert_array_equal(found, farmer.fit("y ~ x", dated, XY, **options).predict(dated)["mean"])
+
+
+def test_counts_are_predicted_with_their_offset():
+    counts = farmer.simulate(300, family="poisson").assign(hours=np.tile([1.0, 2.0, 4.0], 100))
+    features = counts[[*XY, "hours"]]
+    regressor = FarmerRegressor(trend="offset(log(hours))", family="poisson").fit(features, counts["y"])
+    rates = regressor.model_.predict(features)["mean"]
+    np.testing.assert_allclose(regressor.predict(features), rates * counts["hours"])

@@ -28,11 +28,12 @@ test_terms <- function(object, type) {
 test_models <- function(models, labels) {
   lapply(models, fitted_model)
   response <- function(model) sub(" ~ .*", "", model$fit$model$formula)
-  if (length(unique(lapply(models, function(model) list(nobs(model), response(model))))) > 1) {
+  differ <- function(kinds) length(unique(kinds)) > 1
+  if (differ(lapply(models, nobs)) || differ(lapply(models, response)) || differ(Filter(length, lapply(models, sorted_responses)))) {
     refuse("the models were not all fitted to the same rows and response; drop the rows that any of them lacks")
   }
   trends <- lapply(models, function(model) if (is_restricted(model)) sort(names(coef(model))))
-  is_refitted <- length(unique(trends)) > 1
+  is_refitted <- differ(trends)
   likelihoods <- lapply(if (is_refitted) lapply(models, by_maximum_likelihood) else models, logLik)
 
   df <- vapply(likelihoods, attr, 0, "df")
@@ -50,4 +51,11 @@ test_models <- function(models, labels) {
     paste0(labels, ": ", vapply(models, function(model) model$fit$model$formula, "")), ""
   )
   structure(table, heading = heading, class = c("anova", "data.frame"))
+}
+
+# The values of the columns in a model's response, if it holds its rows.
+sorted_responses <- function(model) {
+  columns <- model$input$columns
+  read <- stats::na.omit(match_columns(all.vars(formula(model)[[2]]), columns))
+  unname(lapply(columns[read], function(column) sort(as.vector(column))))
 }

@@ -1,7 +1,6 @@
 # Arguments that name columns: in quotes, without them, or as arithmetic.
 #
-# An *argument* is what was written, with a function that evaluates it. A *recipe* is an expression that makes a
-# column, with the environment in which it looks for what the data lack.
+# An *argument* is what was written, with a function that evaluates it.
 
 argument <- function(expression, read, frame) {
   force(read)
@@ -26,6 +25,12 @@ column_keywords <- function(job) {
   unlist(lapply(.Call(wrap__keywords_of, job), function(own) if (startsWith(own$kind, "column")) own$name))
 }
 
+# What takes the place of those arguments of lm() and glm() that farmer lacks.
+IN_PLACE_OF <- c(
+  weights = "give a binomial response's `trials`, or the known `error_sd` of a Gaussian one",
+  offset = "put it in the formula, as in cases ~ x + offset(log(exposure))"
+)
+
 # The options of a `job` from its `arguments`, with the recipes of any columns that they compute.
 read_options <- function(job, arguments, data, caller) {
   of_columns <- c("coords", column_keywords(job))
@@ -33,6 +38,9 @@ read_options <- function(job, arguments, data, caller) {
   recipes <- list()
   for (k in seq_along(arguments)) {
     name <- chartr(".", "_", names(arguments)[k])
+    if (job != "predict" && name %in% names(IN_PLACE_OF)) {
+      refuse("there is no `", name, "`; ", IN_PLACE_OF[[name]])
+    }
     if (name %in% of_columns) {
       found <- read_columns(name, arguments[[k]], data, caller)
       options <- c(options, stats::setNames(list(found$names), name))
@@ -61,16 +69,29 @@ read_columns <- function(option, argument, data, caller) {
   if (is_column || is.function(value) || inherits(value, "error") || any(free_names(expression) %in% names(data))) {
     return(as_columns(list(expression), data, caller))
   }
+  if (is_own_column(expression, data, caller)) {
+    return(list(names = as.character(expression[[3]])))
+  }
+  as_values(value, if (is.language(expression)) deparse1(expression) else option, data)
+}
 
-  # It is the values themselves.
-  columns <- if (NCOL(value) > 1) as.list(as.data.frame(value)) else list(value)
-  label <- if (is.language(expression)) deparse1(expression) else option
+# Whether an expression is as d$x, and the data have that very column.
+is_own_column <- function(expression, data, environment) {
+  is_call_to(expression, "$") && as.character(expression[[3]]) %in% names(data) &&
+    identical(tryCatch(eval(expression, environment), error = identity), data[[as.character(expression[[3]])]])
+}
+
+# Columns that are given as a vector, a matrix or a table. None takes the place of another of the data's.
+as_values <- function(value, label, data) {
+  columns <- if (is.data.frame(value) || (is.matrix(value) && ncol(value) > 1)) as.list(as.data.frame(value)) else list(value)
   names(columns) <- if (length(columns) == 1) label else if (is.null(colnames(value))) {
     paste0(label, seq_along(columns))
   } else {
     colnames(value)
   }
-  list(names = names(columns), recipes = lapply(columns, recipe, baseenv()))
+  is_there <- vapply(names(columns), function(name) identical(as.vector(columns[[name]]), as.vector(data[[name]])), NA)
+  names(columns)[!is_there] <- utils::tail(make.unique(c(names(data), names(columns)[!is_there])), sum(!is_there))
+  list(names = names(columns), recipes = lapply(columns[!is_there], recipe, baseenv()))
 }
 
 # Whether a value names columns. That of a variable which is called like a column counts only if it names real ones.
@@ -89,6 +110,7 @@ are_names <- function(value, data, is_called_like_column) {
 }
 
 as_columns <- function(expressions, data, environment) {
+  expressions <- lapply(expressions, function(own) if (is_own_column(own, data, environment)) own[[3]] else own)
   label <- function(own) if (is.name(own) || is.character(own)) as.character(own) else deparse1(own)
   labels <- vapply(expressions, label, "", USE.NAMES = FALSE)
   # A name that nothing has is left for the compiled code to match, or to refuse.
@@ -97,26 +119,6 @@ as_columns <- function(expressions, data, environment) {
   }
   recipes <- stats::setNames(lapply(expressions, recipe, environment), labels)
   list(names = labels, recipes = recipes[vapply(expressions, is_computed, NA)])
-}
-
-recipe <- function(expression, environment) {
-  list(expression = expression, environment = environment)
-}
-
-# The data with the column of each recipe. One that it has is kept, unless it has all that this is made from.
-with_recipes <- function(data, recipes, source) {
-  for (name in names(recipes)) {
-    inputs <- free_names(recipes[[name]]$expression)
-    if (name %in% names(data) && !(length(inputs) > 0 && all(inputs %in% names(data)))) {
-      next
-    }
-    value <- evaluated(name, eval(recipes[[name]]$expression, data, recipes[[name]]$environment))
-    if (!NROW(value) %in% c(1, nrow(data))) {
-      refuse("`", name, "` has ", NROW(value), " values, but ", source, " has ", nrow(data), " rows; make it a column")
-    }
-    data[[name]] <- if (NROW(value) == 1) rep(value, nrow(data)) else value
-  }
-  data
 }
 
 # The value of some code, whose error is one of the input.

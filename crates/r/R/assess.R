@@ -2,10 +2,7 @@
 
 farmer_cv <- function(formula, data, coords, ..., test = NULL, family = NULL, subset, na.action, contrasts = NULL,
                       threads = NULL, progress = NULL) {
-  if (inherits(formula, "farmer")) {
-    return(call_again(formula, match.call(), parent.frame()))
-  }
-  input <- read_input("cv", environment(), parent.frame())
+  input <- read_input_or_fit("cv", environment(), parent.frame())
   unseen <- if (!is.null(test)) read_test(input, as_features(test), data_name(substitute(test)))
   reply <- ask(
     "cv", input$options, data = native_input(input), other = if (!is.null(test)) native_input(unseen),
@@ -17,18 +14,27 @@ farmer_cv <- function(formula, data, coords, ..., test = NULL, family = NULL, su
   structure(c(as_fields(reply), more), class = c("farmer_cv", "farmer_result"))
 }
 
-# The call that fitted a model, to another function and with some more arguments.
-call_again <- function(object, call, caller) {
-  if (is.null(object$call)) {
-    refuse("this model does not hold its call; give the formula and the data")
+# The input of a `job`. Where its `frame` has a fit for a formula, that is the fit's own, with any more options.
+read_input_or_fit <- function(job, frame, caller) {
+  if (!inherits(frame$formula, "farmer")) {
+    return(read_input(job, frame, caller))
   }
-  again <- object$call
-  again[[1]] <- call[[1]]
-  more <- as.list(call)[-1]
-  more$formula <- NULL
-  check_named(more)
-  again[names(more)] <- more
-  eval(again, caller)
+  settled <- c("data", "coords", "subset", "na.action", "contrasts", "family")
+  given <- Filter(function(name) !is.null(named_argument(name, frame)), settled)
+  if (length(given) > 0) {
+    refuse("a fit has its own `", given[1], "`; change it with update(), or give the formula and the data")
+  }
+  input <- input_of(frame$formula)
+  found <- read_options(job, dot_arguments(frame), input$data, caller)
+  computed <- with_recipes(input$data, found$recipes, input$source)[names(found$recipes)]
+  input$columns[names(computed)] <- chosen_rows(computed, input$rows)
+  input$options[names(found$options)] <- found$options
+  if (!is.null(input$design)) {
+    input$rasters <- input$options[["raster"]]
+    input$options[["raster"]] <- NULL
+  }
+  input$omitted <- frame$formula$na.action
+  input
 }
 
 # Test rows, made ready as those of an `input` were.
@@ -36,7 +42,7 @@ read_test <- function(input, test, source) {
   axes <- if (is.null(input$axes)) input$options$coords else input$axes
   system <- if (is.null(input$system)) input$options[["crs"]] else input$system
   data <- with_coordinates(plain_frame(test, "test"), geometry_of(test), axes, system, source, isTRUE(input$options$lonlat))
-  data <- with_recipes(data, input$recipes, source)
+  data <- with_learnt_recipes(data, input$recipes, source)
   if (!is.null(input$design)) {
     if (!is.null(input$rasters)) {
       input$options$raster <- input$rasters
@@ -60,10 +66,7 @@ print.farmer_result <- function(x, ...) {
 
 farmer_compare <- function(formula, data, coords, ..., family = NULL, subset, na.action, contrasts = NULL,
                            threads = NULL, progress = NULL) {
-  if (inherits(formula, "farmer")) {
-    return(call_again(formula, match.call(), parent.frame()))
-  }
-  input <- read_input("compare", environment(), parent.frame())
+  input <- read_input_or_fit("compare", environment(), parent.frame())
   reply <- ask("compare", input$options, data = native_input(input), threads = threads, progress = progress)
   rows <- c(reply$value$candidates, reply$value$methods)
   is_cell <- function(name) all(vapply(rows, function(row) is.atomic(row[[name]]) && length(row[[name]]) == 1, NA))

@@ -14,14 +14,38 @@ plain_column <- function(column) {
     NULL
   } else if (inherits(column, "POSIXt")) {
     as.double(as.POSIXct(column)) / SECONDS_A_DAY
+  } else if (inherits(column, "difftime")) {
+    as.double(column, units = "days")
   } else if (is.factor(column)) {
     structure(as.integer(column), levels = enc2utf8(levels(column)), class = "factor")
   } else if (is.character(column)) {
     enc2utf8(as.vector(column))
   } else if (is.logical(column)) {
     as.vector(column)
-  } else if (is.numeric(column) || inherits(column, c("Date", "difftime", "units"))) {
+  } else if (is.numeric(column) || inherits(column, c("Date", "units"))) {
     as.double(column)
+  }
+}
+
+is_time <- function(column) {
+  inherits(column, c("Date", "POSIXt", "difftime"))
+}
+
+# A column as another, its `pattern`, which is logical or of times. Any plain numbers are days.
+of_same_type <- function(column, pattern) {
+  if (is.logical(pattern)) {
+    return(if (is.character(column) && all(column %in% c("TRUE", "FALSE", "true", "false", NA))) as.logical(column) else column)
+  }
+  if (identical(attributes(column), attributes(pattern))) {
+    return(column)
+  }
+  days <- plain_column(if (is.character(column) || is.factor(column)) as.POSIXct(as.character(column), tz = "UTC") else column)
+  if (inherits(pattern, "difftime")) {
+    `units<-`(as.difftime(days, units = "days"), units(pattern))
+  } else if (inherits(pattern, "Date")) {
+    .Date(days)
+  } else {
+    .POSIXct(days * SECONDS_A_DAY, attr(pattern, "tzone"))
   }
 }
 

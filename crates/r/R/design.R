@@ -2,8 +2,8 @@
 # the smooths and the random effects to code.
 #
 # A *design* has the `formula` that farmer fits, the `terms` of the ordinary coefficients with their `levels` and
-# `contrasts`, the `columns` that hold those, `recipes` for the response and the other inputs, and the `naming` under
-# which the fit is shown.
+# `contrasts`, the `columns` that hold those, `recipes` for the response and the other inputs, `patterns` of the inputs
+# that are logical or of times, and the `naming` under which the fit is shown.
 
 # From the `terms` of the whole formula, and the `rows` that are to be fitted. The columns that are `taken` keep
 # their values.
@@ -42,6 +42,8 @@ learn_design <- function(terms, data, rows, contrasts, taken) {
   design$formula <- call("~", response$expression, Reduce(function(a, b) call("+", a, b), right))
   design$recipes <- recipes
   design$response <- response$recipes
+  inputs <- data[intersect(free_names(terms[[3]]), names(data))]
+  design$patterns <- lapply(Filter(function(column) is_time(column) || is.logical(column), inputs), function(column) column[0])
   design$naming <- naming(terms, design)
   design
 }
@@ -67,7 +69,7 @@ learn_response <- function(response, data, environment) {
 
 # The levels and the contrasts of a one-sided formula, from those of some `rows` that lack none of the `required`.
 learn_coding <- function(fixed, data, rows, contrasts, required) {
-  frame <- whole_frame(fixed, data)
+  frame <- in_days(whole_frame(fixed, data))
   terms <- attr(frame, "terms")
   required <- data[stats::na.omit(match_columns(required, data))]
   is_complete <- rep(TRUE, nrow(data))
@@ -98,6 +100,12 @@ whole_frame <- function(formula, data) {
   frame
 }
 
+# A model frame whose times are days, as they are where farmer evaluates the formula.
+in_days <- function(frame) {
+  for (name in names(Filter(is_time, frame))) frame[[name]] <- plain_column(frame[[name]])
+  frame
+}
+
 # Names for the columns of a design. Each is its coefficient's, unless that would displace another column.
 free_column_names <- function(names, data, taken) {
   is_itself <- names %in% names(Filter(function(column) NCOL(column) == 1 && is.numeric(column), data))
@@ -116,10 +124,14 @@ naming <- function(terms, design) {
 with_design <- function(data, design, source, blanked = FALSE) {
   inputs <- c(free_names(design$terms), unlist(lapply(design$recipes, function(own) free_names(own$expression))))
   inputs <- Filter(function(name) !is_variable(name, environment(design$terms)), inputs)
-  known <- with_recipes(with_aliases(data, inputs, source), design$recipes, source)
+  known <- with_aliases(data, inputs, source)
+  for (name in intersect(names(design$patterns), names(known))) {
+    known[[name]] <- evaluated(paste0("`", name, "` in ", source), of_same_type(known[[name]], design$patterns[[name]]))
+  }
+  known <- with_recipes(known, design$recipes, source)
   data[names(design$recipes)] <- known[names(design$recipes)]
 
-  frame <- evaluated(paste("the formula in", source), whole_frame(design$terms, known))
+  frame <- evaluated(paste("the formula in", source), in_days(whole_frame(design$terms, known)))
   for (name in names(design$levels)) {
     values <- as.character(frame[[name]])
     frame[[name]] <- factor(values, design$levels[[name]], exclude = NULL)

@@ -81,13 +81,14 @@ has_contrasts <- function(terms, data) {
 }
 
 # A recipe that makes a binomial response of a factor as glm() does: its first level is a failure.
-binary_response <- function(formula, data) {
+binary_response <- function(formula, input) {
   response <- formula[[2]]
-  column <- if (is.name(response)) data[[as.character(response)]]
-  if (!is.factor(column) || !anyNA(suppressWarnings(as.double(levels(column))))) {
+  column <- if (is.name(response)) input$data[[as.character(response)]]
+  if (!is.factor(column) || !is.null(input$options[["trials"]])) {
     return(list())
   }
-  stats::setNames(list(recipe(call("!=", response, levels(column)[1]), baseenv())), as.character(response))
+  failure <- levels(droplevels(column[input$rows]))[1]
+  stats::setNames(list(recipe(call("!=", response, failure), baseenv())), as.character(response))
 }
 
 # The environment of a formula, with the functions that farmer knows and that the user may not have attached.

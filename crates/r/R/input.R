@@ -54,8 +54,8 @@ locate <- function(input, job, arguments, caller) {
   if (is.null(options$coords)) {
     options$coords <- input$axes
   }
-  input$recipes <- found$recipes
   input$data <- with_recipes(input$data, found$recipes, input$source)
+  input$recipes <- lapply(found$recipes, learn_recipe, input$data)
   if (!is.null(input$axes)) {
     read <- c(options$coords, unlist(lapply(found$recipes, function(own) free_names(own$expression))))
     if (identical(options$coords[1:2], input$axes)) {
@@ -113,7 +113,7 @@ read_formula <- function(input, formula, contrasts) {
     input$formula <- formula
     input$data <- with_variables(input$data, formula)
     if (identical(input$options$family, "binomial")) {
-      input$recipes <- c(input$recipes, binary_response(formula, input$data))
+      input$recipes <- c(input$recipes, binary_response(formula, input))
     }
     data <- with_recipes(input$data, input$recipes, input$source)
     taken <- option_columns(input)

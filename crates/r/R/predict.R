@@ -19,7 +19,8 @@ predict.farmer <- function(object, newdata = NULL, ..., type = NULL, se.fit = FA
   if (is_own) {
     input <- input_of(object)
     request[c("sites", "source", "geometry")] <- list(input$columns, input$source, input$geometry[input$rows])
-  } else if (!is.null(object$input$design)) {
+  }
+  if (!is.null(object$input$design) && (!is_own || length(request$options[["set"]]) > 0)) {
     request <- with_design_targets(request, object)
   }
   if (is_usual) {

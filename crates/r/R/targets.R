@@ -18,7 +18,7 @@ place_targets <- function(object, data, source) {
   if (!all(axes[1:2] %in% names(recipes)) || !is.null(object$input$axes)) {
     sites <- with_coordinates(sites, geometry_of(data), axes, system, source, object$options$lonlat)
   }
-  with_recipes(sites, recipes, source)
+  with_learnt_recipes(sites, recipes, source)
 }
 
 # From the `frame` of predict() or its like.
@@ -52,7 +52,33 @@ read_request <- function(object, frame, caller) {
   if (length(layers) > 0) {
     request$options$raster <- c(layers_in_use(layers, object, request$options), named_rasters(request$options[["raster"]]))
   }
+  if (has_cells(request)) check_cells_have(names(found$recipes), request$options)
+  check_scale(object, request)
   request
+}
+
+# R works nothing out for cells, so each of some columns must be a raster's.
+check_cells_have <- function(columns, options) {
+  lacking <- setdiff(columns, c(names(named_rasters(options[["raster"]])), names(options[["set"]]), "cell_area"))
+  if (length(lacking) > 0) {
+    refuse(
+      "`", lacking[1], "` is not the name of a raster or `cell_area`; for cells, name one as in ",
+      "raster = list(elevation = dem, people = census), weight = people"
+    )
+  }
+}
+
+# farmer cannot undo what R has done to a response.
+check_scale <- function(object, request) {
+  is_function <- function(own) is.call(own$expression) && !is_call_to(own$expression, c("$", "[[", "["))
+  response <- names(Filter(is_function, object$input$design$response))
+  remedy <- "fit a function of one column and numbers, such as log(y + 1)"
+  if (length(response) > 0 && identical(request$options[["scale"]], "response")) {
+    refuse("R has worked out `", response, "`, which farmer cannot undo; leave out `scale`, or ", remedy)
+  }
+  if (length(response) > 0 && is_regional(request)) {
+    warn(paste0("the means and the totals are of ", response, "; to have that undone, ", remedy))
+  }
 }
 
 # A stack of rasters may have more layers than a model reads. If it reads none, the first gives the cells.

@@ -66,6 +66,11 @@ emm_basis.farmer <- function(object, trms, xlev, grid, ...) {
   # A random slope adds nothing to a mean, so any value will do for its variable.
   absent <- setdiff(free_names(formula(object)[[3]]), c(names(grid), groups_of(formula(object))))
   grid[intersect(absent, names(named_data(object)))] <- 0
+  # emmeans strips times of their class, and so of their units.
+  times <- Filter(is_time, named_data(object))
+  for (name in intersect(names(times), names(Filter(is.numeric, grid)))) {
+    attributes(grid[[name]]) <- attributes(times[[name]][0])
+  }
   if (!is.null(object$input$design)) {
     grid <- with_design(grid, object$input$design, "the reference grid")
   }

@@ -10,7 +10,7 @@ farmer_compare(formula, data, coords, ..., family = NULL, subset, na.action,
                contrasts = NULL, threads = NULL, progress = NULL)
 }
 \arguments{
-  \item{formula}{A formula, or a model from \code{\link{farmer}}, whose call then gives the other arguments.}
+  \item{formula}{A formula, or a model from \code{\link{farmer}}, which brings its rows and its options.}
   \item{data, coords, family, subset, na.action, contrasts, threads, progress}{As for \code{\link{farmer}}.}
   \item{...}{The options below, and those of \code{\link{farmer}}.}
 }

@@ -7,7 +7,7 @@ farmer_cv(formula, data, coords, ..., test = NULL, family = NULL, subset,
           na.action, contrasts = NULL, threads = NULL, progress = NULL)
 }
 \arguments{
-  \item{formula}{A formula, or a model from \code{\link{farmer}}, whose call then gives the other arguments.}
+  \item{formula}{A formula, or a model from \code{\link{farmer}}, which brings its rows and its options. For \code{test}, give any \code{raster} again.}
   \item{data, coords, family, subset, na.action, contrasts, threads, progress}{As for \code{\link{farmer}}.}
   \item{...}{The options below, and those of \code{\link{farmer}}.}
   \item{test}{Rows to score after one fit of all the data, in place of folds.}

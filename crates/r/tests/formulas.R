@@ -138,4 +138,68 @@ test("families and their predictions are glm's", needs = c("MASS", "mgcv", "emme
   fails(farmer(y ~ x, counts, xy, family = quasipoisson), "nugget allows")
 })
 
+test("coordinates that are given as values are used, and never for other rows", {
+  phi <- function(...) coef(farmer(y ~ x, data, ...), all = TRUE, scale = "natural")[["phi"]]
+  stopifnot(near(phi(as.matrix(data[xy]) * 1000), 1000 * phi(xy), 1e-4))
+  backwards <- data[240:1, ]
+  expected <- predict(farmer(y ~ x, data, xy), backwards)
+  stopifnot(near(predict(farmer(y ~ x, data, cbind(data$east, data$north)), backwards), expected))
+  stopifnot(near(predict(farmer(y ~ x, data, data[xy]), backwards), expected))
+  places <- unname(as.matrix(data[xy]))
+  fails(predict(farmer(y ~ x, data, places), backwards), "each row alone")
+  fails(farmer_cv(y ~ x, data, places, test = backwards), "each row alone")
+  fails(predict(farmer(y ~ x, data, ~ I(east - min(east)) + north), new), "each row alone")
+  scaled <- farmer(y ~ x, data, ~ scale(east) + scale(north))
+  stopifnot(near(predict(scaled, data[1:3, ]), predict(scaled)[1:3, ]))
+})
+
+test("times are days, whoever evaluates the formula", {
+  start <- as.POSIXct("2020-01-01", tz = "UTC")
+  data$days <- round(10 * data$x)
+  data$when <- start + 86400 * data$days
+  data$wait <- as.difftime(24 * data$days, units = "hours")
+  data$wet <- data$x2 > 0
+  plain <- lm(y ~ days + wet, data)
+  others <- transform(data, when = as.Date(when), wait = as.difftime(days, units = "days"))
+  for (formula in list(y ~ when + wet, y ~ identity(when) + wet, y ~ wait + wet, y ~ identity(wait) + wet)) {
+    fit <- farmer(formula, data, xy, fix = flat)
+    stopifnot(near(coef(fit)[-1], coef(plain)[-1], 1e-6), near(predict(fit, others)$mean, fitted(plain), 1e-6))
+    means <- lapply(list(fit, plain), function(own) summary(emmeans::emmeans(own, "wet"))$emmean)
+    stopifnot(near(means[[1]], means[[2]], 1e-6))
+  }
+  fit <- farmer(y ~ identity(when) + wet, data, xy, fix = flat)
+  for (when in list(start, as.Date(start))) {
+    stopifnot(near(predict(fit, set = list(when = when, wet = TRUE))$mean, rep(sum(coef(plain)[-2]), 240), 1e-6))
+  }
+}, needs = "emmeans")
+
+test("the first level of a binomial response that any row has is a failure", {
+  none <- list(sigma2 = 1e-9, phi = 1, tau2 = 0)
+  data$class <- cut(data$y, c(-99, 0, 1.5, 99))
+  data$flag <- factor(as.integer(data$y > 1), 1:0)
+  for (formula in list(class ~ x, flag ~ x)) {
+    fit <- farmer(formula, data, xy, family = binomial, subset = y > 0, fix = none, correction = "none", fitter = "laplace")
+    stopifnot(near(coef(fit), coef(glm(formula, binomial, data, subset = y > 0)), 1e-4))
+  }
+})
+
+test("what cannot be done as asked is refused", {
+  shift <- 20
+  logged <- farmer(log(y + shift) ~ x, data, xy)
+  fails(predict(logged, new, scale = "response"), "cannot undo")
+  stopifnot(startsWith(warnings_of(predict(logged, new, by = village)), "the means and the totals are of log(y + shift)"))
+  fails(farmer(y ~ x, data, xy, weights = x2), "`error_sd`")
+  fails(farmer(y ~ x, data, xy, offset = x2), "in the formula")
+  fails(anova(farmer(y ~ 1, data, xy, subset = 1:200), farmer(y ~ x, data, xy, subset = 41:240)), "the same rows")
+})
+
+test("a fit is scored on its own rows and formula, whatever has become of its call", {
+  fits <- list()
+  for (formula in list(y ~ x, y ~ 1)) fits <- c(fits, list((function(data) farmer(formula, data, xy))(data[1:90, ])))
+  stopifnot(identical(farmer_cv(fits[[1]])$crps, farmer_cv(y ~ x, data[1:90, ], xy)$crps))
+  stopifnot(identical(farmer_cv(fits[[1]], group = east > 0.5, folds = 2)$crps, farmer_cv(y ~ x, data[1:90, ], xy, group = east > 0.5, folds = 2)$crps))
+  stopifnot(identical(farmer_compare(fits[[1]], folds = 2)$best, farmer_compare(y ~ x, data[1:90, ], xy, folds = 2)$best))
+  fails(farmer_cv(fits[[1]], data = data), "its own `data`")
+})
+
 finish()

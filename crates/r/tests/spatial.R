@@ -60,9 +60,12 @@ test("a formula that R evaluates gives the same map and the same totals", needs 
     function(model) sf::st_drop_geometry(predict(model, raster = rasters, over = districts, label = name, weight = cell_area)),
     function(model) predict(model, grid = c(5, 4), set = list(elevation = 400, cover = "forest")),
     function(model) predict(model, plots, raster = rasters[1], set = list(cover = c("forest", "grass")), by = cover),
-    function(model) farmer_cv(model, test = plots[1:50, ])$crps
+    function(model) farmer_cv(model, test = plots[1:50, ], raster = rasters)$crps
   )) {
     stopifnot(near(ask(own), ask(fit), 1e-4))
+  }
+  for (weight in alist(rasters$elevation, cell_area / 1e4, 100)) {
+    fails(eval(bquote(predict(fit, raster = rasters, over = districts, weight = .(weight)))), "weight = people")
   }
 })
 

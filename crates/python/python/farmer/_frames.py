@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._columns import Values, convert, library
-from ._errors import InputError
+from ._errors import InputError, warn
 
 
 @dataclass
@@ -95,9 +95,12 @@ class Frame:
 
     def locate(self, points: Any, names: Sequence[str]) -> None:
         """Make an array with a row for each site the columns of those names."""
+        if isinstance(points, pd.DataFrame) and set(points.columns) == set(names):
+            points = points[list(names)]
         axes = as_points(points).T
         if len(axes) != len(names):
             raise InputError(f"`coords` must have {len(names)} columns, for {', '.join(names)}")
+        _check_order([self.data, points], f"{self.source} and `coords`")
         self.pairs = [pair for pair in self.pairs if pair[0] not in names] + list(zip(names, axes))
 
     def names_for(self, points: NDArray[Any], lonlat: bool) -> list[str]:
@@ -126,12 +129,21 @@ def _copied(values: Values) -> Values:
     return (values[0].copy(), values[1]) if isinstance(values, tuple) else copy.copy(values)
 
 
+def _check_order(parts: list[Any], what: str) -> None:
+    """Rows are paired by position, which is seldom meant if pandas has other labels for them."""
+    indexes = [part.index for part in parts if isinstance(part, pd.Series | pd.DataFrame)]
+    if any(len(own) == len(indexes[0]) and not own.equals(indexes[0]) for own in indexes):
+        warn([f"{what} have different indexes, and are paired by position; align them with reindex()"])
+
+
 def is_names(coords: Any) -> bool:
     """Whether `coords` names columns, and is no array of coordinates."""
     return isinstance(coords, str) or (np.ndim(coords) == 1 and all(isinstance(name, str) for name in coords))
 
 
 def as_points(coords: Any) -> NDArray[Any]:
+    if library(coords) == "geopandas":
+        raise InputError("`coords` cannot be a geometry; leave it out, and give the data as a GeoDataFrame")
     points = np.asarray(coords)
     points = points[:, np.newaxis] if points.ndim == 1 else points
     if points.ndim != 2 or not 1 <= points.shape[1] <= 3:
@@ -154,6 +166,7 @@ def _pairs(data: Any, columns: Sequence[str] | None) -> list[tuple[str, Any]]:
     if isinstance(data, np.ndarray) and data.dtype.names is not None:
         return [(name, data[name]) for name in data.dtype.names]
     if isinstance(data, Mapping):
+        _check_order(list(data.values()), "the columns")
         return [(str(name), column) for name, column in data.items()]
     if library(data) == "polars" and hasattr(data, "get_columns"):
         return [(column.name, column) for column in data.get_columns()]

@@ -27,8 +27,8 @@ def locate(
             frame.crs = data.crs.to_wkt()
         coords = frame.points(frame.system)
     if not is_names(coords):
-        points = as_points(coords)
-        coords = frame.names_for(points, bool(options.get("lonlat")))
+        points = coords
+        coords = frame.names_for(as_points(points), bool(options.get("lonlat")))
         frame.locate(points, coords)
     return frame, {**options, "formula": formula, "coords": coords}
 

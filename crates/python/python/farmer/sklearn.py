@@ -8,6 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from . import _model
+from ._call import ask
+from ._columns import DATES, convert
 from ._errors import InputError, missing
 from ._frames import Frame
 from ._signatures import keywords
@@ -75,7 +77,7 @@ class FarmerRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             response = f"{response}{response[-1]}"
         trend = self.trend
         if trend is None:
-            roles = [value for value in self._options.values() if isinstance(value, str)]
+            roles = self._roles(coords)
             others = [j for j, name in enumerate(names) if name not in coords + roles]
             kept = _informative(X, others, factors)
             trend = " + ".join(["1", *(f"`{names[j]}`" for j in kept)])
@@ -88,13 +90,22 @@ class FarmerRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     @overload
     def predict(self, X: Any, return_std: Literal[True]) -> tuple[Floats, Floats]: ...
     def predict(self, X: Any, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
-        """The predictive mean of a new observation at each row, and with `return_std` its standard deviation."""
+        """The predictive mean at each row, with any offset, and with `return_std` its standard deviation.
+
+        That is the deviation of a new observation, or of its mean where `farmer.Model.predict` gives that.
+        """
         check_is_fitted(self, "model_")
         X, factors = _without_text(X)
         X = validate_data(self, X, dtype=np.float64, reset=False)
-        found = self.model_.predict(self._columns(X, factors), threads=self.threads)
+        is_rate = ask("describe", {}, model=self.model_._model).value["is_rate"]
+        found = self.model_.predict(self._columns(X, factors), threads=self.threads, with_offset=is_rate)
         mean, sd = (found[name].to_numpy(copy=True) for name in ("mean", "sd"))
         return (mean, sd) if return_std else mean
+
+    def _roles(self, coords: list[str]) -> list[str]:
+        """The features that an option names, such as `time`. One whose coefficient varies stays in the trend."""
+        options = {name: value for name, value in self._options.items() if name != "varying"}
+        return list(ask("columns", {**options, "formula": ".response ~ 1", "coords": coords}).value)
 
     def _columns(self, X: Floats, factors: dict[int, Any]) -> dict[str, Any]:
         return {name: factors.get(j, X[:, j]) for j, name in enumerate(self._names())}
@@ -110,7 +121,7 @@ class FarmerRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
 
 def _without_text(X: Any) -> tuple[Any, dict[int, Any]]:
-    """The features with codes in place of any that are words, and those by their positions."""
+    """The features with days for any times and codes for any words, and the words by their positions."""
     is_frame = hasattr(X, "columns")
     if isinstance(X, list) and any(
         isinstance(cell, str) for row in X[:1] for cell in np.array(row, object).flat
@@ -120,9 +131,10 @@ def _without_text(X: Any) -> tuple[Any, dict[int, Any]]:
         return X, {}
     pairs = Frame(X).pairs
     factors = {j: _as_factor(column) for j, (_, column) in enumerate(pairs) if _is_words(column)}
-    if not factors:
+    codes: dict[int, Any] = {j: np.where(own.codes < 0, np.nan, own.codes) for j, own in factors.items()}
+    codes |= {j: convert(column, name, "X") for j, (name, column) in enumerate(pairs) if _is_time(column)}
+    if not codes:
         return X, {}
-    codes = {j: np.where(own.codes < 0, np.nan, own.codes) for j, own in factors.items()}
     coded = pd.DataFrame(
         {j: codes[j] if j in codes else np.asarray(column) for j, (_, column) in enumerate(pairs)}
     )
@@ -135,6 +147,10 @@ def _is_words(column: Any) -> bool:
     if values.dtype.kind not in "OUS" or pd.api.types.infer_dtype(values, skipna=True) != "string":
         return False
     return bool(pd.to_numeric(pd.Series(values).dropna(), errors="coerce").isna().any())
+
+
+def _is_time(column: Any) -> bool:
+    return pd.api.types.infer_dtype(np.asarray(column), skipna=True) in (*DATES, "timedelta", "timedelta64")
 
 
 def _as_factor(column: Any) -> Any:
