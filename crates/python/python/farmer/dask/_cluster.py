@@ -12,12 +12,12 @@ from distributed import Client, Future
 from .. import _native
 from .._progress import Bar
 
-# An argument that is longer than this is held once on the cluster, and not sent with every task. Dask would
-# do so itself for a long one, but under a key that is the same for them all.
+# An argument that is longer than this is held once on the cluster, and not sent with every task. That of a
+# lone task goes with it, or Dask might bring the task's tile to the argument.
 SHORT = 2000
 
 
-def _work(inputs: list[bytes], step: str, argument: bytes) -> bytes:
+def _work(inputs: list[bytes], argument: bytes, step: str) -> bytes:
     return _native.work(step, argument, inputs)
 
 
@@ -38,11 +38,13 @@ class Rounds:
             if self.abandoned:
                 raise RuntimeError("the fit was abandoned")
             shared: Any = argument
-            if len(argument) > SHORT:
+            if len(argument) > SHORT and len(inputs) > 1:
                 shared = self.client.submit(bytes, argument, key=f"farmer-argument-{uuid.uuid4().hex}")
             token = uuid.uuid4().hex
             keys = [(f"farmer-{step}-{token}", k) for k in range(len(inputs))]
-            futures: list[Any] = self.client.map(_work, inputs, key=keys, step=step, argument=shared)
+            # Dask would hold a long keyword argument under a key that is the same for them all.
+            arguments = [shared] * len(inputs)
+            futures: list[Any] = self.client.map(_work, inputs, arguments, key=keys, step=step)
             self.started.update(futures)
             return futures
 
