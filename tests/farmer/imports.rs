@@ -135,7 +135,9 @@ fn no_crate_has_a_circle() {
     let crates = fs::read_dir(root.join("crates")).unwrap().map(|entry| entry.unwrap().path());
     let mut found = BTreeMap::new();
     for folder in crates.chain([root.to_owned()]) {
-        found.insert(folder.clone(), circles_in(&folder.join("src")));
+        // R takes `src` for its own.
+        let source = folder.join(if folder.ends_with("crates/r") { "native" } else { "src" });
+        found.insert(folder, circles_in(&source));
     }
     found.retain(|_, circles| !circles.is_empty());
     assert!(found.is_empty(), "{found:?}");
